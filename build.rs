@@ -1,0 +1,18 @@
+//! Generates the gRPC code from `proto/`, with no need for protoc.
+
+#[cfg(feature = "sidecar")]
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use std::{env, fs, path::PathBuf};
+
+    println!("cargo::rerun-if-changed=proto");
+    let mut compiler = protox::Compiler::new(["proto"])?;
+    compiler.include_source_info(true).include_imports(true).open_files(["scopegate/v1/decision.proto"])?;
+
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
+    tonic_prost_build::configure().btree_map(".scopegate").compile_fds(compiler.file_descriptor_set())?;
+    Ok(())
+}
+
+#[cfg(not(feature = "sidecar"))]
+fn main() {}

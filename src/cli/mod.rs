@@ -1,0 +1,113 @@
+//! The command line. One file holds each subcommand.
+
+mod check;
+mod logging;
+mod output;
+mod query;
+mod serve;
+mod transport;
+mod validate;
+
+use std::io::{self, Write as _};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context as _, Result, bail};
+use clap::builder::BoolishValueParser;
+use clap::{Arg, ArgAction, CommandFactory as _, FromArgMatches as _, Parser, Subcommand};
+
+use crate::{Snapshot, Sources};
+
+/// Scoped role-based access decisions, beside your app.
+///
+/// Exit status: 0 means yes, 1 no, and 2 an error.
+#[derive(Parser)]
+#[command(name = "scopegate", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Serve(Box<serve::Serve>),
+    Validate(validate::Validate),
+    Check(Box<check::Check>),
+}
+
+/// How a command ends when nothing went wrong.
+#[derive(Clone, Copy)]
+enum Outcome {
+    Yes = 0,
+    No = 1,
+    /// The input has errors, which the command has printed.
+    Invalid = 2,
+}
+
+impl From<bool> for Outcome {
+    fn from(yes: bool) -> Self {
+        if yes { Self::Yes } else { Self::No }
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
+    let outcome = match cli.command {
+        Command::Serve(command) => command.run(),
+        Command::Validate(command) => command.run(),
+        Command::Check(command) => command.run(),
+    };
+    ExitCode::from(outcome.unwrap_or_else(|error| {
+        if error.downcast_ref::<io::Error>().is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe) {
+            // There is nowhere left to report a failure to write this.
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+        }
+        Outcome::Invalid
+    }) as u8)
+}
+
+fn command() -> clap::Command {
+    with_variables(Cli::command())
+}
+
+/// Gives every flag a `SCOPEGATE_*` variable.
+fn with_variables(command: clap::Command) -> clap::Command {
+    let with_variable = |arg: Arg| match arg.get_long().map(variable) {
+        Some(name) if matches!(arg.get_action(), ArgAction::SetTrue) => {
+            arg.env(name).value_parser(BoolishValueParser::new())
+        }
+        Some(name) => arg.env(name),
+        None => arg,
+    };
+    command.mut_args(|arg| with_variable(arg).hide_env_values(true)).mut_subcommands(with_variables)
+}
+
+fn variable(flag: &str) -> String {
+    format!("SCOPEGATE_{}", flag.to_ascii_uppercase().replace('-', "_"))
+}
+
+enum Either<A, B> {
+    First(A),
+    Second(B),
+}
+
+/// One of two flags that exclude each other. One that is typed wins over the other's variable.
+fn either<A, B>((first, a): (&str, Option<A>), (second, b): (&str, Option<B>)) -> Result<Either<A, B>> {
+    let typed =
+        |flag| std::env::args_os().any(|arg| arg.to_string_lossy().split('=').next() == Some(&format!("--{flag}")));
+    match (a, b, typed(first), typed(second)) {
+        (Some(a), None, ..) | (Some(a), _, true, false) => Ok(Either::First(a)),
+        (None, Some(b), ..) | (_, Some(b), false, true) => Ok(Either::Second(b)),
+        _ => bail!("give exactly one of --{first} and --{second}"),
+    }
+}
+
+fn load(path: &Path) -> Result<Snapshot> {
+    crate::compile(&Sources::read(path)?).with_context(|| format!("the policy `{}` is invalid", path.display()))
+}
+
+/// Runs a client command's calls.
+fn block_on<T>(calls: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(calls)
+}

@@ -1,0 +1,30 @@
+//! Prints a command's result for people or for programs.
+
+use std::fmt::Display;
+use std::io::{self, Write as _};
+
+use anyhow::Result;
+use serde::Serialize;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Format {
+    #[default]
+    Text,
+    Json,
+}
+
+impl Format {
+    pub fn print(self, result: &(impl Display + Serialize)) -> Result<()> {
+        match self {
+            Self::Text => print(result),
+            Self::Json => print(serde_json::to_string_pretty(result)?),
+        }
+    }
+}
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+pub(super) fn print(line: impl Display) -> Result<()> {
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    writeln!(out, "{line}")?;
+    Ok(out.flush()?)
+}

@@ -1,0 +1,70 @@
+//! The flags for listening and connecting safely.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+
+use crate::net::{Address, ClientTls, Listener, Server, ServerTls};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Transport")]
+pub(super) struct ListenArgs {
+    /// The server's certificate chain, in PEM; reloaded when it changes
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The server's private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Require client certificates signed by this authority, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_client_ca: Option<PathBuf>,
+    /// Listen beyond loopback without the TLS that it otherwise requires
+    #[arg(long)]
+    insecure_listen: bool,
+    /// The permissions of a Unix socket, in octal; the default lets an app under any uid connect
+    #[arg(long, value_name = "MODE", default_value = "666", value_parser = octal)]
+    socket_mode: u32,
+}
+
+impl ListenArgs {
+    /// Checks that listening here is safe for a server that has no other way to know its callers.
+    pub fn require_client_certificates(&self, address: &Address) -> Result<()> {
+        if !address.is_local() && self.tls_client_ca.is_none() && !self.insecure_listen {
+            bail!(
+                "listening on {address}, beyond loopback, needs TLS with client certificates \
+                 (--tls-cert, --tls-key and --tls-client-ca), or --insecure-listen to waive that"
+            );
+        }
+        Ok(())
+    }
+
+    pub async fn bind(&self, address: &Address) -> Result<Server> {
+        let files = self.tls_cert.as_ref().zip(self.tls_key.as_ref());
+        let tls = files.map(|(cert, key)| ServerTls::load(cert, key, self.tls_client_ca.as_deref())).transpose()?;
+        Ok(Server { listener: Listener::bind(address, self.socket_mode).await?, tls })
+    }
+}
+
+fn octal(text: &str) -> Result<u32, &'static str> {
+    u32::from_str_radix(text, 8).ok().filter(|mode| *mode <= 0o777).ok_or("write an octal mode such as 660")
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Transport")]
+pub(super) struct ClientTlsArgs {
+    /// Trust this authority for the server's certificate, in place of the system's
+    #[arg(long, value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+    /// A certificate to show the server, in PEM
+    #[arg(long, value_name = "FILE", requires = "client_key")]
+    client_cert: Option<PathBuf>,
+    /// The private key of --client-cert, in PEM
+    #[arg(long, value_name = "FILE", requires = "client_cert")]
+    client_key: Option<PathBuf>,
+}
+
+impl ClientTlsArgs {
+    pub fn settings(&self) -> ClientTls {
+        ClientTls { ca: self.ca_cert.clone(), identity: self.client_cert.clone().zip(self.client_key.clone()) }
+    }
+}

@@ -1,0 +1,67 @@
+//! Compiles documents into a snapshot.
+//!
+//! Each pass fills one part of the [`Policy`] and uses only what earlier passes filled. A pass
+//! reports an error and carries on without the faulty entry, so that one run finds every error.
+
+mod bindings;
+mod cycles;
+mod groups;
+mod permissions;
+mod resolve;
+mod resources;
+mod roles;
+mod settings;
+mod warnings;
+
+use crate::decision::Cache;
+use crate::document::Document;
+use crate::snapshot::Policy;
+use crate::syntax::{List, Reader, Report, decode};
+use crate::{InvalidPolicy, Snapshot, Sources, limits};
+
+/// Compiles a policy.
+///
+/// # Errors
+///
+/// If the policy has errors, all of them, each with its place.
+pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
+    let mut report = Report::default();
+    let mut reader = Reader::new();
+    let mut documents = Vec::new();
+    for (name, content) in sources.iter() {
+        for node in reader.read(name, content, &mut report) {
+            documents.extend(decode::<Document>(&node, &mut report));
+        }
+    }
+
+    let mut compiler = Compiler { policy: Policy::default(), report };
+    compiler.policy.files = sources.iter().map(|(name, _)| name.into()).collect();
+    compiler.settings(&documents);
+    compiler.scopes(&documents);
+    compiler.environments(&documents);
+    let implications = compiler.permissions(&documents);
+    compiler.roles(&documents, &implications);
+    compiler.principals(&documents);
+    compiler.groups(&documents);
+    compiler.registry(&documents);
+    compiler.resource_groups(&documents);
+    compiler.bindings(&documents);
+    compiler.warn();
+
+    let Compiler { policy, report } = compiler;
+    if report.has_errors() {
+        return Err(InvalidPolicy { diagnostics: report.finish() });
+    }
+    let cache = Cache::new(limits::DEFAULT_CACHE_BYTES);
+    Ok(Snapshot { policy, cache, digest: sources.digest(), warnings: report.finish() })
+}
+
+struct Compiler<'s> {
+    policy: Policy,
+    report: Report<'s>,
+}
+
+/// One list, joined over all documents.
+fn joined<'d, T: 'd>(documents: &'d [Document], list: fn(&Document) -> &List<T>) -> impl Iterator<Item = &'d T> {
+    documents.iter().flat_map(move |document| list(document).iter())
+}

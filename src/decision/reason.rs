@@ -1,0 +1,63 @@
+//! Why a query was allowed or denied.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// Why a query was allowed or denied. It prints as words.
+///
+/// The reasons are in the order of the rule's steps. When several bindings hold the permission and
+/// none grants it, the reason is that of the binding that got furthest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// The principal is disabled.
+    PrincipalDisabled,
+    /// The policy does not declare the permission.
+    UnknownPermission,
+    /// The scope is deeper than the policy's levels.
+    ScopeTooDeep,
+    /// The resource type does not exist at the scope's level.
+    TypeNotAtLevel,
+    /// No binding gives the principal a role with the permission at or above the scope.
+    NoBinding,
+    /// The binding is disabled.
+    BindingDisabled,
+    /// The binding has expired.
+    BindingExpired,
+    /// The binding is limited to environments, and the query names none of them.
+    EnvironmentNotCovered,
+    /// The role holds the action only for non-critical environments.
+    NonCriticalOnly,
+    /// The action takes effect only when granted at another level.
+    GrantedAtWrongLevel,
+    /// The binding's resource group does not hold the resource.
+    ResourceNotCovered,
+    /// The principal lacks the permission that gates the action.
+    GateClosed,
+    /// A binding grants the permission. The only reason that goes with an allow.
+    Granted,
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::PrincipalDisabled => "the principal is disabled",
+            Self::UnknownPermission => "the policy does not declare this permission",
+            Self::ScopeTooDeep => "the scope is deeper than the policy's levels",
+            Self::TypeNotAtLevel => "this resource type does not exist at the scope's level",
+            Self::NoBinding => "no binding gives the principal this permission at or above this scope",
+            Self::BindingDisabled => "the binding that holds this permission is disabled",
+            Self::BindingExpired => "the binding that holds this permission has expired",
+            Self::EnvironmentNotCovered => {
+                "the binding that holds this permission is limited to environments, and the query names none of them"
+            }
+            Self::NonCriticalOnly => "the principal holds this permission only for non-critical environments",
+            Self::GrantedAtWrongLevel => "this permission takes effect only when granted at another level",
+            Self::ResourceNotCovered => "the binding that holds this permission does not cover this resource",
+            Self::GateClosed => "the principal lacks the permission that gates this action",
+            Self::Granted => "a binding grants this permission",
+        })
+    }
+}

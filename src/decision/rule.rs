@@ -1,0 +1,134 @@
+//! The decision rule. Every answer that Scopegate gives comes from here.
+
+use std::time::SystemTime;
+
+use super::Reason;
+use super::request::{Claims, Facts, Request, Setting};
+use crate::Snapshot;
+use crate::snapshot::{
+    Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, Position, ResourceGroup, Selector,
+};
+
+/// The binding that grants a request, or the reason of the one that came closest.
+pub(crate) type Verdict = Result<BindingId, Reason>;
+
+/// All that a binding is judged against.
+pub(crate) struct Case<'a> {
+    pub policy: &'a Policy,
+    pub permission: PermissionId,
+    pub position: Position,
+    pub setting: Setting,
+    pub resource: Facts<'a>,
+    /// The level of the action's gate, if the query reaches it and the principal may not pass.
+    pub closed_gate: Option<LevelId>,
+}
+
+impl Snapshot {
+    /// Denies unless the principal is enabled and one of its bindings grants by itself.
+    pub(crate) fn decide(&self, request: &Request<'_>) -> Verdict {
+        let (policy, actor) = (&self.policy, &request.actor);
+        let case = self.case(request);
+        let (case, own) = self.with_effective(&actor.subject, |own| {
+            require(!own.disabled, Reason::PrincipalDisabled)?;
+            let case = case.as_ref().map_err(|reason| *reason)?;
+            Ok((case, case.search(&own.bindings, Err(Reason::NoBinding))))
+        })?;
+        let verdict = case.search(policy.wildcard_bindings(actor.subject.kind), own);
+        policy.asserted(actor).fold(verdict, |verdict, group| {
+            self.cache.group(policy, group, |group| case.search(&group.bindings, verdict))
+        })
+    }
+
+    /// The case for a request, unless no binding could grant it.
+    pub(crate) fn case<'a>(&'a self, request: &Request<'a>) -> Result<Case<'a>, Reason> {
+        let (policy, Request { position, setting, .. }) = (&self.policy, *request);
+        let permission = request.permission.ok_or(Reason::UnknownPermission)?;
+        let asked = &policy.permissions[permission];
+        require(position.level.index() < policy.levels.len(), Reason::ScopeTooDeep)?;
+        require(policy.types[asked.resource_type].levels.contains(position.level), Reason::TypeNotAtLevel)?;
+
+        // A gate's permission has no gate of its own, so this recurses once at most.
+        let closed_gate = asked.gate.filter(|gate| gate.level <= position.level).filter(|gate| {
+            let position = policy.scopes.cut(position, gate.level);
+            self.decide(&Request {
+                permission: Some(gate.permission),
+                position,
+                resource: Claims::default(),
+                ..*request
+            })
+            .is_err()
+        });
+        let resource = self.facts(request, permission);
+        Ok(Case { policy, permission, position, setting, resource, closed_gate: closed_gate.map(|gate| gate.level) })
+    }
+}
+
+impl Case<'_> {
+    /// Goes on from `verdict` through those of the sorted bindings that are at or above the scope.
+    fn search(&self, bindings: &[BindingId], verdict: Verdict) -> Verdict {
+        let (Err(mut closest), false) = (verdict, bindings.is_empty()) else { return verdict };
+        for scope in self.policy.scopes.upward(self.position.nearest) {
+            let here = &self.policy.scopes[scope].bindings;
+            let first = bindings.partition_point(|id| *id < here.start);
+            for &id in bindings[first..].iter().take_while(|id| **id < here.end) {
+                match self.judge(self.policy.binding(id)) {
+                    Ok(()) => return Ok(id),
+                    Err(reason) => closest = closest.max(reason),
+                }
+            }
+        }
+        Err(closest)
+    }
+
+    /// Whether a binding grants, given that it names the principal and is at or above the scope.
+    pub fn judge(&self, binding: &Binding) -> Result<(), Reason> {
+        let Self { policy, permission, setting, .. } = *self;
+        let holds = |criticality: Criticality| {
+            policy.roles[binding.role].permissions[criticality as usize].contains(permission.index())
+        };
+        require(holds(Criticality::NonCritical), Reason::NoBinding)?;
+        require(!binding.disabled, Reason::BindingDisabled)?;
+        require(
+            binding.expires.is_none_or(|end| setting.time.unwrap_or_else(SystemTime::now) < end),
+            Reason::BindingExpired,
+        )?;
+
+        let named = |listed: &[_]| setting.environment.is_some_and(|id| listed.binary_search(&id).is_ok());
+        require(binding.environments.as_deref().is_none_or(named), Reason::EnvironmentNotCovered)?;
+        require(holds(setting.criticality), Reason::NonCriticalOnly)?;
+
+        let level = policy.scopes[binding.scope].level;
+        require(policy.permissions[permission].grant_levels.contains(level), Reason::GrantedAtWrongLevel)?;
+        let covered = match &binding.coverage {
+            Coverage::All => true,
+            Coverage::ThisScope => level == self.position.level,
+            Coverage::Named(id) => self.is_in(&policy.resource_groups[*id]),
+            Coverage::Inline(group) => self.is_in(group),
+        };
+        require(covered, Reason::ResourceNotCovered)?;
+        require(self.closed_gate.is_none_or(|gate| level >= gate), Reason::GateClosed)
+    }
+
+    fn is_in(&self, group: &ResourceGroup) -> bool {
+        let scopes = &self.policy.scopes;
+        let listed = scopes.declared(self.position).is_some_and(|scope| group.scopes.binary_search(&scope).is_ok());
+        let covered =
+            listed || scopes.upward(self.position.nearest).any(|scope| group.subtrees.binary_search(&scope).is_ok());
+        covered && group.selectors.iter().any(|selector| self.matches(selector, listed))
+    }
+
+    fn matches(&self, selector: &Selector, at_listed_scope: bool) -> bool {
+        let resource = &self.resource;
+        selector.resource_type.is_none_or(|id| id == self.policy.permissions[self.permission].resource_type)
+            && selector.ids.as_ref().is_none_or(|ids| at_listed_scope && resource.id.is_some_and(|id| ids.contains(id)))
+            && (!selector.owned || resource.owned)
+            && selector
+                .attributes
+                .iter()
+                .all(|(name, values)| resource.attribute(name).is_some_and(|value| values.contains(value)))
+    }
+}
+
+fn require(holds: bool, otherwise: Reason) -> Result<(), Reason> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

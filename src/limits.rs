@@ -1,0 +1,28 @@
+//! The limits on policies and queries. Going past one is an error that names it.
+
+/// Bytes in one policy file.
+pub const FILE_BYTES: usize = 128 << 20;
+/// Bytes in all files of a policy.
+pub const POLICY_BYTES: usize = 256 << 20;
+/// Files and folders in a policy folder.
+pub const FOLDER_ENTRIES: usize = 100_000;
+/// Depth of lists and maps in a document, and of subfolders in a policy folder.
+pub const NESTING: usize = 64;
+/// Bytes that YAML aliases may add to a policy, counting 16 for each value besides its text.
+pub const ALIAS_BYTES: usize = 64 << 20;
+/// Bytes in an id, a principal, a permission, a scope, or an attribute's name or value.
+pub const ID_BYTES: usize = 2048;
+/// Levels in the scope tree.
+pub const LEVELS: usize = 16;
+/// Permissions that a policy declares.
+pub const PERMISSIONS: usize = 16_384;
+/// Asserted groups in one query.
+pub const ASSERTED_GROUPS: usize = 1_000;
+/// Attributes in one query.
+pub const ATTRIBUTES: usize = 256;
+/// Queries in one batch.
+pub const BATCH_CHECKS: usize = 10_000;
+/// Bytes in one gRPC request.
+pub const REQUEST_BYTES: usize = 16 << 20;
+/// The default bound on a snapshot's cache of effective permissions, in bytes.
+pub const DEFAULT_CACHE_BYTES: usize = 64 << 20;

@@ -1,0 +1,8 @@
+//! The `scopegate` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    scopegate::cli::main()
+}

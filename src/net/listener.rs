@@ -1,0 +1,82 @@
+//! A bound TCP or Unix socket.
+
+use std::fs::{self, Permissions};
+use std::io;
+use std::os::unix::fs::{FileTypeExt as _, MetadataExt as _, PermissionsExt as _};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, bail};
+use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
+use tokio_util::either::Either;
+
+use super::Address;
+
+pub(super) type Stream = Either<TcpStream, UnixStream>;
+
+pub(crate) enum Listener {
+    Tcp(TcpListener),
+    Unix(UnixListener, SocketFile),
+}
+
+/// Removes the socket's file when dropped, unless another server has replaced it.
+pub(crate) struct SocketFile {
+    path: PathBuf,
+    inode: u64,
+}
+
+impl Listener {
+    /// Binds an address. A Unix socket's file gets `mode`.
+    pub async fn bind(address: &Address, mode: u32) -> Result<Self> {
+        let bound = match address {
+            Address::Tcp(address) => TcpListener::bind(address).await.map(Self::Tcp).map_err(Into::into),
+            Address::Unix(path) => bind_unix(path, mode).await,
+        };
+        bound.with_context(|| format!("cannot listen on {address}"))
+    }
+
+    /// The bound address, with the port that the system chose for port 0.
+    pub fn address(&self) -> io::Result<Address> {
+        match self {
+            Self::Tcp(listener) => listener.local_addr().map(Address::Tcp),
+            Self::Unix(_, file) => Ok(Address::Unix(file.path.clone())),
+        }
+    }
+
+    pub(super) async fn accept(&self) -> io::Result<Stream> {
+        match self {
+            Self::Tcp(listener) => {
+                let (stream, _) = listener.accept().await?;
+                // Without this, an answer can wait 40 ms for a delayed acknowledgement.
+                stream.set_nodelay(true)?;
+                Ok(Either::Left(stream))
+            }
+            Self::Unix(listener, _) => Ok(Either::Right(listener.accept().await?.0)),
+        }
+    }
+}
+
+async fn bind_unix(path: &Path, mode: u32) -> Result<Listener> {
+    if let Ok(metadata) = fs::symlink_metadata(path) {
+        if !metadata.file_type().is_socket() {
+            bail!("the path exists and is not a socket");
+        }
+        match UnixStream::connect(path).await {
+            Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => fs::remove_file(path)?,
+            Err(error) => return Err(error.into()),
+            Ok(_) => bail!("another process is listening there"),
+        }
+    }
+    let listener = UnixListener::bind(path)?;
+    let file = SocketFile { path: path.into(), inode: fs::metadata(path)?.ino() };
+    fs::set_permissions(path, Permissions::from_mode(mode))?;
+    Ok(Listener::Unix(listener, file))
+}
+
+impl Drop for SocketFile {
+    fn drop(&mut self) {
+        if fs::symlink_metadata(&self.path).is_ok_and(|metadata| metadata.ino() == self.inode) {
+            // A file that stays is removed at the next start.
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}

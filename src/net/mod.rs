@@ -1,0 +1,13 @@
+//! Listeners, TLS and connections, shared by every server and client in the binary.
+
+mod address;
+mod client;
+mod listener;
+mod server;
+mod tls;
+
+pub(crate) use address::Address;
+pub(crate) use client::{ClientTls, describe_status};
+pub(crate) use listener::Listener;
+pub(crate) use server::{Server, Shutdown};
+pub(crate) use tls::ServerTls;

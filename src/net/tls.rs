@@ -1,0 +1,91 @@
+//! A server's TLS settings, which follow their files when certificates are renewed.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::{Context as _, Result, ensure};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::pki_types::pem::PemObject as _;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::rustls::server::WebPkiClientVerifier;
+use tokio_rustls::rustls::{RootCertStore, ServerConfig, crypto};
+
+pub(crate) struct ServerTls {
+    files: Files,
+    /// The files' contents when last read, and the last settings that were good.
+    state: Mutex<(Vec<Vec<u8>>, TlsAcceptor)>,
+}
+
+struct Files {
+    certificate: PathBuf,
+    key: PathBuf,
+    client_ca: Option<PathBuf>,
+}
+
+impl ServerTls {
+    /// With `client_ca`, a client must show a certificate that it signed.
+    pub fn load(certificate: &Path, key: &Path, client_ca: Option<&Path>) -> Result<Self> {
+        let files = Files { certificate: certificate.into(), key: key.into(), client_ca: client_ca.map(Into::into) };
+        let contents = files.read()?;
+        let acceptor = files.acceptor(&contents)?;
+        Ok(Self { files, state: Mutex::new((contents, acceptor)) })
+    }
+
+    /// The settings for a new connection. Reading the files costs less than the handshake does.
+    pub(super) fn acceptor(&self) -> TlsAcceptor {
+        let contents = self.files.read();
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(contents) = contents.ok().filter(|contents| *contents != state.0) {
+            match self.files.acceptor(&contents) {
+                Ok(acceptor) => {
+                    tracing::info!("TLS certificate reloaded");
+                    state.1 = acceptor;
+                }
+                Err(error) => tracing::warn!("keeping the last good TLS certificate: {error:#}"),
+            }
+            state.0 = contents;
+        }
+        state.1.clone()
+    }
+}
+
+impl Files {
+    fn read(&self) -> Result<Vec<Vec<u8>>> {
+        [&self.certificate, &self.key].into_iter().chain(&self.client_ca).map(|path| read(path)).collect()
+    }
+
+    fn acceptor(&self, contents: &[Vec<u8>]) -> Result<TlsAcceptor> {
+        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is far smaller and quicker to build")]
+        let provider = Arc::new(crypto::ring::default_provider());
+        let verifier = match (&self.client_ca, contents.get(2)) {
+            (Some(path), Some(pem)) => {
+                let mut roots = RootCertStore::empty();
+                roots.add_parsable_certificates(certificates(path, pem)?);
+                let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build();
+                verifier.with_context(|| format!("cannot use `{}` as a certificate authority", path.display()))?
+            }
+            _ => WebPkiClientVerifier::no_client_auth(),
+        };
+        let chain = certificates(&self.certificate, &contents[0])?;
+        let key = PrivateKeyDer::from_pem_slice(&contents[1])
+            .with_context(|| format!("`{}` holds no PEM private key", self.key.display()))?;
+        let mut config = ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()?
+            .with_client_cert_verifier(verifier)
+            .with_single_cert(chain, key)
+            .with_context(|| format!("cannot use `{}` with `{}`", self.certificate.display(), self.key.display()))?;
+        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+        Ok(Arc::new(config).into())
+    }
+}
+
+pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
+    fs::read(path).with_context(|| format!("cannot read `{}`", path.display()))
+}
+
+fn certificates(path: &Path, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>> {
+    let certificates: Vec<_> = CertificateDer::pem_slice_iter(pem).collect::<Result<_, _>>().unwrap_or_default();
+    ensure!(!certificates.is_empty(), "`{}` holds no PEM certificate", path.display());
+    Ok(certificates)
+}

@@ -1,0 +1,130 @@
+//! The compiled, immutable form of a policy.
+
+mod edges;
+mod ids;
+mod model;
+mod scopes;
+mod table;
+
+use serde::Serialize;
+
+pub(crate) use edges::Edges;
+pub(crate) use ids::*;
+pub(crate) use model::*;
+pub(crate) use scopes::{Levels, Position, Scope, Scopes};
+pub(crate) use table::Table;
+
+use crate::decision::Cache;
+use crate::{Diagnostic, Digest};
+
+/// Everything that the compiler works out.
+#[derive(Debug, Default)]
+pub(crate) struct Policy {
+    /// File names, indexed as places index them.
+    pub files: Vec<String>,
+    pub case_insensitive_users: bool,
+    pub levels: Table<LevelId, ()>,
+    pub scopes: Scopes,
+    pub environments: Table<EnvironmentId, Environment>,
+    pub types: Table<TypeId, ResourceType>,
+    /// Named `type:action`.
+    pub permissions: Table<PermissionId, Permission>,
+    pub roles: Table<RoleId, Role>,
+    /// Every user and service account that the policy names, as canonical `kind:id`.
+    pub principals: Table<PrincipalId, Principal>,
+    pub groups: Table<GroupId, Group>,
+    pub resource_groups: Table<ResourceGroupId, ResourceGroup>,
+    /// Sorted by scope.
+    pub bindings: Vec<Binding>,
+    /// The groups that list a principal.
+    pub memberships: Edges<PrincipalId, GroupId>,
+    /// The groups that a group is directly in.
+    pub parents: Edges<GroupId, GroupId>,
+    pub principal_bindings: Edges<PrincipalId, BindingId>,
+    pub group_bindings: Edges<GroupId, BindingId>,
+    /// The bindings for `user:*`, sorted.
+    pub any_user: Vec<BindingId>,
+    /// The bindings for `serviceaccount:*`, sorted.
+    pub any_service_account: Vec<BindingId>,
+}
+
+impl Policy {
+    pub fn binding(&self, id: BindingId) -> &Binding {
+        &self.bindings[id.index()]
+    }
+
+    /// A binding's resource group, unless it is a built-in one.
+    pub fn resource_group<'a>(&'a self, binding: &'a Binding) -> Option<&'a ResourceGroup> {
+        match &binding.coverage {
+            Coverage::All | Coverage::ThisScope => None,
+            Coverage::Named(id) => Some(&self.resource_groups[*id]),
+            Coverage::Inline(group) => Some(group),
+        }
+    }
+}
+
+/// A compiled policy that answers queries. Share it between threads, and replace it whole when the
+/// policy changes: its cache goes with it, so no stale entry can outlive a change.
+#[derive(Debug)]
+pub struct Snapshot {
+    pub(crate) policy: Policy,
+    pub(crate) cache: Cache,
+    pub(crate) digest: Digest,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+impl Snapshot {
+    /// Empties the cache of effective permissions and sets its bound, which is
+    /// [`DEFAULT_CACHE_BYTES`](crate::limits::DEFAULT_CACHE_BYTES) otherwise. Zero turns it off.
+    #[must_use]
+    pub fn with_cache_bytes(self, bytes: usize) -> Self {
+        Self { cache: Cache::new(bytes), ..self }
+    }
+
+    /// The compiler's warnings, sorted by place.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The digest of the sources that this was compiled from.
+    pub fn digest(&self) -> Digest {
+        self.digest
+    }
+
+    /// How much the policy and the cache hold.
+    pub fn stats(&self) -> Stats {
+        let policy = &self.policy;
+        Stats {
+            scopes: policy.scopes.len(),
+            permissions: policy.permissions.len(),
+            roles: policy.roles.len(),
+            groups: policy.groups.len(),
+            principals: policy.principals.len(),
+            bindings: policy.bindings.len(),
+            cache_entries: self.cache.len(),
+            cache_bytes: self.cache.bytes(),
+        }
+    }
+}
+
+/// The size of a [`Snapshot`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Scopes, `/` and implied ones included.
+    pub scopes: usize,
+    /// Declared permissions.
+    pub permissions: usize,
+    /// Roles.
+    pub roles: usize,
+    /// Groups.
+    pub groups: usize,
+    /// Users and service accounts that the policy names.
+    pub principals: usize,
+    /// Bindings.
+    pub bindings: usize,
+    /// Principals and asserted groups in the cache.
+    pub cache_entries: usize,
+    /// What the cache's entries count toward its bound.
+    pub cache_bytes: usize,
+}

@@ -1,0 +1,120 @@
+//! The compiled forms of a policy's definitions.
+
+use std::time::SystemTime;
+
+use compact_str::CompactString;
+use fixedbitset::FixedBitSet;
+use foldhash::HashSet;
+
+use super::{
+    EnvironmentId, GroupId, LevelId, Levels, PermissionId, PrincipalId, ResourceGroupId, ResourceId, RoleId, ScopeId,
+    Table, TypeId,
+};
+use crate::document::GroupSource;
+use crate::syntax::Place;
+
+#[derive(Debug)]
+pub(crate) struct Environment {
+    pub critical: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct ResourceType {
+    pub levels: Levels,
+    pub registry: Table<ResourceId, Resource>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Permission {
+    pub resource_type: TypeId,
+    pub grant_levels: Levels,
+    pub gate: Option<Gate>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Gate {
+    pub level: LevelId,
+    pub permission: PermissionId,
+}
+
+/// What the environment of a query means for the non-critical forms of actions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Criticality {
+    /// The query names a critical or undeclared environment.
+    Critical,
+    /// The query names no environment.
+    Unnamed,
+    /// The query names a declared environment that is not critical.
+    NonCritical,
+}
+
+/// A role's permissions, with includes, wildcards and implied actions worked in.
+#[derive(Debug, Default)]
+pub(crate) struct Role {
+    /// Indexed by [`Criticality`]. Each set contains the one before it.
+    pub permissions: [FixedBitSet; 3],
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Principal {
+    pub disabled: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Group {
+    pub source: GroupSource,
+}
+
+/// A principal or group that the policy names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Holder {
+    Principal(PrincipalId),
+    Group(GroupId),
+}
+
+#[derive(Debug)]
+pub(crate) struct Resource {
+    pub owner: Option<Holder>,
+    /// Sorted by name.
+    pub attributes: Box<[(CompactString, CompactString)]>,
+}
+
+#[derive(Debug)]
+pub(crate) struct ResourceGroup {
+    /// Every listed scope, sorted.
+    pub scopes: Box<[ScopeId]>,
+    /// Those listed with `/**`, sorted.
+    pub subtrees: Box<[ScopeId]>,
+    /// A resource must match one. A group that holds every resource has one empty selector.
+    pub selectors: Box<[Selector]>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Selector {
+    pub resource_type: Option<TypeId>,
+    pub ids: Option<HashSet<CompactString>>,
+    pub owned: bool,
+    pub attributes: Box<[(CompactString, HashSet<CompactString>)]>,
+}
+
+/// The resources that a binding is for.
+#[derive(Debug)]
+pub(crate) enum Coverage {
+    All,
+    ThisScope,
+    Named(ResourceGroupId),
+    Inline(Box<ResourceGroup>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Binding {
+    pub role: RoleId,
+    pub scope: ScopeId,
+    pub disabled: bool,
+    pub expires: Option<SystemTime>,
+    /// Sorted. `None` is every environment.
+    pub environments: Option<Box<[EnvironmentId]>>,
+    pub coverage: Coverage,
+    pub id: Option<CompactString>,
+    pub place: Place,
+}

@@ -1,0 +1,85 @@
+//! Reads YAML and JSON files into typed documents in which every value knows its place.
+
+mod decode;
+mod encoding;
+mod json;
+mod node;
+mod report;
+mod values;
+mod yaml;
+
+use std::borrow::Cow;
+
+pub(crate) use decode::decode;
+pub(crate) use node::Node;
+pub(crate) use report::{Place, Report};
+pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
+
+use crate::limits;
+
+/// Turns files into documents, within the limits that a policy's files share.
+pub(crate) struct Reader {
+    bytes_left: usize,
+    alias_bytes_left: usize,
+}
+
+impl Reader {
+    pub fn new() -> Self {
+        Self { bytes_left: limits::POLICY_BYTES, alias_bytes_left: limits::ALIAS_BYTES }
+    }
+
+    /// The documents of one file, less the empty ones. Faults go to the report.
+    pub fn read<'s>(&mut self, name: &'s str, bytes: &'s [u8], report: &mut Report<'s>) -> Vec<Node> {
+        let start = report.next_file();
+        let (text, fault) = match self.admit(bytes.len()) {
+            Ok(()) => encoding::decode(bytes, start),
+            Err(message) => (Cow::Borrowed(""), Some(Fault::new(start, message))),
+        };
+        let parsed = match fault {
+            Some(fault) => Err(fault),
+            None if name.to_ascii_lowercase().ends_with(".json") => json::parse(&text, start),
+            None => yaml::parse(&text, start, &mut self.alias_bytes_left),
+        };
+        if parsed.is_err() {
+            report.lose(&text);
+        }
+        report.add_file(name, text);
+        let mut documents = parsed.unwrap_or_else(|fault| {
+            report.error(fault.place, fault.message).help = fault.help;
+            Vec::new()
+        });
+        documents.retain(|document| !document.is_null());
+        documents
+    }
+
+    fn admit(&mut self, bytes: usize) -> Result<(), String> {
+        if bytes > limits::FILE_BYTES {
+            return Err(format!("the file is over the size limit of {} MiB", limits::FILE_BYTES >> 20));
+        }
+        self.bytes_left = self.bytes_left.checked_sub(bytes).ok_or_else(|| {
+            format!("the policy's files are over the total size limit of {} MiB", limits::POLICY_BYTES >> 20)
+        })?;
+        Ok(())
+    }
+}
+
+/// A fault after which the rest of a file cannot be read.
+struct Fault {
+    place: Place,
+    message: String,
+    help: Option<String>,
+}
+
+impl Fault {
+    fn new(place: Place, message: impl Into<String>) -> Self {
+        Self { place, message: message.into(), help: None }
+    }
+
+    fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    fn too_deep(place: Place) -> Self {
+        Self::new(place, format!("lists and maps are over the nesting limit of {}", limits::NESTING))
+    }
+}
