@@ -64,9 +64,9 @@ impl Entry {
     }
 }
 
-/// What an entry costs besides its lists and name: its slot in a table that may be half empty,
+/// What an entry costs besides its lists and name: its slot in a table that may be over half empty,
 /// and the allocator's rounding.
-const ENTRY_OVERHEAD: usize = 2 * size_of::<(CompactString, Entry)>() + 32;
+const ENTRY_OVERHEAD: usize = size_of::<(CompactString, Entry)>() * 5 / 2 + 32;
 
 /// A callback given to this cache runs under a shard's read lock, so it must not use the cache.
 #[derive(Debug)]
@@ -156,5 +156,7 @@ impl Cache {
                 self.groups.retain(|_, entry| stays(entry));
             }
         }
+        self.principals.shrink_to_fit();
+        self.groups.shrink_to_fit();
     }
 }

@@ -80,3 +80,15 @@ impl Drop for SocketFile {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn accepted_connections_send_without_delay() {
+        let listener = Listener::bind(&"127.0.0.1:0".parse().unwrap(), 0).await.unwrap();
+        let _client = TcpStream::connect(listener.address().unwrap().to_string()).await.unwrap();
+        assert!(matches!(listener.accept().await.unwrap(), Either::Left(stream) if stream.nodelay().unwrap()));
+    }
+}

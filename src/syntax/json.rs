@@ -53,8 +53,11 @@ impl Cursor<'_> {
         }
         let message = error.to_string();
         let cause = message.split(" at line ").next().unwrap_or_default();
-        let fault = Fault::new(self.place_of(self.last_read()), format!("invalid JSON: {}", Plain(cause)));
-        match self.text[self.last_read()..].starts_with(['/', '#']) {
+        let line_start: usize =
+            self.text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+        let offset = self.text.floor_char_boundary(line_start + error.column().saturating_sub(1));
+        let fault = Fault::new(self.place_of(offset), format!("invalid JSON: {}", Plain(cause)));
+        match self.text[offset..].starts_with(['/', '#']) {
             true => fault.help("JSON has no comments; remove it, or use YAML"),
             false => fault,
         }

@@ -143,6 +143,9 @@ fn merge(children: &[Node]) -> Result<Vec<Node>, Fault> {
 
 fn syntax_fault(text: &str, start: Place, error: &ScanError) -> Fault {
     let place = place_of(start, error.marker());
+    if error.info().contains("recursion limit") {
+        return Fault::too_deep(place);
+    }
     let line = text.lines().nth(error.marker().line().saturating_sub(1)).unwrap_or_default();
     let word: String =
         line.chars().skip(error.marker().col()).take_while(|c| !c.is_whitespace() && !",]}".contains(*c)).collect();

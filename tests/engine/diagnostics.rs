@@ -1,0 +1,65 @@
+//! Errors and warnings: their message, help and place.
+
+use scopegate::Sources;
+
+use crate::{errors, with_model};
+
+#[test]
+fn each_case_reports_exactly_what_it_lists() {
+    let mut failures = Vec::new();
+    for case in include_str!("diagnostics.txt").split("\n\n").skip(1) {
+        let (expected, policy): (Vec<_>, Vec<_>) =
+            case.lines().filter(|line| !line.starts_with('#')).partition(|line| line.starts_with("> "));
+        let (valid, diagnostics) = match scopegate::compile(&with_model(policy.join("\n"))) {
+            Ok(snapshot) => (true, snapshot.warnings().to_vec()),
+            Err(invalid) => (false, invalid.diagnostics().to_vec()),
+        };
+        let actual: Vec<_> =
+            diagnostics.iter().map(|found| format!("{found:#}").replacen("p.yaml:", "> ", 1)).collect();
+        if actual != expected || valid == case.contains(": error: ") {
+            failures.push(format!("{case}\nbut got\n{}", actual.join("\n")));
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n\n"));
+}
+
+#[test]
+fn an_error_shows_its_line_with_a_caret() {
+    let found = errors(&with_model("roles:\n  - {id: é, includes: [veiwer]}\n"));
+    let expected = "p.yaml:2:24: error: unknown role `veiwer`
+  |   - {id: é, includes: [veiwer]}
+  |                        ^
+  help: did you mean `viewer`?";
+    assert_eq!(found[0].to_string(), expected);
+}
+
+#[test]
+fn json_errors_have_places() {
+    let json = "{\n\t\"roles\": [{\"id\": \"é\",\n\t\"includes\" : [\"x\", {}], \"scope\": null}],\n\t\"roles\": 1}";
+    let found = errors(&Sources::new().with("p.json", json).with("q.json", "{\"scopes\": [\n\"/a\",]}"));
+    let found: Vec<_> =
+        found.iter().map(|error| format!("{}:{}:{} {}", error.file, error.line, error.column, error.message)).collect();
+    let expected = [
+        "p.json:3:16 unknown role `x`",
+        "p.json:3:21 expected text in `includes`, found a map",
+        "p.json:3:35 `scope` has no value",
+        "p.json:4:2 duplicate key `roles`",
+        "q.json:2:6 invalid JSON: trailing comma",
+    ];
+    assert_eq!(found, expected);
+}
+
+#[test]
+fn a_broken_file_hides_only_the_errors_that_it_may_cause() {
+    let bindings = "bindings: [{role: editor, principals: [\"group:absent\"], scope: /}]";
+    let found = errors(&with_model(bindings).with("roles.yaml", "roles: [{id: editor"));
+    let found: Vec<_> = found.iter().map(|error| (error.file.as_str(), &error.message[..12])).collect();
+    assert_eq!(found, [("p.yaml", "unknown grou"), ("roles.yaml", "invalid YAML")]);
+}
+
+#[test]
+fn messages_escape_control_characters_and_cut_long_lines() {
+    let policy = format!("{{\"scopes\": [{}], \"a\\u001b[2J\\nb\": 1}}", vec!["\"/x\""; 5_000].join(","));
+    let shown = errors(&Sources::new().with("p\n.json", policy))[0].to_string();
+    assert!(shown.starts_with("p\\n.json:1:") && shown.contains("`a\\u{1b}[2J\\nb`") && shown.len() < 700, "{shown}");
+}

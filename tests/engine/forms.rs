@@ -1,0 +1,82 @@
+//! The ways in which people and tools save a policy. Each means the same, or is a clear error.
+
+use scopegate::{Query, Sources};
+
+use crate::{MODEL, can_view, compiled, errors, with_model};
+
+const CLEAN: &str = "bindings:
+  - role: viewer
+    principals: [\"user:zoë\"]
+    scope: /payments
+    environments: [dev]
+";
+const JSON: &str = r#"{"bindings": [{"role": "viewer", "principals": ["user:zo\u00eb"], "scope": "\/payments", "environments": ["dev"]}]}"#;
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect()
+}
+
+#[test]
+fn ordinary_forms_mean_the_same_as_the_clean_file() {
+    let merged = "bindings:
+  - &base {role: viewer, principals: [\"user:other\"], scope: /retail, environments: &envs [dev]}
+  - {<<: [{scope: /payments}, *base], principals: [\"user:zoë\"]}
+  - {<<: *base, environments: *envs}";
+    let forms: [(&str, Vec<u8>); 13] = [
+        ("p.yaml", CLEAN.into()),
+        ("p.yaml", format!("\u{feff}{CLEAN}").into()),
+        ("p.yaml", utf16(CLEAN, u16::to_le_bytes)),
+        ("p.yaml", utf16(&CLEAN.replace('\n', "\r\n"), u16::to_be_bytes)),
+        ("p.yaml", CLEAN.replace('\n', "\r\n").into()),
+        ("p.yaml", CLEAN.replace('\n', "\r").into()),
+        ("p.yaml", format!("%YAML 1.2\n---\n{CLEAN}...\n---\n# nothing\n---\n").into()),
+        ("p.yaml", format!("groups:\nroles: []\n{}", CLEAN.trim_end()).into()),
+        ("p.yaml", merged.into()),
+        ("p.yaml", JSON.into()),
+        ("p.json", JSON.into()),
+        ("P.JSON", utf16(&format!("\r\n\t{JSON}\r\n"), u16::to_le_bytes)),
+        ("p.json", format!("[{{}}, {JSON}]\n{{\"version\": 1}}").into()),
+    ];
+    for (index, (name, bytes)) in forms.into_iter().enumerate() {
+        let snapshot = compiled(&Sources::new().with("model.yaml", MODEL).with(name, bytes));
+        let answers = [("/payments", "dev"), ("/payments", "prod"), ("/retail", "dev")].map(|(scope, environment)| {
+            snapshot.check(&Query::new("user:zoë", "catalog:view", scope).environment(environment)).unwrap().allowed()
+        });
+        assert_eq!(answers, [true, false, false], "form {index}");
+    }
+}
+
+#[test]
+fn ids_are_kept_as_written() {
+    let yaml = ["no", "on", "007", "1e3", "1.10", "0x1F", "true", "2030-01-01", "two words"].map(|id| ("p.yaml", id));
+    for (name, id) in yaml.into_iter().chain(["1e3", "1.10", "-0", "12345678901234567890123"].map(|id| ("p.json", id)))
+    {
+        let policy = format!(
+            r#"{{"groups": [{{"id": {id}, "members": ["user:a"]}}], "environments": [{id}], "bindings": [{{"role": "viewer",
+            "principals": ["group:{id}"], "scope": "/", "environments": [{id}], "resources": [{{"ids": [{id}]}}]}}]}}"#
+        );
+        let snapshot = compiled(&Sources::new().with("model.yaml", MODEL).with(name, policy));
+        let query = Query::new("user:a", "catalog:view", "/").environment(id).resource_id(id);
+        assert!(snapshot.check(&query).unwrap().allowed(), "{id} in {name}");
+    }
+}
+
+#[test]
+fn json_escapes_beyond_the_basic_plane_are_read() {
+    let json = r#"{"bindings": [{"role": "viewer", "principals": ["user:\ud842\udfb7"], "scope": "/"}]}"#;
+    assert!(can_view(&compiled(&with_model("").with("p.json", json)), "user:𠮷"));
+}
+
+#[test]
+fn text_that_cannot_be_read_whole_is_an_error_at_its_place() {
+    let cases: [(Vec<u8>, u32, &str); 4] = [
+        (CLEAN.replace("    environments", "\0   environments").into(), 5, "NUL"),
+        (CLEAN.chars().map(|c| c as u8).collect(), 3, "not valid UTF-8"),
+        (utf16(CLEAN, u16::to_le_bytes)[2..].into(), 1, "UTF-16 without a byte-order mark"),
+        ([utf16(CLEAN, u16::to_le_bytes), vec![b'x']].concat(), 6, "not valid"),
+    ];
+    for (bytes, line, cause) in cases {
+        let found = errors(&with_model(bytes));
+        assert!(found.len() == 1 && found[0].line == line && found[0].message.contains(cause), "{found:?}");
+    }
+}

@@ -1,0 +1,92 @@
+//! `validate` and `check`, and what all commands share.
+
+use serde_json::json;
+
+use crate::harness::{Folder, Run, Sidecar, command, grant, run};
+
+#[test]
+fn check_gives_the_same_answers_locally_and_from_a_server() {
+    let sidecar = Sidecar::start(&["--policy", "examples/company"]);
+    let cases = [
+        ("user:alice catalog:edit /payments/api", 0, "allow: "),
+        ("user:alice deployment:run /payments/api --env dev", 0, "allow: "),
+        (
+            "user:alice deployment:run /payments/api --env prod",
+            1,
+            "deny: the principal holds this permission only for non-critical",
+        ),
+        ("user:alice deployment:run /payments/api --env prod --group on-call", 0, "allow: "),
+        ("user:bob catalog:delete /payments/web --id checkout", 0, "allow: "),
+        ("user:bob catalog:delete /payments/api --id ledger --owner user:bob", 1, "does not cover this resource"),
+        ("user:dana catalog:view /payments --attr tier=gold", 0, "allow: "),
+        ("user:mallory catalog:view /", 1, "deny: the principal is disabled"),
+        ("user:alice catalog:view payments", 2, "error: scope `payments` does not start with `/`"),
+    ];
+    for source in [["--policy", "examples/company"], ["--server", &sidecar.address]] {
+        for (query, code, text) in cases {
+            Run::of(command(&["check"]).args(source).args(query.split(' '))).expect(code, text);
+        }
+    }
+}
+
+#[test]
+fn check_prints_json() {
+    let folder = Folder::with_policy(&grant("user:a"));
+    let answer =
+        run(&["check", "--policy", &folder.path("policy"), "user:a", "catalog:view", "/", "--format", "json"]).json();
+    assert_eq!((&answer["allowed"], &answer["reason"]), (&json!(true), &json!("granted")));
+    assert_eq!(
+        answer["binding"],
+        json!({"id": null, "role": "viewer", "scope": "/", "file": "access.yaml", "line": 2})
+    );
+
+    let sidecar = Sidecar::on(&folder);
+    let answer = run(&["check", "--server", &sidecar.address, "user:b", "catalog:view", "/", "--format", "json"]);
+    assert_eq!(
+        (answer.code, &answer.json()["reason"], &answer.json()["revision"]),
+        (1, &json!("no_binding"), &json!(1))
+    );
+}
+
+#[test]
+fn a_typed_flag_wins_over_a_variable() {
+    let folder = Folder::new();
+    let absent = format!("unix:{}", folder.path("absent.sock"));
+    let check = || {
+        let mut check = command(&["check", "user:carol", "catalog:view", "/"]);
+        check.env("SCOPEGATE_SERVER", &absent);
+        check
+    };
+    Run::of(&mut check()).expect(2, "cannot connect to");
+    Run::of(check().args(["--policy", "examples/company"])).expect(0, "allow");
+    Run::of(check().env("SCOPEGATE_POLICY", "examples/company")).expect(2, "exactly one of --policy and --server");
+}
+
+#[test]
+fn validate_exits_by_what_it_finds() {
+    run(&["validate", "examples/company", "--deny-warnings"])
+        .expect(0, "valid: 6 scopes, 5 roles, 5 groups, 7 bindings");
+
+    let folder = Folder::with_policy(&(grant("user:a") + "    expires: 2020-01-01T00:00:00Z\n"));
+    let policy = folder.path("policy");
+    run(&["validate", &policy]).expect(0, "access.yaml:2:5: warning: the binding has expired");
+    run(&["validate", &policy, "--deny-warnings"]).expect(1, "1 warning");
+
+    folder.write("policy/team/more.yaml", grant("user:b") + "    enviroments: [dev]\n");
+    run(&["validate", &policy]).expect(2, "team/more.yaml:5:5: error").expect(2, "did you mean `environments`?");
+    let findings = run(&["validate", &policy, "--format", "json"]).json();
+    assert_eq!(
+        (&findings["valid"], &findings["diagnostics"][1]["text"]),
+        (&json!(false), &json!("    enviroments: [dev]"))
+    );
+    run(&["check", "--policy", &policy, "user:b", "catalog:view", "/"]).expect(2, "unknown key `enviroments`");
+}
+
+#[test]
+fn help_names_each_flags_variable() {
+    run(&["serve", "--help"])
+        .expect(0, "SCOPEGATE_POLICY")
+        .expect(0, "SCOPEGATE_INSECURE_LISTEN")
+        .expect(0, "127.0.0.1:9191");
+    run(&[]).expect(2, "Usage:");
+}

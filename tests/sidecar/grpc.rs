@@ -1,0 +1,156 @@
+//! What `DecisionService` answers.
+
+use scopegate::limits;
+use scopegate::proto::{CheckRequest, Reason};
+use tonic::Code;
+
+use crate::harness::{Folder, Sidecar, grant, view, wait_for};
+use crate::support::interpreter::Interpreter;
+use crate::support::random::Random;
+
+#[test]
+fn every_field_reaches_the_engine() {
+    for seed in 0..4 {
+        let mut random = Random::new(seed);
+        let (policy, folder) = (random.policy(), Folder::new());
+        folder.write("policy/p.json", policy.to_string());
+        let sidecar = Sidecar::on(&folder);
+        let asks: Vec<_> = (0..500).map(|_| random.ask()).collect();
+        let requests = asks.iter().cloned().map(|ask| CheckRequest {
+            principal: ask.principal,
+            permission: ask.permission,
+            scope: ask.scope,
+            resource_id: ask.id,
+            environment: ask.environment,
+            owner: ask.owner,
+            groups: ask.groups,
+            attributes: ask.attributes,
+            min_revision: 1,
+        });
+        let now = humantime::format_rfc3339_seconds(std::time::SystemTime::now()).to_string();
+        let expected: Vec<_> = asks.iter().map(|ask| Interpreter { policy: &policy, now: &now }.allows(ask)).collect();
+        let results = sidecar.batch(requests.collect()).unwrap();
+        assert_eq!(results.iter().map(|result| result.allowed).collect::<Vec<_>>(), expected, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_malformed_query_fails_a_check_and_only_its_item_of_a_batch() {
+    let folder = Folder::with_policy(&grant("user:*"));
+    let sidecar = Sidecar::on(&folder);
+    let at = |scope: &str| CheckRequest { scope: scope.into(), ..view("user:a") };
+    let status = sidecar.check(at("/a/../é")).unwrap_err();
+    assert_eq!((status.code(), status.message()), (Code::InvalidArgument, "scope `/a/../é` has a `.` or `..` segment"));
+
+    let unknown = CheckRequest { permission: "catalog:fly".into(), ..view("user:a") };
+    let results = sidecar.batch(vec![at("/a"), CheckRequest::default(), at("/a/b/c"), unknown, at("/")]).unwrap();
+    let results: Vec<_> =
+        results.iter().map(|result| (result.allowed, result.reason(), result.error.as_str())).collect();
+    let expected = [
+        (true, Reason::Granted, ""),
+        (false, Reason::InvalidQuery, "principal is missing"),
+        (false, Reason::ScopeTooDeep, ""),
+        (false, Reason::UnknownPermission, ""),
+        (true, Reason::Granted, ""),
+    ];
+    assert_eq!(results, expected);
+}
+
+#[test]
+fn batches_and_requests_have_limits() {
+    let folder = Folder::with_policy(&grant("user:a"));
+    let sidecar = Sidecar::on(&folder);
+    assert!(sidecar.batch(Vec::new()).unwrap().is_empty());
+    let wordy = CheckRequest { resource_id: "x".repeat(1_000), ..view("user:a") };
+    assert_eq!(
+        sidecar.batch(vec![wordy; limits::BATCH_CHECKS]).unwrap().iter().filter(|result| result.allowed).count(),
+        10_000
+    );
+
+    let status = sidecar.batch(vec![view("user:a"); limits::BATCH_CHECKS + 1]).unwrap_err();
+    assert_eq!(
+        (status.code(), status.message()),
+        (Code::InvalidArgument, "checks has 10001 entries, over the batch limit of 10000")
+    );
+    let status =
+        sidecar.check(CheckRequest { resource_id: "x".repeat(limits::REQUEST_BYTES), ..view("user:a") }).unwrap_err();
+    assert!(status.message().contains("16777216"), "{status:?}");
+}
+
+#[test]
+fn kinds_and_asserted_groups_share_no_cache_entry() {
+    let access = grant("group:sso")
+        + "groups: [{id: sso, source: platform, members: [\"user:x\"]}, {id: other, members: [\"user:y\", \"serviceaccount:x\"]}]";
+    let folder = Folder::with_policy(&access);
+    let sidecar = Sidecar::on(&folder);
+    for _ in 0..2 {
+        assert!(sidecar.allows("user:x") && !sidecar.allows("serviceaccount:x"));
+        assert!(sidecar.check(CheckRequest { groups: vec!["sso".into()], ..view("user:y") }).unwrap().allowed);
+        assert!(!sidecar.allows("user:y"));
+    }
+}
+
+#[test]
+fn min_revision_is_never_answered_from_an_older_policy() {
+    let folder = Folder::with_policy(&grant("user:a"));
+    let sidecar = Sidecar::on(&folder);
+    let later = CheckRequest { min_revision: 2, ..view("user:a") };
+    assert_eq!(sidecar.check(later.clone()).unwrap_err().code(), Code::Unavailable);
+    assert_eq!(sidecar.batch(vec![view("user:a"), later.clone()]).unwrap_err().code(), Code::Unavailable);
+
+    folder.write("policy/access.yaml", grant("user:b"));
+    let answer = wait_for("revision 2", || sidecar.check(later.clone()).ok());
+    assert_eq!((answer.allowed, answer.revision), (false, 2));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_flood_of_unknown_principals_does_not_grow_the_process() {
+    let folder = Folder::with_policy(&grant("user:*"));
+    let sidecar = Sidecar::start(&["--policy", &folder.path("policy"), "--threads", "1"]);
+    let flood = |rounds: std::ops::Range<usize>| {
+        for round in rounds {
+            let strangers = (0..2_000).map(|n| view(&format!("user:{round}-{n}-{}", "x".repeat(500)))).collect();
+            assert!(sidecar.batch(strangers).unwrap().iter().all(|result| result.allowed));
+        }
+        sidecar.process.proc_field("status", "VmRSS:")
+    };
+    // The names alone come to 100 MB.
+    let (before, after) = (flood(0..10), flood(10..110));
+    assert!(after < before + 30_000, "{before} kB, then {after} kB");
+}
+
+macro_rules! reflection_test {
+    ($version:ident) => {
+        #[test]
+        fn $version() {
+            use tonic_reflection::pb::$version::server_reflection_request::MessageRequest;
+            use tonic_reflection::pb::$version::{
+                ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
+            };
+
+            let sidecar = crate::harness::Sidecar::start(&["--policy", "examples/company"]);
+            let ask = |request| ServerReflectionRequest { host: String::new(), message_request: Some(request) };
+            let requests = [
+                MessageRequest::ListServices(String::new()),
+                MessageRequest::FileContainingSymbol("scopegate.v1.CheckRequest".into()),
+            ];
+            let answers = crate::harness::block_on(async {
+                let mut client = ServerReflectionClient::new(sidecar.channel.clone());
+                let mut stream =
+                    client.server_reflection_info(tokio_stream::iter(requests.map(ask))).await.unwrap().into_inner();
+                [stream.message().await, stream.message().await]
+                    .map(|answer| format!("{:?}", answer.unwrap().unwrap().message_response))
+            });
+            assert!(
+                answers[0].contains("scopegate.v1.DecisionService") && answers[0].contains("grpc.health.v1.Health")
+            );
+            assert!(answers[1].contains("FileDescriptorResponse"));
+        }
+    };
+}
+
+mod reflection {
+    reflection_test!(v1);
+    reflection_test!(v1alpha);
+}

@@ -1,0 +1,47 @@
+//! Starts processes, calls them, and waits for conditions.
+
+mod certificates;
+mod folder;
+mod process;
+mod sidecar;
+
+use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+pub use certificates::Authority;
+pub use folder::{Folder, MODEL, grant};
+pub use process::{Process, Run, command, run};
+pub use sidecar::{Sidecar, view};
+
+/// Long enough for a busy machine. It is no speed target.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    wait_for(what, || condition().then_some(()));
+}
+
+pub fn block_on<T>(future: impl Future<Output = T>) -> T {
+    static RUNTIME: LazyLock<tokio::runtime::Runtime> = LazyLock::new(|| tokio::runtime::Runtime::new().unwrap());
+    RUNTIME.block_on(async { tokio::time::timeout(PATIENCE, future).await.unwrap() })
+}
+
+/// A program that `scripts/tools` installs.
+pub fn tool(name: &str) -> std::process::Command {
+    let path = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/tools/bin").join(name);
+    assert!(path.exists(), "{} is missing; run scripts/test", path.display());
+    std::process::Command::new(path)
+}

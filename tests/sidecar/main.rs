@@ -1,0 +1,14 @@
+//! Tests of the real binary.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
+
+mod cli;
+mod folders;
+mod grpc;
+mod harness;
+mod lifecycle;
+mod python;
+mod reload;
+#[path = "../support/mod.rs"]
+mod support;
+mod swaps;
+mod transport;
