@@ -29,11 +29,11 @@ struct Empty;
 #[tonic::async_trait]
 impl DecisionService for Empty {
     async fn check(&self, _: Request<CheckRequest>) -> Result<Response<CheckResponse>, Status> {
-        Ok(Response::default())
+        Ok(Response::new(CheckResponse::default()))
     }
 
     async fn batch_check(&self, _: Request<BatchCheckRequest>) -> Result<Response<BatchCheckResponse>, Status> {
-        Ok(Response::default())
+        Ok(Response::new(BatchCheckResponse::default()))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Times a check in Scopegate and in Cedar, in turns, after making sure that they agree.
 
 mod cedar;
-#[path = "../../support/company.rs"]
+#[path = "../support/company.rs"]
 mod company;
 
 use std::error::Error;
