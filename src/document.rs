@@ -1,15 +1,25 @@
 //! The policy format: what one YAML or JSON document may hold.
 
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use crate::syntax::{At, List, Map, OneOrMore, Text, nullable};
+use crate::syntax::{At, List, Map, OneOrMore, Text, nullable, nullable_text};
 
 /// A part of a policy. The lists of all documents are joined, and order never matters.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default)]
+#[schemars(title = "Scopegate policy")]
 pub(crate) struct Document {
+    /// The schema that an editor should use. It has no effect.
+    #[serde(rename = "$schema")]
+    pub _schema: Option<Text>,
     /// The format's version: 1.
     pub version: Option<Text>,
+    /// A built-in policy file that this policy adds to.
+    #[schemars(extend("enum" = crate::presets::PRESETS.map(|preset| preset.name)))]
+    pub preset: Option<Text>,
+    /// The levels at which roles, groups and resource groups may be defined. Default: all.
+    pub defined_at: DefinedAt,
     /// The names of the scope tree's levels, from `/` down. Default: account, organization, project.
     pub levels: Option<At<List<Text>>>,
     /// Whether user ids match whatever their ASCII case.
@@ -26,6 +36,10 @@ pub(crate) struct Document {
     pub principals: List<Principal>,
     /// Groups of users, service accounts and other groups.
     pub groups: List<Group>,
+    /// Ids of groups at `/` that exist, empty, unless the policy defines them.
+    pub default_groups: List<Text>,
+    /// Templates that make a group and a binding for each scope of a level.
+    pub scope_groups: List<ScopeGroup>,
     /// Resources whose owner and attributes the policy knows.
     pub resources: List<Resource>,
     /// Named sets of resources.
@@ -34,8 +48,27 @@ pub(crate) struct Document {
     pub bindings: List<At<Binding>>,
 }
 
+/// The levels at which things may be defined. If several documents say, all of them must allow it.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct DefinedAt {
+    pub roles: Option<At<List<Text>>>,
+    pub groups: Option<At<List<Text>>>,
+    pub resource_groups: Option<At<List<Text>>>,
+}
+
+/// For each declared scope of a level: a default group at `/`, bound to a role at that scope.
+#[derive(Debug, Deserialize, JsonSchema)]
+pub(crate) struct ScopeGroup {
+    pub level: Text,
+    /// The group's id. `{name}` is the scope's last segment, and `{path}` all of its segments.
+    pub id: Text,
+    /// The role's id.
+    pub role: Text,
+}
+
 /// An environment, or its id alone.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(rename = "EnvironmentOrId")]
 pub(crate) struct Environment {
     pub id: Text,
@@ -45,7 +78,7 @@ pub(crate) struct Environment {
 }
 
 /// A kind of resource.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct ResourceType {
     pub id: Text,
     /// The levels at which such resources exist. Default: all.
@@ -56,7 +89,7 @@ pub(crate) struct ResourceType {
 }
 
 /// An action, or its id alone.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(rename = "ActionOrId")]
 pub(crate) struct Action {
     pub id: Text,
@@ -72,7 +105,7 @@ pub(crate) struct Action {
 }
 
 /// A condition on grants that come from above a level.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Gate {
     /// The level that the gate guards.
     pub level: Text,
@@ -81,7 +114,7 @@ pub(crate) struct Gate {
 }
 
 /// A named set of permissions.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Role {
     pub id: Text,
     /// The role is visible here and below. Default: `/`.
@@ -95,7 +128,7 @@ pub(crate) struct Role {
 }
 
 /// A flag on a user or service account.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Principal {
     /// `user:ID` or `serviceaccount:ID`.
     pub id: Text,
@@ -105,7 +138,7 @@ pub(crate) struct Principal {
 }
 
 /// Who keeps a group's members.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum GroupSource {
     /// The policy's authors.
@@ -116,7 +149,7 @@ pub(crate) enum GroupSource {
 }
 
 /// A group of principals.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Group {
     pub id: Text,
     /// The group is visible here and below. Default: `/`.
@@ -125,18 +158,19 @@ pub(crate) struct Group {
     pub source: GroupSource,
     /// The id of a group that this group's members are also in.
     #[serde(default, deserialize_with = "nullable")]
+    #[schemars(schema_with = "nullable_text")]
     pub parent: Option<Text>,
     /// Each is `user:ID`, `serviceaccount:ID` or `group:ID`.
     #[serde(default)]
     pub members: List<Text>,
     /// Free-form data, with no effect on decisions.
     #[serde(default)]
-    #[expect(dead_code, reason = "no decision depends on it")]
+    #[schemars(with = "Map<serde_json::Value>")]
     pub metadata: serde_json::Map<String, serde_json::Value>,
 }
 
 /// A registered resource. Its owner and attributes replace those of a query.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Resource {
     /// The resource type's id.
     pub r#type: Text,
@@ -145,6 +179,7 @@ pub(crate) struct Resource {
     pub scope: Option<Text>,
     /// `user:ID`, `serviceaccount:ID` or `group:ID`.
     #[serde(default, deserialize_with = "nullable")]
+    #[schemars(schema_with = "nullable_text")]
     pub owner: Option<Text>,
     /// Values that selectors can match.
     #[serde(default)]
@@ -152,7 +187,7 @@ pub(crate) struct Resource {
 }
 
 /// A named set of resources.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct ResourceGroup {
     pub id: Text,
     /// The resource group is visible here and below. Default: `/`.
@@ -164,7 +199,7 @@ pub(crate) struct ResourceGroup {
 }
 
 /// Matches the resources for which all its parts hold.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Selector {
     /// The resource type's id, or `*` for any.
     pub r#type: Option<Text>,
@@ -177,10 +212,11 @@ pub(crate) struct Selector {
 }
 
 /// Grants a role to principals at a scope and below.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Binding {
     /// A name for logs and reports.
     #[serde(default, deserialize_with = "nullable")]
+    #[schemars(schema_with = "nullable_text")]
     pub id: Option<Text>,
     /// The role's id.
     pub role: Text,

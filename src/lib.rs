@@ -37,12 +37,16 @@ mod compile;
 mod decision;
 mod diagnostic;
 mod document;
+mod entity;
 mod files;
+mod inspect;
 pub mod limits;
 mod names;
+mod presets;
 mod snapshot;
 mod sources;
 mod syntax;
+mod testing;
 mod text;
 
 #[cfg(feature = "sidecar")]

@@ -11,6 +11,10 @@ pub(crate) enum Kind {
 impl Kind {
     pub const ALL: [Self; 3] = [Self::User, Self::ServiceAccount, Self::Group];
 
+    pub fn parse(text: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.as_str().eq_ignore_ascii_case(text))
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::User => "user",
@@ -32,7 +36,7 @@ impl<'a> Subject<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         let colon = text.bytes().position(|byte| byte == b':')?;
         let (kind, id) = (&text[..colon], &text[colon + 1..]);
-        let kind = Kind::ALL.into_iter().find(|known| known.as_str().eq_ignore_ascii_case(kind))?;
+        let kind = Kind::parse(kind)?;
         (!id.is_empty()).then_some(Self { kind, id, text })
     }
 

@@ -35,6 +35,11 @@ impl fmt::Display for Quoted<'_> {
     }
 }
 
+/// Each text [`Quoted`], with commas between.
+pub(crate) fn quoted_list<'a>(texts: impl IntoIterator<Item = &'a str>) -> String {
+    texts.into_iter().map(|text| Quoted(text).to_string()).collect::<Vec<_>>().join(", ")
+}
+
 /// `1 role`, `2 roles`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

@@ -1,10 +1,16 @@
 //! The command line. One file holds each subcommand.
 
 mod check;
+mod completions;
+mod groups;
+mod init;
 mod logging;
 mod output;
+mod preset;
 mod query;
+mod schema;
 mod serve;
+mod test;
 mod transport;
 mod validate;
 
@@ -33,6 +39,12 @@ enum Command {
     Serve(Box<serve::Serve>),
     Validate(validate::Validate),
     Check(Box<check::Check>),
+    Test(test::Test),
+    Groups(groups::Groups),
+    Init(init::Init),
+    Preset(preset::PrintPreset),
+    Schema(schema::Schema),
+    Completions(completions::Completions),
 }
 
 /// How a command ends when nothing went wrong.
@@ -57,6 +69,12 @@ pub fn main() -> ExitCode {
         Command::Serve(command) => command.run(),
         Command::Validate(command) => command.run(),
         Command::Check(command) => command.run(),
+        Command::Test(command) => command.run(),
+        Command::Groups(command) => command.run(),
+        Command::Init(command) => command.run(),
+        Command::Preset(command) => command.run(),
+        Command::Schema(command) => command.run(),
+        Command::Completions(command) => command.run(),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
         if error.downcast_ref::<io::Error>().is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe) {

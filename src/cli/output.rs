@@ -20,6 +20,15 @@ impl Format {
             Self::Json => print(serde_json::to_string_pretty(result)?),
         }
     }
+
+    /// Prints one line for each item, or a JSON list.
+    pub fn print_list(self, items: &[impl Display + Serialize], if_empty: &str) -> Result<()> {
+        match self {
+            Self::Text if items.is_empty() => print(if_empty),
+            Self::Text => print(items.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n")),
+            Self::Json => print(serde_json::to_string_pretty(items)?),
+        }
+    }
 }
 
 /// Prints a line. Unlike `println!`, it does not panic when the reader has gone.

@@ -1,16 +1,19 @@
 //! Compiles bindings and indexes them by scope and by holder.
 
+use std::mem::discriminant;
 use std::time::SystemTime;
 
+use foldhash::HashMap;
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
 use super::resources::{built_in, resource_group};
+use super::scope_groups::Generated;
 use super::{Compiler, joined};
 use crate::document::{self, Document};
 use crate::names::{Kind, Subject};
-use crate::snapshot::{Binding, BindingId, Coverage, Edges, Holder, Id, ScopeId, Table};
-use crate::syntax::{At, Text};
+use crate::snapshot::{Binding, BindingId, Coverage, Edges, Holder, Id, Policy, ScopeId, Table};
+use crate::syntax::{At, Report, Text};
 use crate::text::Quoted;
 
 enum Grantee {
@@ -20,10 +23,11 @@ enum Grantee {
 }
 
 impl Compiler<'_> {
-    pub(super) fn bindings(&mut self, documents: &[Document]) {
+    pub(super) fn bindings(&mut self, documents: &[Document], generated: &[Generated<'_>]) {
         let mut names = Table::<BindingId, ()>::default();
         let written = joined(documents, |document| &document.bindings);
         let mut compiled: Vec<_> = written.filter_map(|binding| self.binding(binding, &mut names)).collect();
+        compiled.extend(generated.iter().filter_map(|generated| self.generated_binding(generated)));
         self.report.warn_of_case(&names, "binding");
         compiled.sort_by_cached_key(|(binding, _)| binding.scope);
 
@@ -44,6 +48,7 @@ impl Compiler<'_> {
                 }
             }
         }
+        policy.alike = alike(policy);
         policy.any_user.dedup();
         policy.any_service_account.dedup();
         policy.principal_bindings = Edges::new(of_principals);
@@ -55,7 +60,7 @@ impl Compiler<'_> {
         written: &At<document::Binding>,
         names: &mut Table<BindingId, ()>,
     ) -> Option<(Binding, Vec<Grantee>)> {
-        let expires = written.expires.as_ref().and_then(|text| self.expiry(text));
+        let expires = written.expires.as_ref().and_then(|text| self.report.time(text));
         let environments = written.environments.as_ref().map(|names| {
             let names = self.report.restriction("environments", names).iter();
             let resolve = |name: &Text| self.report.resolve(&self.policy.environments, "environment", name, name.place);
@@ -80,6 +85,25 @@ impl Compiler<'_> {
         let id = written.id.as_ref().map(|id| id.value.clone());
         let (disabled, place) = (written.disabled, written.place);
         Some((Binding { role, scope, disabled, expires, environments, coverage: coverage?, id, place }, grantees))
+    }
+
+    fn generated_binding(
+        &mut self,
+        &Generated { group, scope, role }: &Generated<'_>,
+    ) -> Option<(Binding, Vec<Grantee>)> {
+        let place = role.place;
+        let role = self.report.resolve_from(&self.policy.roles, "role", (role, place), (&self.policy.scopes, scope))?;
+        let binding = Binding {
+            role,
+            scope,
+            disabled: false,
+            expires: None,
+            environments: None,
+            coverage: Coverage::All,
+            id: None,
+            place,
+        };
+        Some((binding, vec![Grantee::One(Holder::Group(group))]))
     }
 
     /// Finds what else is wrong with a binding whose scope is: names that no scope defines.
@@ -125,12 +149,29 @@ impl Compiler<'_> {
             }
         }
     }
+}
 
-    fn expiry(&mut self, text: &Text) -> Option<SystemTime> {
+fn alike(policy: &Policy) -> Vec<BindingId> {
+    let mut firsts = HashMap::default();
+    let first = |(index, binding): (usize, _)| {
+        let &Binding { role, scope, disabled, expires, ref environments, ref coverage, id: _, place: _ } = binding;
+        let coverage = match coverage {
+            Coverage::Inline(_) => return BindingId::new(index),
+            Coverage::Named(group) => (discriminant(coverage), Some(*group)),
+            Coverage::All | Coverage::ThisScope => (discriminant(coverage), None),
+        };
+        *firsts
+            .entry((role, policy.scopes[scope].level, disabled, expires, environments, coverage))
+            .or_insert(BindingId::new(index))
+    };
+    policy.bindings.iter().enumerate().map(first).collect()
+}
+
+impl Report<'_> {
+    pub fn time(&mut self, text: &Text) -> Option<SystemTime> {
         let time = OffsetDateTime::parse(text, &Rfc3339).ok();
         if time.is_none() {
-            self.report
-                .error(text.place, format!("{} is not a date and time with a time zone", Quoted(text)))
+            self.error(text.place, format!("{} is not a date and time with a time zone", Quoted(text)))
                 .help("write it like `2030-01-01T00:00:00Z`");
         }
         time.map(Into::into)

@@ -2,11 +2,31 @@
 
 use foldhash::HashMap;
 
-use super::{Compiler, cycles, joined};
+use super::cycles::{self, Link};
+use super::scope_groups::Generated;
+use super::{Compiler, joined};
 use crate::document::{self, Document, GroupSource};
+use crate::entity::Catalog;
 use crate::names::Kind;
-use crate::snapshot::{Edges, Group, GroupId, Holder, ScopeId, Table};
+use crate::snapshot::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
+use crate::syntax::Place;
 use crate::text::Quoted;
+
+/// Who is directly in which group.
+#[derive(Default)]
+pub(super) struct Links {
+    principals: Vec<(PrincipalId, GroupId)>,
+    groups: Vec<Link<GroupId>>,
+}
+
+impl Links {
+    pub fn add(&mut self, member: Holder, group: GroupId, place: Place) {
+        match member {
+            Holder::Principal(principal) => self.principals.push((principal, group)),
+            Holder::Group(child) => self.groups.push((child, group, place)),
+        }
+    }
+}
 
 impl Compiler<'_> {
     pub(super) fn principals(&mut self, documents: &[Document]) {
@@ -27,43 +47,64 @@ impl Compiler<'_> {
         }
     }
 
-    pub(super) fn groups(&mut self, documents: &[Document]) {
-        let (mut memberships, mut links) = (Vec::new(), Vec::new());
-        for (id, scope, group) in self.define_groups(documents) {
-            if let Some(name) = &group.parent {
-                let from = (&self.policy.scopes, scope);
-                let parent = self.report.resolve_from(&self.policy.groups, "group", (name, name.place), from);
-                links.extend(parent.map(|parent| (id, parent, name.place)));
+    /// Returns the bindings that come with generated groups.
+    pub(super) fn groups<'d>(&mut self, documents: &'d [Document], catalog: &Catalog) -> Vec<Generated<'d>> {
+        for entity in &catalog.groups {
+            if let Some(scope) = self.policy.scopes.find(&entity.scope) {
+                let group = Group { profile: Some(entity.profile.clone().into()), ..Group::new(GroupSource::Custom) };
+                self.report.define(&mut self.policy.groups, "group", scope, &entity.id, group);
             }
-            for member in group.members.iter() {
-                match self.holder(member, scope) {
-                    Some(Holder::Principal(principal)) => memberships.push((principal, id)),
-                    Some(Holder::Group(child)) => links.push((child, id, member.place)),
-                    None => {}
+        }
+        let defined = self.define_groups(documents);
+        let generated = self.generate_groups(documents);
+        self.undefined_groups(catalog);
+
+        let mut links = Links::default();
+        for (id, scope, group) in defined {
+            if let Some(name) = &group.parent
+                && let Some(parent) = self.report.resolve_from(
+                    &self.policy.groups,
+                    "group",
+                    (name, name.place),
+                    (&self.policy.scopes, scope),
+                )
+            {
+                links.add(Holder::Group(id), parent, name.place);
+            }
+            for text in group.members.iter() {
+                if let Some(member) = self.holder(text, scope) {
+                    links.add(member, id, text.place);
                 }
             }
         }
-        self.policy.memberships = Edges::new(memberships);
-        (self.policy.parents, _) = cycles::order(&self.policy.groups, &links, "groups", &mut self.report);
+        self.entity_members(catalog, &mut links);
+        self.policy.memberships = Edges::new(links.principals);
+        (self.policy.parents, _) = cycles::order(&self.policy.groups, &links.groups, "groups", &mut self.report);
+        generated
     }
 
     /// Defines the custom groups, then the platform groups that no custom group displaces.
     fn define_groups<'d>(&mut self, documents: &'d [Document]) -> Vec<(GroupId, ScopeId, &'d document::Group)> {
+        let levels = self.definition_levels(documents, "groups", |rule| &rule.groups);
         let mut defined = Vec::new();
         let mut dropped = Table::<GroupId, ()>::default();
         for source in [GroupSource::Custom, GroupSource::Platform] {
             for group in joined(documents, |document| &document.groups).filter(|group| group.source == source) {
-                let Some(scope) = self.home(&group.id, &group.scope) else { continue };
+                let Some(scope) = self.home_within(levels, "group", &group.id, &group.scope) else { continue };
                 let groups = &mut self.policy.groups;
                 if let Some(custom) = groups.find_at(scope, &group.id).filter(|other| groups[*other].source != source) {
+                    groups[custom].displaces_platform_group = true;
                     self.report.define(&mut dropped, "group", scope, &group.id, ());
                     let help = format!("the custom group is at {}", self.report.locate(groups.place(custom)));
                     let message =
                         format!("platform group {} is dropped: a custom group has the same id", Quoted(&group.id));
                     self.report.warning(group.id.place, message).help(help);
-                } else if let Some(id) = self.report.define(groups, "group", scope, &group.id, Group { source }) {
-                    defined.push((id, scope, group));
+                    continue;
                 }
+                let profile = (!group.metadata.is_empty())
+                    .then(|| Profile { metadata: group.metadata.clone(), ..Profile::default() }.into());
+                let id = self.report.define(groups, "group", scope, &group.id, Group { profile, ..Group::new(source) });
+                defined.extend(id.map(|id| (id, scope, group)));
             }
         }
         defined

@@ -5,18 +5,22 @@
 
 mod bindings;
 mod cycles;
+mod entities;
 mod groups;
+mod input;
 mod permissions;
 mod resolve;
 mod resources;
 mod roles;
+mod scope_groups;
 mod settings;
 mod warnings;
 
+use self::input::Input;
 use crate::decision::Cache;
 use crate::document::Document;
 use crate::snapshot::Policy;
-use crate::syntax::{List, Reader, Report, decode};
+use crate::syntax::{List, Report};
 use crate::{InvalidPolicy, Snapshot, Sources, limits};
 
 /// Compiles a policy.
@@ -26,26 +30,20 @@ use crate::{InvalidPolicy, Snapshot, Sources, limits};
 /// If the policy has errors, all of them, each with its place.
 pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
     let mut report = Report::default();
-    let mut reader = Reader::new();
-    let mut documents = Vec::new();
-    for (name, content) in sources.iter() {
-        for node in reader.read(name, content, &mut report) {
-            documents.extend(decode::<Document>(&node, &mut report));
-        }
-    }
+    let Input { documents, catalog, files } = Input::read(sources, &mut report);
 
-    let mut compiler = Compiler { policy: Policy::default(), report };
-    compiler.policy.files = sources.iter().map(|(name, _)| name.into()).collect();
+    let mut compiler = Compiler { policy: Policy { files, ..Policy::default() }, report };
     compiler.settings(&documents);
-    compiler.scopes(&documents);
+    compiler.scopes(&documents, &catalog);
     compiler.environments(&documents);
     let implications = compiler.permissions(&documents);
     compiler.roles(&documents, &implications);
     compiler.principals(&documents);
-    compiler.groups(&documents);
+    let generated = compiler.groups(&documents, &catalog);
+    compiler.entity_resources(&catalog);
     compiler.registry(&documents);
     compiler.resource_groups(&documents);
-    compiler.bindings(&documents);
+    compiler.bindings(&documents, &generated);
     compiler.warn();
 
     let Compiler { policy, report } = compiler;

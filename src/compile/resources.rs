@@ -5,8 +5,8 @@ use foldhash::HashSet;
 
 use super::{Compiler, joined};
 use crate::document::{self, Document};
-use crate::snapshot::{Coverage, Resource, ResourceGroup, ScopeId, Selector};
-use crate::syntax::{At, List, Text};
+use crate::snapshot::{Coverage, Resource, ResourceGroup, ScopeId, Selector, TypeId};
+use crate::syntax::{At, List, Place, Text};
 use crate::text::Quoted;
 
 /// The resource groups that need no definition.
@@ -28,33 +28,43 @@ impl Compiler<'_> {
     fn register(&mut self, resource: &document::Resource) -> Option<()> {
         let (kind, id) = (&resource.r#type, &resource.id);
         let resource_type = self.report.resolve(&self.policy.types, "resource type", kind, kind.place);
-        let well_formed = self.report.check_literal("resource", id, id.place);
         let mut attributes: Box<[_]> =
             resource.attributes.0.iter().map(|(name, value)| (name.value.clone(), value.value.clone())).collect();
         attributes.sort_unstable();
         let scope = self.home(id, &resource.scope)?;
         let owner = resource.owner.as_ref().and_then(|owner| self.holder(owner, scope));
-        well_formed?;
-
-        let level = self.policy.scopes[scope].level;
-        let resource_type = &mut self.policy.types[resource_type?];
-        if !resource_type.levels.contains(level) {
-            let level = Quoted(self.policy.levels.name(level));
-            self.report.error(kind.place, format!("resource type {} does not exist at level {level}", Quoted(kind)));
-        }
-        if let Err(first) = resource_type.registry.insert(scope, id, id.place, Resource { owner, attributes }) {
-            self.report.duplicate("resource", id, resource_type.registry.place(first));
-        }
+        self.add_resource(resource_type?, scope, id, kind.place, Resource { owner, attributes, profile: None });
         Some(())
     }
 
+    pub(super) fn add_resource(
+        &mut self,
+        kind: TypeId,
+        scope: ScopeId,
+        id: &Text,
+        kind_place: Place,
+        resource: Resource,
+    ) {
+        self.report.check_literal("resource", id, id.place);
+        let level = self.policy.scopes[scope].level;
+        if !self.policy.types[kind].levels.contains(level) {
+            let (kind, level) = (Quoted(self.policy.types.name(kind)), Quoted(self.policy.levels.name(level)));
+            self.report.error(kind_place, format!("resource type {kind} does not exist at level {level}"));
+        }
+        let registry = &mut self.policy.types[kind].registry;
+        if let Err(first) = registry.insert(scope, id, id.place, resource) {
+            self.report.duplicate("resource", id, registry.place(first));
+        }
+    }
+
     pub(super) fn resource_groups(&mut self, documents: &[Document]) {
+        let levels = self.definition_levels(documents, "resource_groups", |rule| &rule.resource_groups);
         for group in joined(documents, |document| &document.resource_groups) {
             let selectors = match &group.resources {
                 Some(selectors) => self.selectors(selectors),
                 None => Box::new([Selector::default()]),
             };
-            let Some(home) = self.home(&group.id, &group.scope) else { continue };
+            let Some(home) = self.home_within(levels, "resource group", &group.id, &group.scope) else { continue };
             let listed = match &group.scopes {
                 Some(patterns) => {
                     let patterns = self.report.restriction("scopes", patterns).iter();

@@ -11,12 +11,13 @@ use crate::text::Quoted;
 
 impl Compiler<'_> {
     pub(super) fn roles(&mut self, documents: &[Document], implications: &Implications) {
+        let levels = self.definition_levels(documents, "roles", |rule| &rule.roles);
         let mut defined = Vec::new();
         // What each role holds, before the rule on non-critical forms.
         let mut held = Vec::new();
         for role in joined(documents, |document| &document.roles) {
             let listed: Vec<_> = role.permissions.iter().flat_map(|pattern| self.expand(pattern)).collect();
-            let Some(scope) = self.home(&role.id, &role.scope) else { continue };
+            let Some(scope) = self.home_within(levels, "role", &role.id, &role.scope) else { continue };
             if let Some(id) = self.report.define(&mut self.policy.roles, "role", scope, &role.id, Role::default()) {
                 defined.push((id, scope, role));
                 let mut set = FixedBitSet::with_capacity(self.policy.permissions.len());

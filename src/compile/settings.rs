@@ -1,32 +1,52 @@
 //! Compiles what the rest of a policy builds on: settings, levels, scopes and environments.
 
 use super::{Compiler, joined};
-use crate::document::Document;
+use crate::document::{DefinedAt, Document};
+use crate::entity::Catalog;
 use crate::limits;
 use crate::names::{scope_depth, scope_lineage};
-use crate::snapshot::{BindingId, Environment, Id, LevelId, Scope, ScopeId};
-use crate::syntax::{At, Place, Text};
-use crate::text::Quoted;
+use crate::snapshot::{BindingId, Environment, Id, LevelId, Levels, Scope, ScopeId};
+use crate::syntax::{At, List, Place, Report, Text};
+use crate::text::{Quoted, quoted_list};
 
 const FORMAT_VERSION: &str = "1";
 const DEFAULT_LEVELS: [&str; 3] = ["account", "organization", "project"];
 
+impl Report<'_> {
+    pub fn check_version(&mut self, version: &Option<Text>) {
+        if let Some(version) = version.as_ref().filter(|version| version.value != FORMAT_VERSION) {
+            self.error(version.place, format!("unknown format version {}", Quoted(version)))
+                .help(format!("this release reads version {FORMAT_VERSION}"));
+        }
+    }
+
+    /// The value of a setting that several documents may state, as long as they agree.
+    pub(super) fn agreed<'d, T>(
+        &mut self,
+        key: &str,
+        mut stated: impl Iterator<Item = &'d At<T>>,
+        same: impl Fn(&T, &T) -> bool,
+    ) -> Option<&'d At<T>> {
+        let first = stated.next()?;
+        for other in stated.filter(|other| !same(first, other)) {
+            let help = format!("the other is at {}", self.locate(first.place));
+            self.error(other.place, format!("`{key}` has two different values")).help(help);
+        }
+        Some(first)
+    }
+}
+
 impl Compiler<'_> {
     pub(super) fn settings(&mut self, documents: &[Document]) {
-        for version in documents.iter().filter_map(|document| document.version.as_ref()) {
-            if version.value != FORMAT_VERSION {
-                self.report
-                    .error(version.place, format!("unknown format version {}", Quoted(version)))
-                    .help(format!("this release reads version {FORMAT_VERSION}"));
-            }
-        }
+        documents.iter().for_each(|document| self.report.check_version(&document.version));
 
         let stated = documents.iter().filter_map(|document| document.case_insensitive_users.as_ref());
-        let case_insensitive = self.agreed("case_insensitive_users", stated, bool::eq);
+        let case_insensitive = self.report.agreed("case_insensitive_users", stated, bool::eq);
         self.policy.case_insensitive_users = case_insensitive.is_some_and(|setting| setting.value);
 
         let stated = documents.iter().filter_map(|document| document.levels.as_ref());
-        let levels = self.agreed("levels", stated, |a, b| a.iter().map(|a| &a.value).eq(b.iter().map(|b| &b.value)));
+        let levels =
+            self.report.agreed("levels", stated, |a, b| a.iter().map(|a| &a.value).eq(b.iter().map(|b| &b.value)));
         if let Some(levels) = levels {
             if levels.is_empty() || levels.len() > limits::LEVELS {
                 self.report.error(levels.place, format!("`levels` needs from 1 to {} names", limits::LEVELS));
@@ -42,42 +62,64 @@ impl Compiler<'_> {
         }
     }
 
-    /// The value of a setting that several documents may state, as long as they agree.
-    fn agreed<'d, T>(
+    /// The levels at which one kind of thing may be defined.
+    pub(super) fn definition_levels(
         &mut self,
+        documents: &[Document],
         key: &str,
-        mut stated: impl Iterator<Item = &'d At<T>>,
-        same: impl Fn(&T, &T) -> bool,
-    ) -> Option<&'d At<T>> {
-        let first = stated.next()?;
-        for other in stated.filter(|other| !same(first, other)) {
-            let help = format!("the other is at {}", self.report.locate(first.place));
-            self.report.error(other.place, format!("`{key}` has two different values")).help(help);
-        }
-        Some(first)
+        rule: fn(&DefinedAt) -> &Option<At<List<Text>>>,
+    ) -> Levels {
+        documents
+            .iter()
+            .map(|document| self.levels(key, rule(&document.defined_at)))
+            .fold(Levels::ALL, Levels::intersection)
     }
 
-    pub(super) fn scopes(&mut self, documents: &[Document]) {
+    /// The scope of a definition that may be made only at these levels.
+    pub(super) fn home_within(
+        &mut self,
+        levels: Levels,
+        what: &str,
+        id: &Text,
+        scope: &Option<Text>,
+    ) -> Option<ScopeId> {
+        let home = self.home(id, scope)?;
+        let (names, level) = (&self.policy.levels, self.policy.scopes[home].level);
+        if !levels.contains(level) {
+            let allowed =
+                quoted_list(names.ids().filter(|level| levels.contains(*level)).map(|level| names.name(level)));
+            self.report
+                .error(
+                    scope.as_ref().unwrap_or(id).place,
+                    format!("a {what} cannot be defined at level {}", Quoted(names.name(level))),
+                )
+                .help(format!("`defined_at` allows {allowed}"));
+        }
+        Some(home)
+    }
+
+    pub(super) fn scopes(&mut self, documents: &[Document], catalog: &Catalog) {
         let scope = |parent, depth| Scope {
             parent,
             level: LevelId::new(depth),
             bindings: BindingId::new(0)..BindingId::new(0),
         };
         self.policy.scopes.intern("/", Place::default(), scope(ScopeId::ROOT, 0));
-        for path in joined(documents, |document| &document.scopes) {
-            if self.check_scope(path).is_none() {
+        let declared = joined(documents, |document| &document.scopes).map(|path| (path.as_str(), path.place));
+        for (path, place) in declared.chain(catalog.scopes()) {
+            if self.check_scope(path, place).is_none() {
                 self.report.lose(path);
                 continue;
             }
             let mut parent = ScopeId::ROOT;
             for (index, ancestor) in scope_lineage(path).enumerate() {
-                parent = self.policy.scopes.intern(ancestor, path.place, scope(parent, index + 1));
+                parent = self.policy.scopes.intern(ancestor, place, scope(parent, index + 1));
             }
         }
     }
 
-    fn check_scope(&mut self, path: &Text) -> Option<()> {
-        self.report.check_id("scope", path, path.place)?;
+    fn check_scope(&mut self, path: &str, place: Place) -> Option<()> {
+        self.report.check_id("scope", path, place)?;
         let levels = &self.policy.levels;
         let fault = match scope_depth(path) {
             Ok(depth) if depth >= levels.len() => {
@@ -89,7 +131,7 @@ impl Compiler<'_> {
             Ok(_) => return Some(()),
             Err(fault) => fault.into(),
         };
-        self.report.error(path.place, format!("scope {} {fault}", Quoted(path)));
+        self.report.error(place, format!("scope {} {fault}", Quoted(path)));
         None
     }
 

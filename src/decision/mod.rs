@@ -55,6 +55,15 @@ impl<'a> Decision<'a> {
     }
 }
 
+impl fmt::Display for Decision<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.binding() {
+            Some(binding) => write!(f, "allow: granted by {binding}"),
+            None => write!(f, "deny: {}", self.reason()),
+        }
+    }
+}
+
 impl fmt::Debug for Decision<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Decision").field("reason", &self.reason()).field("binding", &self.binding()).finish()

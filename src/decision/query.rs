@@ -1,11 +1,12 @@
 //! The question that a snapshot answers, and what makes one malformed.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::time::SystemTime;
 
 use crate::limits;
 use crate::names::{Kind, Subject};
-use crate::text::Quoted;
+use crate::text::{Plain, Quoted};
 
 static NO_ATTRIBUTES: BTreeMap<String, String> = BTreeMap::new();
 
@@ -99,6 +100,19 @@ impl<'a> Query<'a> {
             return Err(InvalidQuery::new("owner", self.owner, "is not `user:ID`, `serviceaccount:ID` or `group:ID`"));
         }
         Ok((principal, owner))
+    }
+}
+
+impl fmt::Display for Query<'_> {
+    /// Spells the query as the arguments of `scopegate check`.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {} {}", Plain(self.principal), Plain(self.permission), Plain(self.scope))?;
+        let options = [("id", self.resource_id), ("env", self.environment), ("owner", self.owner)];
+        let groups = self.groups.iter().map(|group| ("group", group.as_str()));
+        for (flag, value) in options.into_iter().chain(groups).filter(|(_, value)| !value.is_empty()) {
+            write!(f, " --{flag} {}", Plain(value))?;
+        }
+        self.attributes.iter().try_for_each(|(name, value)| write!(f, " --attr {}={}", Plain(name), Plain(value)))
     }
 }
 

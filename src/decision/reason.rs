@@ -2,13 +2,14 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Why a query was allowed or denied. It prints as words.
 ///
 /// The reasons are in the order of the rule's steps. When several bindings hold the permission and
 /// none grants it, the reason is that of the binding that got furthest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Reason {
@@ -38,6 +39,13 @@ pub enum Reason {
     GateClosed,
     /// A binding grants the permission. The only reason that goes with an allow.
     Granted,
+}
+
+impl Reason {
+    /// The name in JSON and in test files, such as `no_binding`.
+    pub(crate) fn name(self) -> String {
+        serde_json::to_value(self).ok().and_then(|name| Some(name.as_str()?.into())).unwrap_or_default()
+    }
 }
 
 impl fmt::Display for Reason {

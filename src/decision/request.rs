@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use super::{InvalidQuery, Query};
+use super::{InvalidQuery, Query, Reason};
 use crate::Snapshot;
 use crate::document::GroupSource;
 use crate::names::{Kind, Subject};
 use crate::snapshot::{
-    BindingId, Criticality, EnvironmentId, GroupId, Holder, PermissionId, Policy, Position, Resource,
+    BindingId, Criticality, EnvironmentId, GroupId, Holder, LevelId, PermissionId, Policy, Position, Resource,
 };
 
 /// A well-formed query in a snapshot's terms.
@@ -102,6 +102,16 @@ impl Policy {
         Setting { environment, criticality, time }
     }
 
+    /// The level of the gate that a request reaches, if any, and the request that opens it.
+    pub fn gate_request<'a>(&self, request: &Request<'a>) -> Option<(LevelId, Request<'a>)> {
+        let gate = self.permissions[request.permission?].gate.filter(|gate| gate.level <= request.position.level)?;
+        let position = self.scopes.cut(request.position, gate.level);
+        Some((
+            gate.level,
+            Request { permission: Some(gate.permission), position, resource: Claims::default(), ..*request },
+        ))
+    }
+
     /// The asserted groups that count: platform groups at the root.
     pub fn asserted(&self, actor: &Actor<'_>) -> impl Iterator<Item = GroupId> {
         let groups = actor.asserted.iter().filter_map(|name| self.groups.find(name));
@@ -144,6 +154,27 @@ impl Snapshot {
             (None, Some(owner)) => actor.subject.is(&owner, fold),
         };
         Facts { id: resource.id, owned, registered, claimed: resource.attributes }
+    }
+
+    /// Every binding that names the principal or one of its groups, sorted.
+    pub(crate) fn bindings_of(&self, actor: &Actor<'_>) -> Vec<BindingId> {
+        let mut bindings = self.with_effective(&actor.subject, |own| own.bindings.to_vec());
+        bindings.extend(self.policy.wildcard_bindings(actor.subject.kind));
+        for group in self.policy.asserted(actor) {
+            self.cache.group(&self.policy, group, |group| bindings.extend(&group.bindings));
+        }
+        bindings.sort_unstable();
+        bindings.dedup();
+        bindings
+    }
+
+    /// How each of the principal's bindings at or above the scope fares by itself.
+    pub(crate) fn judge_each(&self, request: &Request<'_>) -> Vec<(BindingId, Result<(), Reason>)> {
+        let (policy, Ok(case)) = (&self.policy, self.case(request)) else { return Vec::new() };
+        let bindings = self.bindings_of(&request.actor).into_iter();
+        let reaching =
+            bindings.filter(|id| policy.scopes.is_within(request.position.nearest, policy.binding(*id).scope));
+        reaching.map(|id| (id, case.judge(policy.binding(id)))).collect()
     }
 
     fn is_member(&self, actor: &Actor<'_>, group: GroupId) -> bool {

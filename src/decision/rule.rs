@@ -1,9 +1,10 @@
 //! The decision rule. Every answer that Scopegate gives comes from here.
 
+use std::ops::Range;
 use std::time::SystemTime;
 
 use super::Reason;
-use super::request::{Claims, Facts, Request, Setting};
+use super::request::{Facts, Request, Setting};
 use crate::Snapshot;
 use crate::snapshot::{
     Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, Position, ResourceGroup, Selector,
@@ -48,18 +49,10 @@ impl Snapshot {
         require(policy.types[asked.resource_type].levels.contains(position.level), Reason::TypeNotAtLevel)?;
 
         // A gate's permission has no gate of its own, so this recurses once at most.
-        let closed_gate = asked.gate.filter(|gate| gate.level <= position.level).filter(|gate| {
-            let position = policy.scopes.cut(position, gate.level);
-            self.decide(&Request {
-                permission: Some(gate.permission),
-                position,
-                resource: Claims::default(),
-                ..*request
-            })
-            .is_err()
-        });
+        let closed_gate =
+            policy.gate_request(request).filter(|(_, gate)| self.decide(gate).is_err()).map(|(level, _)| level);
         let resource = self.facts(request, permission);
-        Ok(Case { policy, permission, position, setting, resource, closed_gate: closed_gate.map(|gate| gate.level) })
+        Ok(Case { policy, permission, position, setting, resource, closed_gate })
     }
 }
 
@@ -69,9 +62,8 @@ impl Case<'_> {
         let (Err(mut closest), false) = (verdict, bindings.is_empty()) else { return verdict };
         for scope in self.policy.scopes.upward(self.position.nearest) {
             let here = &self.policy.scopes[scope].bindings;
-            let first = bindings.partition_point(|id| *id < here.start);
-            for &id in bindings[first..].iter().take_while(|id| **id < here.end) {
-                match self.judge(self.policy.binding(id)) {
+            for &id in within(bindings, here) {
+                match self.judge(self.policy.binding(self.policy.alike[id.index()])) {
                     Ok(()) => return Ok(id),
                     Err(reason) => closest = closest.max(reason),
                 }
@@ -127,6 +119,17 @@ impl Case<'_> {
                 .iter()
                 .all(|(name, values)| resource.attribute(name).is_some_and(|value| values.contains(value)))
     }
+}
+
+/// The sorted ids that lie in a range.
+fn within<'a>(ids: &'a [BindingId], range: &Range<BindingId>) -> impl Iterator<Item = &'a BindingId> {
+    let first = match ids.len() {
+        _ if range.is_empty() => ids.len(),
+        // Counting fetches a short list in one go, where a binary search waits for memory at each step.
+        ..=128 => ids.iter().map(|id| u32::from(*id < range.start)).sum::<u32>() as usize,
+        _ => ids.partition_point(|id| *id < range.start),
+    };
+    ids[first..].iter().take_while(|id| **id < range.end)
 }
 
 fn require(holds: bool, otherwise: Reason) -> Result<(), Reason> {

@@ -32,6 +32,11 @@ impl<A: Id, B: Id> Edges<A, B> {
         Self { starts, targets: pairs.iter().map(|(_, target)| *target).collect(), source: PhantomData }
     }
 
+    pub fn reversed(&self) -> Edges<B, A> {
+        let sources = (0..self.starts.len()).map(A::new);
+        Edges::new(sources.flat_map(|source| self.from(source).iter().map(move |target| (*target, source))).collect())
+    }
+
     /// The targets of a source, sorted.
     pub fn from(&self, source: A) -> &[B] {
         match self.starts.get(source.index()..source.index() + 2) {

@@ -32,10 +32,14 @@ pub(crate) struct Policy {
     pub roles: Table<RoleId, Role>,
     /// Every user and service account that the policy names, as canonical `kind:id`.
     pub principals: Table<PrincipalId, Principal>,
+    pub user_profiles: foldhash::HashMap<PrincipalId, Profile>,
     pub groups: Table<GroupId, Group>,
     pub resource_groups: Table<ResourceGroupId, ResourceGroup>,
     /// Sorted by scope.
     pub bindings: Vec<Binding>,
+    /// For each binding, the first one with the same role, level and conditions. A check judges that
+    /// one instead, which keeps the few that it reads in the processor's cache.
+    pub alike: Vec<BindingId>,
     /// The groups that list a principal.
     pub memberships: Edges<PrincipalId, GroupId>,
     /// The groups that a group is directly in.

@@ -1,10 +1,13 @@
 //! The compiled forms of a policy's definitions.
 
+use std::borrow::Cow;
 use std::time::SystemTime;
 
 use compact_str::CompactString;
 use fixedbitset::FixedBitSet;
 use foldhash::HashSet;
+use serde::Serialize;
+use serde_json::{Map, Value};
 
 use super::{
     EnvironmentId, GroupId, LevelId, Levels, PermissionId, PrincipalId, ResourceGroupId, ResourceId, RoleId, ScopeId,
@@ -63,6 +66,42 @@ pub(crate) struct Principal {
 #[derive(Debug)]
 pub(crate) struct Group {
     pub source: GroupSource,
+    /// Whether entities refer to it and nothing defines it.
+    pub undefined: bool,
+    pub displaces_platform_group: bool,
+    pub profile: Option<Box<Profile>>,
+}
+
+impl Group {
+    pub fn new(source: GroupSource) -> Self {
+        Self { source, undefined: false, displaces_platform_group: false, profile: None }
+    }
+}
+
+/// What a policy or catalog says about something for people to read. No decision depends on it.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Profile {
+    pub name: Option<String>,
+    pub r#type: Option<String>,
+    pub profile: Map<String, Value>,
+    pub metadata: Map<String, Value>,
+}
+
+impl Profile {
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref().or_else(|| ["title", "name"].iter().find_map(|key| self.metadata.get(*key)?.as_str()))
+    }
+
+    pub fn tags(&self) -> Vec<Cow<'_, str>> {
+        let tags = match self.metadata.get("tags") {
+            Some(Value::Array(tags)) => tags.as_slice(),
+            tag => tag.map_or(&[][..], std::slice::from_ref),
+        };
+        tags.iter()
+            .filter(|tag| !tag.is_null())
+            .map(|tag| tag.as_str().map_or_else(|| tag.to_string().into(), Cow::from))
+            .collect()
+    }
 }
 
 /// A principal or group that the policy names.
@@ -77,6 +116,7 @@ pub(crate) struct Resource {
     pub owner: Option<Holder>,
     /// Sorted by name.
     pub attributes: Box<[(CompactString, CompactString)]>,
+    pub profile: Option<Box<Profile>>,
 }
 
 #[derive(Debug)]

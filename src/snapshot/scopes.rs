@@ -26,6 +26,10 @@ const _: () = assert!(limits::LEVELS <= u16::BITS as usize);
 impl Levels {
     pub const ALL: Self = Self(u16::MAX);
 
+    pub fn intersection(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
     pub fn contains(self, level: LevelId) -> bool {
         level.index() < limits::LEVELS && self.0 >> level.index() & 1 == 1
     }

@@ -12,12 +12,21 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, MapAc
 use super::Report;
 use super::node::{Node, Value};
 use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID, pack};
-use crate::text::Quoted;
+use crate::text::{Quoted, near_miss};
 
 /// The typed form of a document, unless a part that it cannot do without is wrong.
 pub(crate) fn decode<T: DeserializeOwned>(node: &Node, report: &mut Report<'_>) -> Option<T> {
+    run(node, false, report)
+}
+
+/// Like [`decode`] for another tool's document, in which unknown keys are fine.
+pub(crate) fn decode_foreign<T: DeserializeOwned>(node: &Node, report: &mut Report<'_>) -> Option<T> {
+    run(node, true, report)
+}
+
+fn run<T: DeserializeOwned>(node: &Node, foreign: bool, report: &mut Report<'_>) -> Option<T> {
     let report = RefCell::new(report);
-    let decoder = Decoder { node, key: "", report: &report };
+    let decoder = Decoder { node, key: "", foreign, report: &report };
     T::deserialize(decoder).map_err(|error| decoder.give_up(error)).ok()
 }
 
@@ -44,6 +53,7 @@ struct Decoder<'a, 'r, 's> {
     node: &'a Node,
     /// The nearest key above the node.
     key: &'a str,
+    foreign: bool,
     report: &'a RefCell<&'r mut Report<'s>>,
 }
 
@@ -73,6 +83,18 @@ impl<'a, 'r, 's> Decoder<'a, 'r, 's> {
         let suggestion = self.report.borrow().suggest(word, known.iter().copied());
         let help = suggestion.unwrap_or_else(|| format!("expected one of `{}`", known.join("`, `")));
         self.complain(format!("unknown {what} {}", Quoted(word)), Some(help));
+    }
+
+    /// Short keys are too often one letter from another word for this to help.
+    fn warn_if_misspelled(self, key: &str, known: &[&str]) {
+        if let Some(near) =
+            near_miss(key, known.iter().copied().filter(|known| known.len() > 5 && known.len().abs_diff(key.len()) < 2))
+        {
+            let mut report = self.report.borrow_mut();
+            report
+                .warning(self.node.place, format!("key {} is ignored", Quoted(key)))
+                .help(format!("did you mean `{near}`?"));
+        }
     }
 
     fn items(self, nodes: &'a [Node]) -> Items<'a, 'r, 's> {
@@ -164,7 +186,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
         } else if name.ends_with(OR_ID) {
             let key = Node { place: self.node.place, value: Value::Bare("id".into()) };
             let entries = [[key, self.node.clone()]];
-            visitor.visit_map(Decoder { ..self }.entries(&entries, Some(fields)))
+            visitor.visit_map(self.entries(&entries, Some(fields)))
         } else {
             self.expected("a map", Some(format!("its keys are `{}`", fields.join("`, `"))));
             self.report.borrow_mut().lose(self.node.text().unwrap_or_default());
@@ -275,6 +297,10 @@ impl<'de> MapAccess<'de> for Entries<'_, '_, '_> {
                 let help = format!("it is also on line {line}; join the two");
                 decoder.complain(format!("duplicate key {}", Quoted(key)), Some(help));
             } else if let Some(fields) = self.fields.filter(|fields| !fields.contains(&key)) {
+                if decoder.foreign {
+                    decoder.warn_if_misspelled(key, fields);
+                    continue;
+                }
                 decoder.unknown("key", key, fields);
             } else {
                 self.value = Decoder { node: value, key, ..self.value };

@@ -5,14 +5,16 @@ mod encoding;
 mod json;
 mod node;
 mod report;
+mod schema;
 mod values;
 mod yaml;
 
 use std::borrow::Cow;
 
-pub(crate) use decode::decode;
+pub(crate) use decode::{decode, decode_foreign};
 pub(crate) use node::Node;
 pub(crate) use report::{Place, Report};
+pub(crate) use schema::{file_schema, nullable_text};
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
 
 use crate::limits;

@@ -15,7 +15,7 @@ fn each_case_reports_exactly_what_it_lists() {
             Err(invalid) => (false, invalid.diagnostics().to_vec()),
         };
         let actual: Vec<_> =
-            diagnostics.iter().map(|found| format!("{found:#}").replacen("p.yaml:", "> ", 1)).collect();
+            diagnostics.iter().map(|found| format!("> {found:#}").replacen("> p.yaml:", "> ", 1)).collect();
         if actual != expected || valid == case.contains(": error: ") {
             failures.push(format!("{case}\nbut got\n{}", actual.join("\n")));
         }

@@ -4,7 +4,9 @@
 mod cache;
 mod cases;
 mod diagnostics;
+mod entities;
 mod forms;
+mod presets;
 mod properties;
 mod queries;
 mod scale;

@@ -1,8 +1,10 @@
 //! Tests of the real binary.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
 
+mod authoring;
 mod cli;
 mod folders;
+mod groups;
 mod grpc;
 mod harness;
 mod lifecycle;

@@ -1,0 +1,48 @@
+//! `scopegate schema`
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Outcome;
+use super::output::print;
+use crate::document::Document;
+use crate::syntax::file_schema;
+use crate::testing::TestDocument;
+
+/// Print a JSON Schema, with which editors complete and check files
+#[derive(clap::Args)]
+pub(super) struct Schema {
+    /// For which files
+    #[arg(value_enum, default_value_t = Files::Policy)]
+    files: Files,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Files {
+    Policy,
+    Test,
+}
+
+impl Schema {
+    pub fn run(self) -> Result<Outcome> {
+        print(self.files.schema()?)?;
+        Ok(Outcome::Yes)
+    }
+}
+
+impl Files {
+    pub fn schema(self) -> Result<String> {
+        let schema = match self {
+            Self::Test => file_schema::<TestDocument>(),
+            Self::Policy => {
+                let mut schema = file_schema::<Document>();
+                // A document with an `apiVersion` is a catalog entity, and has its own tool's schema.
+                let own = json!({"properties": schema.remove("properties"), "additionalProperties": schema.remove("additionalProperties")});
+                schema.insert("if".into(), json!({"not": {"required": ["apiVersion"]}}));
+                schema.insert("then".into(), own);
+                schema
+            }
+        };
+        Ok(serde_json::to_string_pretty(&schema)?)
+    }
+}

@@ -1,0 +1,31 @@
+//! The policy files that are built in. A policy adds one to its own files with `preset: NAME`.
+
+/// A built-in policy file.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Preset {
+    pub name: &'static str,
+    /// The file name that errors and explanations show.
+    pub file: &'static str,
+    pub text: &'static str,
+    /// A small policy that uses it, and tests for that.
+    pub starter: &'static str,
+}
+
+macro_rules! presets {
+    ($($name:literal),*) => {
+        [$(Preset {
+            name: $name,
+            file: concat!("<preset ", $name, ">"),
+            text: include_str!(concat!($name, ".yaml")),
+            starter: include_str!(concat!($name, ".starter.yaml")),
+        }),*]
+    };
+}
+
+pub(crate) const PRESETS: [Preset; 3] = presets!("harness-idp", "wso2-icp", "scalr");
+
+impl Preset {
+    pub fn named(name: &str) -> Option<Self> {
+        PRESETS.into_iter().find(|preset| preset.name == name)
+    }
+}
