@@ -20,7 +20,9 @@ impl Compiler<'_> {
                 && groups.find_at(scope, &target.id).is_none()
             {
                 let (id, group) = (At { place, value: target.id.as_str().into() }, Group::new(GroupSource::Custom));
-                if self.report.define(groups, "group", scope, &id, Group { undefined: true, ..group }).is_some() {
+                if self.report.define(groups, "group", scope, &id, Group { undefined: true, ..group }).is_some()
+                    && !self.report.may_be_lost(&id)
+                {
                     let message = format!("group {} is not defined at {}", Quoted(&id), Quoted(&target.scope));
                     self.report.warning(place, message).help("it exists as an empty group, which can be bound");
                 }

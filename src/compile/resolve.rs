@@ -124,7 +124,7 @@ impl Compiler<'_> {
         }
         if let Err(fault) = scope_depth(path) {
             self.report.error(place, format!("scope {} {fault}", Quoted(path)));
-        } else if !self.report.may_be_lost(path) {
+        } else if !self.report.may_be_lost(path.rsplit('/').next().unwrap_or(path)) {
             let help = self.report.suggest(path, self.policy.scopes.names());
             let help = help.unwrap_or_else(|| "add it to `scopes`".into());
             self.report.error(place, format!("unknown scope {}", Quoted(path))).help(help);

@@ -77,14 +77,8 @@ impl Catalog {
                 return None;
             }
         };
-        let Some(kind) = document.get("kind").and_then(Node::text).map(str::to_ascii_lowercase) else {
-            report.error(document.place, "the entity has no `kind`");
-            return None;
-        };
+        let kind = known_kind(document, report)?;
         let resource = RESOURCE_KINDS.into_iter().find(|(known, _)| *known == kind);
-        if resource.is_none() && kind != "group" && kind != "user" {
-            return None;
-        }
 
         let mut header: Header = decode_foreign(document, report)?;
         let spec = header.spec.take().unwrap_or_default();
@@ -123,6 +117,24 @@ impl Catalog {
         }
         Some(())
     }
+}
+
+/// The entity's kind, if it is one that has a meaning here. A misspelled kind must not be skipped in
+/// silence, because a query may claim any owner for a resource that is not registered.
+fn known_kind(document: &Node, report: &mut Report<'_>) -> Option<&'static str> {
+    let Some((place, kind)) = document.get("kind").and_then(|kind| Some((kind.place, kind.text()?))) else {
+        report.error(document.place, "the entity has no `kind`");
+        return None;
+    };
+    let known = || RESOURCE_KINDS.iter().map(|(kind, _)| *kind).chain(["group", "user"]);
+    let found = known().find(|known| known.eq_ignore_ascii_case(kind));
+    let help = found.is_none().then(|| report.suggest(kind, known())).flatten();
+    if kind.is_empty() || !kind.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
+        report.error(place, format!("kind {} is not a word in ASCII letters", Quoted(kind))).help = help;
+    } else if let Some(help) = help {
+        report.warning(place, format!("entities of kind {} are skipped", Quoted(kind))).help(help);
+    }
+    found
 }
 
 /// Exports write an empty string for a field that is not set.

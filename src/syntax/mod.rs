@@ -44,7 +44,11 @@ impl Reader {
         };
         if parsed.is_err() {
             report.lose(&text);
+            report.lose(&String::from_utf8_lossy(
+                bytes.get(text.len()..).filter(|_| bytes.len() <= limits::FILE_BYTES).unwrap_or_default(),
+            ));
         }
+        let parsed = parsed.map_err(|fault| fault.with_likely_cause(&text));
         report.add_file(name, text);
         let mut documents = parsed.unwrap_or_else(|fault| {
             report.error(fault.place, fault.message).help = fault.help;
@@ -79,6 +83,19 @@ impl Fault {
 
     fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
+    }
+
+    /// Adds help for what pasting from a chat or a web page leaves behind.
+    fn with_likely_cause(self, text: &str) -> Self {
+        let before = text.lines().take(self.place.line as usize).zip(1..);
+        let cause = before.filter(|_| self.help.is_none()).filter_map(|(line, number)| match line {
+            _ if line.starts_with("```") => Some(format!("remove the Markdown fence on line {number}")),
+            _ if line.contains(":\u{a0}") || line.trim_start_matches([' ', '-']).starts_with('\u{a0}') => {
+                Some(format!("line {number} has a no-break space where a plain one belongs"))
+            }
+            _ => None,
+        });
+        Self { help: cause.last().or(self.help), ..self }
     }
 
     fn too_deep(place: Place) -> Self {

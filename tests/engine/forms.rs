@@ -80,3 +80,25 @@ fn text_that_cannot_be_read_whole_is_an_error_at_its_place() {
         assert!(found.len() == 1 && found[0].line == line && found[0].message.contains(cause), "{found:?}");
     }
 }
+
+#[test]
+fn what_pasting_leaves_behind_is_named() {
+    let cases = [
+        ("p.yaml", format!("```yaml\n{CLEAN}```"), "remove the Markdown fence on line 1"),
+        ("p.json", format!("```json\n{JSON}\n```"), "remove the Markdown fence on line 1"),
+        ("p.yaml", CLEAN.replace("role: ", "role:\u{a0}"), "line 2 has a no-break space where a plain one belongs"),
+        ("p.yaml", CLEAN.replace("  - ", "\t- "), "indent with spaces, not tabs"),
+        ("p.json", format!("// exported\n{JSON}"), "JSON has no comments; remove it, or use YAML"),
+    ];
+    for (name, text, help) in cases {
+        assert_eq!(errors(&Sources::new().with(name, text))[0].help.as_deref(), Some(help));
+    }
+}
+
+#[test]
+fn a_catalog_in_a_legacy_code_page_is_one_error_and_no_more() {
+    let entity = b"# caf\xe9\n{apiVersion: harness.io/v1, kind: Group, identifier: team, orgIdentifier: o, projectIdentifier: p}";
+    let sources =
+        with_model("bindings: [{role: viewer, principals: ['group:team'], scope: /o/p}]").with("c.yaml", *entity);
+    assert_eq!(errors(&sources).iter().map(|error| error.file.as_str()).collect::<Vec<_>>(), ["c.yaml"]);
+}
