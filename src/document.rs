@@ -46,6 +46,8 @@ pub(crate) struct Document {
     pub resource_groups: List<ResourceGroup>,
     /// Grants of a role to principals at a scope.
     pub bindings: List<At<Binding>>,
+    /// The query that each HTTP request stands for, when Envoy asks.
+    pub routes: List<At<Route>>,
 }
 
 /// The levels at which things may be defined. If several documents say, all of them must allow it.
@@ -235,4 +237,26 @@ pub(crate) struct Binding {
     /// Whether the binding is switched off.
     #[serde(default)]
     pub disabled: bool,
+}
+
+/// Maps HTTP requests to a query. The most specific route wins.
+#[derive(Debug, Deserialize, JsonSchema)]
+pub(crate) struct Route {
+    /// A method and a path, such as `GET /orgs/{org}`, `PUT|POST /files/{path...}` or `* /static/**`.
+    pub r#match: Text,
+    /// Only requests for this host, whatever their port.
+    pub host: Option<Text>,
+    /// Only requests to the sidecars of this service.
+    pub service: Option<Text>,
+    /// `type:action`.
+    pub permission: Option<Text>,
+    /// The query's scope, with captures from the path, such as `/{org}`.
+    pub scope: Option<Text>,
+    /// The query's resource id, with captures from the path.
+    pub resource_id: Option<Text>,
+    /// The query's environment. Default: the sidecar's.
+    pub environment: Option<Text>,
+    /// Whether anyone may make the request, with no identity.
+    #[serde(default)]
+    pub public: bool,
 }

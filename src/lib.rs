@@ -43,6 +43,7 @@ mod inspect;
 pub mod limits;
 mod names;
 mod presets;
+mod routing;
 mod snapshot;
 mod sources;
 mod syntax;
@@ -53,7 +54,14 @@ mod text;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "sidecar")]
+mod identity;
+#[cfg(feature = "sidecar")]
+mod kubernetes;
+#[cfg(feature = "sidecar")]
 mod net;
+#[cfg(feature = "sidecar")]
+mod telemetry;
+
 #[cfg(feature = "sidecar")]
 pub mod proto;
 #[cfg(feature = "sidecar")]

@@ -16,6 +16,8 @@ pub const ID_BYTES: usize = 2048;
 pub const LEVELS: usize = 16;
 /// Permissions that a policy declares.
 pub const PERMISSIONS: usize = 16_384;
+/// Routes in a policy, counting each method.
+pub const ROUTES: usize = 10_000;
 /// Asserted groups in one query.
 pub const ASSERTED_GROUPS: usize = 1_000;
 /// Attributes in one query.

@@ -28,7 +28,7 @@ pub(super) struct LogArgs {
 
 /// Flushes the queue when dropped, giving up on a blocked pipe after a second.
 pub(super) struct Logs {
-    dropped: ErrorCounter,
+    pub dropped: ErrorCounter,
     _flush: WorkerGuard,
 }
 

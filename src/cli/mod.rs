@@ -3,13 +3,17 @@
 mod check;
 mod completions;
 mod groups;
+mod identity;
 mod init;
+mod inject;
+mod injector;
 mod logging;
 mod output;
 mod preset;
 mod query;
 mod schema;
 mod serve;
+mod telemetry;
 mod test;
 mod transport;
 mod validate;
@@ -41,6 +45,8 @@ enum Command {
     Check(Box<check::Check>),
     Test(test::Test),
     Groups(groups::Groups),
+    Inject(inject::Inject),
+    Injector(injector::Injector),
     Init(init::Init),
     Preset(preset::PrintPreset),
     Schema(schema::Schema),
@@ -71,6 +77,8 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Test(command) => command.run(),
         Command::Groups(command) => command.run(),
+        Command::Inject(command) => command.run(),
+        Command::Injector(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Preset(command) => command.run(),
         Command::Schema(command) => command.run(),
@@ -101,7 +109,8 @@ fn with_variables(command: clap::Command) -> clap::Command {
     command.mut_args(|arg| with_variable(arg).hide_env_values(true)).mut_subcommands(with_variables)
 }
 
-fn variable(flag: &str) -> String {
+/// The name of a flag's variable.
+pub(crate) fn variable(flag: &str) -> String {
     format!("SCOPEGATE_{}", flag.to_ascii_uppercase().replace('-', "_"))
 }
 
@@ -125,7 +134,13 @@ fn load(path: &Path) -> Result<Snapshot> {
     crate::compile(&Sources::read(path)?).with_context(|| format!("the policy `{}` is invalid", path.display()))
 }
 
-/// Runs a client command's calls.
+/// Runs a command that needs only one thread.
 fn block_on<T>(calls: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(calls)
+}
+
+fn interval(text: &str) -> Result<std::time::Duration> {
+    let interval = humantime::parse_duration(text)?;
+    anyhow::ensure!(!interval.is_zero(), "it must be more than zero");
+    Ok(interval)
 }

@@ -6,16 +6,19 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use tokio::runtime;
-use tokio_util::sync::CancellationToken;
 
-use super::Outcome;
+use super::identity::IdentityArgs;
 use super::logging::{LogArgs, Logs};
+use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
+use super::{Outcome, interval};
+use crate::identity::Source;
 use crate::limits;
 use crate::net::{Address, Shutdown};
-use crate::sidecar::{FileSource, Live, grpc};
+use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
+use crate::sidecar::{FileSource, Live, Sidecar, grpc};
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///
@@ -46,9 +49,29 @@ pub(super) struct Serve {
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = humantime::parse_duration)]
     shutdown_grace: Duration,
     #[command(flatten)]
+    envoy: EnvoyArgs,
+    #[command(flatten)]
+    identity: IdentityArgs,
+    #[command(flatten)]
+    telemetry: TelemetryArgs,
+    #[command(flatten)]
     transport: ListenArgs,
     #[command(flatten)]
     logs: LogArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Envoy")]
+struct EnvoyArgs {
+    /// The service that this sidecar guards, for routes that name one
+    #[arg(long, value_name = "NAME")]
+    service: Option<String>,
+    /// The environment of Envoy's requests, for routes that name none
+    #[arg(long, value_name = "ENV")]
+    environment: Option<String>,
+    /// Let every request from Envoy through, and log those that would be refused
+    #[arg(long)]
+    dry_run: bool,
 }
 
 impl Serve {
@@ -77,19 +100,34 @@ impl Serve {
             .with_context(|| format!("cannot load the policy `{}`", self.policy.display()))?;
         thread::Builder::new().name("reload".into()).spawn(move || source.follow(self.poll_interval))?;
 
-        let draining = CancellationToken::new();
-        let server = self.transport.bind(&self.listen).await?;
-        let address = server.listener.address()?;
-        server.spawn(grpc::routes(live, draining.clone()).await?, &shutdown);
-        tracing::info!(%address, "serving gRPC");
+        let telemetry = self.telemetry.start(&live, logs, &shutdown).await?;
+        let sidecar = Arc::new(Sidecar { live, telemetry });
+        let EnvoyArgs { service, environment, dry_run } = self.envoy;
+        let envoy = Envoy {
+            sidecar: sidecar.clone(),
+            authenticator: self.identity.authenticator().await?,
+            service,
+            environment,
+            dry_run,
+        };
+        ensure!(
+            !envoy
+                .authenticator
+                .sources
+                .iter()
+                .any(|source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER)),
+            "`{PRINCIPAL_HEADER}` is the sidecar's answer, and cannot be its source of identity"
+        );
+        if dry_run {
+            tracing::warn!("dry run: Envoy is told to let every request through");
+        }
+        self.transport.bind(&self.listen).await?.spawn(
+            "gRPC",
+            grpc::routes(sidecar.clone(), envoy).await?,
+            &shutdown,
+        )?;
 
-        shutdown.run(self.shutdown_grace, || draining.cancel()).await;
-        Ok(())
+        shutdown.run(self.shutdown_grace, || sidecar.live.drain()).await;
+        Ok(tokio::task::spawn_blocking(move || sidecar.telemetry.flush()).await?)
     }
-}
-
-fn interval(text: &str) -> Result<Duration> {
-    let interval = humantime::parse_duration(text)?;
-    anyhow::ensure!(!interval.is_zero(), "it must be more than zero");
-    Ok(interval)
 }

@@ -38,6 +38,10 @@ impl ListenArgs {
         Ok(())
     }
 
+    pub fn has_tls(&self) -> bool {
+        self.tls_cert.is_some()
+    }
+
     pub async fn bind(&self, address: &Address) -> Result<Server> {
         let files = self.tls_cert.as_ref().zip(self.tls_key.as_ref());
         let tls = files.map(|(cert, key)| ServerTls::load(cert, key, self.tls_client_ca.as_deref())).transpose()?;

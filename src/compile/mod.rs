@@ -12,6 +12,7 @@ mod permissions;
 mod resolve;
 mod resources;
 mod roles;
+mod routes;
 mod scope_groups;
 mod settings;
 mod warnings;
@@ -44,6 +45,7 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
     compiler.registry(&documents);
     compiler.resource_groups(&documents);
     compiler.bindings(&documents, &generated);
+    compiler.routes(&documents);
     compiler.warn();
 
     let Compiler { policy, report } = compiler;

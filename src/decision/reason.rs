@@ -42,9 +42,40 @@ pub enum Reason {
 }
 
 impl Reason {
+    /// In order, so that `reason as usize` is an index here.
+    pub(crate) const ALL: [Self; 13] = [
+        Self::PrincipalDisabled,
+        Self::UnknownPermission,
+        Self::ScopeTooDeep,
+        Self::TypeNotAtLevel,
+        Self::NoBinding,
+        Self::BindingDisabled,
+        Self::BindingExpired,
+        Self::EnvironmentNotCovered,
+        Self::NonCriticalOnly,
+        Self::GrantedAtWrongLevel,
+        Self::ResourceNotCovered,
+        Self::GateClosed,
+        Self::Granted,
+    ];
+
     /// The name in JSON and in test files, such as `no_binding`.
-    pub(crate) fn name(self) -> String {
-        serde_json::to_value(self).ok().and_then(|name| Some(name.as_str()?.into())).unwrap_or_default()
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PrincipalDisabled => "principal_disabled",
+            Self::UnknownPermission => "unknown_permission",
+            Self::ScopeTooDeep => "scope_too_deep",
+            Self::TypeNotAtLevel => "type_not_at_level",
+            Self::NoBinding => "no_binding",
+            Self::BindingDisabled => "binding_disabled",
+            Self::BindingExpired => "binding_expired",
+            Self::EnvironmentNotCovered => "environment_not_covered",
+            Self::NonCriticalOnly => "non_critical_only",
+            Self::GrantedAtWrongLevel => "granted_at_wrong_level",
+            Self::ResourceNotCovered => "resource_not_covered",
+            Self::GateClosed => "gate_closed",
+            Self::Granted => "granted",
+        }
     }
 }
 
@@ -67,5 +98,18 @@ impl fmt::Display for Reason {
             Self::GateClosed => "the principal lacks the permission that gates this action",
             Self::Granted => "a binding grants this permission",
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Reason;
+
+    #[test]
+    fn the_list_and_the_names_follow_the_enum() {
+        assert_eq!(Reason::ALL.len(), Reason::Granted as usize + 1);
+        for (index, reason) in Reason::ALL.into_iter().enumerate() {
+            assert_eq!((reason as usize, serde_json::json!(reason)), (index, reason.name().into()));
+        }
     }
 }

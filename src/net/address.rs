@@ -28,6 +28,7 @@ impl FromStr for Address {
         match text.strip_prefix("unix://").or_else(|| text.strip_prefix("unix:")) {
             Some("") => Err("`unix:` needs a path".into()),
             Some(path) => Ok(Self::Unix(path.into())),
+            None if text.starts_with(':') && !text.starts_with("::") => format!("[::]{text}").parse(),
             None => {
                 let addresses =
                     text.to_socket_addrs().map_err(|error| format!("{error}; write HOST:PORT or unix:PATH"))?;

@@ -37,6 +37,10 @@ impl ClientTls {
         if !secure {
             return Ok(endpoint);
         }
+        endpoint.tls_config(self.config()?).context("cannot set up TLS")
+    }
+
+    pub fn config(&self) -> Result<ClientTlsConfig> {
         let mut tls = match &self.ca {
             Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
             None => ClientTlsConfig::new().with_native_roots(),
@@ -44,7 +48,7 @@ impl ClientTls {
         if let Some((certificate, key)) = &self.identity {
             tls = tls.identity(Identity::from_pem(read(certificate)?, read(key)?));
         }
-        endpoint.tls_config(tls).context("cannot set up TLS")
+        Ok(tls)
     }
 
     pub async fn connect(&self, server: &str) -> Result<Channel> {

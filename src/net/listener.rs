@@ -2,6 +2,7 @@
 
 use std::fs::{self, Permissions};
 use std::io;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::os::unix::fs::{FileTypeExt as _, MetadataExt as _, PermissionsExt as _};
 use std::path::{Path, PathBuf};
 
@@ -28,7 +29,7 @@ impl Listener {
     /// Binds an address. A Unix socket's file gets `mode`.
     pub async fn bind(address: &Address, mode: u32) -> Result<Self> {
         let bound = match address {
-            Address::Tcp(address) => TcpListener::bind(address).await.map(Self::Tcp).map_err(Into::into),
+            Address::Tcp(address) => bind_tcp(*address).await.map(Self::Tcp).map_err(Into::into),
             Address::Unix(path) => bind_unix(path, mode).await,
         };
         bound.with_context(|| format!("cannot listen on {address}"))
@@ -52,6 +53,16 @@ impl Listener {
             }
             Self::Unix(listener, _) => Ok(Either::Right(listener.accept().await?.0)),
         }
+    }
+}
+
+/// `[::]` means every interface, even on a host without IPv6.
+async fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
+    match TcpListener::bind(address).await {
+        Err(error) if address.ip() == Ipv6Addr::UNSPECIFIED && error.kind() != io::ErrorKind::AddrInUse => {
+            TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port())).await
+        }
+        bound => bound,
     }
 }
 

@@ -2,12 +2,14 @@
 
 mod address;
 mod client;
+mod fetch;
 mod listener;
 mod server;
 mod tls;
 
 pub(crate) use address::Address;
 pub(crate) use client::{ClientTls, describe_status};
+pub(crate) use fetch::{Fetcher, is_private};
 pub(crate) use listener::Listener;
-pub(crate) use server::{Server, Shutdown};
+pub(crate) use server::{Handler, Server, Shutdown};
 pub(crate) use tls::ServerTls;

@@ -3,11 +3,12 @@
 use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
+use std::task::{Context, Waker};
 use std::time::Duration;
 
 use hyper::body::{Body, Bytes, Incoming};
 use hyper::{Request, Response};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -79,8 +80,9 @@ where
 }
 
 impl Server {
-    /// Starts serving in the background.
-    pub fn spawn(self, handler: impl Handler, shutdown: &Shutdown) {
+    /// Starts serving in the background, and logs what and where.
+    pub fn spawn(self, what: &str, handler: impl Handler, shutdown: &Shutdown) -> std::io::Result<()> {
+        let address = self.listener.address()?;
         let (closing, tasks) = (shutdown.closing.clone(), shutdown.tasks.clone());
         let (listener, tls) = (self.listener, self.tls.map(Arc::new));
         shutdown.tasks.spawn(async move {
@@ -106,6 +108,23 @@ impl Server {
                 });
             }
         });
+        tracing::info!(%address, "serving {what}");
+        Ok(())
+    }
+}
+
+/// Runs a call on its connection's task, and gives it a task of its own only if it has to wait.
+/// Most checks never wait, and a task costs more than a decision.
+#[derive(Clone, Copy)]
+struct Eager;
+
+impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for Eager {
+    fn execute(&self, call: F) {
+        let mut call = Box::pin(call);
+        // A new task polls its future, which replaces this waker.
+        if call.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
+            tokio::spawn(call);
+        }
     }
 }
 
@@ -114,9 +133,9 @@ async fn converse(
     handler: impl Handler,
     closing: CancellationToken,
 ) {
-    let mut builder = Builder::new(TokioExecutor::new());
+    let mut builder = Builder::new(Eager);
     builder.http1().timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_TIME);
-    builder.http2().timer(TokioTimer::new()).max_concurrent_streams(STREAMS_PER_CONNECTION);
+    builder.http2().timer(TokioTimer::new()).auto_date_header(false).max_concurrent_streams(STREAMS_PER_CONNECTION);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(handler)));
     match closing.run_until_cancelled(connection.as_mut()).await {
         Some(Ok(())) => {}

@@ -9,7 +9,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject as _;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
-use tokio_rustls::rustls::{RootCertStore, ServerConfig, crypto};
+use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig, crypto};
 
 pub(crate) struct ServerTls {
     files: Files,
@@ -56,8 +56,7 @@ impl Files {
     }
 
     fn acceptor(&self, contents: &[Vec<u8>]) -> Result<TlsAcceptor> {
-        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is far smaller and quicker to build")]
-        let provider = Arc::new(crypto::ring::default_provider());
+        let provider = provider();
         let verifier = match (&self.client_ca, contents.get(2)) {
             (Some(path), Some(pem)) => {
                 let mut roots = RootCertStore::empty();
@@ -80,7 +79,30 @@ impl Files {
     }
 }
 
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is far smaller and quicker to build")]
+fn provider() -> Arc<crypto::CryptoProvider> {
+    Arc::new(crypto::ring::default_provider())
+}
+
+/// A client's settings that trust `ca`, or else the system's authorities.
+pub(crate) fn client_config(ca: Option<&Path>) -> Result<ClientConfig> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(match ca {
+        Some(path) => certificates(path, &read(path)?)?,
+        None => rustls_native_certs::load_native_certs().certs,
+    });
+    Ok(ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()?
+        .with_root_certificates(roots)
+        .with_no_client_auth())
+}
+
+/// A PEM file. A certificate may also stand in place of its path, as when a variable holds it.
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
+    let given = path.as_os_str().as_encoded_bytes();
+    if given.starts_with(b"-----BEGIN CERTIFICATE-----") {
+        return Ok(given.into());
+    }
     fs::read(path).with_context(|| format!("cannot read `{}`", path.display()))
 }
 

@@ -1,13 +1,13 @@
 //! The policy that is being served, and the one way to replace it.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant, SystemTime};
 
 use arc_swap::{ArcSwapOption, Guard};
+use serde::Serialize;
 use tokio::sync::watch;
-use tonic::Status;
 
-use crate::{Diagnostic, InvalidPolicy, Snapshot, Sources};
+use crate::{Diagnostic, InvalidPolicy, Snapshot, Sources, Stats};
 
 /// How long a call waits for its `min_revision`.
 const REVISION_WAIT: Duration = Duration::from_secs(1);
@@ -17,13 +17,41 @@ const LOGGED_DIAGNOSTICS: usize = 20;
 pub(crate) struct Loaded {
     pub snapshot: Snapshot,
     pub revision: u64,
+    /// The snapshot's digest, in hexadecimal.
+    pub digest: String,
+    at: SystemTime,
 }
 
 pub(crate) struct Live {
     current: ArcSwapOption<Loaded>,
     /// The current revision, or 0 before the first policy.
     revision: watch::Sender<u64>,
+    ready: watch::Sender<bool>,
+    history: Mutex<History>,
     cache_bytes: usize,
+}
+
+#[derive(Default)]
+struct History {
+    loads: u64,
+    failed_loads: u64,
+    last_error: Option<String>,
+    draining: bool,
+}
+
+/// How the sidecar is doing.
+#[derive(Serialize)]
+pub(crate) struct Status {
+    pub ready: bool,
+    pub revision: Option<u64>,
+    pub digest: Option<String>,
+    pub loaded_at: Option<String>,
+    pub age_seconds: Option<u64>,
+    /// Why the newest policy is not the one being served.
+    pub last_error: Option<String>,
+    pub loads: u64,
+    pub failed_loads: u64,
+    pub policy: Option<Stats>,
 }
 
 /// A borrow of the policy. Do not hold it across an `await`.
@@ -31,35 +59,69 @@ pub(crate) type Current = Guard<Option<Arc<Loaded>>>;
 
 impl Live {
     pub fn new(cache_bytes: usize) -> Self {
-        Self { current: ArcSwapOption::empty(), revision: watch::Sender::new(0), cache_bytes }
+        let (revision, ready) = (watch::Sender::new(0), watch::Sender::new(false));
+        Self { current: ArcSwapOption::empty(), revision, ready, history: Mutex::default(), cache_bytes }
     }
 
     pub fn current(&self) -> Current {
         self.current.load()
     }
 
-    pub fn revisions(&self) -> watch::Receiver<u64> {
-        self.revision.subscribe()
+    /// The policy, or why nothing may be answered from it.
+    pub fn usable<'a>(&self, current: &'a Current) -> Result<&'a Arc<Loaded>, &'static str> {
+        current.as_ref().ok_or("no policy is loaded yet")
     }
 
-    /// Runs `answer` on one policy that is at least at `min_revision`.
-    pub async fn answer<T>(
-        &self,
-        min_revision: u64,
-        answer: impl FnOnce(&Loaded) -> Result<T, Status>,
-    ) -> Result<T, Status> {
+    /// Runs `answer` on one policy that is at least at `min_revision`, or says why there is none.
+    pub async fn answer<T>(&self, min_revision: u64, answer: impl FnOnce(&Arc<Loaded>) -> T) -> Result<T, String> {
         if min_revision > 0 {
             // The test below covers running out of time.
-            let _ =
-                Box::pin(tokio::time::timeout(REVISION_WAIT, self.revisions().wait_for(|now| *now >= min_revision)))
-                    .await;
+            let _ = Box::pin(tokio::time::timeout(
+                REVISION_WAIT,
+                self.revision.subscribe().wait_for(|now| *now >= min_revision),
+            ))
+            .await;
         }
-        match self.current().as_deref() {
-            Some(loaded) if loaded.revision >= min_revision => answer(loaded),
-            Some(Loaded { revision, .. }) => Err(Status::unavailable(format!(
-                "min_revision is {min_revision}, and the policy is at revision {revision}"
-            ))),
-            None => Err(Status::unavailable("no policy is loaded yet")),
+        match self.usable(&self.current())? {
+            loaded if loaded.revision >= min_revision => Ok(answer(loaded)),
+            loaded => Err(format!("min_revision is {min_revision}, and the policy is at revision {}", loaded.revision)),
+        }
+    }
+
+    /// Whether health checks should pass, as that changes.
+    pub fn readiness(&self) -> watch::Receiver<bool> {
+        self.ready.subscribe()
+    }
+
+    /// Fails health checks from now on. Calls are still answered.
+    pub fn drain(&self) {
+        self.note(|history| history.draining = true);
+    }
+
+    fn history(&self) -> MutexGuard<'_, History> {
+        self.history.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn note(&self, change: impl FnOnce(&mut History)) {
+        let mut history = self.history();
+        change(&mut history);
+        let ready = !history.draining && self.usable(&self.current()).is_ok();
+        self.ready.send_if_modified(|was| std::mem::replace(was, ready) != ready);
+    }
+
+    pub fn status(&self) -> Status {
+        let (history, current) = (self.history(), self.current());
+        let loaded = current.as_deref();
+        Status {
+            ready: *self.ready.borrow(),
+            revision: loaded.map(|loaded| loaded.revision),
+            digest: loaded.map(|loaded| loaded.digest.clone()),
+            loaded_at: loaded.map(|loaded| humantime::format_rfc3339_seconds(loaded.at).to_string()),
+            age_seconds: loaded.map(|loaded| loaded.at.elapsed().unwrap_or_default().as_secs()),
+            last_error: history.last_error.clone(),
+            loads: history.loads,
+            failed_loads: history.failed_loads,
+            policy: loaded.map(|loaded| loaded.snapshot.stats()),
         }
     }
 
@@ -70,7 +132,13 @@ impl Live {
         log_diagnostics(snapshot.warnings().iter());
         let (digest, stats) = (snapshot.digest(), snapshot.stats());
 
-        let old = self.current.swap(Some(Arc::new(Loaded { snapshot, revision })));
+        let old = self.current.swap(Some(Arc::new(Loaded {
+            snapshot,
+            revision,
+            digest: digest.to_string(),
+            at: SystemTime::now(),
+        })));
+        self.note(|history| (history.loads, history.last_error) = (history.loads + 1, None));
         self.revision.send_replace(revision);
         let compile_ms = started.elapsed().as_millis() as u64;
         tracing::info!(revision, %digest, bindings = stats.bindings, principals = stats.principals, compile_ms, "policy loaded");
@@ -85,7 +153,14 @@ impl Live {
 
     /// Says that the source holds the policy that is being served again.
     pub fn report_recovery(&self) {
+        self.note(|history| history.last_error = None);
         tracing::info!(revision = *self.revision.borrow(), "the source matches the loaded policy again");
+    }
+
+    /// Says that a new policy cannot be loaded yet.
+    pub fn report_delay(&self, why: String) {
+        tracing::warn!("{why}");
+        self.note(|history| history.last_error = Some(why));
     }
 
     /// Says that a new policy could not be loaded.
@@ -94,6 +169,9 @@ impl Live {
         let invalid = error.downcast_ref::<InvalidPolicy>();
         invalid.into_iter().for_each(|invalid| log_diagnostics(invalid.errors()));
         let error = invalid.map_or_else(|| format!("{error:#}"), InvalidPolicy::summary);
+        self.note(|history| {
+            (history.failed_loads, history.last_error) = (history.failed_loads + 1, Some(error.clone()))
+        });
         match revision {
             0 => tracing::error!(%error, "policy not loaded; there is none to serve yet"),
             _ => tracing::error!(revision, %error, "policy not loaded; keeping the last good policy"),

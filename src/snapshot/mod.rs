@@ -40,6 +40,7 @@ pub(crate) struct Policy {
     /// For each binding, the first one with the same role, level and conditions. A check judges that
     /// one instead, which keeps the few that it reads in the processor's cache.
     pub alike: Vec<BindingId>,
+    pub routes: crate::routing::Routes,
     /// The groups that list a principal.
     pub memberships: Edges<PrincipalId, GroupId>,
     /// The groups that a group is directly in.

@@ -1,6 +1,7 @@
 //! Reads YAML and JSON files into typed documents in which every value knows its place.
 
 mod decode;
+mod edit;
 mod encoding;
 mod json;
 mod node;

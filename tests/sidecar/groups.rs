@@ -23,9 +23,9 @@ fn show_has_the_profile_and_both_directions_of_each_relation() {
 group billing_team at /payments (Billing) #payments
 Profile:
   type: team
+  teamLead: Tomas
   region: emea
   tags: [\"payments\"]
-  teamLead: Tomas
 Parents:
   engineering (Engineering)
 Children: none

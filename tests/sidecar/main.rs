@@ -3,6 +3,7 @@
 
 mod authoring;
 mod cli;
+mod decision_log;
 mod folders;
 mod groups;
 mod grpc;

@@ -1,4 +1,4 @@
-//! A client in another language: Python's grpcio, with stubs that protoc makes.
+//! Counterparts that Python's packages bring: grpcio, Envoy, kubectl, Helm and an OTLP receiver.
 
 use crate::harness::{Folder, Run, Sidecar, tool};
 
@@ -29,4 +29,29 @@ fn grpcio_gets_right_answers_over_tcp_and_a_unix_socket() {
             malformed: INVALID_ARGUMENT principal `alice` is not `user:ID` or `serviceaccount:ID`\n";
         assert_eq!((client.code, client.out.as_str()), (0, expected), "{}", client.err);
     }
+}
+
+/// Runs a module of `tests/python`.
+fn unittest(module: &str) {
+    let variables = [("PYTHONPATH", "tests/python:examples/envoy"), ("BINARY", env!("CARGO_BIN_EXE_scopegate"))];
+    let run = Run::of(tool("python").args(["-B", "-m", "unittest", module]).envs(variables));
+    assert!(run.code == 0 && !run.err.contains("Ran 0 tests"), "{}", run.err);
+}
+
+#[test]
+#[ignore = "needs Envoy; run scripts/test"]
+fn envoy() {
+    unittest("test_envoy");
+}
+
+#[test]
+#[ignore = "needs kubectl, Helm and the Kubernetes schemas; run scripts/test"]
+fn kubernetes() {
+    unittest("test_kubernetes");
+}
+
+#[test]
+#[ignore = "needs an OTLP receiver and a Prometheus parser; run scripts/test"]
+fn telemetry() {
+    unittest("test_telemetry");
 }

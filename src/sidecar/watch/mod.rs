@@ -96,7 +96,7 @@ impl FileSource {
             Found::BeingWritten(name) => {
                 let message = format!("waiting for {} to be closed: it is open for writing", Quoted(&name));
                 if self.is_new_trouble(message.clone()) {
-                    tracing::warn!("{message}");
+                    self.live.report_delay(message);
                 }
                 return Ok(false);
             }

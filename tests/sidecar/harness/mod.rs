@@ -2,6 +2,7 @@
 
 mod certificates;
 mod folder;
+mod http;
 mod process;
 mod sidecar;
 
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 pub use certificates::Authority;
 pub use folder::{Folder, MODEL, grant};
+pub use http::http;
 pub use process::{Process, Run, command, run};
 pub use sidecar::{Sidecar, view};
 

@@ -1,0 +1,6 @@
+apiVersion: v2
+name: scopegate
+description: The Scopegate sidecar injector
+type: application
+version: 0.1.0
+appVersion: "0.1.0"

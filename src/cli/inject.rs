@@ -1,0 +1,40 @@
+//! `scopegate inject`
+
+use std::io::{self, Read as _, Write as _};
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result};
+
+use super::Outcome;
+use crate::kubernetes::{Injection, manifests};
+
+/// Add the sidecar to the labelled pods and workloads of a manifest, and print it as YAML
+///
+/// It makes the same change as the injector. Comments are not kept.
+#[derive(clap::Args)]
+pub(super) struct Inject {
+    /// A YAML or JSON file, or - for standard input
+    file: PathBuf,
+    #[command(flatten)]
+    injection: Injection,
+}
+
+impl Inject {
+    pub fn run(self) -> Result<Outcome> {
+        let (name, mut content) = (self.file.to_string_lossy(), Vec::new());
+        let read = match &*name {
+            "-" => io::stdin().read_to_end(&mut content),
+            _ => std::fs::File::open(&self.file).and_then(|mut file| file.read_to_end(&mut content)),
+        };
+        read.with_context(|| format!("cannot read `{name}`"))?;
+        let (yaml, changed) = manifests::inject(&self.injection, &name, &content)?;
+        io::stdout().write_all(yaml.as_bytes())?;
+        if changed == 0 {
+            writeln!(
+                io::stderr(),
+                "nothing changed: no pod without a sidecar has the label `scopegate.io/inject: \"true\"`"
+            )?;
+        }
+        Ok(Outcome::Yes)
+    }
+}

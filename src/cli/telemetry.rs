@@ -1,0 +1,60 @@
+//! The flags for metrics and the decision log.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result};
+
+use super::logging::Logs;
+use crate::net::{Address, Listener, Server, Shutdown};
+use crate::sidecar::{Live, operations};
+use crate::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Telemetry (OTEL_* variables switch on OTLP)")]
+pub(super) struct TelemetryArgs {
+    /// Serve /healthz, /readyz, /metrics and /status here, over plain HTTP; :PORT is every interface
+    #[arg(long, value_name = "ADDR")]
+    ops_listen: Option<Address>,
+    /// Append a JSON line for each decision to this file, or to standard output for -
+    #[arg(long, value_name = "FILE")]
+    decision_log: Option<PathBuf>,
+    /// Which decisions to log
+    #[arg(long, value_enum, default_value_t = Filter::All)]
+    decision_log_filter: Filter,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Filter {
+    All,
+    Denies,
+}
+
+impl TelemetryArgs {
+    pub async fn start(&self, live: &Arc<Live>, logs: &Logs, shutdown: &Shutdown) -> Result<Telemetry> {
+        let denies_only = self.decision_log_filter == Filter::Denies;
+        let log = match &self.decision_log {
+            None => None,
+            Some(path) if path.as_os_str() == "-" => Some(DecisionLog::start(std::io::stdout(), denies_only)?),
+            Some(path) => {
+                let file = File::options().create(true).append(true).open(path);
+                Some(DecisionLog::start(
+                    file.with_context(|| format!("cannot open `{}`", path.display()))?,
+                    denies_only,
+                )?)
+            }
+        };
+        let metrics = Arc::new(Metrics::new(
+            live.clone(),
+            logs.dropped.clone(),
+            log.as_ref().map(DecisionLog::dropped).unwrap_or_default(),
+        ));
+        let otlp = Otlp::from_environment(&metrics)?;
+        if let Some(address) = &self.ops_listen {
+            let server = Server { listener: Listener::bind(address, 0o666).await?, tls: None };
+            server.spawn("operations", operations::routes(live.clone(), metrics.clone()), shutdown)?;
+        }
+        Ok(Telemetry { metrics: (self.ops_listen.is_some() || otlp.is_some()).then_some(metrics), log, otlp })
+    }
+}

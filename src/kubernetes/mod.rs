@@ -1,0 +1,8 @@
+//! Adds the sidecar to pods: as an admission webhook, or to manifests offline.
+
+mod annotations;
+pub(crate) mod manifests;
+mod patch;
+pub(crate) mod webhook;
+
+pub(crate) use patch::Injection;

@@ -1,0 +1,181 @@
+//! The adapter for Envoy's external authorization filter.
+//!
+//! Under `failure_mode_allow`, Envoy lets a request through on any gRPC error. So every refusal
+//! here, even of a message that cannot be decoded, is a successful call that says no.
+
+mod credentials;
+mod wire;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use hyper::body::Incoming;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use tonic::body::Body;
+use tonic::server::Grpc;
+use tonic_prost::ProstCodec;
+
+use self::wire::{Attributes, CheckRequest, CheckResponse, values};
+use super::Sidecar;
+use super::live::Loaded;
+use crate::identity::{Authenticator, Credentials as _, Identity};
+use crate::routing::{Path, Target, host_name};
+use crate::telemetry::{Api, Call, Event, HttpRequest, Outcome};
+use crate::{Query, limits};
+
+pub(super) const CHECK_PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
+/// Tells the app who the caller is. It is always overwritten or removed.
+pub(crate) const PRINCIPAL_HEADER: &str = "x-scopegate-principal";
+const ESCAPED_IN_HEADER: &AsciiSet = &CONTROLS.add(b'%').add(b',');
+
+pub(crate) struct Envoy {
+    pub sidecar: Arc<Sidecar>,
+    pub authenticator: Authenticator,
+    pub service: Option<String>,
+    pub environment: Option<String>,
+    pub dry_run: bool,
+}
+
+/// What a route or its context extensions ask of the engine.
+struct Asked<'a> {
+    permission: &'a str,
+    scope: Cow<'a, str>,
+    resource_id: Cow<'a, str>,
+    environment: Option<&'a str>,
+}
+
+/// How a request ends, and why in words that are safe to show its sender.
+type Refusal = (Outcome, Cow<'static, str>);
+
+impl Envoy {
+    pub(super) async fn call(self: Arc<Self>, request: hyper::Request<Incoming>) -> hyper::Response<Body> {
+        let grpc = || {
+            Grpc::new(ProstCodec::<CheckResponse, CheckRequest>::default())
+                .max_decoding_message_size(limits::REQUEST_BYTES)
+        };
+        let check = tower::service_fn(|request| std::future::ready(Ok(tonic::Response::new(self.check(&request)))));
+        let response = grpc().unary(check, request).await;
+        // An error has its status in the headers. An empty message in its place is refused.
+        match response.headers().contains_key("grpc-status") {
+            true => grpc().unary(check, hyper::Request::new(http_body_util::Full::new(&[0_u8; 5][..]))).await,
+            false => response,
+        }
+    }
+
+    fn check(&self, request: &tonic::Request<CheckRequest>) -> CheckResponse {
+        let attributes = &request.get_ref().attributes;
+        let trace_header = |name: &str| {
+            request.metadata().get(name).map(|value| value.as_bytes()).or_else(|| attributes.header(name).next())
+        };
+        let mut call = self.sidecar.telemetry.begin(Api::ExtAuthz, trace_header);
+        match self.authorize(attributes, &mut call) {
+            Ok(identity) => {
+                let value =
+                    identity.map(|identity| utf8_percent_encode(&identity.principal, ESCAPED_IN_HEADER).to_string());
+                CheckResponse::allow(PRINCIPAL_HEADER, value)
+            }
+            Err(_) if self.dry_run => CheckResponse::allow(PRINCIPAL_HEADER, None),
+            Err((Outcome::NoIdentity, why)) => CheckResponse::deny(401, &why),
+            Err((Outcome::NoPolicy, why)) => CheckResponse::deny(503, &why),
+            Err((_, why)) => CheckResponse::deny(403, &why),
+        }
+    }
+
+    /// The caller of an allowed request, or `None` if its route is public.
+    fn authorize(&self, attributes: &Attributes, call: &mut Call<'_>) -> Result<Option<Identity>, Refusal> {
+        let current = self.sidecar.live.current();
+        let loaded = self.sidecar.live.usable(&current);
+        let mut http = HttpRequest { dry_run: self.dry_run, ..HttpRequest::default() };
+        let asked = loaded
+            .map_err(|why| (Outcome::NoPolicy, why.into()))
+            .and_then(|loaded| Ok((loaded, self.route(loaded, attributes, &mut http)?)));
+        let event = |outcome| Event { http: Some(http), ..Event::new(current.as_deref(), outcome) };
+        let mut refuse = |event: Event<'_>, why: Cow<'static, str>| {
+            if self.dry_run {
+                let (query, HttpRequest { method, path, route, .. }) = (event.query.map(ToString::to_string), http);
+                tracing::warn!(reason = event.outcome.name(), %why, method, path, route, query, "dry run: would refuse");
+            }
+            call.record(&Event { detail: Some(&why), ..event });
+            Err((event.outcome, why))
+        };
+
+        let (loaded, asked, identity) = match asked {
+            Ok((_, None)) => {
+                call.record(&event(Outcome::Public));
+                return Ok(None);
+            }
+            Ok((loaded, Some(asked))) => match self.authenticator.identify(attributes) {
+                Ok(identity) => (loaded, asked, identity),
+                Err(why) => return refuse(event(Outcome::NoIdentity), why.into()),
+            },
+            Err((outcome, why)) => return refuse(event(outcome), why),
+        };
+        let query = Query::new(&identity.principal, asked.permission, &asked.scope)
+            .resource_id(&asked.resource_id)
+            .environment(asked.environment.or(self.environment.as_deref()).unwrap_or_default())
+            .groups(&identity.groups);
+        let answer = loaded.snapshot.check(&query);
+        let event = Event { http: Some(http), ..Event::answered(loaded, &query, &answer) };
+        match &answer {
+            Ok(decision) if decision.allowed() => call.record(&event),
+            Ok(decision) => return refuse(event, decision.reason().to_string().into()),
+            Err(error) => {
+                return refuse(event, format!("the query's {} is malformed or over a limit", error.field()).into());
+            }
+        }
+        Ok(Some(identity))
+    }
+
+    /// What a request asks, or `None` if it is public. It notes in `seen` what logs may show.
+    fn route<'a>(
+        &'a self,
+        loaded: &'a Loaded,
+        attributes: &'a Attributes,
+        seen: &mut HttpRequest<'a>,
+    ) -> Result<Option<Asked<'a>>, Refusal> {
+        let malformed = |why: Cow<'static, str>| (Outcome::BadRequest, why);
+        let text = |bytes: &'a [u8]| str::from_utf8(bytes).map_err(|_| malformed("the request is not UTF-8".into()));
+        let extension = |key| values(&attributes.context_extensions, key).next().map(text).transpose();
+        let http = attributes
+            .request
+            .http
+            .as_ref()
+            .ok_or_else(|| malformed("the check has no readable HTTP request".into()))?;
+
+        // A query string may hold a token.
+        let target = text(http.path.split(|byte| *byte == b'?').next().unwrap_or_default())?;
+        (seen.method, seen.path) = (text(&http.method)?, Some(target));
+        let path = Path::parse(target).map_err(|fault| malformed(format!("the path {fault}").into()))?;
+
+        let environment = extension("environment")?;
+        match (extension("permission")?, extension("scope")?, extension("resource_id")?) {
+            (None, None, None) => {}
+            (Some(permission), Some(scope), id) => {
+                seen.path = None;
+                return Ok(Some(Asked {
+                    permission,
+                    scope: scope.into(),
+                    resource_id: id.unwrap_or_default().into(),
+                    environment,
+                }));
+            }
+            _ => return Err(malformed("the route's context extensions need both `permission` and `scope`".into())),
+        }
+
+        let service = extension("service")?.or(self.service.as_deref());
+        let target = Target { service, host: host_name(text(&http.host)?), method: seen.method, path: &path };
+        let route = loaded
+            .snapshot
+            .policy
+            .routes
+            .find(&target)
+            .ok_or((Outcome::NoRoute, "no route matches the request".into()))?;
+        (seen.route, seen.path) = (Some(route.name.as_str()), None);
+        Ok(route.question.as_ref().map(|question| Asked {
+            permission: &question.permission,
+            scope: question.scope.fill(&path).into(),
+            resource_id: question.resource_id.fill(&path).into(),
+            environment: question.environment.as_deref().or(environment),
+        }))
+    }
+}

@@ -1,0 +1,106 @@
+//! One answer, as telemetry sees it.
+
+use serde::Serialize;
+
+use crate::sidecar::Loaded;
+use crate::{Decision, InvalidQuery, Query, Reason};
+
+/// The way in which a question arrived.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Api {
+    Check,
+    BatchCheck,
+    ExtAuthz,
+}
+
+impl Api {
+    pub const ALL: [Self; 3] = [Self::Check, Self::BatchCheck, Self::ExtAuthz];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Check => "check",
+            Self::BatchCheck => "batch_check",
+            Self::ExtAuthz => "ext_authz",
+        }
+    }
+}
+
+/// The engine's reason, or why the engine was not asked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Decided(Reason),
+    InvalidQuery,
+    NoPolicy,
+    NoIdentity,
+    BadRequest,
+    NoRoute,
+    Public,
+}
+
+impl Outcome {
+    const UNDECIDED: [Self; 6] =
+        [Self::InvalidQuery, Self::NoPolicy, Self::NoIdentity, Self::BadRequest, Self::NoRoute, Self::Public];
+    pub const COUNT: usize = Reason::ALL.len() + Self::UNDECIDED.len();
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        Reason::ALL.into_iter().map(Self::Decided).chain(Self::UNDECIDED)
+    }
+
+    /// Its position in [`Self::all`].
+    pub fn index(self) -> usize {
+        match self {
+            Self::Decided(reason) => reason as usize,
+            _ => Reason::ALL.len() + Self::UNDECIDED.iter().take_while(|other| **other != self).count(),
+        }
+    }
+
+    pub fn allowed(self) -> bool {
+        matches!(self, Self::Decided(Reason::Granted) | Self::Public)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Decided(reason) => reason.name(),
+            Self::InvalidQuery => "invalid_query",
+            Self::NoPolicy => "no_policy",
+            Self::NoIdentity => "no_identity",
+            Self::BadRequest => "bad_request",
+            Self::NoRoute => "no_route",
+            Self::Public => "public",
+        }
+    }
+}
+
+/// What may be shown of an HTTP request: no headers and no query string.
+#[derive(Clone, Copy, Default, Serialize)]
+pub(crate) struct HttpRequest<'a> {
+    pub method: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub route: Option<&'a str>,
+    /// Only if no route matched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<&'a str>,
+    /// Whether a refusal let the request through all the same.
+    pub dry_run: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Event<'a> {
+    pub outcome: Outcome,
+    pub policy: Option<&'a Loaded>,
+    pub query: Option<&'a Query<'a>>,
+    pub answer: Option<&'a Result<Decision<'a>, InvalidQuery>>,
+    pub detail: Option<&'a str>,
+    pub http: Option<HttpRequest<'a>>,
+}
+
+impl<'a> Event<'a> {
+    pub fn new(policy: Option<&'a Loaded>, outcome: Outcome) -> Self {
+        Self { outcome, policy, query: None, answer: None, detail: None, http: None }
+    }
+
+    pub fn answered(policy: &'a Loaded, query: &'a Query<'a>, answer: &'a Result<Decision<'a>, InvalidQuery>) -> Self {
+        let outcome = answer.as_ref().map_or(Outcome::InvalidQuery, |decision| Outcome::Decided(decision.reason()));
+        Self { query: Some(query), answer: Some(answer), ..Self::new(Some(policy), outcome) }
+    }
+}
