@@ -54,6 +54,10 @@ mod text;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "sidecar")]
+mod control;
+#[cfg(feature = "sidecar")]
+mod feed;
+#[cfg(feature = "sidecar")]
 mod identity;
 #[cfg(feature = "sidecar")]
 mod kubernetes;

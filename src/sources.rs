@@ -10,7 +10,7 @@ use sha2::{Digest as _, Sha256};
 /// A file whose name ends in `.json` is read as JSON, and any other as YAML.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sources {
-    files: BTreeMap<String, Vec<u8>>,
+    pub(crate) files: BTreeMap<String, Vec<u8>>,
 }
 
 impl Sources {
@@ -48,6 +48,11 @@ impl Sources {
 pub struct Digest([u8; 32]);
 
 impl Digest {
+    /// The hash itself.
+    pub fn as_bytes(&self) -> &[u8; 32] {
+        &self.0
+    }
+
     pub(crate) fn of(bytes: &[u8]) -> Self {
         Self(Sha256::digest(bytes).into())
     }

@@ -2,17 +2,23 @@
 
 mod check;
 mod completions;
+mod control;
 mod groups;
 mod identity;
 mod init;
 mod inject;
 mod injector;
+mod keygen;
 mod logging;
 mod output;
 mod preset;
+mod publish;
 mod query;
+mod remote;
+mod revisions;
 mod schema;
 mod serve;
+mod source;
 mod telemetry;
 mod test;
 mod transport;
@@ -45,6 +51,13 @@ enum Command {
     Check(Box<check::Check>),
     Test(test::Test),
     Groups(groups::Groups),
+    Control(Box<control::Control>),
+    Publish(publish::Publish),
+    Rollback(publish::Rollback),
+    History(revisions::History),
+    Export(revisions::Export),
+    Fleet(revisions::Fleet),
+    Keygen(keygen::Keygen),
     Inject(inject::Inject),
     Injector(injector::Injector),
     Init(init::Init),
@@ -77,6 +90,13 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Test(command) => command.run(),
         Command::Groups(command) => command.run(),
+        Command::Control(command) => command.run(),
+        Command::Publish(command) => command.run(),
+        Command::Rollback(command) => command.run(),
+        Command::History(command) => command.run(),
+        Command::Export(command) => command.run(),
+        Command::Fleet(command) => command.run(),
+        Command::Keygen(command) => command.run(),
         Command::Inject(command) => command.run(),
         Command::Injector(command) => command.run(),
         Command::Init(command) => command.run(),

@@ -1,24 +1,24 @@
 //! `scopegate serve`
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use tokio::runtime;
 
+use super::Outcome;
 use super::identity::IdentityArgs;
 use super::logging::{LogArgs, Logs};
+use super::source::SourceArgs;
 use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
-use super::{Outcome, interval};
 use crate::identity::Source;
 use crate::limits;
 use crate::net::{Address, Shutdown};
 use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
-use crate::sidecar::{FileSource, Live, Sidecar, grpc};
+use crate::sidecar::{Sidecar, grpc};
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///
@@ -27,18 +27,9 @@ use crate::sidecar::{FileSource, Live, Sidecar, grpc};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  scopegate serve --policy policy/ --listen unix:/run/scopegate/grpc.sock")]
 pub(super) struct Serve {
-    /// A policy file or folder
-    #[arg(long, value_name = "PATH")]
-    policy: PathBuf,
     /// Where to serve gRPC: HOST:PORT or unix:PATH
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9191")]
     listen: Address,
-    /// How often to compare the files' content, in case an event was lost; less often for a large policy
-    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = interval)]
-    poll_interval: Duration,
-    /// Do without file events and only poll
-    #[arg(long)]
-    poll_only: bool,
     /// The bound on the cache of effective permissions, in MiB
     #[arg(long, value_name = "MIB", default_value_t = (limits::DEFAULT_CACHE_BYTES >> 20) as u16)]
     cache_mib: u16,
@@ -48,6 +39,8 @@ pub(super) struct Serve {
     /// How long to keep answering after SIGTERM, while the app drains
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = humantime::parse_duration)]
     shutdown_grace: Duration,
+    #[command(flatten)]
+    source: SourceArgs,
     #[command(flatten)]
     envoy: EnvoyArgs,
     #[command(flatten)]
@@ -95,11 +88,7 @@ impl Serve {
         let shutdown = Shutdown::new()?;
         tokio::spawn(logs.report_drops());
 
-        let live = Arc::new(Live::new(usize::from(self.cache_mib) << 20));
-        let source = FileSource::open(self.policy.clone(), live.clone(), !self.poll_only)
-            .with_context(|| format!("cannot load the policy `{}`", self.policy.display()))?;
-        thread::Builder::new().name("reload".into()).spawn(move || source.follow(self.poll_interval))?;
-
+        let live = self.source.start(usize::from(self.cache_mib) << 20)?;
         let telemetry = self.telemetry.start(&live, logs, &shutdown).await?;
         let sidecar = Arc::new(Sidecar { live, telemetry });
         let EnvoyArgs { service, environment, dry_run } = self.envoy;

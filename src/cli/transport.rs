@@ -38,6 +38,16 @@ impl ListenArgs {
         Ok(())
     }
 
+    /// Checks that listening here is safe for a server that is sent secrets.
+    pub fn require_tls(&self, address: &Address) -> Result<()> {
+        if !address.is_local() && !self.has_tls() && !self.insecure_listen {
+            bail!(
+                "listening on {address}, beyond loopback, needs TLS (--tls-cert and --tls-key), or --insecure-listen to waive that"
+            );
+        }
+        Ok(())
+    }
+
     pub fn has_tls(&self) -> bool {
         self.tls_cert.is_some()
     }
@@ -54,7 +64,6 @@ fn octal(text: &str) -> Result<u32, &'static str> {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Transport")]
 pub(super) struct ClientTlsArgs {
     /// Trust this authority for the server's certificate, in place of the system's
     #[arg(long, value_name = "FILE")]

@@ -42,8 +42,9 @@ impl Fetcher {
 
 /// Whether what is sent to a URL is encrypted, or never leaves this host.
 pub(crate) fn is_private(url: &Uri) -> bool {
-    let host = url.host().unwrap_or_default().trim_matches(['[', ']']);
-    url.scheme_str() == Some("https")
-        || host == "localhost"
-        || host.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
+    url.scheme_str() == Some("https") || url.host().is_some_and(is_loopback)
+}
+
+pub(crate) fn is_loopback(host: &str) -> bool {
+    host == "localhost" || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
 }

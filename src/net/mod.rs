@@ -9,7 +9,7 @@ mod tls;
 
 pub(crate) use address::Address;
 pub(crate) use client::{ClientTls, describe_status};
-pub(crate) use fetch::{Fetcher, is_private};
+pub(crate) use fetch::{Fetcher, is_loopback, is_private};
 pub(crate) use listener::Listener;
 pub(crate) use server::{Handler, Server, Shutdown};
-pub(crate) use tls::ServerTls;
+pub(crate) use tls::{ServerTls, client_config};

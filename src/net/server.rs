@@ -3,12 +3,11 @@
 use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Waker};
 use std::time::Duration;
 
 use hyper::body::{Body, Bytes, Incoming};
 use hyper::{Request, Response};
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -113,27 +112,12 @@ impl Server {
     }
 }
 
-/// Runs a call on its connection's task, and gives it a task of its own only if it has to wait.
-/// Most checks never wait, and a task costs more than a decision.
-#[derive(Clone, Copy)]
-struct Eager;
-
-impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for Eager {
-    fn execute(&self, call: F) {
-        let mut call = Box::pin(call);
-        // A new task polls its future, which replaces this waker.
-        if call.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
-            tokio::spawn(call);
-        }
-    }
-}
-
 async fn converse(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     handler: impl Handler,
     closing: CancellationToken,
 ) {
-    let mut builder = Builder::new(Eager);
+    let mut builder = Builder::new(TokioExecutor::new());
     builder.http1().timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_TIME);
     builder.http2().timer(TokioTimer::new()).auto_date_header(false).max_concurrent_streams(STREAMS_PER_CONNECTION);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(handler)));

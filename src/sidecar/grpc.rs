@@ -37,6 +37,8 @@ pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl H
 
     let reflection = || {
         tonic_reflection::server::Builder::configure()
+            .with_service_name(SERVICE_NAME)
+            .with_service_name("grpc.health.v1.Health")
             .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };

@@ -29,6 +29,9 @@ pub(crate) struct Live {
     ready: watch::Sender<bool>,
     history: Mutex<History>,
     cache_bytes: usize,
+    max_staleness: Option<Duration>,
+    /// When a feed last confirmed the policy, and how stale it was then.
+    confirmed: ArcSwapOption<(Instant, Duration)>,
 }
 
 #[derive(Default)]
@@ -47,6 +50,8 @@ pub(crate) struct Status {
     pub digest: Option<String>,
     pub loaded_at: Option<String>,
     pub age_seconds: Option<u64>,
+    /// With a feed: the time since it last confirmed the revision.
+    pub staleness_seconds: Option<u64>,
     /// Why the newest policy is not the one being served.
     pub last_error: Option<String>,
     pub loads: u64,
@@ -58,9 +63,17 @@ pub(crate) struct Status {
 pub(crate) type Current = Guard<Option<Arc<Loaded>>>;
 
 impl Live {
-    pub fn new(cache_bytes: usize) -> Self {
+    pub fn new(cache_bytes: usize, max_staleness: Option<Duration>) -> Self {
         let (revision, ready) = (watch::Sender::new(0), watch::Sender::new(false));
-        Self { current: ArcSwapOption::empty(), revision, ready, history: Mutex::default(), cache_bytes }
+        Self {
+            current: ArcSwapOption::empty(),
+            revision,
+            ready,
+            history: Mutex::default(),
+            cache_bytes,
+            max_staleness,
+            confirmed: ArcSwapOption::empty(),
+        }
     }
 
     pub fn current(&self) -> Current {
@@ -69,7 +82,31 @@ impl Live {
 
     /// The policy, or why nothing may be answered from it.
     pub fn usable<'a>(&self, current: &'a Current) -> Result<&'a Arc<Loaded>, &'static str> {
-        current.as_ref().ok_or("no policy is loaded yet")
+        let loaded = current.as_ref().ok_or("no policy is loaded yet")?;
+        match self.max_staleness.is_some_and(|limit| self.staleness().is_none_or(|staleness| staleness > limit)) {
+            true => Err("the policy is too stale to answer from"),
+            false => Ok(loaded),
+        }
+    }
+
+    /// How long ago a feed last confirmed that the policy was its newest.
+    fn staleness(&self) -> Option<Duration> {
+        self.confirmed.load().as_deref().map(|(at, before)| at.elapsed().saturating_add(*before))
+    }
+
+    /// Notes that a feed confirmed the policy this long ago.
+    pub fn confirm(&self, ago: Duration) {
+        self.confirmed.store(Some(Arc::new((Instant::now(), ago))));
+        self.note(|history| history.last_error = None);
+    }
+
+    /// Keeps readiness in step with staleness. Calls test that for themselves.
+    pub async fn watch_staleness(self: Arc<Self>) {
+        while let Some(limit) = self.max_staleness {
+            let left = self.staleness().and_then(|staleness| limit.checked_sub(staleness));
+            tokio::time::sleep(left.unwrap_or(limit) + Duration::from_millis(1)).await;
+            self.note(|_| ());
+        }
     }
 
     /// Runs `answer` on one policy that is at least at `min_revision`, or says why there is none.
@@ -118,6 +155,7 @@ impl Live {
             digest: loaded.map(|loaded| loaded.digest.clone()),
             loaded_at: loaded.map(|loaded| humantime::format_rfc3339_seconds(loaded.at).to_string()),
             age_seconds: loaded.map(|loaded| loaded.at.elapsed().unwrap_or_default().as_secs()),
+            staleness_seconds: self.staleness().map(|staleness| staleness.as_secs()),
             last_error: history.last_error.clone(),
             loads: history.loads,
             failed_loads: history.failed_loads,
@@ -125,11 +163,15 @@ impl Live {
         }
     }
 
-    /// Compiles a policy and serves it from now on. This blocks, so keep it off the serving threads.
-    pub fn load(&self, sources: &Sources, revision: u64) -> Result<(), InvalidPolicy> {
-        let started = Instant::now();
+    /// Compiles a policy for [`Self::install`]. This blocks, so keep it off the serving threads.
+    pub fn compile(&self, sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
         let snapshot = crate::compile(sources)?.with_cache_bytes(self.cache_bytes);
         log_diagnostics(snapshot.warnings().iter());
+        Ok(snapshot)
+    }
+
+    /// Serves a snapshot from now on. This blocks while the old one is freed.
+    pub fn install(&self, snapshot: Snapshot, revision: u64) {
         let (digest, stats) = (snapshot.digest(), snapshot.stats());
 
         let old = self.current.swap(Some(Arc::new(Loaded {
@@ -140,15 +182,13 @@ impl Live {
         })));
         self.note(|history| (history.loads, history.last_error) = (history.loads + 1, None));
         self.revision.send_replace(revision);
-        let compile_ms = started.elapsed().as_millis() as u64;
-        tracing::info!(revision, %digest, bindings = stats.bindings, principals = stats.principals, compile_ms, "policy loaded");
+        tracing::info!(revision, %digest, bindings = stats.bindings, principals = stats.principals, "policy loaded");
 
         // Freeing a large snapshot takes a while, so try to be its last holder.
         let patience = Instant::now() + Duration::from_millis(50);
         while old.as_ref().is_some_and(|old| Arc::strong_count(old) > 1) && Instant::now() < patience {
             std::thread::sleep(Duration::from_millis(1));
         }
-        Ok(())
     }
 
     /// Says that the source holds the policy that is being served again.
@@ -163,8 +203,8 @@ impl Live {
         self.note(|history| history.last_error = Some(why));
     }
 
-    /// Says that a new policy could not be loaded.
-    pub fn report_failure(&self, error: &anyhow::Error) {
+    /// Says that a new policy could not be loaded, and returns why on one line.
+    pub fn report_failure(&self, error: &anyhow::Error) -> String {
         let revision = *self.revision.borrow();
         let invalid = error.downcast_ref::<InvalidPolicy>();
         invalid.into_iter().for_each(|invalid| log_diagnostics(invalid.errors()));
@@ -176,6 +216,7 @@ impl Live {
             0 => tracing::error!(%error, "policy not loaded; there is none to serve yet"),
             _ => tracing::error!(revision, %error, "policy not loaded; keeping the last good policy"),
         }
+        error
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod decisions;
 pub(crate) mod envoy;
+pub(crate) mod follower;
 pub(crate) mod grpc;
 mod live;
 pub(crate) mod operations;

@@ -56,6 +56,9 @@ pub(super) const SERIES: &[Series] = &[
     gauge("ready", "1 if checks are being answered", |metrics| one(u64::from(metrics.live.status().ready))),
     gauge("policy_revision", "The revision being served", |metrics| one(metrics.live.status().revision)),
     gauge("policy_age_seconds", "Time since the policy was loaded", |metrics| one(metrics.live.status().age_seconds)),
+    gauge("policy_staleness_seconds", "Time since the feed confirmed the revision", |metrics| {
+        one(metrics.live.status().staleness_seconds)
+    }),
     gauge("policy_load_failing", "1 if the newest policy could not be loaded", |metrics| {
         one(u64::from(metrics.live.status().last_error.is_some()))
     }),

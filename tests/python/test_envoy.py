@@ -87,7 +87,24 @@ class Requests(Proxied):
 
     def test_paths(self):
         self.start("--identity=header:x-user", "--service=billing")
-        bad = ["../x", "./x", "%2e%2E/x", ".%2e", "..;/x", "/x", "a//b", "a%2Fb", "a%2fb", "a%5Cb", "a\\b", "%zz", "a%2", "%00", "%0A", "%ff"]
+        bad = [
+            "../x",
+            "./x",
+            "%2e%2E/x",
+            ".%2e",
+            "..;/x",
+            "/x",
+            "a//b",
+            "a%2Fb",
+            "a%2fb",
+            "a%5Cb",
+            "a\\b",
+            "%zz",
+            "a%2",
+            "%00",
+            "%0A",
+            "%ff",
+        ]
         for rest in bad:
             self.refused(403, "the path ", f"GET /open/{rest}", user("carol"))
         self.refused(403, "the path ", "GET /orgs/payments%2Fapi/projects/x/catalog/y", user("carol"))

@@ -3,6 +3,7 @@
 import base64
 import copy
 import json
+import re
 
 import helm_python
 import yaml
@@ -33,7 +34,7 @@ class Kubernetes(Case):
     def validate(self, *documents):
         path = self.stack.write("validate.yaml", yaml.safe_dump_all(documents))
         output = self.run_program(TOOLS / "kubernetes-validate", "--strict", path)
-        self.assertEqual(output.count("Validated"), len(documents), output)
+        self.assertEqual(output.count(" passed "), len(documents), output)
 
     def inject(self, text, *flags, code=0):
         return self.run_program(BINARY, "inject", "-", *flags, stdin=text, code=code)
@@ -87,7 +88,7 @@ class Webhook(Kubernetes):
             self.assertEqual(sidecar[key], plain["initContainers"][0][key])
         self.assertEqual(patched["spec"]["volumes"], [{"name": "scopegate", "configMap": {"name": "policy"}}])
         self.assertEqual(patched["spec"]["containers"], [{**APP, "env": [ADDRESS]}])
-        self.validate(patched)
+        self.validate({**patched, "metadata": {**patched["metadata"], "name": "app-1"}})
 
     def test_what_a_pod_has_is_kept(self):
         own = {"name": "own", "image": "x", "env": [{"name": "SCOPEGATE_SERVER", "value": "elsewhere:1"}]}
@@ -198,7 +199,7 @@ items:
         self.validate(*map(yaml.safe_load, [plain, labelled, self.inject(labelled), self.inject(feed)]))
 
     def render(self, values):
-        report = helm_python.lint(CHART, values, strict=True)
+        report = helm_python.lint(CHART, values, strict=True, namespace="authz")
         self.assertFalse(report["errors"], report)
         files = helm_python.Chart.load(CHART).render(values, name="prod", namespace="authz")
         documents = [
@@ -225,6 +226,65 @@ items:
         args = chart["Deployment", "-injector"]["spec"]["template"]["spec"]["containers"][0]["args"]
         args = [arg.replace("/etc/scopegate", str(self.stack.folder)).replace(":8443", "127.0.0.1:0") for arg in args]
         self.assertGreater(self.stack.start(BINARY, *args).port("the webhook"), 0)
+
+    def test_the_charts_control_plane_feeds_an_injected_sidecar(self):
+        public = self.run_program(BINARY, "keygen", self.stack.write("keys/other", "").with_name("key.pem")).strip()
+        chart = self.render({"control": {"enabled": True, "signingSecret": "keys", "trustedKeys": [public]}})
+        tls = {name: base64.b64decode(content).decode() for name, content in chart["Secret", "-tls"]["data"].items()}
+        for name, content in [
+            *((f"tls/{name}", pem) for name, pem in tls.items()),
+            ("tokens/publish-token", "p"),
+            ("tokens/feed-token", "f"),
+        ]:
+            self.stack.write(name, content)
+        control, injector = (
+            chart[key]["spec"]["template"]["spec"]["containers"][0]["args"]
+            for key in [("StatefulSet", "-control"), ("Deployment", "-injector")]
+        )
+        control = [
+            re.sub("/etc/scopegate|/var/lib/scopegate", str(self.stack.folder), arg).replace(":9190", "127.0.0.1:0")
+            for arg in control
+        ]
+        url = f"https://localhost:{self.stack.start(BINARY, *control).port('the control plane')}"
+        publish = [
+            "publish",
+            ROOT / "examples/company",
+            "--to",
+            url,
+            "--token-file",
+            self.stack.folder / "tokens/publish-token",
+        ]
+        self.run_program(BINARY, *publish, "--ca-cert", self.stack.folder / "tls/ca.crt")
+
+        injected = yaml.safe_load(
+            self.inject(json.dumps(pod({})), *[arg for arg in injector if "feed" in arg or "trusted" in arg])
+        )
+        env = variables(injected["spec"]["initContainers"][0])
+        self.assertEqual(
+            (env["SCOPEGATE_FEED"], env["SCOPEGATE_TRUSTED_KEY"]),
+            ("https://prod-scopegate-control.authz.svc:9190", public),
+        )
+        secret = {"token": "f", "ca.crt": tls["ca.crt"]}
+        env = {
+            name: value if isinstance(value, str) else secret[value["secretKeyRef"]["key"]]
+            for name, value in env.items()
+        }
+        local = {
+            "FEED": url,
+            "STATE": str(self.stack.folder / "state"),
+            "LISTEN": "127.0.0.1:0",
+            "OPS_LISTEN": "127.0.0.1:0",
+        }
+        sidecar = self.stack.start(
+            BINARY, "serve", env=env | {f"SCOPEGATE_{name}": value for name, value in local.items()}
+        )
+        sidecar.wait_for("the policy", lambda: send(sidecar.port("operations"), "GET /readyz")[0] == 200)
+
+    def test_only_postgres_allows_replicas(self):
+        chart = self.render({"control": {"enabled": True, "replicas": 3, "postgresSecret": "db"}})
+        self.assertEqual(chart["Deployment", "-control"]["spec"]["replicas"], 3)
+        with self.assertRaisesRegex(helm_python.HelmRenderError, "needs control.postgresSecret"):
+            helm_python.Chart.load(CHART).render({"control": {"enabled": True, "replicas": 2}})
 
     def test_the_chart_with_cert_manager(self):
         chart = self.render({"certManager": {"enabled": True}})

@@ -70,7 +70,8 @@ class Telemetry(Case):
                 f"--otlp-grpc-endpoint=127.0.0.1:{ports['grpc']}",
                 f"--otlp-http-endpoint=127.0.0.1:{ports['http/protobuf']}",
                 "--exporter=blackhole",
-                "--debug-log=traces,metrics",
+                "--debug-log=traces",
+                "--debug-log=metrics",
                 "--debug-log-verbosity=detailed",
             )
             receiver.wait_for("the receiver", lambda port=ports[protocol]: is_listening(port))

@@ -16,17 +16,7 @@ fn every_field_reaches_the_engine() {
         folder.write("policy/p.json", policy.to_string());
         let sidecar = Sidecar::on(&folder);
         let asks: Vec<_> = (0..500).map(|_| random.ask()).collect();
-        let requests = asks.iter().cloned().map(|ask| CheckRequest {
-            principal: ask.principal,
-            permission: ask.permission,
-            scope: ask.scope,
-            resource_id: ask.id,
-            environment: ask.environment,
-            owner: ask.owner,
-            groups: ask.groups,
-            attributes: ask.attributes,
-            min_revision: 1,
-        });
+        let requests = asks.iter().map(|ask| ask.request(1));
         let now = humantime::format_rfc3339_seconds(std::time::SystemTime::now()).to_string();
         let expected: Vec<_> = asks.iter().map(|ask| Interpreter { policy: &policy, now: &now }.allows(ask)).collect();
         let results = sidecar.batch(requests.collect()).unwrap();

@@ -4,6 +4,7 @@
 mod authoring;
 mod cli;
 mod decision_log;
+mod feed;
 mod folders;
 mod groups;
 mod grpc;

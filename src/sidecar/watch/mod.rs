@@ -88,7 +88,9 @@ impl FileSource {
                 (self.tried, self.trouble) = (Some((digest, false)), None);
                 match current {
                     Some((serving, _)) if serving == digest => self.live.report_recovery(),
-                    _ => self.live.load(&sources, current.map_or(1, |(_, revision)| revision + 1))?,
+                    _ => {
+                        self.live.install(self.live.compile(&sources)?, current.map_or(1, |(_, revision)| revision + 1))
+                    }
                 }
                 self.tried = Some((digest, true));
                 self.loaded = sources.iter().map(|(name, content)| (name.into(), Digest::of(content))).collect();

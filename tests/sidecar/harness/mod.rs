@@ -1,8 +1,10 @@
 //! Starts processes, calls them, and waits for conditions.
 
 mod certificates;
+pub mod control;
 mod folder;
 mod http;
+mod postgres;
 mod process;
 mod sidecar;
 
@@ -11,10 +13,12 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 pub use certificates::Authority;
+pub use control::Control;
 pub use folder::{Folder, MODEL, grant};
 pub use http::http;
+pub use postgres::Postgres;
 pub use process::{Process, Run, command, run};
-pub use sidecar::{Sidecar, view};
+pub use sidecar::{Sidecar, channel, view};
 
 /// Long enough for a busy machine. It is no speed target.
 pub const PATIENCE: Duration = Duration::from_secs(120);
@@ -46,4 +50,15 @@ pub fn tool(name: &str) -> std::process::Command {
     let path = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/tools/bin").join(name);
     assert!(path.exists(), "{} is missing; run scripts/test", path.display());
     std::process::Command::new(path)
+}
+
+/// A loopback address that nothing listens on.
+pub fn free_address() -> String {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
+}
+
+pub fn with_token<T>(message: T, token: &str) -> tonic::Request<T> {
+    let mut request = tonic::Request::new(message);
+    request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
+    request
 }

@@ -26,6 +26,12 @@ spec:
             - --log-format=json
             - --image={{ include "scopegate.image" . }}
             - --skip-namespace={{ append .Values.injector.skipNamespaces .Release.Namespace | join "," }}
+            {{- if .Values.control.enabled }}
+            - --default-feed=https://{{ include "scopegate.name" . }}-control.{{ .Release.Namespace }}.svc:9190
+            {{- end }}
+            {{- range .Values.control.trustedKeys }}
+            - --trusted-key={{ . }}
+            {{- end }}
           ports: [{name: https, containerPort: 8443}]
           readinessProbe: {httpGet: {path: /healthz, port: https, scheme: HTTPS}}
           livenessProbe: {httpGet: {path: /healthz, port: https, scheme: HTTPS}}

@@ -1,6 +1,6 @@
 {{- /* The certificate and the webhook share a file, because the authority is made anew at each use. */}}
 {{- $name := include "scopegate.name" . }}
-{{- $hosts := list (printf "%s-injector.%s.svc" $name .Release.Namespace) }}
+{{- $hosts := list (printf "%s-injector.%s.svc" $name .Release.Namespace) (printf "%s-control.%s.svc" $name .Release.Namespace) "localhost" }}
 {{- $tls := dict }}
 {{- if .Values.certManager.enabled }}
 apiVersion: cert-manager.io/v1
@@ -49,7 +49,7 @@ data: {{ toJson $tls }}
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 metadata:
-  name: {{ $name }}.{{ .Release.Namespace }}
+  name: {{ printf "%s.%s" $name .Release.Namespace | trimSuffix "." }}
   {{- if .Values.certManager.enabled }}
   annotations:
     cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/{{ $name }}-tls

@@ -1,0 +1,89 @@
+//! `scopegate control`
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use axum::http::StatusCode;
+use axum::routing::get;
+use tonic::service::Routes;
+
+use super::logging::LogArgs;
+use super::transport::ListenArgs;
+use super::{Outcome, interval};
+use crate::control::{Feed, Plane, Publishing, Store};
+use crate::feed::{SigningKey, Token};
+use crate::net::{Address, Shutdown};
+use crate::proto::control_service_server::ControlServiceServer;
+use crate::proto::feed_service_server::FeedServiceServer;
+
+/// Run the control plane: store policy revisions, and stream them to sidecars
+///
+/// It needs two different secrets: SCOPEGATE_PUBLISH_TOKEN and SCOPEGATE_FEED_TOKEN, or files with them.
+#[derive(clap::Args)]
+pub(super) struct Control {
+    /// An SQLite file, or a postgres:// URL that any number of replicas share
+    #[arg(long, value_name = "PATH_OR_URL", default_value = "scopegate.db")]
+    store: String,
+    /// Trust this authority for PostgreSQL's certificate, in place of the system's
+    #[arg(long, value_name = "FILE")]
+    store_ca_cert: Option<PathBuf>,
+    /// Where to listen: HOST:PORT, :PORT or unix:PATH
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9190")]
+    listen: Address,
+    /// A file with the token that publishers need
+    #[arg(long, value_name = "FILE")]
+    publish_token_file: Option<PathBuf>,
+    /// A file with the token that sidecars need
+    #[arg(long, value_name = "FILE")]
+    feed_token_file: Option<PathBuf>,
+    /// Sign revisions with this Ed25519 key, in PEM; give two while rotating
+    #[arg(long, value_name = "FILE", value_delimiter = ',')]
+    signing_key: Vec<PathBuf>,
+    /// How often to tell sidecars that their revision is still the newest
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = interval)]
+    heartbeat: Duration,
+    /// How long to keep answering after SIGTERM
+    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
+    shutdown_grace: Duration,
+    #[command(flatten)]
+    transport: ListenArgs,
+    #[command(flatten)]
+    logs: LogArgs,
+}
+
+impl Control {
+    pub fn run(self) -> Result<Outcome> {
+        self.transport.require_tls(&self.listen)?;
+        let _logs = self.logs.start();
+        tokio::runtime::Runtime::new()?.block_on(self.serve())?;
+        Ok(Outcome::Yes)
+    }
+
+    async fn serve(self) -> Result<()> {
+        let publish = Token::read("publish-token", self.publish_token_file.as_deref())?;
+        let follow = Token::read("feed-token", self.feed_token_file.as_deref())?;
+        ensure!(publish != follow, "the publish token and the feed token must differ, or any sidecar could publish");
+        let keys = self.signing_key.iter().map(|path| SigningKey::read(path)).collect::<Result<Vec<_>>>()?;
+        keys.iter().for_each(|key| tracing::info!(public_key = %key.public(), "signing revisions"));
+
+        let shutdown = Shutdown::new()?;
+        let plane =
+            Plane::start(Store::open(&self.store, self.store_ca_cert.as_deref()).await?, keys, self.heartbeat).await?;
+        let ready = plane.clone();
+        let routes = Routes::new(FeedServiceServer::with_interceptor(Feed(plane.clone()), follow.guard("feed")))
+            .add_service(ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish.guard("publish")))
+            .into_axum_router()
+            .route("/healthz", get("alive\n"))
+            .route(
+                "/readyz",
+                get(async move || if ready.is_current() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }),
+            );
+        self.transport.bind(&self.listen).await?.spawn("the control plane", routes, &shutdown)?;
+
+        shutdown.run(self.shutdown_grace, || ()).await;
+        // A report that cannot be withdrawn lapses by itself.
+        let _ = tokio::time::timeout(Duration::from_secs(1), plane.leave()).await;
+        Ok(())
+    }
+}

@@ -1,0 +1,14 @@
+//! The control plane: it stores revisions, and streams them to sidecars.
+//!
+//! A replica holds nothing that the store does not. Replicas never talk to each other.
+
+mod feed;
+mod fleet;
+mod plane;
+mod publishing;
+mod store;
+
+pub(crate) use feed::Feed;
+pub(crate) use plane::Plane;
+pub(crate) use publishing::Publishing;
+pub(crate) use store::Store;

@@ -1,0 +1,132 @@
+//! Serves `ControlService`.
+
+use std::sync::Arc;
+
+use futures_util::stream::{self, BoxStream, StreamExt as _};
+use tonic::{Request, Response, Status, Streaming};
+
+use super::Plane;
+use super::plane::unavailable;
+use super::store::Record;
+use crate::feed::{Assembly, updates};
+use crate::proto::control_service_server::ControlService;
+use crate::proto::*;
+use crate::text::count;
+use crate::{Sources, limits};
+
+/// The highest number that a publisher may jump to. It leaves the store room to count on.
+const HIGHEST_REVISION: u64 = 1 << 52;
+
+pub(crate) struct Publishing(pub Arc<Plane>);
+
+impl Publishing {
+    async fn publish_files(&self, sources: Sources, commit: Commit) -> Result<PublishResponse, Status> {
+        let Commit { author, message, base_revision, min_revision, overwrite } = commit;
+        if [&author, &message].iter().any(|text| text.len() > limits::ID_BYTES || text.contains('\0'))
+            || min_revision > HIGHEST_REVISION
+        {
+            return Err(Status::invalid_argument(
+                "the author and message are each up to 2048 bytes without NUL, and min_revision is up to 2^52",
+            ));
+        }
+        let sources = tokio::task::spawn_blocking(move || match crate::compile(&sources) {
+            _ if sources.files.is_empty() => Err("it has no files".into()),
+            Ok(_) => Ok(sources),
+            Err(invalid) => Err(invalid.summary()),
+        });
+        let sources = sources.await.map_err(|_| Status::internal("the compiler failed"))?;
+        let sources = sources.map_err(|why| Status::invalid_argument(format!("the policy is invalid: {why}")))?;
+
+        let (plane, record) = (&self.0, Record { author, message, audit: String::new() });
+        loop {
+            let head = plane.refresh().await.map_err(unavailable)?;
+            let newest = head.revision.number;
+            if head.sources == sources && newest >= min_revision {
+                return Ok(PublishResponse { revision: newest, created: false });
+            }
+            match base_revision {
+                Some(base) if base != newest => {
+                    return Err(Status::aborted(format!("the newest revision is {newest}, not {base}")));
+                }
+                None if !overwrite => self.refuse_to_undo_edits(newest).await?,
+                _ => {}
+            }
+            let revision = min_revision.max(newest + 1);
+            if plane.commit(&head, &sources, revision, record.clone()).await? {
+                return Ok(PublishResponse { revision, created: true });
+            }
+        }
+    }
+
+    async fn refuse_to_undo_edits(&self, newest: u64) -> Result<(), Status> {
+        match self.0.store.edits_since_publish().await.map_err(unavailable)? {
+            0 => Ok(()),
+            edits => Err(Status::aborted(format!(
+                "this would undo {} made through the admin API; export and merge them, then give --base-revision {newest}, or give --overwrite",
+                count(edits, "edit")
+            ))),
+        }
+    }
+
+    async fn files(&self, revision: u64) -> Result<Sources, Status> {
+        let read = self.0.store.read(revision, (0, &Sources::new())).await;
+        read.map_err(unavailable)?.ok_or_else(|| Status::not_found(format!("there is no revision {revision}")))
+    }
+}
+
+impl Plane {
+    pub(super) async fn history(
+        &self,
+        HistoryRequest { before, limit }: HistoryRequest,
+    ) -> Result<HistoryResponse, Status> {
+        let limit = if limit == 0 { 100 } else { limit.min(1_000) };
+        let mut entries =
+            self.store.history(if before == 0 { u64::MAX } else { before }, limit + 1).await.map_err(unavailable)?;
+        let more = entries.len() > limit as usize;
+        entries.truncate(limit as usize);
+        Ok(HistoryResponse { next_before: entries.last().filter(|_| more).map_or(0, |last| last.revision), entries })
+    }
+}
+
+#[tonic::async_trait]
+impl ControlService for Publishing {
+    async fn publish(&self, request: Request<Streaming<PublishRequest>>) -> Result<Response<PublishResponse>, Status> {
+        let (mut parts, mut assembly) = (request.into_inner(), Assembly::default());
+        while let Some(PublishRequest { splices, commit, digest }) = parts.message().await? {
+            assembly.apply(&splices).map_err(Status::invalid_argument)?;
+            if let Some(commit) = commit {
+                let (sources, _) = assembly.finish(&digest).map_err(Status::invalid_argument)?;
+                return self.publish_files(sources, commit).await.map(Response::new);
+            }
+        }
+        Err(Status::invalid_argument("the stream ended without a commit"))
+    }
+
+    async fn rollback(&self, request: Request<RollbackRequest>) -> Result<Response<RollbackResponse>, Status> {
+        let RollbackRequest { revision, commit } = request.into_inner();
+        let PublishResponse { revision, created } =
+            self.publish_files(self.files(revision).await?, commit.unwrap_or_default()).await?;
+        Ok(Response::new(RollbackResponse { revision, created }))
+    }
+
+    async fn history(&self, request: Request<HistoryRequest>) -> Result<Response<HistoryResponse>, Status> {
+        self.0.history(request.into_inner()).await.map(Response::new)
+    }
+
+    type ExportStream = BoxStream<'static, Result<ExportResponse, Status>>;
+
+    async fn export(&self, request: Request<ExportRequest>) -> Result<Response<Self::ExportStream>, Status> {
+        let number = match request.get_ref().revision {
+            0 => self.0.refresh().await.map_err(unavailable)?.revision.number,
+            number => number,
+        };
+        let sources = self.files(number).await?;
+        let revision = Revision { number, digest: sources.digest().as_bytes().into(), signatures: Vec::new() };
+        let parts = stream::iter(updates((0, &Sources::new()), &sources, revision));
+        Ok(Response::new(parts.map(|update| Ok(ExportResponse { update: Some(update) })).boxed()))
+    }
+
+    async fn fleet(&self, _: Request<FleetRequest>) -> Result<Response<FleetResponse>, Status> {
+        self.0.whole_fleet().await.map(Response::new).map_err(unavailable)
+    }
+}

@@ -1,0 +1,9 @@
+//! What both ends of the feed share: deltas, signatures and tokens.
+
+mod delta;
+mod signing;
+mod token;
+
+pub(crate) use delta::{Assembly, updates};
+pub(crate) use signing::{SigningKey, TrustedKey};
+pub(crate) use token::{Authorized, Token};
