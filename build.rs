@@ -11,7 +11,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     compiler
         .include_source_info(true)
         .include_imports(true)
-        .open_files(["control", "decision", "feed"].map(|name| format!("scopegate/v1/{name}.proto")))?;
+        .open_files(["control", "decision", "feed", "query"].map(|name| format!("scopegate/v1/{name}.proto")))?;
 
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;

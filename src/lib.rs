@@ -39,7 +39,7 @@ mod diagnostic;
 mod document;
 mod entity;
 mod files;
-mod inspect;
+pub mod inspect;
 pub mod limits;
 mod names;
 mod presets;

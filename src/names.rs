@@ -93,3 +93,8 @@ pub(crate) fn scope_lineage(scope: &str) -> impl Iterator<Item = &str> {
     let ancestors = scope.match_indices('/').skip(1).map(|(end, _)| &scope[..end]);
     ancestors.chain((scope != "/").then_some(scope))
 }
+
+/// Whether one well-formed scope is another, or lies below it.
+pub(crate) fn is_within(scope: &str, ancestor: &str) -> bool {
+    ancestor == "/" || scope.strip_prefix(ancestor).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}

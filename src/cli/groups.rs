@@ -157,13 +157,8 @@ impl fmt::Display for GroupPage<'_> {
             self.owner_of.iter().map(|owned| format!("{} {} at {}", owned.r#type, owned.id, owned.scope)),
         )?;
         let bindings = self.bindings.iter().map(|bound| {
-            let through = bound.through.map(|group| format!("through {}", Quoted(group)));
-            [bound.binding.to_string()]
-                .into_iter()
-                .chain(bound.limits.clone())
-                .chain(through)
-                .collect::<Vec<_>>()
-                .join(", ")
+            let through = bound.through.map(|group| format!(", through {}", Quoted(group))).unwrap_or_default();
+            format!("{}{}{through}", bound.binding.binding, bound.binding.limits())
         });
         section(f, "Bindings", bindings)
     }

@@ -1,8 +1,10 @@
 //! The command line. One file holds each subcommand.
 
+mod ask;
 mod check;
 mod completions;
 mod control;
+mod diff;
 mod groups;
 mod identity;
 mod init;
@@ -15,6 +17,7 @@ mod preset;
 mod publish;
 mod query;
 mod remote;
+mod review;
 mod revisions;
 mod schema;
 mod serve;
@@ -50,6 +53,10 @@ enum Command {
     Validate(validate::Validate),
     Check(Box<check::Check>),
     Test(test::Test),
+    #[command(flatten)]
+    Ask(ask::Ask),
+    Diff(diff::Diff),
+    Review(review::Review),
     Groups(groups::Groups),
     Control(Box<control::Control>),
     Publish(publish::Publish),
@@ -89,6 +96,9 @@ pub fn main() -> ExitCode {
         Command::Validate(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Test(command) => command.run(),
+        Command::Ask(command) => command.run(),
+        Command::Diff(command) => command.run(),
+        Command::Review(command) => command.run(),
         Command::Groups(command) => command.run(),
         Command::Control(command) => command.run(),
         Command::Publish(command) => command.run(),

@@ -16,9 +16,9 @@ use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
 use crate::identity::Source;
 use crate::limits;
-use crate::net::{Address, Shutdown};
+use crate::net::{Address, Shutdown, SlowLane, web};
 use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
-use crate::sidecar::{Sidecar, grpc};
+use crate::sidecar::{Sidecar, authzen, grpc};
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///
@@ -30,6 +30,15 @@ pub(super) struct Serve {
     /// Where to serve gRPC: HOST:PORT or unix:PATH
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9191")]
     listen: Address,
+    /// Also serve AuthZEN and a read-only console here, with the same TLS settings
+    #[arg(long, value_name = "ADDR")]
+    http_listen: Option<Address>,
+    /// A name by which --http-listen is reached, besides localhost and IP addresses; repeat for more
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    http_host: Vec<String>,
+    /// The URL that AuthZEN's metadata gives, if a proxy is in front
+    #[arg(long, value_name = "URL")]
+    public_url: Option<hyper::Uri>,
     /// The bound on the cache of effective permissions, in MiB
     #[arg(long, value_name = "MIB", default_value_t = (limits::DEFAULT_CACHE_BYTES >> 20) as u16)]
     cache_mib: u16,
@@ -69,7 +78,10 @@ struct EnvoyArgs {
 
 impl Serve {
     pub fn run(self) -> Result<Outcome> {
-        self.transport.require_client_certificates(&self.listen)?;
+        [&self.listen]
+            .into_iter()
+            .chain(&self.http_listen)
+            .try_for_each(|address| self.transport.require_client_certificates(address))?;
         let logs = self.logs.start();
         // The standard library counts a container's CPU limit in this.
         let threads = self
@@ -90,7 +102,7 @@ impl Serve {
 
         let live = self.source.start(usize::from(self.cache_mib) << 20)?;
         let telemetry = self.telemetry.start(&live, logs, &shutdown).await?;
-        let sidecar = Arc::new(Sidecar { live, telemetry });
+        let sidecar = Arc::new(Sidecar { live, telemetry, slow_lane: SlowLane::default() });
         let EnvoyArgs { service, environment, dry_run } = self.envoy;
         let envoy = Envoy {
             sidecar: sidecar.clone(),
@@ -109,6 +121,17 @@ impl Serve {
         );
         if dry_run {
             tracing::warn!("dry run: Envoy is told to let every request through");
+        }
+        if let Some(address) = &self.http_listen {
+            let hosts = self
+                .http_host
+                .into_iter()
+                .chain(self.public_url.as_ref().and_then(|url| url.host()).map(String::from))
+                .collect();
+            let public_url = self.public_url.map(|url| url.to_string().trim_end_matches('/').into());
+            let routes =
+                authzen::routes(sidecar.clone(), if self.transport.has_tls() { "https" } else { "http" }, public_url);
+            self.transport.bind(address).await?.spawn("HTTP", web::guarded(routes, hosts), &shutdown)?;
         }
         self.transport.bind(&self.listen).await?.spawn(
             "gRPC",

@@ -37,8 +37,8 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
     compiler.settings(&documents);
     compiler.scopes(&documents, &catalog);
     compiler.environments(&documents);
-    let implications = compiler.permissions(&documents);
-    compiler.roles(&documents, &implications);
+    compiler.permissions(&documents);
+    compiler.roles(&documents);
     compiler.principals(&documents);
     let generated = compiler.groups(&documents, &catalog);
     compiler.entity_resources(&catalog);

@@ -3,20 +3,12 @@
 use super::{Compiler, cycles, joined};
 use crate::document::{self, Document};
 use crate::limits;
-use crate::snapshot::{Edges, Gate, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId};
+use crate::snapshot::{Gate, Implications, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId};
 use crate::syntax::{At, Text};
 use crate::text::Quoted;
 
-/// How permissions lead to each other. Roles are compiled with it.
-pub(super) struct Implications {
-    /// What holding a permission gives directly: implied actions, and its non-critical forms.
-    pub gives: Edges<PermissionId, PermissionId>,
-    /// Each non-critical form, and the permission that it is a form of.
-    pub non_critical: Vec<(PermissionId, PermissionId)>,
-}
-
 impl Compiler<'_> {
-    pub(super) fn permissions(&mut self, documents: &[Document]) -> Implications {
+    pub(super) fn permissions(&mut self, documents: &[Document]) {
         let mut actions = Vec::new();
         for resource_type in joined(documents, |document| &document.resource_types) {
             let Some(type_id) = self.resource_type(resource_type) else { continue };
@@ -56,7 +48,7 @@ impl Compiler<'_> {
             }
         }
         let (gives, _) = cycles::order(&self.policy.permissions, &links, "implied actions", &mut self.report);
-        Implications { gives, non_critical }
+        self.policy.implications = Implications { gives, non_critical };
     }
 
     fn resource_type(&mut self, written: &document::ResourceType) -> Option<TypeId> {

@@ -2,26 +2,29 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::permissions::Implications;
 use super::{Compiler, cycles, joined};
 use crate::document::Document;
-use crate::snapshot::{Id, PermissionId, Role};
+use crate::snapshot::{Id, Implications, PermissionId, Role};
 use crate::syntax::Text;
 use crate::text::Quoted;
 
 impl Compiler<'_> {
-    pub(super) fn roles(&mut self, documents: &[Document], implications: &Implications) {
+    pub(super) fn roles(&mut self, documents: &[Document]) {
         let levels = self.definition_levels(documents, "roles", |rule| &rule.roles);
         let mut defined = Vec::new();
         // What each role holds, before the rule on non-critical forms.
         let mut held = Vec::new();
         for role in joined(documents, |document| &document.roles) {
-            let listed: Vec<_> = role.permissions.iter().flat_map(|pattern| self.expand(pattern)).collect();
+            let listed: Vec<_> =
+                role.permissions.iter().map(|pattern| (pattern.value.clone(), self.expand(pattern))).collect();
+            let own = self.policy.implications.gives.closure(listed.iter().flat_map(|(_, ids)| ids).copied());
             let Some(scope) = self.home_within(levels, "role", &role.id, &role.scope) else { continue };
-            if let Some(id) = self.report.define(&mut self.policy.roles, "role", scope, &role.id, Role::default()) {
+            if let Some(id) =
+                self.report.define(&mut self.policy.roles, "role", scope, &role.id, Role { listed, ..Role::default() })
+            {
                 defined.push((id, scope, role));
                 let mut set = FixedBitSet::with_capacity(self.policy.permissions.len());
-                set.extend(implications.gives.closure(listed).into_iter().map(Id::index));
+                set.extend(own.into_iter().map(Id::index));
                 held.push(set);
             }
         }
@@ -42,8 +45,9 @@ impl Compiler<'_> {
                     set.union_with(other);
                 }
             }
-            self.policy.roles[id] = by_criticality(&held[id.index()], implications);
+            self.policy.roles[id].permissions = by_criticality(&held[id.index()], &self.policy.implications);
         }
+        self.policy.includes = includes;
     }
 
     /// The permissions that `type:action` stands for, where either half may be `*`.
@@ -74,7 +78,7 @@ impl Compiler<'_> {
 }
 
 /// Applies the rule for a role that holds a non-critical form without the full action.
-fn by_criticality(held: &FixedBitSet, implications: &Implications) -> Role {
+fn by_criticality(held: &FixedBitSet, implications: &Implications) -> [FixedBitSet; 3] {
     let (mut critical, mut non_critical) = (held.clone(), held.clone());
     for (form, full) in &implications.non_critical {
         if held.contains(form.index()) && !held.contains(full.index()) {
@@ -82,5 +86,5 @@ fn by_criticality(held: &FixedBitSet, implications: &Implications) -> Role {
             non_critical.insert(full.index());
         }
     }
-    Role { permissions: [critical, held.clone(), non_critical] }
+    [critical, held.clone(), non_critical]
 }

@@ -75,11 +75,20 @@ impl Compiler<'_> {
             host: written.host.as_ref().map(|name| name.to_ascii_lowercase().into()),
             ..pattern.shape()
         };
+        let parts = [
+            ("", &written.permission),
+            (" at ", &written.scope),
+            (" on ", &written.resource_id),
+            (" in ", &written.environment),
+        ];
+        let asks: String =
+            parts.iter().filter_map(|(word, part)| Some(format!("{word}{}", **part.as_ref()?))).collect();
         let route = |method: &str| Route {
             name: format!("{method} {path}"),
             shape: Shape { method: (method != "*").then(|| method.into()), ..shape.clone() },
             pattern: pattern.clone(),
             question: question.clone(),
+            asks: if written.public { "public".into() } else { asks.clone() },
             place: written.place,
         };
         Some(methods.split('|').map(route).collect())

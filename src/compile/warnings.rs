@@ -26,7 +26,7 @@ impl Compiler<'_> {
         let complete = !report.has_errors();
         let now = SystemTime::now();
         for binding in policy.bindings.iter().filter(|binding| !binding.disabled) {
-            if binding.expires.is_some_and(|end| end <= now) {
+            if binding.has_expired(|| now) {
                 report.warning(binding.place, "the binding has expired");
             } else if complete && let Some(cause) = why_useless(policy, binding) {
                 report.warning(binding.place, format!("the binding can grant nothing: {cause}"));

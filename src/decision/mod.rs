@@ -13,6 +13,7 @@ use serde::Serialize;
 pub(crate) use cache::{Cache, Effective};
 pub use query::{InvalidQuery, Query};
 pub use reason::Reason;
+pub(crate) use request::{Actor, Claims, Request};
 
 use crate::Snapshot;
 use crate::snapshot::{BindingId, Policy};

@@ -74,16 +74,17 @@ impl Case<'_> {
 
     /// Whether a binding grants, given that it names the principal and is at or above the scope.
     pub fn judge(&self, binding: &Binding) -> Result<(), Reason> {
+        self.judge_by(binding, None)
+    }
+
+    /// The same, with only some of the selectors of its resource group.
+    #[inline]
+    pub fn judge_by(&self, binding: &Binding, selectors: Option<&[Selector]>) -> Result<(), Reason> {
         let Self { policy, permission, setting, .. } = *self;
-        let holds = |criticality: Criticality| {
-            policy.roles[binding.role].permissions[criticality as usize].contains(permission.index())
-        };
+        let holds = |criticality| policy.roles[binding.role].holds(criticality, permission);
         require(holds(Criticality::NonCritical), Reason::NoBinding)?;
         require(!binding.disabled, Reason::BindingDisabled)?;
-        require(
-            binding.expires.is_none_or(|end| setting.time.unwrap_or_else(SystemTime::now) < end),
-            Reason::BindingExpired,
-        )?;
+        require(!binding.has_expired(|| setting.time.unwrap_or_else(SystemTime::now)), Reason::BindingExpired)?;
 
         let named = |listed: &[_]| setting.environment.is_some_and(|id| listed.binary_search(&id).is_ok());
         require(binding.environments.as_deref().is_none_or(named), Reason::EnvironmentNotCovered)?;
@@ -94,19 +95,19 @@ impl Case<'_> {
         let covered = match &binding.coverage {
             Coverage::All => true,
             Coverage::ThisScope => level == self.position.level,
-            Coverage::Named(id) => self.is_in(&policy.resource_groups[*id]),
-            Coverage::Inline(group) => self.is_in(group),
+            Coverage::Named(id) => self.is_in(&policy.resource_groups[*id], selectors),
+            Coverage::Inline(group) => self.is_in(group, selectors),
         };
         require(covered, Reason::ResourceNotCovered)?;
         require(self.closed_gate.is_none_or(|gate| level >= gate), Reason::GateClosed)
     }
 
-    fn is_in(&self, group: &ResourceGroup) -> bool {
+    fn is_in(&self, group: &ResourceGroup, selectors: Option<&[Selector]>) -> bool {
         let scopes = &self.policy.scopes;
         let listed = scopes.declared(self.position).is_some_and(|scope| group.scopes.binary_search(&scope).is_ok());
         let covered =
             listed || scopes.upward(self.position.nearest).any(|scope| group.subtrees.binary_search(&scope).is_ok());
-        covered && group.selectors.iter().any(|selector| self.matches(selector, listed))
+        covered && selectors.unwrap_or(&group.selectors).iter().any(|selector| self.matches(selector, listed))
     }
 
     fn matches(&self, selector: &Selector, at_listed_scope: bool) -> bool {

@@ -4,10 +4,11 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
+use super::BindingView;
+use crate::Snapshot;
 use crate::document::GroupSource;
 use crate::snapshot::{Edges, GroupId, Holder, Policy, PrincipalId, Profile};
 use crate::text::{Quoted, near_miss, quoted_list};
-use crate::{BindingRef, Snapshot};
 
 /// A group as lists show it.
 #[derive(Clone, Debug, Serialize)]
@@ -59,24 +60,22 @@ pub(crate) struct Owned<'a> {
 #[derive(Serialize)]
 pub(crate) struct Bound<'a> {
     #[serde(flatten)]
-    pub binding: BindingRef<'a>,
-    /// What narrows the binding, in words.
-    pub limits: Vec<String>,
+    pub binding: BindingView<'a>,
     /// The group above that the binding names, if it does not name this one.
     pub through: Option<&'a str>,
 }
 
-/// The groups of a snapshot, with the relations that checks have no need for.
+/// The groups of a snapshot.
 pub(crate) struct Directory<'a> {
     policy: &'a Policy,
-    children: Edges<GroupId, GroupId>,
-    members: Edges<GroupId, PrincipalId>,
+    children: &'a Edges<GroupId, GroupId>,
+    members: &'a Edges<GroupId, PrincipalId>,
 }
 
 impl<'a> Directory<'a> {
     pub fn new(snapshot: &'a Snapshot) -> Self {
         let policy = &snapshot.policy;
-        Self { policy, children: policy.parents.reversed(), members: policy.memberships.reversed() }
+        Self { policy, children: &policy.inverse().children, members: &policy.inverse().members }
     }
 
     pub fn summary(&self, id: GroupId) -> GroupSummary<'a> {
@@ -185,12 +184,11 @@ impl<'a> Directory<'a> {
         let (policy, mut bound) = (self.policy, Vec::new());
         for holder in policy.parents.closure([group]) {
             bound.extend(policy.group_bindings.from(holder).iter().map(|id| Bound {
-                binding: BindingRef::new(policy, *id),
-                limits: super::limits(policy, policy.binding(*id)),
+                binding: BindingView::new(policy, *id),
                 through: (holder != group).then(|| policy.groups.name(holder)),
             }));
         }
-        bound.sort_by_key(|bound| (bound.through, bound.binding.scope, bound.binding.role));
+        bound.sort_by_key(|bound| (bound.through, bound.binding.binding.scope, bound.binding.binding.role));
         bound
     }
 }

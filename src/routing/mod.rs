@@ -19,6 +19,8 @@ pub(crate) struct Route {
     pub pattern: PathPattern,
     /// `None` for a public route.
     pub question: Option<Question>,
+    /// The question, as written.
+    pub asks: String,
     pub place: Place,
 }
 

@@ -101,6 +101,15 @@ impl PathPattern {
             && self.segments.iter().zip(&path.segments).all(same)
     }
 
+    /// What tells this pattern from others of its shape.
+    pub fn spelling(&self) -> (Vec<&str>, bool) {
+        let literals = self
+            .segments
+            .iter()
+            .filter_map(|segment| if let Segment::Literal(text) = segment { Some(text.as_str()) } else { None });
+        (literals.collect(), self.trailing_slash)
+    }
+
     fn capture(&self, name: &str) -> Option<Part> {
         let position = self.segments.iter().position(|segment| matches!(segment, Segment::Capture(own) if own == name));
         position

@@ -8,34 +8,20 @@ use super::{Loaded, Sidecar};
 use crate::limits;
 use crate::proto::decision_service_server::DecisionService;
 use crate::proto::{self, BatchCheckRequest, BatchCheckResponse, CheckRequest, CheckResponse};
-use crate::telemetry::{Api, Call, Event, Outcome};
+use crate::telemetry::{Api, Call};
 
 pub(super) struct Decisions(pub Arc<Sidecar>);
-
-impl Decisions {
-    /// Runs `answer` on a policy that is new enough for the request.
-    async fn answer<R: Sync, T>(
-        &self,
-        api: Api,
-        request: &Request<R>,
-        min_revision: u64,
-        answer: impl FnOnce(&Loaded, &mut Call<'_>) -> T,
-    ) -> Result<T, Status> {
-        let mut call = self.0.telemetry.begin(api, |name| request.metadata().get(name).map(|value| value.as_bytes()));
-        let answered = self.0.live.answer(min_revision, |loaded| answer(loaded, &mut call)).await;
-        answered.map_err(|why| {
-            call.record(&Event { detail: Some(&why), ..Event::new(None, Outcome::NoPolicy) });
-            Status::unavailable(why)
-        })
-    }
-}
 
 #[tonic::async_trait]
 impl DecisionService for Decisions {
     async fn check(&self, request: Request<CheckRequest>) -> Result<Response<CheckResponse>, Status> {
         let check = request.get_ref();
-        let response =
-            self.answer(Api::Check, &request, check.min_revision, |loaded, call| decide(loaded, check, call)).await?;
+        let response = self
+            .0
+            .quickly(Api::Check, request.metadata().as_ref(), check.min_revision, |loaded, call| {
+                decide(loaded, check, call)
+            })
+            .await?;
         if response.error.is_empty() {
             Ok(Response::new(response))
         } else {
@@ -55,7 +41,7 @@ impl DecisionService for Decisions {
         let all =
             |loaded: &Loaded, call: &mut Call<'_>| checks.iter().map(|check| decide(loaded, check, call)).collect();
         Ok(Response::new(BatchCheckResponse {
-            results: self.answer(Api::BatchCheck, &request, min_revision, all).await?,
+            results: self.0.quickly(Api::BatchCheck, request.metadata().as_ref(), min_revision, all).await?,
         }))
     }
 }

@@ -12,8 +12,10 @@ use tower::Service as _;
 use super::Sidecar;
 use super::decisions::Decisions;
 use super::envoy::{self, Envoy};
+use super::queries::Queries;
 use crate::net::Handler;
 use crate::proto::decision_service_server::{DecisionServiceServer, SERVICE_NAME};
+use crate::proto::query_service_server::{self, QueryServiceServer};
 use crate::{limits, proto};
 
 pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl Handler> {
@@ -38,12 +40,16 @@ pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl H
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .with_service_name(SERVICE_NAME)
+            .with_service_name(query_service_server::SERVICE_NAME)
             .with_service_name("grpc.health.v1.Health")
             .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let others =
-        Routes::new(health).add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?).prepare();
+    let others = Routes::new(health)
+        .add_service(QueryServiceServer::new(Queries(sidecar.clone())))
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?)
+        .prepare();
     let decisions = DecisionServiceServer::new(Decisions(sidecar)).max_decoding_message_size(limits::REQUEST_BYTES);
     let services = Arc::new((decisions, Arc::new(envoy), others));
     // Going through the router would cost a check more than deciding it does.

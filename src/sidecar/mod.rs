@@ -1,25 +1,61 @@
 //! The running sidecar: where its policy comes from, and the adapters that answer from it.
 
+pub(crate) mod authzen;
 mod decisions;
 pub(crate) mod envoy;
 pub(crate) mod follower;
 pub(crate) mod grpc;
 mod live;
 pub(crate) mod operations;
+pub(crate) mod paging;
+mod queries;
 mod watch;
 
 use std::sync::Arc;
 
+use hyper::HeaderMap;
+use tonic::Status;
+
 pub(crate) use live::{Live, Loaded};
 pub(crate) use watch::FileSource;
 
-use crate::telemetry::{Call, Event, Telemetry};
+use crate::net::SlowLane;
+use crate::telemetry::{Api, Call, Event, Outcome, Telemetry};
 use crate::{Decision, InvalidQuery, Query};
 
 /// What every adapter works with.
 pub(crate) struct Sidecar {
     pub live: Arc<Live>,
     pub telemetry: Telemetry,
+    pub slow_lane: SlowLane,
+}
+
+impl Sidecar {
+    /// Runs checks on the serving thread, from one policy that is new enough.
+    async fn quickly<T>(
+        &self,
+        api: Api,
+        headers: &HeaderMap,
+        min_revision: u64,
+        answer: impl FnOnce(&Loaded, &mut Call<'_>) -> T,
+    ) -> Result<T, Status> {
+        let mut call = self.telemetry.begin(api, |name| headers.get(name).map(|value| value.as_bytes()));
+        let answered = self.live.answer(min_revision, |loaded| answer(loaded, &mut call)).await;
+        answered.map_err(|why| {
+            call.record(&Event { detail: Some(&why), ..Event::new(None, Outcome::NoPolicy) });
+            Status::unavailable(why)
+        })
+    }
+
+    /// Runs work that may take long where it cannot hold up checks.
+    pub async fn slowly<T: Send + 'static>(
+        &self,
+        min_revision: u64,
+        work: impl FnOnce(&Loaded) -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        let loaded = self.live.answer(min_revision, Arc::clone).await.map_err(Status::unavailable)?;
+        self.slow_lane.run(move || work(&loaded)).await
+    }
 }
 
 impl Loaded {

@@ -6,6 +6,8 @@ mod model;
 mod scopes;
 mod table;
 
+use std::sync::OnceLock;
+
 use serde::Serialize;
 
 pub(crate) use edges::Edges;
@@ -29,7 +31,9 @@ pub(crate) struct Policy {
     pub types: Table<TypeId, ResourceType>,
     /// Named `type:action`.
     pub permissions: Table<PermissionId, Permission>,
+    pub implications: Implications,
     pub roles: Table<RoleId, Role>,
+    pub includes: Edges<RoleId, RoleId>,
     /// Every user and service account that the policy names, as canonical `kind:id`.
     pub principals: Table<PrincipalId, Principal>,
     pub user_profiles: foldhash::HashMap<PrincipalId, Profile>,
@@ -51,9 +55,55 @@ pub(crate) struct Policy {
     pub any_user: Vec<BindingId>,
     /// The bindings for `serviceaccount:*`, sorted.
     pub any_service_account: Vec<BindingId>,
+    pub inverse: OnceLock<Inverse>,
+    pub homes: OnceLock<Homes>,
 }
 
+/// The relations turned around. Checks have no need for them, so they are made on first use.
+#[derive(Debug)]
+pub(crate) struct Inverse {
+    pub children: Edges<GroupId, GroupId>,
+    pub members: Edges<GroupId, PrincipalId>,
+    pub binding_groups: Edges<BindingId, GroupId>,
+    pub binding_principals: Edges<BindingId, PrincipalId>,
+}
+
+/// The scope of each registered type and id, or `None` if several scopes have one.
+pub(crate) type Homes = foldhash::HashMap<(TypeId, compact_str::CompactString), Option<ScopeId>>;
+
 impl Policy {
+    pub fn inverse(&self) -> &Inverse {
+        self.inverse.get_or_init(|| Inverse {
+            children: self.parents.reversed(),
+            members: self.memberships.reversed(),
+            binding_groups: self.group_bindings.reversed(),
+            binding_principals: self.principal_bindings.reversed(),
+        })
+    }
+
+    pub fn homes(&self) -> &Homes {
+        self.homes.get_or_init(|| {
+            let mut homes = Homes::default();
+            for (kind, registry) in self.types.ids().map(|kind| (kind, &self.types[kind].registry)) {
+                for id in registry.ids() {
+                    homes
+                        .entry((kind, registry.name(id).into()))
+                        .and_modify(|home| *home = None)
+                        .or_insert(Some(registry.scope(id)));
+                }
+            }
+            homes
+        })
+    }
+
+    /// As `kind:id`.
+    pub fn holder_name(&self, holder: Holder) -> String {
+        match holder {
+            Holder::Principal(id) => self.principals.name(id).into(),
+            Holder::Group(id) => format!("group:{}", self.groups.name(id)),
+        }
+    }
+
     pub fn binding(&self, id: BindingId) -> &Binding {
         &self.bindings[id.index()]
     }

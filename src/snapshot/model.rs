@@ -10,8 +10,8 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::{
-    EnvironmentId, GroupId, LevelId, Levels, PermissionId, PrincipalId, ResourceGroupId, ResourceId, RoleId, ScopeId,
-    Table, TypeId,
+    Edges, EnvironmentId, GroupId, Id as _, LevelId, Levels, PermissionId, PrincipalId, ResourceGroupId, ResourceId,
+    RoleId, ScopeId, Table, TypeId,
 };
 use crate::document::GroupSource;
 use crate::syntax::Place;
@@ -56,6 +56,23 @@ pub(crate) enum Criticality {
 pub(crate) struct Role {
     /// Indexed by [`Criticality`]. Each set contains the one before it.
     pub permissions: [FixedBitSet; 3],
+    /// Its own entries, each with the permissions that it names.
+    pub listed: Vec<(CompactString, Vec<PermissionId>)>,
+}
+
+impl Role {
+    pub fn holds(&self, criticality: Criticality, permission: PermissionId) -> bool {
+        self.permissions[criticality as usize].contains(permission.index())
+    }
+}
+
+/// How permissions lead to each other.
+#[derive(Debug, Default)]
+pub(crate) struct Implications {
+    /// What holding a permission gives directly: implied actions, and its non-critical forms.
+    pub gives: Edges<PermissionId, PermissionId>,
+    /// Each non-critical form, and the permission that it is a form of.
+    pub non_critical: Vec<(PermissionId, PermissionId)>,
 }
 
 #[derive(Debug, Default)]
@@ -157,4 +174,11 @@ pub(crate) struct Binding {
     pub coverage: Coverage,
     pub id: Option<CompactString>,
     pub place: Place,
+}
+
+impl Binding {
+    /// The clock is read only if the binding expires at all.
+    pub fn has_expired(&self, now: impl FnOnce() -> SystemTime) -> bool {
+        self.expires.is_some_and(|end| end <= now())
+    }
 }

@@ -92,7 +92,7 @@ impl<I: Id, V> Table<I, V> {
         self.entries.len()
     }
 
-    pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + use<I, V> {
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + Clone + use<I, V> {
         (0..self.len()).map(I::new)
     }
 

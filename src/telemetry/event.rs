@@ -11,16 +11,18 @@ pub(crate) enum Api {
     Check,
     BatchCheck,
     ExtAuthz,
+    AuthZen,
 }
 
 impl Api {
-    pub const ALL: [Self; 3] = [Self::Check, Self::BatchCheck, Self::ExtAuthz];
+    pub const ALL: [Self; 4] = [Self::Check, Self::BatchCheck, Self::ExtAuthz, Self::AuthZen];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Check => "check",
             Self::BatchCheck => "batch_check",
             Self::ExtAuthz => "ext_authz",
+            Self::AuthZen => "authzen",
         }
     }
 }

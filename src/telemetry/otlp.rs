@@ -110,7 +110,9 @@ impl Otlp {
             .span_builder(format!("scopegate.{}", api.name()))
             .with_kind(SpanKind::Server)
             .start_with_context(tracer, &parent);
-        span.is_recording().then(|| Box::new(CallSpan { span, single: api != Api::BatchCheck, allowed: 0, denied: 0 }))
+        span.is_recording().then(|| {
+            Box::new(CallSpan { span, single: matches!(api, Api::Check | Api::ExtAuthz), allowed: 0, denied: 0 })
+        })
     }
 
     pub(super) fn time(&self, api: Api, seconds: f64) {

@@ -4,8 +4,10 @@
 mod cache;
 mod cases;
 mod diagnostics;
+mod diff;
 mod entities;
 mod forms;
+mod inspect;
 mod presets;
 mod properties;
 mod queries;

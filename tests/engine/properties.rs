@@ -9,7 +9,7 @@ use crate::compiled;
 use crate::support::interpreter::Interpreter;
 use crate::support::random::{NOW, Random, now};
 
-fn one_file(policy: &Value) -> Sources {
+pub fn one_file(policy: &Value) -> Sources {
     Sources::new().with("policy.json", policy.to_string())
 }
 

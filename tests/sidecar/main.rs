@@ -1,7 +1,9 @@
 //! Tests of the real binary.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
 
+mod asking;
 mod authoring;
+mod authzen;
 mod cli;
 mod decision_log;
 mod feed;

@@ -58,11 +58,11 @@ fn scope_of(definition: &Value) -> &str {
     definition["scope"].as_str().unwrap_or("/")
 }
 
-fn segments(scope: &str) -> Vec<&str> {
+pub fn segments(scope: &str) -> Vec<&str> {
     scope.split('/').filter(|segment| !segment.is_empty()).collect()
 }
 
-fn within(scope: &str, ancestor: &str) -> bool {
+pub fn within(scope: &str, ancestor: &str) -> bool {
     segments(scope).starts_with(&segments(ancestor))
 }
 
@@ -92,7 +92,7 @@ impl<'a> Interpreter<'a> {
             })
     }
 
-    fn canonical(&self, principal: &str) -> String {
+    pub fn canonical(&self, principal: &str) -> String {
         let (kind, id) = principal.split_once(':').unwrap_or_default();
         match kind.eq_ignore_ascii_case("user") && self.policy["case_insensitive_users"] == true {
             true => principal.to_ascii_lowercase(),

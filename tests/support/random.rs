@@ -212,6 +212,47 @@ impl Random {
         binding
     }
 
+    /// The policy with one part changed or dropped.
+    pub fn mutated(&mut self, policy: &Value) -> Value {
+        let (mut policy, other) = (policy.clone(), self.policy());
+        let keys = [
+            "bindings",
+            "bindings",
+            "roles",
+            "groups",
+            "groups",
+            "resources",
+            "resource_groups",
+            "resource_types",
+            "environments",
+            "principals",
+        ];
+        let key = self.pick(&keys);
+        let (Some(own), Some(others)) = (policy[key].as_array().cloned(), other[key].as_array()) else {
+            policy[key] = other[key].clone();
+            return policy;
+        };
+        let (index, mut own) = (self.0.usize(..own.len().max(1)), own);
+        let same = |a: &Value, b: &Value| ["id", "scope", "type", "source"].iter().all(|key| a[key] == b[key]);
+        match (key, self.0.u32(..3)) {
+            ("bindings" | "resources" | "principals", 0) if !own.is_empty() => _ = own.remove(index),
+            ("bindings", 1) => own.push(self.binding()),
+            ("bindings", _) => {
+                let key = self.pick(&["role", "principals", "scope", "environments", "expires"]);
+                own[index].as_object_mut().unwrap().remove(key);
+                let mut donors = std::iter::repeat_with(|| self.binding());
+                own[index][key] = donors.find_map(|donor| donor.get(key).cloned()).unwrap();
+            }
+            _ => {
+                let Some(new) = self.0.choice(others).cloned() else { return policy };
+                own.retain(|entry| !same(entry, &new));
+                own.push(new);
+            }
+        }
+        policy[key] = own.into();
+        policy
+    }
+
     pub fn ask(&mut self) -> Ask {
         let or = |r: &mut Self, percent, usual: &[&str], unusual: &[&str]| {
             let from = if r.chance(percent) { usual } else { unusual };

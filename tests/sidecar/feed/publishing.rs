@@ -92,24 +92,29 @@ fn any_sequence_of_deltas_decides_as_the_final_policy_does() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_stalled_follower_is_named_and_neither_slows_others_nor_grows_the_server() {
-    let (_folder, control) = embedded(&[]);
-    let (stalled, healthy) = (control.sidecar(&["--name", "stalled"]), control.sidecar(&["--name", "healthy"]));
+    let (_folder, control) = embedded(&["--heartbeat", "5m"]);
+    let follow = |name| control.sidecar(&["--name", name, "--feed-timeout", "1h"]);
+    let (stalled, healthy) = (follow("stalled"), follow("healthy"));
     wait_until("both to connect", || control.run(&["fleet"]).out.contains("2 sidecars"));
     stalled.process.signal(Signal::STOP);
 
-    // Each revision differs from the last in 5 MB, which is more than one message may hold.
+    // The first is more than one message may hold, and each differs wholly from the last.
     let step = |n: usize| {
         publish(
             &control.url,
-            &format!("#{}\n{}", (n % 10).to_string().repeat(5 << 20), grant(&format!("user:v{n}"))),
+            &format!(
+                "#{}\n{}",
+                (n % 10).to_string().repeat(if n == 0 { 5 << 20 } else { 2 << 20 }),
+                grant(&format!("user:v{n}"))
+            ),
             &[],
         )
         .expect(0, "");
         healthy.wait_to_allow(&format!("user:v{n}"));
         control.process.proc_field("status", "VmRSS:")
     };
-    let (early, late) = ((0..6).map(step).max().unwrap(), (6..26).map(step).skip(14).min().unwrap());
-    assert!(late < early + 50_000, "{early} kB, then {late} kB");
+    let (early, late) = ((0..3).map(step).max().unwrap(), (3..21).map(step).skip(15).min().unwrap());
+    assert!(late < early + 20_000, "{early} kB, then {late} kB");
 
     let waited = control.publish("user:last", &["--wait", "--wait-timeout", "100ms"]);
     waited.expect(1, "behind: stalled at revision 0");

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 pub use certificates::Authority;
 pub use control::Control;
 pub use folder::{Folder, MODEL, grant};
-pub use http::http;
+pub use http::{Reply, http};
 pub use postgres::Postgres;
 pub use process::{Process, Run, command, run};
 pub use sidecar::{Sidecar, channel, view};

@@ -1,0 +1,180 @@
+//! The adapter for `scopegate.v1.QueryService`.
+
+use std::sync::Arc;
+
+use tonic::{Request, Response, Status};
+
+use super::paging::page;
+use super::{Loaded, Sidecar};
+use crate::inspect::{self, BindingView};
+use crate::proto::query_service_server::QueryService;
+use crate::proto::*;
+use crate::{InvalidQuery, Query, Snapshot};
+
+pub(super) struct Queries(pub Arc<Sidecar>);
+
+impl From<InvalidQuery> for Status {
+    fn from(error: InvalidQuery) -> Self {
+        Self::invalid_argument(error.to_string())
+    }
+}
+
+impl Queries {
+    /// Answers with one page of a list.
+    async fn list<T: Send + 'static>(
+        &self,
+        (name, query, paging): (&'static str, Option<CheckRequest>, Option<PageRequest>),
+        list: impl FnOnce(&Snapshot, &Query<'_>) -> Result<Vec<T>, InvalidQuery> + Send + 'static,
+    ) -> Result<(Vec<T>, Option<PageResponse>), Status> {
+        let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
+        let min_revision = query.min_revision;
+        let work = move |loaded: &Loaded| {
+            let query = Query::from(&query);
+            page(list(&loaded.snapshot, &query)?, loaded, &format!("{name} {query:?}"), &paging)
+        };
+        self.0.slowly(min_revision, work).await.map(|(items, page)| (items, Some(page)))
+    }
+}
+
+fn owned(texts: &[&str]) -> Vec<String> {
+    texts.iter().map(|text| (*text).into()).collect()
+}
+
+#[tonic::async_trait]
+impl QueryService for Queries {
+    async fn explain(&self, request: Request<ExplainRequest>) -> Result<Response<ExplainResponse>, Status> {
+        let query = request.into_inner().query.unwrap_or_default();
+        let min_revision = query.min_revision;
+        let work = move |loaded: &Loaded| {
+            let explanation = loaded.snapshot.explain(&(&query).into())?;
+            let miss = |miss: &inspect::Miss<'_>| Miss {
+                binding: Some(miss.binding.into()),
+                reason: Reason::from(miss.reason).into(),
+                message: miss.message.clone(),
+            };
+            Ok(ExplainResponse {
+                allowed: explanation.allowed,
+                reason: Reason::from(explanation.reason).into(),
+                text: explanation.to_string(),
+                misses: explanation.misses.iter().map(miss).collect(),
+                more_misses: explanation.more_misses as u64,
+                grant: explanation.grant.map(|inspect::Grant { binding, through, asserted, roles, permissions }| {
+                    Grant {
+                        binding: Some(binding.into()),
+                        through,
+                        asserted,
+                        roles: owned(&roles),
+                        permissions: owned(&permissions),
+                    }
+                }),
+                revision: loaded.revision,
+            })
+        };
+        self.0.slowly(min_revision, work).await.map(Response::new)
+    }
+
+    async fn list_principals(
+        &self,
+        request: Request<ListPrincipalsRequest>,
+    ) -> Result<Response<ListPrincipalsResponse>, Status> {
+        let ListPrincipalsRequest { query, page } = request.into_inner();
+        let (found, page) = self.list(("principals", query, page), Snapshot::principals).await?;
+        let entry = |inspect::Permitted { kind, principal }| {
+            let kind = match kind {
+                inspect::PermittedKind::Any => PermittedKind::Any,
+                inspect::PermittedKind::AssertedGroup => PermittedKind::AssertedGroup,
+                inspect::PermittedKind::Principal => PermittedKind::Principal,
+            };
+            Permitted { kind: kind.into(), principal }
+        };
+        Ok(Response::new(ListPrincipalsResponse { principals: found.into_iter().map(entry).collect(), page }))
+    }
+
+    async fn list_permissions(
+        &self,
+        request: Request<ListPermissionsRequest>,
+    ) -> Result<Response<ListPermissionsResponse>, Status> {
+        let ListPermissionsRequest { query, page } = request.into_inner();
+        let (permissions, page) =
+            self.list(("permissions", query, page), |snapshot, query| Ok(owned(&snapshot.permissions(query)?))).await?;
+        Ok(Response::new(ListPermissionsResponse { permissions, page }))
+    }
+
+    async fn list_resources(
+        &self,
+        request: Request<ListResourcesRequest>,
+    ) -> Result<Response<ListResourcesResponse>, Status> {
+        let ListResourcesRequest { query, page } = request.into_inner();
+        let entry = |found: inspect::RegisteredResource<'_>| RegisteredResource {
+            scope: found.scope.into(),
+            id: found.id.into(),
+        };
+        let listed = self.list(("resources", query, page), move |snapshot, query| {
+            Ok(snapshot.resources(query)?.into_iter().map(entry).collect())
+        });
+        listed.await.map(|(resources, page)| Response::new(ListResourcesResponse { resources, page }))
+    }
+
+    async fn list_bindings(
+        &self,
+        request: Request<ListBindingsRequest>,
+    ) -> Result<Response<ListBindingsResponse>, Status> {
+        let ListBindingsRequest { scope, page, min_revision } = request.into_inner();
+        let query = Some(CheckRequest { scope, min_revision, ..CheckRequest::default() });
+        let listed = self.list(("bindings", query, page), |snapshot, query| {
+            Ok(snapshot.bindings(query.scope)?.into_iter().map(Into::into).collect())
+        });
+        listed.await.map(|(bindings, page)| Response::new(ListBindingsResponse { bindings, page }))
+    }
+
+    async fn get_filter(&self, request: Request<GetFilterRequest>) -> Result<Response<GetFilterResponse>, Status> {
+        let GetFilterRequest { query, page: paging } = request.into_inner();
+        let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
+        let min_revision = query.min_revision;
+        let work = move |loaded: &Loaded| {
+            let query = Query::from(&query);
+            let inspect::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(&query)?;
+            let (clauses, page) = page(clauses, loaded, &format!("filter {query:?}"), &paging)?;
+            let owners = owners.into_iter().map(|inspect::Owner { owner, scope, except }| Owner {
+                owner,
+                scope: scope.into(),
+                except: owned(&except),
+            });
+            Ok(GetFilterResponse {
+                clauses: clauses.into_iter().map(Into::into).collect(),
+                owners: owners.collect(),
+                case_insensitive_users,
+                page: Some(page),
+            })
+        };
+        self.0.slowly(min_revision, work).await.map(Response::new)
+    }
+}
+
+impl From<crate::BindingRef<'_>> for BindingRef {
+    fn from(crate::BindingRef { id, role, scope, file, line }: crate::BindingRef<'_>) -> Self {
+        Self { id: id.unwrap_or_default().into(), role: role.into(), scope: scope.into(), file: file.into(), line }
+    }
+}
+
+impl From<BindingView<'_>> for Binding {
+    fn from(view: BindingView<'_>) -> Self {
+        Self {
+            binding: Some(view.binding.into()),
+            level: view.level.into(),
+            principals: view.principals,
+            environments: owned(&view.environments),
+            resource_group: view.resource_group.unwrap_or_default().into(),
+            expires: view.expires.unwrap_or_default(),
+            disabled: view.disabled,
+        }
+    }
+}
+
+impl From<inspect::Clause<'_>> for Clause {
+    fn from(inspect::Clause { scope, depths, ids, owned: is_owned, attributes }: inspect::Clause<'_>) -> Self {
+        let attributes =
+            attributes.into_iter().map(|(name, values)| (name.into(), Values { values: owned(&values) })).collect();
+        Self { scope: scope.into(), depths, ids: owned(&ids), owned: is_owned, attributes }
+    }
+}

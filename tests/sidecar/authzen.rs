@@ -1,0 +1,220 @@
+//! The AuthZEN API.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Folder, Reply, Sidecar, http};
+
+const POLICY: &str = r#"scopes: [/a, /b]
+environments: [dev]
+resource_types: [{id: note, actions: [read, write]}]
+roles: [{id: reader, permissions: ["note:read"]}, {id: writer, permissions: ["note:*"]}]
+groups: [{id: sso, source: platform}]
+resources: [{type: note, id: top}, {type: note, id: low, scope: /a}, {type: note, id: twin, scope: /a}, {type: note, id: twin, scope: /b}]
+bindings:
+  - {role: writer, principals: ["user:ann", "serviceaccount:ci"], scope: /}
+  - {role: reader, principals: ["user:bo"], scope: /}
+  - {role: writer, principals: ["user:cy", "group:sso"], scope: /a}
+  - {role: writer, principals: ["user:di"], scope: /, environments: [dev]}
+  - {role: writer, principals: ["user:ed"], scope: /, resources: [{owned: true}, {attributes: {open: true}}]}"#;
+const JSON: &str = "content-type: application/json; charset=utf-8";
+
+struct Server(Sidecar, Folder);
+
+impl Server {
+    fn start() -> Self {
+        let folder = Folder::new();
+        Self(
+            Sidecar::start(&[
+                "--policy",
+                &folder.write("p.yaml", POLICY),
+                "--http-listen",
+                "127.0.0.1:0",
+                "--http-host",
+                "pdp.test",
+            ]),
+            folder,
+        )
+    }
+
+    fn send(&self, line: &str, headers: &[&str], body: &str) -> Reply {
+        http(&self.0.process.logged_address("serving HTTP"), line, headers, body)
+    }
+
+    fn post(&self, path: &str, body: &Value) -> Reply {
+        self.send(&format!("POST /access/v1/{path}"), &[JSON], &body.to_string())
+    }
+}
+
+/// A request, with each `POINTER=JSON` applied. `null` takes the key out.
+fn request(user: &str, action: &str, id: &str, changes: &[&str]) -> Value {
+    let mut request = json!({"subject": {"type": "user", "id": user}, "action": {"name": action}, "resource": {"type": "note", "id": id}});
+    for (pointer, value) in changes.iter().filter_map(|change| change.split_once('=')) {
+        let (parent, key) = pointer.rsplit_once('/').unwrap();
+        let parent = parent.split('/').skip(1).fold(&mut request, |parent, key| &mut parent[key]);
+        parent[key] = serde_json::from_str(value).unwrap();
+        parent.as_object_mut().unwrap().retain(|_, value| !value.is_null());
+    }
+    request
+}
+
+#[test]
+fn an_evaluation_maps_each_documented_property() {
+    let server = Server::start();
+    let cases: [(_, _, &[&str], _); 15] = [
+        (
+            "ann",
+            "top",
+            &[r#"/future={"a": 1}"#, r#"/context/ip="::1""#, r#"/resource/properties={"owner": "bo", "tags": []}"#],
+            true,
+        ),
+        ("bo", "top", &[], false),
+        ("ann", "top", &[r#"/subject/type="identity""#], true),
+        ("ann", "top", &[r#"/subject/type="robot""#], false),
+        ("ci", "top", &[r#"/subject/type="serviceaccount""#], true),
+        ("cy", "low", &[], true),
+        ("cy", "unregistered", &[], false),
+        ("cy", "twin", &[r#"/resource/properties/scope="/a""#], true),
+        ("cy", "twin", &[r#"/resource/properties/scope="/b""#], false),
+        ("x", "low", &[r#"/subject/properties/groups=["sso"]"#], true),
+        ("di", "top", &[], false),
+        ("di", "top", &[r#"/context/environment="dev""#], true),
+        ("ed", "x", &[r#"/resource/properties/owner="ed""#], true),
+        ("ed", "x", &["/resource/properties/open=true"], true),
+        ("ed", "top", &[r#"/resource/properties={"owner": "user:ed", "attributes": {"open": "true"}}"#], false),
+    ];
+    for (user, id, changes, expected) in cases {
+        assert_eq!(
+            server.post("evaluation", &request(user, "write", id, changes)).json()["decision"],
+            expected,
+            "{user} {changes:?}"
+        );
+    }
+}
+
+#[test]
+fn a_malformed_request_is_400_and_the_request_id_comes_back() {
+    let server = Server::start();
+    let missing = [
+        "/subject",
+        "/action",
+        "/resource",
+        "/subject/type",
+        "/subject/id",
+        "/action/name",
+        "/resource/type",
+        "/resource/id",
+    ]
+    .map(|key| format!("{key}=null"));
+    let wrong = [
+        r#"/subject="ann""#,
+        "/action/name=1",
+        "/context=[]",
+        r#"/resource/id="twin""#,
+        r#"/resource/properties/scope="a""#,
+        r#"/subject/properties/groups="sso""#,
+    ];
+    for change in missing.iter().map(String::as_str).chain(wrong) {
+        assert_eq!(
+            ["evaluation", "evaluations"]
+                .map(|path| server.post(path, &request("ann", "read", "top", &[change])).status),
+            [400; 2],
+            "{change}"
+        );
+    }
+    let good = request("ann", "read", "top", &[]).to_string();
+    for (kind, body, status) in [
+        (JSON, "", 400),
+        (JSON, "{", 400),
+        (JSON, "[]", 400),
+        ("content-type: text/plain", &good, 400),
+        (JSON, &good, 200),
+    ] {
+        let reply = server.send("POST /access/v1/evaluation", &[kind, "X-Request-ID: r-1"], body);
+        assert!(reply.status == status && reply.head.contains("x-request-id: r-1"), "{reply:?}");
+    }
+}
+
+#[test]
+fn evaluations_take_defaults_whole_and_follow_their_semantic() {
+    let server = Server::start();
+    let items = r#"/evaluations=[{"action": {"name": "write"}}, {}, {"resource": {"id": "top"}}, {"subject": {"type": "user", "id": "ann"}}]"#;
+    let decisions = |action, semantic: &str| {
+        let reply = server.post(
+            "evaluations",
+            &request("bo", action, "top", &[items, &format!("/options/evaluations_semantic=\"{semantic}\"")]),
+        );
+        reply.json()["evaluations"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|result| result["decision"] == true)
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(decisions("read", "execute_all"), [false, true, false, true]);
+    assert_eq!(decisions("read", "deny_on_first_deny"), [false]);
+    assert_eq!(decisions("read", "permit_on_first_permit"), [false, true]);
+    assert_eq!(
+        server.post("evaluations", &request("bo", "read", "top", &["/evaluations=[]"])).json(),
+        json!({"decision": true})
+    );
+    assert_eq!(
+        server
+            .post("evaluations", &request("bo", "read", "top", &[items, r#"/options/evaluations_semantic="some""#]))
+            .status,
+        400
+    );
+}
+
+#[test]
+fn searches_page_and_their_results_evaluate_to_true() {
+    let server = Server::start();
+    let search = |what: &str, request: &Value| server.post(&format!("search/{what}"), request);
+    let asked = request("ignored", "write", "low", &["/page/limit=1"]);
+    let first = search("subject", &asked).json();
+    assert_eq!(
+        (&first["results"], &first["context"]["asserted_groups"]),
+        (&json!([{"type": "user", "id": "ann"}]), &json!(["sso"]))
+    );
+    let next = request("ignored", "write", "low", &[&format!("/page/token={}", first["page"]["next_token"])]);
+    let second = search("subject", &next).json();
+    assert_eq!(
+        (&second["results"][0]["id"], &second["page"]),
+        (&json!("cy"), &json!({"next_token": "", "count": 1, "total": 2}))
+    );
+
+    let resources = search("resource", &request("ann", "read", "", &["/resource/id=null"])).json();
+    assert_eq!(resources["page"]["total"], 4);
+    for resource in resources["results"].as_array().unwrap() {
+        assert_eq!(
+            server.post("evaluation", &request("ann", "read", "", &[&format!("/resource={resource}")])).json()["decision"],
+            true
+        );
+    }
+    assert_eq!(
+        search("action", &request("bo", "", "top", &["/action=null"])).json()["results"],
+        json!([{"name": "read"}])
+    );
+
+    for what in ["subject", "resource", "action"] {
+        for unknown in [r#"/subject/type="ship""#, r#"/resource/type="ship""#] {
+            assert_eq!(search(what, &request("ann", "read", "top", &[unknown])).json()["results"], json!([]));
+        }
+        assert_eq!(search(what, &request("", "read", "", &["/subject/id=null", "/resource/id=null"])).status, 400);
+    }
+    server.1.write("p.yaml", format!("{POLICY}\n"));
+    server.0.process.wait_for_log("policy loaded", 2);
+    assert!(search("subject", &next).body.contains("another revision"));
+}
+
+#[test]
+fn metadata_names_the_host_that_was_asked_if_it_is_known() {
+    let server = Server::start();
+    let metadata = |host| server.send("GET /.well-known/authzen-configuration", &[host], "");
+    let found = metadata("host: pdp.test:8181").json();
+    assert_eq!(
+        (&found["policy_decision_point"], found.as_object().unwrap().len()),
+        (&json!("http://pdp.test:8181"), 6)
+    );
+    assert_eq!(found["search_action_endpoint"], "http://pdp.test:8181/access/v1/search/action");
+    assert_eq!(metadata("host: rebound.example").status, 421);
+}
