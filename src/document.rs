@@ -20,6 +20,10 @@ pub(crate) struct Document {
     pub preset: Option<Text>,
     /// The levels at which roles, groups and resource groups may be defined. Default: all.
     pub defined_at: DefinedAt,
+    /// Who may change the policy through the admin API, or in a guarded pull request.
+    pub administration: Administration,
+    /// What the console shows.
+    pub layout: Layout,
     /// The names of the scope tree's levels, from `/` down. Default: account, organization, project.
     pub levels: Option<At<List<Text>>>,
     /// Whether user ids match whatever their ASCII case.
@@ -259,4 +263,68 @@ pub(crate) struct Route {
     /// Whether anyone may make the request, with no identity.
     #[serde(default)]
     pub public: bool,
+}
+
+/// The permissions that govern each kind of change. A change needs all that apply to it, and is
+/// refused if none does.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct Administration {
+    /// Reading a scope in the console.
+    pub view: OneOrMore<Governor>,
+    /// Adding and removing bindings, at their scope.
+    pub bindings: OneOrMore<Governor>,
+    /// Roles, at their scope.
+    pub roles: OneOrMore<Governor>,
+    /// Groups themselves, at their scope.
+    pub groups: OneOrMore<Governor>,
+    /// A group's members, at its scope and those of all groups above it.
+    pub members: OneOrMore<Governor>,
+    /// Resource groups, at their scope.
+    pub resource_groups: OneOrMore<Governor>,
+    /// Registered resources, at their scope.
+    pub resources: OneOrMore<Governor>,
+    /// Principals' flags, at `/`.
+    pub principals: OneOrMore<Governor>,
+    /// Scopes, at their parent.
+    pub scopes: OneOrMore<Governor>,
+    /// Environments, at `/`.
+    pub environments: OneOrMore<Governor>,
+    /// Routes, at `/`.
+    pub routes: OneOrMore<Governor>,
+    /// Resource types and all settings, these included, at `/`.
+    pub model: OneOrMore<Governor>,
+    /// Whether an administrator may grant what they do not hold.
+    pub grant_unheld: Option<At<bool>>,
+    /// The id of a group at `/` whose members cannot be deleted, and whose last member must stay.
+    pub super_admins: Option<Text>,
+}
+
+/// A governing permission, alone or with the changes that it is for.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(rename = "GovernorOrId")]
+pub(crate) struct Governor {
+    /// `type:action`.
+    pub permission: Text,
+    /// Only for things at these levels. Default: all.
+    pub levels: Option<At<List<Text>>>,
+    /// Only for these changes. Default: all.
+    pub changes: Option<At<List<Verb>>>,
+}
+
+/// What a change does to something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Verb {
+    Create,
+    Update,
+    Delete,
+}
+
+/// What the console shows.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct Layout {
+    /// The metadata fields on a group's page, such as `teamLead`. Default: all.
+    pub group_fields: List<Text>,
 }

@@ -30,8 +30,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// The engine has helpers that only the sidecar calls.
-#![cfg_attr(not(feature = "sidecar"), allow(dead_code, unused_imports))]
+#![cfg_attr(not(feature = "sidecar"), allow(dead_code, unused_imports, reason = "only the sidecar calls some helpers"))]
 
 mod compile;
 mod decision;
@@ -39,6 +38,7 @@ mod diagnostic;
 mod document;
 mod entity;
 mod files;
+mod guard;
 pub mod inspect;
 pub mod limits;
 mod names;
@@ -53,6 +53,8 @@ mod text;
 #[cfg(feature = "sidecar")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "sidecar")]
+mod console;
 #[cfg(feature = "sidecar")]
 mod control;
 #[cfg(feature = "sidecar")]
@@ -75,5 +77,6 @@ pub use compile::compile;
 pub use decision::{BindingRef, Decision, InvalidQuery, Query, Reason};
 pub use diagnostic::{Diagnostic, InvalidPolicy, Severity};
 pub use files::ReadError;
+pub use guard::{Judgement, Refusal};
 pub use snapshot::{Snapshot, Stats};
 pub use sources::{Digest, Sources};

@@ -30,3 +30,6 @@ bindings:
   - {role: Catalog Editor, principals: ["group:engineering"], scope: /, resource_group: Owned Entities}
   - {role: Catalog Editor, principals: ["serviceaccount:shop-importer"], scope: /retail/shop}
   - {role: Workflow Runner, principals: ["group:Release_QA"], scope: /payments/api, resource_group: Release Workflows}
+
+layout:
+  group_fields: [teamLead, region]

@@ -14,7 +14,12 @@ groups:
   - {id: Developers, members: ["user:dev", "user:left"]}
   - {id: orders Admins, members: ["user:olga"]}
 
-  - {id: Billing Team, members: ["user:ben"]}
+  - id: Engineering
+    metadata: {description: Everyone who builds integrations, teamLead: Ada, region: global}
+  - id: Billing Team
+    parent: Engineering
+    members: ["user:ben"]
+    metadata: {description: Invoices and payments, teamLead: Ben, region: emea, tags: [finance]}
   - {id: Support, members: ["user:sue"]}
   - {id: Warehouse Vendor, members: ["user:vic"]}
 
@@ -27,3 +32,6 @@ bindings:
   - {id: one-project, role: Developer, principals: ["group:Billing Team"], scope: /billing}
   - {id: production-only, role: Viewer, principals: ["group:Support"], scope: /, environments: [prod]}
   - {id: one-integration, role: Log Reader, principals: ["group:Warehouse Vendor"], scope: /orders/fulfilment}
+
+layout:
+  group_fields: [teamLead, region]

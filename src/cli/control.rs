@@ -1,25 +1,32 @@
 //! `scopegate control`
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use axum::http::StatusCode;
 use axum::routing::get;
+use ipnet::IpNet;
+use serde_json::Value;
 use tonic::service::Routes;
 
+use super::identity::IdentityArgs;
 use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, interval};
-use crate::control::{Feed, Plane, Publishing, Store};
+use crate::control::{Admin, Feed, Plane, Publishing, Store};
 use crate::feed::{SigningKey, Token};
-use crate::net::{Address, Shutdown};
+use crate::net::{Address, Server, Shutdown, web};
+use crate::proto::admin_service_server::AdminServiceServer;
 use crate::proto::control_service_server::ControlServiceServer;
 use crate::proto::feed_service_server::FeedServiceServer;
+use crate::{console, limits};
 
 /// Run the control plane: store policy revisions, and stream them to sidecars
 ///
 /// It needs two different secrets: SCOPEGATE_PUBLISH_TOKEN and SCOPEGATE_FEED_TOKEN, or files with them.
+/// With --identity, it also serves the admin API and the console.
 #[derive(clap::Args)]
 pub(super) struct Control {
     /// An SQLite file, or a postgres:// URL that any number of replicas share
@@ -46,6 +53,14 @@ pub(super) struct Control {
     /// How long to keep answering after SIGTERM
     #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
     shutdown_grace: Duration,
+    /// A name by which the console is reached, besides localhost and IP addresses; repeat for more
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    http_host: Vec<String>,
+    /// For --identity header:NAME: the addresses of the proxies that set it, such as 10.1.2.0/24
+    #[arg(long, value_name = "CIDR", value_delimiter = ',', value_parser = network)]
+    trusted_proxy: Vec<IpNet>,
+    #[command(flatten)]
+    identity: IdentityArgs,
     #[command(flatten)]
     transport: ListenArgs,
     #[command(flatten)]
@@ -54,13 +69,18 @@ pub(super) struct Control {
 
 impl Control {
     pub fn run(self) -> Result<Outcome> {
+        self.run_with(Value::Array(Vec::new()), |_| Ok(()))
+    }
+
+    /// Offers `demo_users` at sign-in, and calls `started` once it listens.
+    pub fn run_with(self, demo_users: Value, started: impl FnOnce(Address) -> Result<()>) -> Result<Outcome> {
         self.transport.require_tls(&self.listen)?;
         let _logs = self.logs.start();
-        tokio::runtime::Runtime::new()?.block_on(self.serve())?;
+        tokio::runtime::Runtime::new()?.block_on(self.serve(demo_users, started))?;
         Ok(Outcome::Yes)
     }
 
-    async fn serve(self) -> Result<()> {
+    async fn serve(self, demo_users: Value, started: impl FnOnce(Address) -> Result<()>) -> Result<()> {
         let publish = Token::read("publish-token", self.publish_token_file.as_deref())?;
         let follow = Token::read("feed-token", self.feed_token_file.as_deref())?;
         ensure!(publish != follow, "the publish token and the feed token must differ, or any sidecar could publish");
@@ -70,20 +90,32 @@ impl Control {
         let shutdown = Shutdown::new()?;
         let plane =
             Plane::start(Store::open(&self.store, self.store_ca_cert.as_deref()).await?, keys, self.heartbeat).await?;
+        let admin = Arc::new(Admin::new(plane.clone(), self.identity.authenticator().await?, self.trusted_proxy)?);
         let ready = plane.clone();
         let routes = Routes::new(FeedServiceServer::with_interceptor(Feed(plane.clone()), follow.guard("feed")))
             .add_service(ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish.guard("publish")))
+            .add_service(AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES))
             .into_axum_router()
+            .merge(web::guarded(console::editable(admin, demo_users), self.http_host))
             .route("/healthz", get("alive\n"))
             .route(
                 "/readyz",
                 get(async move || if ready.is_current() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }),
             );
-        self.transport.bind(&self.listen).await?.spawn("the control plane", routes, &shutdown)?;
+        let server = Server { tell_peer: true, ..self.transport.bind(&self.listen).await? };
+        let address = server.listener.address()?;
+        server.spawn("the control plane", routes, &shutdown)?;
+        started(address)?;
 
         shutdown.run(self.shutdown_grace, || ()).await;
         // A report that cannot be withdrawn lapses by itself.
         let _ = tokio::time::timeout(Duration::from_secs(1), plane.leave()).await;
         Ok(())
     }
+}
+
+fn network(text: &str) -> Result<IpNet, &'static str> {
+    text.parse()
+        .or_else(|_| text.parse::<std::net::IpAddr>().map(Into::into))
+        .map_err(|_| "write an IP address, or a network such as 10.1.2.0/24")
 }

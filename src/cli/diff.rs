@@ -6,16 +6,23 @@ use anyhow::Result;
 
 use super::output::{Format, print};
 use super::{Outcome, load};
+use crate::Judgement;
 
 /// List who gains and loses which access from one policy to another
 ///
-/// Exits 1 if access differs, and 0 if not.
+/// Exits 1 if access differs, and 0 if not. With --as, exits 1 only if that principal may not make the change.
 #[derive(clap::Args)]
 pub(super) struct Diff {
     /// The policy as it is
     old: PathBuf,
     /// The policy as it would be
     new: PathBuf,
+    /// Judge, under OLD, whether this principal may make the change
+    #[arg(long = "as", value_name = "PRINCIPAL")]
+    principal: Option<String>,
+    /// With --as: a platform group that is asserted for the principal; repeat for more
+    #[arg(long, value_name = "ID", requires = "principal")]
+    group: Vec<String>,
     /// How to print the result
     #[arg(long, value_enum, default_value_t = DiffFormat::Text)]
     format: DiffFormat,
@@ -31,12 +38,23 @@ enum DiffFormat {
 impl Diff {
     pub fn run(self) -> Result<Outcome> {
         let (old, new) = (load(&self.old)?, load(&self.new)?);
-        let diff = old.diff(&new);
-        match self.format {
-            DiffFormat::Text => Format::Text.print(&diff)?,
-            DiffFormat::Json => Format::Json.print(&diff)?,
-            DiffFormat::Markdown => print(diff.markdown())?,
+        if let Some(principal) = &self.principal {
+            let judgement = old.guard(&new, principal, &self.group)?;
+            self.format.print(&judgement, Judgement::markdown)?;
+            return Ok(judgement.allowed.into());
         }
+        let diff = old.diff(&new);
+        self.format.print(&diff, crate::inspect::Diff::markdown)?;
         Ok(diff.is_empty().into())
+    }
+}
+
+impl DiffFormat {
+    fn print<T: std::fmt::Display + serde::Serialize>(self, result: &T, markdown: fn(&T) -> String) -> Result<()> {
+        match self {
+            Self::Text => Format::Text.print(result),
+            Self::Json => Format::Json.print(result),
+            Self::Markdown => print(markdown(result)),
+        }
     }
 }

@@ -1,9 +1,11 @@
 //! The command line. One file holds each subcommand.
 
+mod admin;
 mod ask;
 mod check;
 mod completions;
 mod control;
+mod demo;
 mod diff;
 mod groups;
 mod identity;
@@ -64,6 +66,8 @@ enum Command {
     History(revisions::History),
     Export(revisions::Export),
     Fleet(revisions::Fleet),
+    Admin(Box<admin::Admin>),
+    Demo(demo::Demo),
     Keygen(keygen::Keygen),
     Inject(inject::Inject),
     Injector(injector::Injector),
@@ -106,6 +110,8 @@ pub fn main() -> ExitCode {
         Command::History(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Fleet(command) => command.run(),
+        Command::Admin(command) => command.run(),
+        Command::Demo(command) => command.run(),
         Command::Keygen(command) => command.run(),
         Command::Inject(command) => command.run(),
         Command::Injector(command) => command.run(),

@@ -131,7 +131,11 @@ impl Serve {
             let public_url = self.public_url.map(|url| url.to_string().trim_end_matches('/').into());
             let routes =
                 authzen::routes(sidecar.clone(), if self.transport.has_tls() { "https" } else { "http" }, public_url);
-            self.transport.bind(address).await?.spawn("HTTP", web::guarded(routes, hosts), &shutdown)?;
+            self.transport.bind(address).await?.spawn(
+                "HTTP",
+                web::guarded(routes.merge(crate::console::read_only(sidecar.clone())), hosts),
+                &shutdown,
+            )?;
         }
         self.transport.bind(&self.listen).await?.spawn(
             "gRPC",

@@ -52,7 +52,7 @@ impl TelemetryArgs {
         ));
         let otlp = Otlp::from_environment(&metrics)?;
         if let Some(address) = &self.ops_listen {
-            let server = Server { listener: Listener::bind(address, 0o666).await?, tls: None };
+            let server = Server { listener: Listener::bind(address, 0o666).await?, tls: None, tell_peer: false };
             server.spawn("operations", operations::routes(live.clone(), metrics.clone()), shutdown)?;
         }
         Ok(Telemetry { metrics: (self.ops_listen.is_some() || otlp.is_some()).then_some(metrics), log, otlp })

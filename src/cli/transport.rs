@@ -55,7 +55,7 @@ impl ListenArgs {
     pub async fn bind(&self, address: &Address) -> Result<Server> {
         let files = self.tls_cert.as_ref().zip(self.tls_key.as_ref());
         let tls = files.map(|(cert, key)| ServerTls::load(cert, key, self.tls_client_ca.as_deref())).transpose()?;
-        Ok(Server { listener: Listener::bind(address, self.socket_mode).await?, tls })
+        Ok(Server { listener: Listener::bind(address, self.socket_mode).await?, tls, tell_peer: false })
     }
 }
 

@@ -4,8 +4,6 @@ use std::mem::discriminant;
 use std::time::SystemTime;
 
 use foldhash::HashMap;
-use time::OffsetDateTime;
-use time::format_description::well_known::Rfc3339;
 
 use super::resources::{built_in, resource_group};
 use super::scope_groups::Generated;
@@ -84,7 +82,10 @@ impl Compiler<'_> {
         let role = self.report.resolve_from(&self.policy.roles, "role", name, (&self.policy.scopes, scope))?;
         let id = written.id.as_ref().map(|id| id.value.clone());
         let (disabled, place) = (written.disabled, written.place);
-        Some((Binding { role, scope, disabled, expires, environments, coverage: coverage?, id, place }, grantees))
+        Some((
+            Binding { role, scope, disabled, expires, environments, coverage: coverage?, generated: false, id, place },
+            grantees,
+        ))
     }
 
     fn generated_binding(
@@ -100,6 +101,7 @@ impl Compiler<'_> {
             expires: None,
             environments: None,
             coverage: Coverage::All,
+            generated: true,
             id: None,
             place,
         };
@@ -154,7 +156,8 @@ impl Compiler<'_> {
 fn alike(policy: &Policy) -> Vec<BindingId> {
     let mut firsts = HashMap::default();
     let first = |(index, binding): (usize, _)| {
-        let &Binding { role, scope, disabled, expires, ref environments, ref coverage, id: _, place: _ } = binding;
+        let &Binding { role, scope, disabled, expires, ref environments, ref coverage, generated: _, id: _, place: _ } =
+            binding;
         let coverage = match coverage {
             Coverage::Inline(_) => return BindingId::new(index),
             Coverage::Named(group) => (discriminant(coverage), Some(*group)),
@@ -169,11 +172,11 @@ fn alike(policy: &Policy) -> Vec<BindingId> {
 
 impl Report<'_> {
     pub fn time(&mut self, text: &Text) -> Option<SystemTime> {
-        let time = OffsetDateTime::parse(text, &Rfc3339).ok();
+        let time = crate::inspect::parse_timestamp(text);
         if time.is_none() {
             self.error(text.place, format!("{} is not a date and time with a time zone", Quoted(text)))
                 .help("write it like `2030-01-01T00:00:00Z`");
         }
-        time.map(Into::into)
+        time
     }
 }

@@ -8,7 +8,7 @@ use super::{Compiler, joined};
 use crate::document::{self, Document, GroupSource};
 use crate::entity::Catalog;
 use crate::names::Kind;
-use crate::snapshot::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
+use crate::snapshot::{Edges, Group, GroupId, Holder, Principal, PrincipalId, Profile, ScopeId, Table};
 use crate::syntax::Place;
 use crate::text::Quoted;
 
@@ -39,7 +39,7 @@ impl Compiler<'_> {
                     .error(place, format!("{} is not a user or service account", Quoted(&principal.id)))
                     .help("to switch off a group's access, disable its bindings");
             } else if let Some(id) = self.principal(subject, place) {
-                self.policy.principals[id].disabled = principal.disabled;
+                self.policy.principals[id] = Principal { declared: true, disabled: principal.disabled };
                 if let Some(first) = defined.insert(id, place) {
                     self.report.duplicate("principal", &principal.id, first);
                 }
@@ -93,7 +93,9 @@ impl Compiler<'_> {
                 let Some(scope) = self.home_within(levels, "group", &group.id, &group.scope) else { continue };
                 let groups = &mut self.policy.groups;
                 if let Some(custom) = groups.find_at(scope, &group.id).filter(|other| groups[*other].source != source) {
-                    groups[custom].displaces_platform_group = true;
+                    let links: Vec<_> = group.members.iter().map(|member| member.as_str()).collect();
+                    groups[custom].displaced =
+                        Some(format!("{:?}", (group.parent.as_deref(), links, &group.metadata)).into());
                     self.report.define(&mut dropped, "group", scope, &group.id, ());
                     let help = format!("the custom group is at {}", self.report.locate(groups.place(custom)));
                     let message =

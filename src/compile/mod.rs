@@ -3,6 +3,7 @@
 //! Each pass fills one part of the [`Policy`] and uses only what earlier passes filled. A pass
 //! reports an error and carries on without the faulty entry, so that one run finds every error.
 
+mod administration;
 mod bindings;
 mod cycles;
 mod entities;
@@ -46,6 +47,7 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
     compiler.resource_groups(&documents);
     compiler.bindings(&documents, &generated);
     compiler.routes(&documents);
+    compiler.administration(&documents, &generated);
     compiler.warn();
 
     let Compiler { policy, report } = compiler;

@@ -2,12 +2,14 @@
 //!
 //! A replica holds nothing that the store does not. Replicas never talk to each other.
 
+mod admin;
 mod feed;
 mod fleet;
 mod plane;
 mod publishing;
 mod store;
 
+pub(crate) use admin::Admin;
 pub(crate) use feed::Feed;
 pub(crate) use plane::Plane;
 pub(crate) use publishing::Publishing;

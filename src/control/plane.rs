@@ -10,9 +10,9 @@ use tonic::Status;
 use super::Store;
 use super::fleet::Fleet;
 use super::store::Record;
-use crate::Sources;
 use crate::feed::{SigningKey, updates};
 use crate::proto::{Revision, Update};
+use crate::{Snapshot, Sources};
 
 /// How often the store is asked for its newest revision, in case a notification was missed.
 const POLL: Duration = Duration::from_secs(1);
@@ -25,9 +25,17 @@ pub(crate) struct Head {
     /// This replica's head before, and the messages that lead from there.
     delta: (Revision, Vec<Update>),
     full: OnceLock<Vec<Update>>,
+    snapshot: OnceLock<Option<Snapshot>>,
 }
 
 impl Head {
+    /// The compiled policy. The first call may have to compile it, which blocks.
+    pub fn snapshot(&self) -> Result<&Snapshot, Status> {
+        let compiled =
+            self.snapshot.get_or_init(|| crate::compile(&self.sources).ok().filter(|_| self.revision.number > 0));
+        compiled.as_ref().ok_or_else(|| Status::failed_precondition("no valid policy is published yet"))
+    }
+
     /// What brings a sidecar with this revision up to date.
     pub fn updates_from(&self, number: u64, digest: &[u8]) -> &[Update] {
         let is = |revision: &Revision| revision.number == number && revision.digest == digest;
@@ -109,13 +117,13 @@ impl Plane {
             };
             let revision =
                 Revision { number: newest.revision, digest: hex::decode(newest.digest)?, signatures: Vec::new() };
-            self.advance(sources.context("the newest revision is missing")?, revision);
+            self.advance(sources.context("the newest revision is missing")?, None, revision);
         }
         self.confirmed.send_replace(asked);
         Ok(self.head.borrow().clone())
     }
 
-    fn advance(&self, sources: Sources, mut revision: Revision) {
+    fn advance(&self, sources: Sources, snapshot: Option<Snapshot>, mut revision: Revision) {
         self.keys.iter().for_each(|key| key.sign(&mut revision));
         let old = self.head.borrow().clone();
         let follows = (1..revision.number).contains(&old.revision.number);
@@ -127,6 +135,7 @@ impl Plane {
             sources,
             delta: delta.unwrap_or_default(),
             full: OnceLock::new(),
+            snapshot: snapshot.map_or_else(OnceLock::new, |snapshot| Some(snapshot).into()),
         }));
         self.fleet.changed();
     }
@@ -136,6 +145,7 @@ impl Plane {
         &self,
         base: &Head,
         sources: &Sources,
+        snapshot: Option<Snapshot>,
         number: u64,
         record: Record,
     ) -> Result<bool, Status> {
@@ -147,7 +157,7 @@ impl Plane {
             .await
             .map_err(unavailable)?;
         if added {
-            self.advance(sources.clone(), revision);
+            self.advance(sources.clone(), snapshot, revision);
         }
         Ok(added)
     }

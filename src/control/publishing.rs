@@ -52,7 +52,7 @@ impl Publishing {
                 _ => {}
             }
             let revision = min_revision.max(newest + 1);
-            if plane.commit(&head, &sources, revision, record.clone()).await? {
+            if plane.commit(&head, &sources, None, revision, record.clone()).await? {
                 return Ok(PublishResponse { revision, created: true });
             }
         }

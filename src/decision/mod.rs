@@ -13,7 +13,7 @@ use serde::Serialize;
 pub(crate) use cache::{Cache, Effective};
 pub use query::{InvalidQuery, Query};
 pub use reason::Reason;
-pub(crate) use request::{Actor, Claims, Request};
+pub(crate) use request::{Actor, Claims, Request, Setting};
 
 use crate::Snapshot;
 use crate::snapshot::{BindingId, Policy};

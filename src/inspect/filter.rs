@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::time::SystemTime;
 
 use serde::Serialize;
 
+use super::Access;
 use super::probe::{claims_for, sorted};
 use crate::decision::{Claims, Request};
-use crate::snapshot::{Binding, GroupId, Id, ScopeId, Selector};
+use crate::snapshot::{Binding, BindingId, GroupId, Id, PermissionId, ScopeId, Selector};
 use crate::text::{Quoted, quoted_list};
 use crate::{InvalidQuery, Query, Reason, Snapshot};
 
@@ -86,7 +88,7 @@ impl Snapshot {
                     policy
                         .selectors(binding)
                         .iter()
-                        .filter_map(|selector| self.clause(&request, binding, scope, selector)),
+                        .filter_map(|selector| self.clause(&request, binding, (scope, selector), false)),
                 );
             }
         }
@@ -108,13 +110,46 @@ impl Snapshot {
         Ok(Filter { clauses, owners, case_insensitive_users: policy.case_insensitive_users })
     }
 
+    /// All that a binding would give of a permission to anyone whom it named, with every gate open.
+    pub(crate) fn granted_by(&self, id: BindingId, permission: PermissionId, now: SystemTime) -> Vec<Access> {
+        let (policy, binding) = (&self.policy, self.policy.binding(id));
+        let places = policy
+            .turning_points(binding, &[])
+            .into_iter()
+            .flat_map(|scope| policy.selectors(binding).iter().map(move |selector| (scope, selector)));
+        let owned = |texts: Vec<&str>| texts.into_iter().map(String::from).collect();
+        let access = |place, environment: &str| {
+            let request = policy
+                .request(
+                    &Query::new("user:*", policy.permissions.name(permission), "/").environment(environment).at(now),
+                )
+                .ok()?;
+            let Clause { scope, depths, ids, attributes, .. } = self.clause(&request, binding, place, true)?;
+            Some(Access {
+                scope: scope.into(),
+                depths,
+                permissions: vec![policy.permissions.name(permission).into()],
+                environments: vec![environment.into()],
+                ids: owned(ids),
+                attributes: attributes.into_iter().map(|(name, values)| (name.into(), owned(values))).collect(),
+                until: binding.expires.map(super::timestamp),
+                ..Access::default()
+            })
+        };
+        places
+            .flat_map(|place| {
+                policy.environments.names().chain(["", "*"]).filter_map(move |environment| access(place, environment))
+            })
+            .collect()
+    }
+
     /// Tries a resource that has just what the selector asks for, at each depth from a scope down.
     fn clause<'a>(
         &'a self,
         request: &Request<'_>,
         binding: &Binding,
-        scope: ScopeId,
-        selector: &'a Selector,
+        (scope, selector): (ScopeId, &'a Selector),
+        open_gates: bool,
     ) -> Option<Clause<'a>> {
         let ids = selector.ids.as_ref().map(sorted).unwrap_or_default();
         let attributes: BTreeMap<_, _> =
@@ -126,6 +161,7 @@ impl Snapshot {
             self.case(&Request { position: *position, resource, ..*request }).is_ok_and(|mut case| {
                 // The id goes in after the registry has been passed by: the clause is about any resource.
                 case.resource.id = ids.first().copied();
+                case.closed_gate = case.closed_gate.filter(|_| !open_gates);
                 case.judge_by(binding, Some(std::slice::from_ref(selector))).is_ok()
             })
         };

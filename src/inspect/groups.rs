@@ -152,7 +152,7 @@ impl<'a> Directory<'a> {
             summary: self.summary(id),
             r#type: group.profile.as_ref().and_then(|profile| profile.r#type.as_deref()),
             undefined: group.undefined,
-            displaces_platform_group: group.displaces_platform_group,
+            displaces_platform_group: group.displaced.is_some(),
             profile,
             metadata,
             child_of: self.summaries(policy.parents.from(id).iter().copied()),

@@ -154,7 +154,7 @@ impl Snapshot {
         Ok(self.bindings_reaching(position).map(|id| BindingView::new(&self.policy, id)).collect())
     }
 
-    fn bindings_reaching(&self, position: Position) -> impl Iterator<Item = BindingId> {
+    pub(crate) fn bindings_reaching(&self, position: Position) -> impl Iterator<Item = BindingId> {
         let ranges = self.policy.scopes.upward(position.nearest).map(|scope| &self.policy.scopes[scope].bindings);
         ranges.flat_map(|range| range.start.index()..range.end.index()).map(BindingId::new)
     }

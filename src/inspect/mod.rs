@@ -7,7 +7,7 @@ mod explain;
 mod filter;
 pub(crate) mod groups;
 mod lists;
-mod probe;
+pub(crate) mod probe;
 pub(crate) mod review;
 
 use serde::Serialize;
@@ -25,6 +25,17 @@ use crate::text::{Plain, Quoted, quoted_list};
 /// A time as policies write it.
 pub(crate) fn timestamp(time: std::time::SystemTime) -> String {
     OffsetDateTime::from(time).format(&Rfc3339).unwrap_or_default()
+}
+
+pub(crate) fn parse_timestamp(text: &str) -> Option<std::time::SystemTime> {
+    OffsetDateTime::parse(text, &Rfc3339).ok().map(Into::into)
+}
+
+impl Policy {
+    /// Names a binding, with or without an id, for as long as it says the same.
+    pub(crate) fn binding_key(&self, id: BindingId) -> String {
+        format!("{:.12}", crate::Digest::of(self.binding_identity(id).as_bytes()).to_string())
+    }
 }
 
 /// A binding in full.

@@ -102,7 +102,7 @@ fn describe(policy: &Policy, id: BindingId) -> [String; 8] {
     .map(cell)
 }
 
-fn selector_words(policy: &Policy, selector: &Selector) -> String {
+pub(crate) fn selector_words(policy: &Policy, selector: &Selector) -> String {
     let list = |name: &str, values| format!(" with {name} {}", super::probe::sorted(values).join("|"));
     let ids = selector.ids.iter().map(|ids| list("id", ids));
     let conditions = ids

@@ -13,6 +13,6 @@ pub(crate) use address::Address;
 pub(crate) use client::{ClientTls, describe_status};
 pub(crate) use fetch::{Fetcher, is_loopback, is_private};
 pub(crate) use listener::Listener;
-pub(crate) use server::{Handler, Server, Shutdown};
+pub(crate) use server::{Handler, Peer, Server, Shutdown};
 pub(crate) use slow_lane::SlowLane;
 pub(crate) use tls::{ServerTls, client_config};

@@ -13,9 +13,10 @@ use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{sleep, timeout};
+use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tonic::codegen::Service;
+use tower::{Service, ServiceExt as _};
 
 use super::{Listener, ServerTls};
 
@@ -61,7 +62,13 @@ impl Shutdown {
 pub(crate) struct Server {
     pub listener: Listener,
     pub tls: Option<ServerTls>,
+    /// Whether each request gets a [`Peer`], which costs an allocation.
+    pub tell_peer: bool,
 }
+
+/// The address that a request came from.
+#[derive(Clone, Copy)]
+pub(crate) struct Peer(pub std::net::IpAddr);
 
 /// What a [`Server`] can serve: a tonic service, an axum router, or the like.
 pub(crate) trait Handler:
@@ -95,8 +102,16 @@ impl Server {
                         continue;
                     }
                 };
+                let peer = match &stream {
+                    Either::Left(stream) if self.tell_peer => stream.peer_addr().ok().map(|address| Peer(address.ip())),
+                    _ => None,
+                };
+                let handler = handler.clone().map_request(move |mut request: Request<Incoming>| {
+                    peer.into_iter().for_each(|peer| _ = request.extensions_mut().insert(peer));
+                    request
+                });
                 // A token of its own keeps connections from contending for one lock.
-                let (handler, closing, tls) = (handler.clone(), closing.child_token(), tls.clone());
+                let (closing, tls) = (closing.child_token(), tls.clone());
                 tasks.spawn(async move {
                     let Some(tls) = tls else { return converse(stream, handler, closing).await };
                     match closing.run_until_cancelled(timeout(HANDSHAKE_TIME, tls.acceptor().accept(stream))).await {

@@ -29,3 +29,7 @@ impl Preset {
         PRESETS.into_iter().find(|preset| preset.name == name)
     }
 }
+
+pub(crate) fn is_preset_file(name: &str) -> bool {
+    PRESETS.iter().any(|preset| preset.file == name)
+}

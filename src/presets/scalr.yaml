@@ -10,6 +10,7 @@ resource_types:
       - {id: update, grant_levels: *account-or-above}
       - delete
       - set-quotas
+      - set-access-policies
   - id: cloud-credentials
     actions: &account-wide
       - {id: create, grant_levels: *account-or-above}
@@ -43,3 +44,30 @@ roles:
   - {id: environment-min-access, permissions: ["environments:read"]}
   - id: account-min-access
     permissions: ["accounts:read", "roles:read", "software-versions:read", "teams:read", "users:read"]
+
+administration:
+  view: &access-policies
+    - {permission: "global-scope:set-access-policies", levels: [global]}
+    - {permission: "accounts:set-access-policies", levels: [account]}
+    - {permission: "environments:set-access-policies", levels: [environment]}
+    - {permission: "workspaces:set-access-policies", levels: [workspace]}
+  bindings: *access-policies
+  roles:
+    - {permission: "roles:create", changes: [create]}
+    - {permission: "roles:update", changes: [update]}
+    - {permission: "roles:delete", changes: [delete]}
+  groups:
+    - {permission: "teams:create", changes: [create]}
+    - {permission: "teams:update", changes: [update]}
+    - {permission: "teams:delete", changes: [delete]}
+  members: teams:update
+  principals:
+    - {permission: "users:update", changes: [create, update]}
+    - {permission: "users:delete", changes: [delete]}
+  scopes:
+    - {permission: "accounts:create", levels: [account], changes: [create]}
+    - {permission: "accounts:delete", levels: [account], changes: [delete]}
+    - {permission: "environments:create", levels: [environment], changes: [create]}
+    - {permission: "environments:delete", levels: [environment], changes: [delete]}
+    - {permission: "workspaces:create", levels: [workspace], changes: [create]}
+    - {permission: "workspaces:delete", levels: [workspace], changes: [delete]}

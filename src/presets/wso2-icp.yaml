@@ -40,3 +40,21 @@ scope_groups:
 
 bindings:
   - {role: Super Admin, principals: ["group:Super Admins"], scope: /}
+
+administration:
+  view: user_mgt:update_group_roles
+  bindings: user_mgt:update_group_roles
+  roles: user_mgt:manage_roles
+  resource_groups: user_mgt:manage_roles
+  groups: user_mgt:manage_groups
+  members: user_mgt:manage_groups
+  principals:
+    - {permission: "user_mgt:update_users", changes: [create, update]}
+    - {permission: "user_mgt:manage_users", changes: [delete]}
+  scopes:
+    - {permission: "project_mgt:manage", levels: [project]}
+    - {permission: "integration_mgt:manage", levels: [integration]}
+  environments: environment_mgt:manage
+  # A Project Admin assigns any role inside the project.
+  grant_unheld: true
+  super_admins: Super Admins

@@ -1,5 +1,6 @@
 //! The compiled, immutable form of a policy.
 
+mod administration;
 mod edges;
 mod ids;
 mod model;
@@ -10,6 +11,7 @@ use std::sync::OnceLock;
 
 use serde::Serialize;
 
+pub(crate) use administration::{Administration, Governed, Governor};
 pub(crate) use edges::Edges;
 pub(crate) use ids::*;
 pub(crate) use model::*;
@@ -44,6 +46,7 @@ pub(crate) struct Policy {
     /// For each binding, the first one with the same role, level and conditions. A check judges that
     /// one instead, which keeps the few that it reads in the processor's cache.
     pub alike: Vec<BindingId>,
+    pub administration: Administration,
     pub routes: crate::routing::Routes,
     /// The groups that list a principal.
     pub memberships: Edges<PrincipalId, GroupId>,
@@ -94,6 +97,12 @@ impl Policy {
             }
             homes
         })
+    }
+
+    /// Everyone who is in the group with this id at the root, directly or not.
+    pub fn members_of(&self, group: &str) -> Vec<PrincipalId> {
+        let groups = self.inverse().children.closure(self.groups.find(group));
+        groups.into_iter().flat_map(|group| self.inverse().members.from(group)).copied().collect()
     }
 
     /// As `kind:id`.

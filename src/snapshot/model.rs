@@ -51,6 +51,10 @@ pub(crate) enum Criticality {
     NonCritical,
 }
 
+impl Criticality {
+    pub const ALL: [Self; 3] = [Self::Critical, Self::Unnamed, Self::NonCritical];
+}
+
 /// A role's permissions, with includes, wildcards and implied actions worked in.
 #[derive(Debug, Default)]
 pub(crate) struct Role {
@@ -77,6 +81,8 @@ pub(crate) struct Implications {
 
 #[derive(Debug, Default)]
 pub(crate) struct Principal {
+    /// Whether it has an entry under `principals`.
+    pub declared: bool,
     pub disabled: bool,
 }
 
@@ -85,13 +91,19 @@ pub(crate) struct Group {
     pub source: GroupSource,
     /// Whether entities refer to it and nothing defines it.
     pub undefined: bool,
-    pub displaces_platform_group: bool,
+    /// What a platform group that was dropped for this one says.
+    pub displaced: Option<Box<str>>,
     pub profile: Option<Box<Profile>>,
 }
 
 impl Group {
     pub fn new(source: GroupSource) -> Self {
-        Self { source, undefined: false, displaces_platform_group: false, profile: None }
+        Self { source, undefined: false, displaced: None, profile: None }
+    }
+
+    /// Whether it is a custom group with nothing but its id and links.
+    pub fn is_plain(&self) -> bool {
+        self.source == GroupSource::Custom && !self.undefined && self.displaced.is_none() && self.profile.is_none()
     }
 }
 
@@ -163,6 +175,12 @@ pub(crate) enum Coverage {
     Inline(Box<ResourceGroup>),
 }
 
+impl Coverage {
+    pub fn named(&self) -> Option<ResourceGroupId> {
+        if let Self::Named(id) = self { Some(*id) } else { None }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Binding {
     pub role: RoleId,
@@ -172,6 +190,8 @@ pub(crate) struct Binding {
     /// Sorted. `None` is every environment.
     pub environments: Option<Box<[EnvironmentId]>>,
     pub coverage: Coverage,
+    /// Whether a template made it.
+    pub generated: bool,
     pub id: Option<CompactString>,
     pub place: Place,
 }

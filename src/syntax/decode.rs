@@ -184,7 +184,8 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
         let read = if matches!(self.node.value, Value::Map(_)) {
             visitor.visit_map(self.entries(self.node.entries(), Some(fields)))
         } else if name.ends_with(OR_ID) {
-            let key = Node { place: self.node.place, value: Value::Bare("id".into()) };
+            let key =
+                Node { place: self.node.place, value: Value::Bare(fields.first().copied().unwrap_or_default().into()) };
             let entries = [[key, self.node.clone()]];
             visitor.visit_map(self.entries(&entries, Some(fields)))
         } else {

@@ -34,23 +34,68 @@ impl Node {
                 return Some(());
             }
             Value::List(items) => (items, step.parse().ok()?),
-            Value::Map(nodes) => match nodes.iter().step_by(2).position(|key| key.text() == Some(step)) {
-                Some(entry) => (nodes, 2 * entry + 1),
-                None if rest.is_empty() => {
-                    *nodes = [&nodes[..], &[(&serde_json::Value::from(step)).into(), new.into()]].concat().into();
-                    return Some(());
-                }
-                None => return None,
-            },
+            Value::Map(_) if rest.is_empty() => {
+                self.set(step, Some(new.into()));
+                return Some(());
+            }
+            Value::Map(nodes) => {
+                let entry = nodes.iter().step_by(2).position(|key| key.text() == Some(step))?;
+                (nodes, 2 * entry + 1)
+            }
             _ => return None,
         };
         // A copy is changed if an alias shares the children.
-        let child = Rc::make_mut(children).get_mut(index)?;
-        if rest.is_empty() {
-            *child = new.into();
-            return Some(());
+        Rc::make_mut(children).get_mut(index)?.add(rest, new)
+    }
+
+    /// A list. An empty one is null, as a list in block style is once its entries are gone.
+    pub fn list(items: Vec<Self>) -> Self {
+        Self {
+            place: Place::default(),
+            value: if items.is_empty() { Value::Bare("".into()) } else { Value::List(items.into()) },
         }
-        child.add(rest, new)
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.value, Value::List(_))
+    }
+
+    /// The entries of a list. Anything else has none.
+    pub fn items(&self) -> &[Self] {
+        if let Value::List(items) = &self.value { items } else { &[] }
+    }
+
+    /// The keys and values of a map.
+    pub fn fields(&self) -> impl Iterator<Item = (&str, &Self)> {
+        self.entries().iter().filter_map(|[key, value]| Some((key.text()?, value)))
+    }
+
+    /// Sets or removes a map's key.
+    pub fn set(&mut self, key: &str, value: Option<Self>) {
+        let Value::Map(nodes) = &mut self.value else { return };
+        let mut entries = nodes.as_chunks::<2>().0.to_vec();
+        let position = entries.iter().position(|[own, _]| own.text() == Some(key));
+        let entry = value.map(|value| [(&serde_json::Value::from(key)).into(), value]);
+        entries.splice(position.map_or(entries.len()..entries.len(), |index| index..index + 1), entry);
+        *nodes = entries.concat().into();
+    }
+
+    pub fn to_json(&self) -> String {
+        let quoted = |text: &str| serde_json::Value::from(text).to_string();
+        match (&self.value, self.boolean()) {
+            _ if self.is_null() => "null".into(),
+            (_, Some(boolean)) => boolean.to_string(),
+            (Value::Bare(text), _) if text.parse::<serde_json::Number>().is_ok() => text.to_string(),
+            (Value::Bare(text) | Value::Quoted(text), _) => quoted(text),
+            (Value::List(items), _) => format!("[{}]", items.iter().map(Self::to_json).collect::<Vec<_>>().join(",\n")),
+            (Value::Map(_), _) => format!(
+                "{{{}}}",
+                self.fields()
+                    .map(|(key, value)| format!("{}: {}", quoted(key), value.to_json()))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
+        }
     }
 
     pub fn to_yaml(&self) -> String {

@@ -8,7 +8,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::Value;
 
 use super::values::OR_ID;
-use super::{At, List, Map, OneOrMore, Text};
+use super::{At, List, Map, OneOrMore};
 
 /// Marks a schema that may be null until [`file_schema`] has seen it.
 const MAY_BE_NULL: &str = "x-nullable";
@@ -19,7 +19,8 @@ pub(crate) fn file_schema<T: JsonSchema>() -> Schema {
     let mut schema = settings.into_generator().into_root_schema_for::<T>();
     let definitions = schema.get_mut("definitions").and_then(Value::as_object_mut);
     for (_, definition) in definitions.into_iter().flatten().filter(|(name, _)| name.ends_with(OR_ID)) {
-        *definition = serde_json::json!({"anyOf": [definition["properties"]["id"], definition]});
+        let first = definition["required"][0].as_str().unwrap_or_default();
+        *definition = serde_json::json!({"anyOf": [definition["properties"][first], definition]});
     }
     schema
 }
@@ -82,6 +83,6 @@ inline_schema!(List<T> where T, |generator| {
 inline_schema!(Map<T> where T, |generator| {
     json_schema!({"type": ["object", "null"], "additionalProperties": generator.subschema_for::<T>(), MAY_BE_NULL: true})
 });
-inline_schema!(OneOrMore, |generator| {
-    json_schema!({"anyOf": [generator.subschema_for::<Text>(), generator.subschema_for::<At<List<Text>>>()]})
+inline_schema!(OneOrMore<T> where T, |generator| {
+    json_schema!({"anyOf": [generator.subschema_for::<T>(), generator.subschema_for::<At<List<T>>>()]})
 });

@@ -14,7 +14,7 @@ use super::Place;
 pub(super) const AT: &str = "$At";
 pub(super) const ONE_OR_MORE: &str = "$OneOrMore";
 pub(super) const NULLABLE: &str = "$Nullable";
-/// A struct whose serde name ends like this may be written as its `id` alone.
+/// A struct whose serde name ends like this may be written as its first field alone.
 pub(super) const OR_ID: &str = "OrId";
 
 /// A value and where it was written.
@@ -34,9 +34,15 @@ pub(crate) struct List<T>(pub Vec<T>);
 #[derive(Clone, Debug)]
 pub(crate) struct Map<T>(pub Vec<(Text, T)>);
 
-/// A list of texts, or one text that stands for a list of one.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct OneOrMore(pub Vec<Text>);
+/// A list, or one value that stands for a list of one.
+#[derive(Clone, Debug)]
+pub(crate) struct OneOrMore<T = Text>(pub Vec<T>);
+
+impl<T> Default for OneOrMore<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
 
 impl<T> Deref for At<T> {
     type Target = T;
@@ -144,8 +150,8 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Map<T> {
     }
 }
 
-impl<'de> Deserialize<'de> for OneOrMore {
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMore<T> {
     fn deserialize<D: Deserializer<'de>>(decoder: D) -> Result<Self, D::Error> {
-        Ok(Self(decoder.deserialize_newtype_struct(ONE_OR_MORE, Collect(PhantomData::<List<Text>>))?.0))
+        Ok(Self(decoder.deserialize_newtype_struct(ONE_OR_MORE, Collect(PhantomData::<List<T>>))?.0))
     }
 }

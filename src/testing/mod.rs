@@ -11,7 +11,7 @@ use serde::Serialize;
 
 pub(crate) use self::format::TestDocument;
 use self::format::{Expectation, Test};
-use crate::presets::PRESETS;
+use crate::presets::is_preset_file;
 use crate::snapshot::{BindingId, Id};
 use crate::syntax::{At, OneOrMore, Reader, Report, decode};
 use crate::text::{Plain, Quoted, count, near_miss};
@@ -56,8 +56,7 @@ pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results
         return Err(InvalidPolicy { diagnostics: runner.report.finish() });
     }
     let unexercised = runner.exercised.zeroes().map(|index| BindingRef::new(policy, BindingId::new(index)));
-    let mut unexercised: Vec<_> =
-        unexercised.filter(|binding| PRESETS.iter().all(|preset| preset.file != binding.file)).collect();
+    let mut unexercised: Vec<_> = unexercised.filter(|binding| !is_preset_file(binding.file)).collect();
     unexercised.sort_by_key(|binding| (binding.file, binding.line));
     Ok(Results { tests, unexercised })
 }

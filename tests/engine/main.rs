@@ -7,6 +7,7 @@ mod diagnostics;
 mod diff;
 mod entities;
 mod forms;
+mod guard;
 mod inspect;
 mod presets;
 mod properties;

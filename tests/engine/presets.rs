@@ -94,7 +94,7 @@ fn scalr() {
     let snapshot = with_preset("scalr", &format!("scopes: [/a/e]\n{}{scoped}", bind(&roles)));
     // An action in capitals takes effect only from the account or above.
     let types = [
-        ("accounts", "create READ UPDATE delete set-quotas"),
+        ("accounts", "create READ UPDATE delete set-quotas set-access-policies"),
         ("cloud-credentials identity-providers roles teams vcs-providers", "CREATE READ UPDATE DELETE"),
         ("users", "CREATE READ UPDATE DELETE impersonate"),
         ("software-versions", "create READ update delete"),

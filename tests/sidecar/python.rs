@@ -1,4 +1,4 @@
-//! Counterparts that Python's packages bring: grpcio, Envoy, kubectl, Helm and an OTLP receiver.
+//! Counterparts that Python drives: grpcio, Envoy, kubectl, Helm, an OTLP receiver and Chromium.
 
 use crate::harness::{Folder, Run, Sidecar, tool};
 
@@ -62,4 +62,10 @@ fn kubernetes() {
 #[ignore = "needs an OTLP receiver and a Prometheus parser; run scripts/test"]
 fn telemetry() {
     unittest("test_telemetry");
+}
+
+#[test]
+#[ignore = "needs Chromium; run scripts/test"]
+fn console() {
+    unittest("test_console");
 }

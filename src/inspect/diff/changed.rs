@@ -33,15 +33,19 @@ impl<'a> Changed<'a> {
             .iter()
             .any(|name| has.policy.setting(name, None).criticality != lacks.policy.setting(name, None).criticality);
         let gates = |side: &Side<'a>| -> BTreeSet<_> {
-            let permissions = &side.policy.permissions;
-            permissions
-                .ids()
-                .filter_map(|id| {
-                    permissions[id]
-                        .gate
-                        .map(|gate| (permissions.name(id), gate.level, permissions.name(gate.permission)))
+            let (permissions, depths) = (&side.policy.permissions, |id| side.depths(id).collect::<Vec<_>>());
+            let gate = |id| {
+                permissions[id].gate.map(|gate| {
+                    (
+                        permissions.name(id),
+                        depths(id),
+                        gate.level,
+                        permissions.name(gate.permission),
+                        depths(gate.permission),
+                    )
                 })
-                .collect()
+            };
+            permissions.ids().filter_map(gate).collect()
         };
 
         let (own, other) = (registry(has), registry(lacks));

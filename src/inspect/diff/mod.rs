@@ -5,7 +5,7 @@
 //! is the same with the policies exchanged.
 
 mod changed;
-mod render;
+pub(crate) mod render;
 mod routes;
 mod search;
 mod side;

@@ -17,7 +17,7 @@ fn plain(text: &str) -> String {
 }
 
 /// A code span, which needs a longer run of backticks than any inside it.
-fn code(text: &str) -> String {
+pub(crate) fn code(text: &str) -> String {
     let fence = "`".repeat(text.split(|c| c != '`').map(str::len).max().unwrap_or(0) + 1);
     let pad = if fence.len() > 1 { " " } else { "" };
     format!("{fence}{pad}{}{pad}{fence}", Plain(text))

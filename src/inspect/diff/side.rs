@@ -9,11 +9,9 @@ use foldhash::HashMap;
 use crate::Snapshot;
 use crate::decision::Effective;
 use crate::document::GroupSource;
-use crate::inspect::probe::sorted;
+use crate::inspect::probe::terms;
 use crate::names::Subject;
-use crate::snapshot::{
-    Binding, BindingId, Coverage, Criticality, GroupId, Id, PermissionId, Policy, PrincipalId, ScopeId,
-};
+use crate::snapshot::{BindingId, Criticality, GroupId, Id, PermissionId, Policy, PrincipalId, ScopeId};
 
 /// Gives equal descriptions equal numbers, across both policies.
 #[derive(Default)]
@@ -69,7 +67,8 @@ pub(super) struct Side<'a> {
 impl<'a> Side<'a> {
     pub fn new(snapshot: &'a Snapshot, names: &mut Names, now: SystemTime) -> Self {
         let policy = &snapshot.policy;
-        let terms = policy.bindings.iter().map(|binding| number(&mut names.terms, terms(policy, binding))).collect();
+        let terms =
+            policy.bindings.iter().map(|binding| number(&mut names.terms, terms(policy, binding, true))).collect();
         let group = |id| (policy.scopes.name(policy.groups.scope(id)).into(), policy.groups.name(id).into());
         let groups = policy.groups.ids().map(|id| number(&mut names.groups, group(id))).collect();
         let gated =
@@ -139,33 +138,4 @@ impl<'a> Side<'a> {
             (policy.types[permission.resource_type].levels.contains(level), permission.grant_levels.contains(level))
         })
     }
-}
-
-/// A text that two bindings share only if they say the same, role and principals aside.
-fn terms(policy: &Policy, binding: &Binding) -> String {
-    let paths = |scopes: &[ScopeId]| scopes.iter().map(|scope| policy.scopes.name(*scope)).collect::<Vec<_>>();
-    let environments =
-        binding.environments.as_ref().map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect::<Vec<_>>());
-    let coverage = policy.resource_group(binding).map(|group| {
-        let selectors = group.selectors.iter().map(|selector| {
-            let attributes: Vec<_> = selector.attributes.iter().map(|(name, values)| (name, sorted(values))).collect();
-            (
-                selector.resource_type.map(|id| policy.types.name(id)),
-                selector.ids.as_ref().map(sorted),
-                selector.owned,
-                attributes,
-            )
-        });
-        (paths(&group.scopes), paths(&group.subtrees), selectors.collect::<Vec<_>>())
-    });
-    format!(
-        "{:?}",
-        (
-            policy.scopes.name(binding.scope),
-            environments,
-            binding.expires,
-            matches!(binding.coverage, Coverage::ThisScope),
-            coverage
-        )
-    )
 }

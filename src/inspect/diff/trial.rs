@@ -1,7 +1,7 @@
 //! Tries the least queries that one binding allows for one principal against the other policy.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use fixedbitset::FixedBitSet;
 
@@ -9,15 +9,13 @@ use super::Access;
 use super::changed::Changed;
 use super::side::{Side, Standing, Who};
 use crate::Query;
-use crate::inspect::probe::{claims_for, sorted};
+use crate::inspect::probe::{claims_for, last_moment, path_below, sorted};
 use crate::inspect::timestamp;
 use crate::names::{is_within, scope_depth};
 use crate::snapshot::{BindingId, Id, PermissionId, Selector};
 
 /// A selector with more combinations of attribute values than this is reported without trying each.
 const COMBINATIONS: usize = 4_096;
-/// Stands for the end of time.
-const FAR: Duration = Duration::from_secs(8_000 * 365 * 86_400);
 
 pub(super) struct Trial<'a> {
     pub has: &'a Side<'a>,
@@ -38,6 +36,8 @@ pub(super) struct Trial<'a> {
 /// A kind of resource in a place, and who asks about it.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Subject<'a> {
+    /// Which of the binding's selectors is to match it.
+    selector: usize,
     asserting: Option<&'a str>,
     scope: &'a str,
     owner: Option<String>,
@@ -62,24 +62,26 @@ impl<'a> Trial<'a> {
             [self.lender].into_iter().chain(extra.into_iter().copied().map(Some).filter(|_| self.lender.is_none()));
         let selectors = policy.selectors(policy.binding(self.binding));
         let subjects: BTreeSet<_> = assertions
-            .flat_map(|asserting| selectors.iter().flat_map(move |selector| self.subjects(selector, asserting)))
+            .flat_map(|asserting| {
+                selectors.iter().enumerate().flat_map(move |selector| self.subjects(selector, asserting))
+            })
             .collect();
 
-        let mut by_ids = BTreeMap::<Access, Vec<String>>::new();
+        let mut by_ids = BTreeMap::<Access, BTreeSet<String>>::new();
         for subject in &subjects {
             for access in self.differences(subject, permissions) {
-                by_ids.entry(access).or_default().push(subject.id.into());
+                by_ids.entry(access).or_default().insert(subject.id.into());
             }
         }
-        let with_ids = |(access, ids): (Access, Vec<String>)| Access {
-            ids: if ids.contains(&String::new()) { Vec::new() } else { ids },
+        let with_ids = |(access, ids): (Access, BTreeSet<String>)| Access {
+            ids: if ids.contains("") { Vec::new() } else { ids.into_iter().collect() },
             ..access
         };
         by_ids.into_iter().map(with_ids).collect()
     }
 
     /// The least resources that a selector matches.
-    fn subjects(&self, selector: &'a Selector, asserting: Option<&'a str>) -> Vec<Subject<'a>> {
+    fn subjects(&self, (index, selector): (usize, &'a Selector), asserting: Option<&'a str>) -> Vec<Subject<'a>> {
         let (policy, binding) = (self.has.policy, self.has.policy.binding(self.binding));
         let home = policy.scopes.name(binding.scope);
         let extra = asserting.map(|group| self.has.standing(&Who::new("user:*", Some(group))));
@@ -125,12 +127,18 @@ impl<'a> Trial<'a> {
         let mut subjects = Vec::new();
         for (scope, id) in places {
             // A registered resource needs no claims.
-            subjects.extend((!id.is_empty()).then(|| Subject { asserting, scope, id, ..Subject::default() }));
+            subjects.extend((!id.is_empty()).then(|| Subject {
+                selector: index,
+                asserting,
+                scope,
+                id,
+                ..Subject::default()
+            }));
             for (owner, attributes) in owners
                 .iter()
                 .flat_map(|owner| variants.iter().map(move |attributes| (owner.clone(), attributes.clone())))
             {
-                subjects.push(Subject { asserting, scope, owner, attributes, id, untried });
+                subjects.push(Subject { selector: index, asserting, scope, owner, attributes, id, untried });
             }
         }
         subjects
@@ -168,15 +176,7 @@ impl<'a> Trial<'a> {
         let policy = self.has.policy;
         let own_depth = scope_depth(subject.scope).unwrap_or(0);
         let depths = own_depth..if subject.id.is_empty() { policy.levels.len() } else { own_depth + 1 };
-        // No scope can be declared with `*` in it.
-        let path = |depth| {
-            if depth == own_depth {
-                subject.scope.into()
-            } else {
-                subject.scope.trim_end_matches('/').to_owned() + &"/*".repeat(depth - own_depth)
-            }
-        };
-        let paths: Vec<(usize, String)> = depths.map(|depth| (depth, path(depth))).collect();
+        let paths: Vec<(usize, String)> = depths.map(|depth| (depth, path_below(subject.scope, depth))).collect();
         let groups: Vec<_> = self.who.asserted.iter().cloned().chain(subject.asserting.map(String::from)).collect();
         let (attributes, ends) = (claims_for(&subject.attributes), self.ends());
         let owner =
@@ -249,11 +249,12 @@ impl<'a> Trial<'a> {
     /// Whether the binding allows a query, at some time from now on, that the other policy denies.
     fn differs(&self, query: Query<'_>, subject: &Subject<'_>, ends: &[Option<SystemTime>]) -> Option<Span> {
         let (snapshot, policy, now) = (self.has.snapshot, self.has.policy, self.has.now);
-        let last_moment =
-            |end: Option<SystemTime>| end.map_or(SystemTime::UNIX_EPOCH + FAR, |end| end - Duration::from_nanos(1));
         let grants = |query: Query<'_>| {
             let case = policy.request(&query).ok().and_then(|request| snapshot.case(&request).ok());
-            case.is_some_and(|case| case.judge(policy.binding(self.binding)).is_ok())
+            let binding = policy.binding(self.binding);
+            case.is_some_and(|case| {
+                case.judge_by(binding, policy.selectors(binding).get(subject.selector..=subject.selector)).is_ok()
+            })
         };
         let end = *ends.iter().find(|end| grants(query.at(last_moment(**end))))?;
         let query = query.at(last_moment(end));

@@ -1,0 +1,86 @@
+// The plain lists: users, resource groups and environments, and the history.
+
+import { read, session } from "./api.js";
+import { card, field, h, heading, lines, link, pager, scopeLink, searchBox, soft, table, tag } from "./dom.js";
+import { create, editButton, entries, Operation, optional, remove } from "./editing.js";
+import { groupLink } from "./groups.js";
+
+export async function principalsPage(parameters) {
+  const principals = await read("principals", parameters);
+  const rows = principals.items.map(({ principal: id, disabled, groups }) => {
+    const [label, operation] = disabled ? ["Enable", Operation.enable] : ["Disable", Operation.disable];
+    const actions = [
+      editButton(label, { title: `${label} ${id}` }, () => ({ operation, id })),
+      editButton("Delete", { title: `Delete ${id}` }, () => remove("principals", id)),
+    ];
+    return [[id, " ", disabled && tag("disabled", "bad")], groups.map((group) => tag(groupLink(group))), actions];
+  });
+  return [
+    heading("Users and service accounts", searchBox("Search")),
+    card(null, null, table(["Principal", "Directly in", ""], rows, "Nobody matches."), pager(principals)),
+  ];
+}
+
+function environments() {
+  const fields = [field("Id", "id", { required: true }), field("Critical", "critical", { choices: ["no", "yes"] })];
+  const add = editButton(
+    "New environment",
+    { fields },
+    ({ id, critical }) => create("environments", { id, critical: critical === "yes" }),
+  );
+  const rows = session.environments.map(({ id, critical }) => {
+    const flipped = { ...create("environments", { id, critical: !critical }), operation: Operation.replace, id };
+    const flip = critical ? "non-critical" : "critical";
+    return [[id, " ", critical && tag("critical", "warn")], [
+      editButton(`Make ${flip}`, { title: `Make ${id} ${flip}` }, () => flipped),
+      editButton("Delete", { title: `Delete ${id}` }, () => remove("environments", id)),
+    ]];
+  });
+  return card("Environments", add, table(["Environment", ""], rows, "None is declared."));
+}
+
+export async function resourcesPage(parameters) {
+  const groups = await read("resource-groups", parameters);
+  const fields = [
+    field("Id", "id", { required: true }),
+    field("Scope", "scope", { value: "/" }),
+    field("Scopes that it covers, one on each line; none means its own and all below", "scopes", { rows: 2 }),
+    field("Resource type; none means every resource", "type"),
+    field("Resource ids, one on each line; none means all of that type", "ids", { rows: 2 }),
+  ];
+  const define = ({ id, scope, scopes, type, ids }) => {
+    const resources = type || ids ? [{ type: type || "*", ids: optional(entries(ids)) }] : undefined;
+    return create("resource_groups", { id, scope, scopes: optional(entries(scopes)), resources });
+  };
+  const rows = groups.items.map(({ id, scope, scopes, resources }) => [
+    id,
+    scopeLink(scope),
+    lines(scopes),
+    lines(resources),
+    editButton("Delete", { title: `Delete ${id}` }, () => remove("resource_groups", id, scope)),
+  ]);
+  const list = table(["Resource group", "Defined at", "Covers", "Selects", ""], rows, "None is defined.");
+  return [
+    heading("Resources"),
+    card("Resource groups", editButton("New resource group", { fields }, define), list, pager(groups)),
+    environments(),
+  ];
+}
+
+export async function historyPage(parameters) {
+  const history = await read("history", parameters);
+  const rows = history.items.map(({ revision, time, author, message, audit }) => {
+    const { changes = [], notes = [] } = JSON.parse(audit || "{}");
+    const details = [...changes, ...notes].filter((text) => text !== message).map(soft);
+    return [revision, h("time", { datetime: time }, new Date(time).toLocaleString()), [
+      author,
+      " ",
+      !audit && tag("published"),
+    ], lines([message, ...details])];
+  });
+  const older = history.next_before > 0 && h("p", {}, link("history", { before: history.next_before }, "Older"));
+  return [
+    heading(session.sees_all ? "History" : "Your edits"),
+    card(null, null, table(["Revision", "When", "Who", "What"], rows, "Nothing yet."), older),
+  ];
+}

@@ -1,0 +1,241 @@
+//! The data behind each of the console's pages, as far as a reader may see it.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+use tonic::Status;
+
+use super::Sight;
+use crate::inspect::BindingView;
+use crate::inspect::groups::Directory;
+use crate::inspect::review::selector_words;
+use crate::snapshot::{BindingId, Criticality, Id, Policy, ScopeId, Table};
+use crate::text::Quoted;
+use crate::{Query, Snapshot};
+
+const PAGE: usize = 100;
+
+struct Viewer<'a> {
+    snapshot: &'a Snapshot,
+    policy: &'a Policy,
+    sight: &'a Sight,
+    parameters: &'a BTreeMap<String, String>,
+}
+
+pub(crate) fn view(
+    snapshot: &Snapshot,
+    revision: u64,
+    sight: &Sight,
+    name: &str,
+    parameters: &BTreeMap<String, String>,
+) -> Result<Value, Status> {
+    let viewer = Viewer { snapshot, policy: &snapshot.policy, sight, parameters };
+    let mut content = match name {
+        "session" => viewer.session(),
+        "scope" => viewer.scope()?,
+        "roles" => viewer.roles(),
+        "role" => viewer.role()?,
+        "groups" => viewer.groups(),
+        "group" => viewer.group()?,
+        "resource-groups" => viewer.resource_groups(),
+        "principals" => viewer.principals()?,
+        "check" => viewer.check()?,
+        "who" => viewer.page("", viewer.ask(|query| snapshot.principals(query))?),
+        _ => return Err(Status::not_found(format!("there is no view {}", Quoted(name)))),
+    };
+    content["revision"] = revision.into();
+    Ok(content)
+}
+
+impl<'a> Viewer<'a> {
+    fn get(&self, name: &str) -> &'a str {
+        self.parameters.get(name).map_or("", String::as_str)
+    }
+
+    fn path(&self) -> &'a str {
+        Some(self.get("scope")).filter(|path| !path.is_empty()).unwrap_or("/")
+    }
+
+    /// What is hidden looks the same as what does not exist.
+    fn home(&self) -> Result<ScopeId, Status> {
+        let scope = self.policy.scopes.find(self.path()).filter(|scope| self.sight.shows(*scope));
+        scope.ok_or_else(|| Status::not_found(format!("there is no scope {} that you may view", Quoted(self.path()))))
+    }
+
+    fn matches(&self, text: &str) -> bool {
+        self.get("search").is_empty() || text.to_lowercase().contains(&self.get("search").to_lowercase())
+    }
+
+    /// One page of a list, from the parameter `{list}offset`.
+    fn page<T: Serialize>(&self, list: &str, items: Vec<T>) -> Value {
+        self.page_of(list, items, |item| json!(item))
+    }
+
+    fn page_of<T>(&self, list: &str, items: Vec<T>, show: impl Fn(T) -> Value) -> Value {
+        let offset = self.get(&format!("{list}offset")).parse().unwrap_or(0);
+        json!({"total": items.len(), "offset": offset, "items": items.into_iter().skip(offset).take(PAGE).map(show).collect::<Value>()})
+    }
+
+    /// The entries that the reader may see and has searched for, sorted.
+    fn listed<I: Id, V>(&self, table: &Table<I, V>) -> Vec<I> {
+        let mut ids: Vec<_> =
+            table.ids().filter(|id| self.sight.shows(table.scope(*id)) && self.matches(table.name(*id))).collect();
+        ids.sort_by_key(|id| (self.policy.scopes.name(table.scope(*id)), table.name(*id)));
+        ids
+    }
+
+    fn binding(&self, id: BindingId) -> Value {
+        let mut view = json!(BindingView::new(self.policy, id));
+        view["key"] = self.policy.binding_key(id).into();
+        view["built_in"] = (self.policy.binding(id).generated
+            || view["file"].as_str().is_some_and(crate::presets::is_preset_file))
+        .into();
+        view
+    }
+
+    fn session(&self) -> Value {
+        let policy = self.policy;
+        json!({
+            "principal": self.sight.principal,
+            "sees_all": self.sight.sees_all(),
+            "levels": policy.levels.names().collect::<Value>(),
+            "environments": policy.environments.ids().map(|id| json!({"id": policy.environments.name(id), "critical": policy.environments[id].critical})).collect::<Value>(),
+            "permissions": policy.permissions.names().collect::<Value>(),
+            "group_fields": policy.administration.group_fields,
+        })
+    }
+
+    fn scope(&self) -> Result<Value, Status> {
+        let (scopes, scope) = (&self.policy.scopes, self.home()?);
+        let children = scopes.ids().skip(1).filter(|child| scopes[*child].parent == scope && self.sight.shows(*child));
+        let mut children: Vec<_> = children.map(|child| scopes.name(child)).filter(|path| self.matches(path)).collect();
+        children.sort_unstable();
+        let roles = self
+            .policy
+            .roles
+            .ids()
+            .filter(|role| scopes.is_within(scope, self.policy.roles.scope(*role)))
+            .map(|role| self.policy.roles.name(role));
+        Ok(json!({
+            "scope": scopes.name(scope),
+            "level": self.policy.levels.name(scopes[scope].level),
+            "children": self.page("children_", children),
+            "bindings": self.page_of("", self.snapshot.bindings_reaching(scopes.position(scope)).collect(), |id| self.binding(id)),
+            "roles": roles.collect::<std::collections::BTreeSet<_>>(),
+        }))
+    }
+
+    fn roles(&self) -> Value {
+        let roles = &self.policy.roles;
+        self.page_of("", self.listed(roles), |id| {
+            let permissions = roles[id].permissions[Criticality::Unnamed as usize].count_ones(..);
+            json!({"id": roles.name(id), "scope": self.policy.scopes.name(roles.scope(id)), "permissions": permissions})
+        })
+    }
+
+    fn role(&self) -> Result<Value, Status> {
+        let policy = self.policy;
+        let id = policy.roles.find_nearest(policy.scopes.upward(self.home()?), self.get("id"));
+        let id = id.ok_or_else(|| {
+            Status::not_found(format!("there is no role {} at {}", Quoted(self.get("id")), Quoted(self.path())))
+        })?;
+        let (role, mut areas) = (&policy.roles[id], serde_json::Map::new());
+        for permission in policy.permissions.ids() {
+            let (area, action) = policy.permissions.name(permission).split_once(':').unwrap_or_default();
+            areas.entry(area).or_insert_with(|| json!({}))[action] =
+                match [Criticality::Critical, Criticality::NonCritical]
+                    .map(|criticality| role.holds(criticality, permission))
+                {
+                    [true, _] => "held",
+                    [_, true] => "non-critical",
+                    _ => "not held",
+                }
+                .into();
+        }
+        let bindings = (0..policy.bindings.len())
+            .map(BindingId::new)
+            .filter(|binding| policy.binding(*binding).role == id && self.sight.shows(policy.binding(*binding).scope));
+        Ok(json!({
+            "id": policy.roles.name(id),
+            "scope": policy.scopes.name(policy.roles.scope(id)),
+            "built_in": crate::presets::is_preset_file(&policy.files[policy.roles.place(id).file as usize]),
+            "permissions": role.listed.iter().map(|(pattern, _)| pattern.as_str()).collect::<Value>(),
+            "includes": policy.includes.from(id).iter().map(|included| policy.roles.name(*included)).collect::<Value>(),
+            "areas": areas,
+            "bindings": self.page_of("", bindings.collect(), |id| self.binding(id)),
+        }))
+    }
+
+    fn groups(&self) -> Value {
+        let mut found = Directory::new(self.snapshot).search(self.get("search"));
+        found.retain(|group| self.sight.shows_path(self.policy, group.scope));
+        self.page("", found)
+    }
+
+    fn group(&self) -> Result<Value, Status> {
+        let policy = self.policy;
+        let id = policy.groups.find_nearest(policy.scopes.upward(self.home()?), self.get("id"));
+        let id = id.ok_or_else(|| {
+            Status::not_found(format!("there is no group {} at {}", Quoted(self.get("id")), Quoted(self.path())))
+        })?;
+        let (mut page, shown) = (Directory::new(self.snapshot).page(id), |scope| self.sight.shows_path(policy, scope));
+        [&mut page.child_of, &mut page.parent_of]
+            .into_iter()
+            .for_each(|groups| groups.retain(|group| shown(group.scope)));
+        let lists = [
+            ("has_member", self.page("members_", std::mem::take(&mut page.has_member))),
+            ("owner_of", self.page("owned_", page.owner_of.drain(..).filter(|owned| shown(owned.scope)).collect())),
+            ("parent_of", self.page("children_", std::mem::take(&mut page.parent_of))),
+            (
+                "bindings",
+                self.page("", page.bindings.drain(..).filter(|bound| shown(bound.binding.binding.scope)).collect()),
+            ),
+        ];
+        let mut content = json!(page);
+        lists.into_iter().for_each(|(key, list)| content[key] = list);
+        Ok(content)
+    }
+
+    fn resource_groups(&self) -> Value {
+        let (policy, groups) = (self.policy, &self.policy.resource_groups);
+        self.page_of("", self.listed(groups), |id| {
+            let scopes = groups[id].scopes.iter().filter(|scope| self.sight.shows(**scope)).map(|scope| match groups[id].subtrees.contains(scope) {
+                true => format!("{}/**", policy.scopes.name(*scope).trim_end_matches('/')),
+                false => policy.scopes.name(*scope).into(),
+            });
+            let resources: Value = groups[id].selectors.iter().map(|selector| selector_words(policy, selector)).collect();
+            json!({"id": groups.name(id), "scope": policy.scopes.name(groups.scope(id)), "scopes": scopes.collect::<Value>(), "resources": resources})
+        })
+    }
+
+    fn principals(&self) -> Result<Value, Status> {
+        self.sight.require(self.policy, "/")?;
+        let principals = &self.policy.principals;
+        Ok(self.page_of("", self.listed(principals), |id| {
+            let groups = self.policy.memberships.from(id).iter().map(|group| Directory::new(self.snapshot).summary(*group));
+            json!({"principal": principals.name(id), "disabled": principals[id].disabled, "groups": groups.take(PAGE).collect::<Vec<_>>()})
+        }))
+    }
+
+    fn ask<T>(&self, answer: impl FnOnce(&Query<'_>) -> Result<T, crate::InvalidQuery>) -> Result<T, Status> {
+        self.sight.require(self.policy, self.path())?;
+        let list = |name| self.get(name).split(',').map(str::trim).filter(|part| !part.is_empty());
+        let groups: Vec<_> = list("groups").map(String::from).collect();
+        let attributes =
+            list("attributes").map(|pair| pair.split_once('=').map(|(name, value)| (name.into(), value.into())));
+        let attributes = attributes
+            .collect::<Option<_>>()
+            .ok_or_else(|| Status::invalid_argument("write attributes as name=value, name=value"))?;
+        let query = Query::new(self.get("principal"), self.get("permission"), self.path())
+            .resource_id(self.get("id"))
+            .environment(self.get("environment"));
+        Ok(answer(&query.owner(self.get("owner")).groups(&groups).attributes(&attributes))?)
+    }
+
+    fn check(&self) -> Result<Value, Status> {
+        let mut explanation = self.ask(|query| self.snapshot.explain(query))?;
+        explanation.misses.retain(|miss| self.sight.shows_path(self.policy, miss.binding.scope));
+        Ok(json!(explanation))
+    }
+}

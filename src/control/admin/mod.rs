@@ -1,0 +1,168 @@
+//! The admin API: guarded edits and authorized reads, for callers who prove who they are.
+
+mod change;
+mod draft;
+mod edits;
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hyper::HeaderMap;
+use ipnet::IpNet;
+use serde_json::{Value, json};
+use tokio::sync::Mutex;
+use tonic::{Request, Response, Status};
+
+use super::Plane;
+use super::plane::unavailable;
+use super::store::Record;
+use crate::console::{Sight, view};
+use crate::identity::{Authenticator, Credentials, Identity, Source};
+use crate::limits;
+use crate::net::{Peer, SlowLane};
+use crate::proto::admin_service_server::AdminService;
+use crate::proto::{ApplyRequest, ApplyResponse, HistoryRequest, Operation, ReadRequest, ReadResponse};
+
+const EDITS: usize = 1_000;
+
+pub(crate) struct Admin {
+    plane: Arc<Plane>,
+    authenticator: Authenticator,
+    /// The addresses from which an identity header counts.
+    proxies: Vec<IpNet>,
+    slow_lane: SlowLane,
+    /// Edits on one replica take turns, so that they do not keep starting over for each other.
+    editing: Mutex<()>,
+}
+
+/// A request's headers, without those that only a trusted proxy may set.
+struct Headers<'a> {
+    all: &'a HeaderMap,
+    from_proxy: bool,
+}
+
+impl Credentials for Headers<'_> {
+    fn header(&self, name: &str) -> impl Iterator<Item = &[u8]> {
+        let trusted = self.from_proxy || name == "authorization";
+        self.all.get_all(name).iter().filter(move |_| trusted).map(|value| value.as_bytes())
+    }
+}
+
+impl Admin {
+    pub fn new(plane: Arc<Plane>, authenticator: Authenticator, proxies: Vec<IpNet>) -> anyhow::Result<Self> {
+        for source in &authenticator.sources {
+            match source {
+                Source::Jwt => {}
+                Source::Header(_) => anyhow::ensure!(
+                    !proxies.is_empty(),
+                    "--identity header:NAME needs --trusted-proxy, or anyone could set that header"
+                ),
+                _ => anyhow::bail!("the control plane takes --identity jwt or header:NAME"),
+            }
+        }
+        Ok(Self { plane, authenticator, proxies, slow_lane: SlowLane::default(), editing: Mutex::new(()) })
+    }
+
+    pub fn identify(&self, headers: &HeaderMap, peer: Option<&Peer>) -> Result<Identity, Status> {
+        if self.authenticator.sources.is_empty() {
+            return Err(Status::unauthenticated("the admin API is off; start the control plane with --identity"));
+        }
+        let is_proxy = |address: IpAddr| self.proxies.iter().any(|proxy| proxy.contains(&address.to_canonical()));
+        let from_proxy = peer.is_some_and(|Peer(address)| is_proxy(*address));
+        self.authenticator.identify(&Headers { all: headers, from_proxy }).map_err(Status::unauthenticated)
+    }
+
+    fn identify_call<T>(&self, request: &Request<T>) -> Result<Identity, Status> {
+        // A web page can send a gRPC body as plain text, and the proxy would add its user's header.
+        let headers: &HeaderMap = request.metadata().as_ref();
+        if headers.contains_key("origin")
+            || headers.get("content-type").is_none_or(|kind| !kind.as_bytes().starts_with(b"application/grpc"))
+        {
+            return Err(Status::permission_denied("this is not a gRPC client's call"));
+        }
+        self.identify(headers, request.extensions().get())
+    }
+
+    pub async fn apply(&self, who: Identity, request: ApplyRequest) -> Result<ApplyResponse, Status> {
+        let ApplyRequest { edits, dry_run, base_revision, message } = request;
+        if edits.len() > EDITS || message.len() > limits::ID_BYTES || message.contains('\0') {
+            return Err(Status::invalid_argument(format!(
+                "a request has up to {EDITS} edits, and a message of up to {} bytes without NUL",
+                limits::ID_BYTES
+            )));
+        }
+        if !dry_run && base_revision.is_none() && edits.iter().any(|edit| edit.operation() == Operation::Replace) {
+            return Err(Status::invalid_argument(
+                "replacing needs the base revision that you read, or it could undo someone else's edit",
+            ));
+        }
+        let _turn = self.editing.lock().await;
+        let shared = Arc::new((who, edits));
+        loop {
+            let head = self.plane.refresh().await.map_err(unavailable)?;
+            let newest = head.revision.number;
+            if let Some(base) = base_revision.filter(|base| *base != newest) {
+                return Err(Status::aborted(format!(
+                    "the policy has changed: the newest revision is {newest}, not {base}"
+                )));
+            }
+            let (base, inputs) = (head.clone(), shared.clone());
+            let (sources, snapshot, response) = self
+                .slow_lane
+                .run(move || change::propose(&base.sources, base.snapshot()?, &inputs.1, &inputs.0))
+                .await?;
+            if dry_run || response.changes.is_empty() {
+                return Ok(ApplyResponse { revision: newest, ..response });
+            }
+            let audit = json!({"changes": response.changes, "notes": response.notes}).to_string();
+            let summary =
+                || format!("{}{}", response.changes[0], if response.changes.len() > 1 { ", and more" } else { "" });
+            let record = Record {
+                author: shared.0.principal.clone(),
+                message: if message.is_empty() { summary() } else { message.clone() },
+                audit,
+            };
+            if self.plane.commit(&head, &sources, Some(snapshot), newest + 1, record).await? {
+                return Ok(ApplyResponse { revision: newest + 1, saved: true, ..response });
+            }
+        }
+    }
+
+    pub async fn read(
+        &self,
+        who: Identity,
+        name: String,
+        parameters: BTreeMap<String, String>,
+    ) -> Result<Value, Status> {
+        let head = self.plane.refresh().await.map_err(unavailable)?;
+        let before = parameters.get("before").and_then(|before| before.parse().ok()).unwrap_or(0);
+        let history =
+            if name == "history" { Some(self.plane.history(HistoryRequest { before, limit: 0 }).await?) } else { None };
+        let work = move || {
+            let snapshot = head.snapshot()?;
+            let sight = Sight::of(snapshot, &who)?;
+            let Some(mut history) = history else {
+                return view(snapshot, head.revision.number, &sight, &name, &parameters);
+            };
+            // Others' revisions may be about any scope.
+            history
+                .entries
+                .retain(|entry| sight.sees_all() || (entry.author == who.principal && !entry.audit.is_empty()));
+            Ok(json!({"items": history.entries, "next_before": history.next_before}))
+        };
+        self.slow_lane.run(work).await
+    }
+}
+
+#[tonic::async_trait]
+impl AdminService for Admin {
+    async fn apply(&self, request: Request<ApplyRequest>) -> Result<Response<ApplyResponse>, Status> {
+        Self::apply(self, self.identify_call(&request)?, request.into_inner()).await.map(Response::new)
+    }
+
+    async fn read(&self, request: Request<ReadRequest>) -> Result<Response<ReadResponse>, Status> {
+        let (who, ReadRequest { view, parameters }) = (self.identify_call(&request)?, request.into_inner());
+        Ok(Response::new(ReadResponse { json: Self::read(self, who, view, parameters).await?.to_string() }))
+    }
+}
