@@ -47,3 +47,18 @@ fn compile(bencher: Bencher<'_, '_>, users: usize) {
     let sources = Company::new(users).sources();
     bencher.bench_local(|| scopegate::compile(&sources));
 }
+
+/// The diff of the 10,000-user company against a copy with one kind of change.
+#[divan::bench(args = ["binding", "role", "parent", "every role", "no bindings"], sample_size = 1, sample_count = 3)]
+fn diff(bencher: Bencher<'_, '_>, change: &str) {
+    let (old, mut new) = (Company::new(10_000).snapshot(), Company::new(10_000));
+    match change {
+        "binding" => new.bindings[7].role = 19 - new.bindings[7].role,
+        "role" => new.roles[10].truncate(5),
+        "parent" => new.parents[100] = Some(7),
+        "every role" => new.roles.rotate_left(1),
+        _ => new.bindings.clear(),
+    }
+    let new = new.snapshot();
+    bencher.bench_local(|| old.diff(&new).to_string());
+}

@@ -38,6 +38,9 @@ mod diagnostic;
 mod document;
 mod entity;
 mod files;
+#[cfg(all(feature = "sidecar", any(fuzzing, test)))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod guard;
 pub mod inspect;
 pub mod limits;

@@ -24,7 +24,9 @@ pub const ASSERTED_GROUPS: usize = 1_000;
 pub const ATTRIBUTES: usize = 256;
 /// Queries in one batch.
 pub const BATCH_CHECKS: usize = 10_000;
-/// Bytes in one gRPC request.
+/// Bytes in one gRPC request for decisions, or for the admin API.
 pub const REQUEST_BYTES: usize = 16 << 20;
+/// Bytes in one JSON request, or one for `QueryService`. These grow many times over when decoded.
+pub const SMALL_REQUEST_BYTES: usize = 2 << 20;
 /// The default bound on a snapshot's cache of effective permissions, in bytes.
 pub const DEFAULT_CACHE_BYTES: usize = 64 << 20;

@@ -11,6 +11,7 @@ pub(crate) enum Kind {
 impl Kind {
     pub const ALL: [Self; 3] = [Self::User, Self::ServiceAccount, Self::Group];
 
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.as_str().eq_ignore_ascii_case(text))
     }
@@ -33,6 +34,7 @@ pub(crate) struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
+    #[inline]
     pub fn parse(text: &'a str) -> Option<Self> {
         let colon = text.bytes().position(|byte| byte == b':')?;
         let (kind, id) = (&text[..colon], &text[colon + 1..]);
@@ -41,6 +43,7 @@ impl<'a> Subject<'a> {
     }
 
     /// The leading part whose case does not matter, and the rest.
+    #[inline]
     fn split(&self, fold_users: bool) -> (&'a str, &'a str) {
         match self.kind {
             Kind::User if fold_users => (self.text, ""),
@@ -55,6 +58,7 @@ impl<'a> Subject<'a> {
 
     /// Calls `with` on the one spelling that a snapshot stores. It allocates nothing unless the
     /// subject is over the id limit.
+    #[inline]
     pub fn canonical<R>(&self, fold_users: bool, with: impl FnOnce(&str) -> R) -> R {
         let (folded, exact) = self.split(fold_users);
         if !folded.bytes().any(|byte| byte.is_ascii_uppercase()) {

@@ -27,8 +27,18 @@ fn uid(kind: &EntityTypeName, id: impl AsRef<str>) -> EntityUid {
 }
 
 impl Cedar {
-    pub fn load(company: &Company) -> Result<Self, Box<dyn Error>> {
-        let types @ [user_type, action_type, place_type] = &["User".parse()?, "Action".parse()?, "Place".parse()?];
+    fn types() -> Result<[EntityTypeName; 3], Box<dyn Error>> {
+        Ok(["User".parse()?, "Action".parse()?, "Place".parse()?])
+    }
+
+    pub fn load((policies, entities): &(String, String)) -> Result<Self, Box<dyn Error>> {
+        let (policies, entities) = (policies.parse()?, Entities::from_json_str(entities, None)?);
+        Ok(Self { authorizer: Authorizer::new(), policies, entities, types: Self::types()? })
+    }
+
+    /// The company's policies as text, and its entities as JSON.
+    pub fn files(company: &Company) -> Result<(String, String), Box<dyn Error>> {
+        let [user_type, action_type, place_type] = &Self::types()?;
         let group_type = "Group".parse()?;
         let group = |group: &usize| uid(&group_type, group.to_string());
         let policy = |role| {
@@ -36,7 +46,7 @@ impl Cedar {
                 r#"permit(principal, action in Action::"role{role}", resource) when {{ resource.hasTag("role{role}") && principal in resource.getTag("role{role}") }};"#
             )
         };
-        let policies = (0..company.roles.len()).map(policy).collect::<String>().parse()?;
+        let policies = (0..company.roles.len()).map(policy).collect();
 
         let mut entities = Vec::new();
         for (id, parent) in company.parents.iter().enumerate() {
@@ -74,12 +84,8 @@ impl Cedar {
             let place = uid(place_type, format!("/org{organization}/project{project}@{environment}"));
             entities.push(Entity::new_with_tags(place, [], HashSet::new(), tags)?);
         }
-        Ok(Self {
-            authorizer: Authorizer::new(),
-            policies,
-            entities: Entities::from_entities(entities, None)?,
-            types: types.clone(),
-        })
+        let entities: Vec<_> = entities.iter().map(Entity::to_json_string).collect::<Result<_, _>>()?;
+        Ok((policies, format!("[{}]", entities.join(","))))
     }
 
     pub fn allows(&self, question: &Question) -> bool {

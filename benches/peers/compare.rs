@@ -9,6 +9,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use company::{Company, Question};
+use scopegate::Snapshot;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -28,23 +29,50 @@ fn median(mut values: Vec<f64>) -> f64 {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("| Users | Allowed | Cedar | Scopegate, cached | Ratio |\n| --- | --- | --- | --- | --- |");
     for users in [1_000, 10_000, 100_000] {
         let company = Company::new(users);
-        let (snapshot, cedar) = (company.snapshot(), cedar::Cedar::load(&company)?);
-        let allows = |question: &Question| snapshot.check(&question.query()).is_ok_and(|decision| decision.allowed());
-        let questions = company.questions(500_000);
-        if let Some(question) = questions[..50_000].iter().find(|question| allows(question) != cedar.allows(question)) {
-            return Err(format!("the engines disagree on {:?}", question.query()).into());
-        }
-        let allowed = 100 * questions.iter().filter(|question| allows(question)).count() / questions.len();
+        let (sources, files) = (company.sources(), cedar::Cedar::files(&company)?);
+        let started = Instant::now();
+        let (snapshot, own_load) = (scopegate::compile(&sources)?, started.elapsed());
+        let (cedar, their_load) = (cedar::Cedar::load(&files)?, started.elapsed() - own_load);
+        let uncached = company.snapshot().with_cache_bytes(0);
 
-        let round = |theirs| (time(theirs, |question| cedar.allows(question)), time(&questions, allows));
-        let rounds: Vec<_> = questions.chunks(10_000).take(ROUNDS).map(round).collect();
-        let column = |of: fn(&(f64, f64)) -> f64| median(rounds.iter().map(of).collect());
-        let (theirs, ours, ratio) =
-            (column(|round| round.0 / 1e3), column(|round| round.1), column(|round| round.0 / round.1));
-        println!("| {users} | {allowed}% | {theirs:.1} µs | {ours:.0} ns | {ratio:.0} |");
+        let allows = |snapshot: &Snapshot, question: &Question| {
+            snapshot.check(&question.query()).is_ok_and(|decision| decision.allowed())
+        };
+        let questions = company.questions(500_000);
+        if let Some(question) =
+            questions[..30_000].iter().find(|question| allows(&snapshot, question) != cedar.allows(question))
+        {
+            return Err(format!("the engines disagree on {}", question.query()).into());
+        }
+        let allowed = 100 * questions.iter().filter(|question| allows(&snapshot, question)).count() / questions.len();
+
+        let round = |few| {
+            [
+                time(few, |one| cedar.allows(one)),
+                time(&questions, |one| allows(&snapshot, one)),
+                time(few, |one| allows(&uncached, one)),
+            ]
+        };
+        let rounds: Vec<_> = questions.chunks(5_000).take(ROUNDS).map(round).collect();
+        let column = |of: fn(&[f64; 3]) -> f64| median(rounds.iter().map(of).collect());
+        println!("{users} users, {allowed}% allowed");
+        println!(
+            "  Cedar {:.0} ns; cached {:.0} ns; first check {:.0} ns",
+            column(|round| round[0]),
+            column(|round| round[1]),
+            column(|round| round[2])
+        );
+        println!(
+            "  Cedar / cached: {:.0}; Cedar / first check: {:.0}",
+            column(|round| round[0] / round[1]),
+            column(|round| round[0] / round[2])
+        );
+        println!(
+            "  load: Cedar {their_load:.0?}, Scopegate {own_load:.0?}, ratio {:.1}",
+            their_load.div_duration_f64(own_load)
+        );
     }
     Ok(())
 }

@@ -136,6 +136,22 @@ impl Company {
         scopegate::compile(&self.sources()).expect("a valid policy")
     }
 
+    /// The roles that a question's user has at its scope and in its environment.
+    pub fn roles_for(&self, question: &Question) -> std::collections::BTreeSet<usize> {
+        let user = question.principal.trim_start_matches("user:user").parse().unwrap_or(0);
+        let groups: Vec<_> = self.groups_of(user).collect();
+        let reaches = |binding: &&Binding| {
+            groups.contains(&binding.group)
+                && binding.environment.is_none_or(|own| own == question.environment)
+                && format!("{}/", question.scope).starts_with(&format!("{}/", binding.scope()))
+        };
+        self.bindings.iter().filter(reaches).map(|binding| binding.role).collect()
+    }
+
+    fn groups_of(&self, user: usize) -> impl Iterator<Item = usize> {
+        self.users[user].iter().flat_map(|group| std::iter::successors(Some(*group), |group| self.parents[*group]))
+    }
+
     /// Questions by random users. Half aim at one of the user's bindings, and half are random.
     pub fn questions(&self, count: usize) -> Vec<Question> {
         let mut rng = Rng::with_seed(count as u64);
@@ -144,10 +160,7 @@ impl Company {
         self.bindings.iter().for_each(|binding| bound[binding.group].push(binding));
         let question = |_| {
             let user = rng.usize(..self.users.len());
-            let lineage = self.users[user]
-                .iter()
-                .flat_map(|group| std::iter::successors(Some(*group), |group| self.parents[*group]));
-            let own: Vec<_> = lineage.flat_map(|group| &bound[group]).collect();
+            let own: Vec<_> = self.groups_of(user).flat_map(|group| &bound[group]).collect();
             let aim = rng.choice(own).filter(|_| rng.bool());
             let permissions = aim.map_or(&permissions, |binding| &self.roles[binding.role]);
             let organization = aim.map_or_else(|| rng.usize(..self.organizations), |binding| binding.organization);

@@ -21,5 +21,6 @@ spec:
   action: CUSTOM
   provider: {name: scopegate}
   rules:
-    # Everything but the sidecar's own metrics and probes.
+    # Everything but the sidecar's own metrics and probes. If an app listens on 9192, change this
+    # together with `scopegate.io/ops-port`, or that app is left unguarded.
     - to: [{operation: {notPorts: ["9192"]}}]

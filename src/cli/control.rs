@@ -17,7 +17,7 @@ use super::transport::ListenArgs;
 use super::{Outcome, interval};
 use crate::control::{Admin, Feed, Plane, Publishing, Store};
 use crate::feed::{SigningKey, Token};
-use crate::net::{Address, Server, Shutdown, web};
+use crate::net::{Address, Capacity, Server, Shutdown, web};
 use crate::proto::admin_service_server::AdminServiceServer;
 use crate::proto::control_service_server::ControlServiceServer;
 use crate::proto::feed_service_server::FeedServiceServer;
@@ -102,7 +102,7 @@ impl Control {
                 "/readyz",
                 get(async move || if ready.is_current() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }),
             );
-        let server = Server { tell_peer: true, ..self.transport.bind(&self.listen).await? };
+        let server = Server { tell_peer: true, ..self.transport.bind(&self.listen, Capacity::LARGE).await? };
         let address = server.listener.address()?;
         server.spawn("the control plane", routes, &shutdown)?;
         started(address)?;

@@ -32,7 +32,7 @@ impl Inject {
         if changed == 0 {
             writeln!(
                 io::stderr(),
-                "nothing changed: no pod without a sidecar has the label `scopegate.io/inject: \"true\"`"
+                "nothing changed: each pod lacks the label `scopegate.io/inject: \"true\"` or has a container named `scopegate`"
             )?;
         }
         Ok(Outcome::Yes)

@@ -8,7 +8,7 @@ use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, block_on};
 use crate::kubernetes::{Injection, webhook};
-use crate::net::{Address, Shutdown};
+use crate::net::{Address, Capacity, Shutdown};
 
 /// Run the admission webhook that adds the sidecar to labelled pods
 ///
@@ -35,7 +35,7 @@ impl Injector {
         let _logs = self.logs.start();
         block_on(async {
             let shutdown = Shutdown::new()?;
-            self.transport.bind(&self.listen).await?.spawn(
+            self.transport.bind(&self.listen, Capacity::SMALL).await?.spawn(
                 "the webhook",
                 webhook::routes(self.injection),
                 &shutdown,

@@ -16,7 +16,7 @@ use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
 use crate::identity::Source;
 use crate::limits;
-use crate::net::{Address, Shutdown, SlowLane, web};
+use crate::net::{Address, Capacity, Shutdown, SlowLane, web};
 use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
 use crate::sidecar::{Sidecar, authzen, grpc};
 
@@ -119,6 +119,7 @@ impl Serve {
                 .any(|source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER)),
             "`{PRINCIPAL_HEADER}` is the sidecar's answer, and cannot be its source of identity"
         );
+        tokio::spawn(envoy.check_names());
         if dry_run {
             tracing::warn!("dry run: Envoy is told to let every request through");
         }
@@ -131,13 +132,13 @@ impl Serve {
             let public_url = self.public_url.map(|url| url.to_string().trim_end_matches('/').into());
             let routes =
                 authzen::routes(sidecar.clone(), if self.transport.has_tls() { "https" } else { "http" }, public_url);
-            self.transport.bind(address).await?.spawn(
+            self.transport.bind(address, Capacity::SMALL).await?.spawn(
                 "HTTP",
                 web::guarded(routes.merge(crate::console::read_only(sidecar.clone())), hosts),
                 &shutdown,
             )?;
         }
-        self.transport.bind(&self.listen).await?.spawn(
+        self.transport.bind(&self.listen, Capacity::SMALL).await?.spawn(
             "gRPC",
             grpc::routes(sidecar.clone(), envoy).await?,
             &shutdown,

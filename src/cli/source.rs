@@ -56,9 +56,9 @@ impl SourceArgs {
             Either::First(path) => {
                 let for_feed = self.state.is_some() || self.max_staleness.is_some() || !self.trusted_key.is_empty();
                 ensure!(!for_feed, "--state, --max-staleness and --trusted-key go with --feed, not --policy");
-                let source = FileSource::open(path.clone(), live.clone(), !self.poll_only);
+                let source = FileSource::open(path.clone(), live.clone(), self.poll_interval, !self.poll_only);
                 let source = source.with_context(|| format!("cannot load the policy `{}`", path.display()))?;
-                reloader.spawn(move || source.follow(self.poll_interval))?;
+                reloader.spawn(move || source.follow())?;
             }
             Either::Second(urls) => {
                 let (tls, token) = self.credentials.for_urls(&urls)?;

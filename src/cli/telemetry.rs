@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context as _, Result};
 
 use super::logging::Logs;
-use crate::net::{Address, Listener, Server, Shutdown};
+use crate::net::{Address, Capacity, Listener, Server, Shutdown};
 use crate::sidecar::{Live, operations};
 use crate::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
 
@@ -52,7 +52,12 @@ impl TelemetryArgs {
         ));
         let otlp = Otlp::from_environment(&metrics)?;
         if let Some(address) = &self.ops_listen {
-            let server = Server { listener: Listener::bind(address, 0o666).await?, tls: None, tell_peer: false };
+            let server = Server {
+                listener: Listener::bind(address, 0o666).await?,
+                tls: None,
+                tell_peer: false,
+                capacity: Capacity { connections: 64, bytes: 4 << 20 },
+            };
             server.spawn("operations", operations::routes(live.clone(), metrics.clone()), shutdown)?;
         }
         Ok(Telemetry { metrics: (self.ops_listen.is_some() || otlp.is_some()).then_some(metrics), log, otlp })

@@ -1,10 +1,11 @@
 //! The flags for listening and connecting safely.
 
+use std::num::{NonZeroU16, NonZeroUsize};
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use crate::net::{Address, ClientTls, Listener, Server, ServerTls};
+use crate::net::{Address, Capacity, ClientTls, Listener, Server, ServerTls};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Transport")]
@@ -24,6 +25,12 @@ pub(super) struct ListenArgs {
     /// The permissions of a Unix socket, in octal; the default lets an app under any uid connect
     #[arg(long, value_name = "MODE", default_value = "666", value_parser = octal)]
     socket_mode: u32,
+    /// Past this many connections, close the idlest [default: 512; 65536 on a control plane]
+    #[arg(long, value_name = "N")]
+    max_connections: Option<NonZeroUsize>,
+    /// When unfinished calls hold more than this, close the connection that holds most [default: 64; 2048 on a control plane]
+    #[arg(long, value_name = "MIB")]
+    max_buffered_mib: Option<NonZeroU16>,
 }
 
 impl ListenArgs {
@@ -52,10 +59,16 @@ impl ListenArgs {
         self.tls_cert.is_some()
     }
 
-    pub async fn bind(&self, address: &Address) -> Result<Server> {
+    /// Binds an address, with this capacity unless flags set another.
+    pub async fn bind(&self, address: &Address, usual: Capacity) -> Result<Server> {
+        let connections = self.max_connections.map_or(usual.connections, NonZeroUsize::get);
+        let capacity = Capacity {
+            connections,
+            bytes: self.max_buffered_mib.map_or(usual.bytes, |mib| usize::from(mib.get()) << 20),
+        };
         let files = self.tls_cert.as_ref().zip(self.tls_key.as_ref());
         let tls = files.map(|(cert, key)| ServerTls::load(cert, key, self.tls_client_ca.as_deref())).transpose()?;
-        Ok(Server { listener: Listener::bind(address, self.socket_mode).await?, tls, tell_peer: false })
+        Ok(Server { listener: Listener::bind(address, self.socket_mode).await?, tls, tell_peer: false, capacity })
     }
 }
 

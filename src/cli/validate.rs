@@ -1,15 +1,18 @@
 //! `scopegate validate`
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use serde::Serialize;
 
 use super::Outcome;
 use super::output::Format;
+use crate::document::Document;
+use crate::files::{FileKind, Listing};
+use crate::syntax::{Reader, Report};
 use crate::text::count;
-use crate::{Diagnostic, Severity, Sources, Stats};
+use crate::{Diagnostic, InvalidPolicy, Severity, Snapshot, Sources, Stats};
 
 /// List a policy's errors and warnings
 ///
@@ -37,18 +40,28 @@ struct Findings<'a> {
 impl Validate {
     pub fn run(self) -> Result<Outcome> {
         let compiled = crate::compile(&Sources::read(&self.path)?);
-        let (findings, outcome) = match &compiled {
-            Ok(snapshot) => (
-                Findings { valid: true, diagnostics: snapshot.warnings(), stats: Some(snapshot.stats()) },
-                Outcome::from(!self.deny_warnings || snapshot.warnings().is_empty()),
-            ),
-            Err(invalid) => {
-                (Findings { valid: false, diagnostics: invalid.diagnostics(), stats: None }, Outcome::Invalid)
-            }
+        let own = compiled.as_ref().map_or_else(InvalidPolicy::diagnostics, Snapshot::warnings);
+        let diagnostics = &[own, &policy_in_tests(&self.path)?].concat();
+        let findings =
+            Findings { valid: compiled.is_ok(), diagnostics, stats: compiled.as_ref().ok().map(Snapshot::stats) };
+        let outcome = match findings.valid {
+            true => Outcome::from(!self.deny_warnings || diagnostics.is_empty()),
+            false => Outcome::Invalid,
         };
         self.format.print(&findings)?;
         Ok(outcome)
     }
+}
+
+/// Warns of policy in a file that its name makes a test, such as one for an environment called `test`.
+fn policy_in_tests(path: &Path) -> Result<Vec<Diagnostic>> {
+    let (tests, mut report) = (Listing::of(path)?.contents(FileKind::Test)?, Report::default());
+    for (name, content) in tests.iter() {
+        for (key, place) in Reader::new().read(name, content, &mut report).iter().filter_map(Document::telltale) {
+            report.warning(place, format!("`{key}` has no effect in a test file")).help("take `.test` out of its name");
+        }
+    }
+    Ok(report.finish().into_iter().filter(|found| found.severity == Severity::Warning).collect())
 }
 
 impl fmt::Display for Findings<'_> {

@@ -19,6 +19,16 @@ impl Compiler<'_> {
             if let Some(scope) = self.policy.scopes.find(&target.scope)
                 && groups.find_at(scope, &target.id).is_none()
             {
+                let defined = |scope| groups.find_at(scope, &target.id).filter(|group| !groups[*group].undefined);
+                if let Some(hidden) = self.policy.scopes.upward(scope).find_map(defined) {
+                    let (id, there) = (Quoted(&target.id), Quoted(self.policy.scopes.name(groups.scope(hidden))));
+                    let message = format!(
+                        "group {id} is not defined at {}, and would hide the one at {there}",
+                        Quoted(&target.scope)
+                    );
+                    self.report.error(place, message).help("correct the reference's scope, or define the group there");
+                    continue;
+                }
                 let (id, group) = (At { place, value: target.id.as_str().into() }, Group::new(GroupSource::Custom));
                 if self.report.define(groups, "group", scope, &id, Group { undefined: true, ..group }).is_some()
                     && !self.report.may_be_lost(&id)

@@ -34,7 +34,14 @@ impl Input {
         self.files.push(name.into());
         for node in reader.read(name, content, report) {
             match node.get("apiVersion") {
-                Some(version) => _ = self.catalog.add(&node, version, report),
+                Some(version) => {
+                    if let Some((key, place)) = Document::telltale(&node) {
+                        report
+                            .error(place, format!("a document with `apiVersion` has the policy key `{key}`"))
+                            .help("is a `---` missing above it?");
+                    }
+                    self.catalog.add(&node, version, report);
+                }
                 None => self.documents.extend(decode::<Document>(&node, report)),
             }
         }

@@ -163,6 +163,11 @@ impl Compiler<'_> {
     pub(super) fn principal(&mut self, subject: Subject<'_>, place: Place) -> Option<PrincipalId> {
         let what = subject.kind.as_str();
         self.report.check_id(what, subject.id, place)?;
+        if subject.id.split(',').skip(1).any(|part| Subject::parse(part.trim_start()).is_some()) {
+            self.report
+                .warning(place, format!("{what} {} looks like a list", Quoted(subject.id)))
+                .help("give each principal its own entry");
+        }
         subject.canonical(self.policy.case_insensitive_users, |name| {
             if name.len() > limits::ID_BYTES {
                 self.report.check_literal(what, name, place)?;

@@ -10,6 +10,9 @@ use crate::routing::{PathPattern, Question, Route, Routes, Shape, Template, host
 use crate::syntax::{At, Text};
 use crate::text::Quoted;
 
+const METHODS: &str =
+    "* GET HEAD POST PUT PATCH DELETE OPTIONS CONNECT TRACE QUERY PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK";
+
 impl Compiler<'_> {
     pub(super) fn routes(&mut self, documents: &[Document]) {
         let written = joined(documents, |document| &document.routes);
@@ -18,9 +21,12 @@ impl Compiler<'_> {
             self.report.error(extra.place, format!("the policy is over the limit of {} routes", limits::ROUTES));
             return;
         }
+        let indexed = Routes::new(routes);
+        let routes = &indexed.all;
         let shapes: HashSet<_> = routes.iter().map(|route| &route.shape).collect();
         for (index, route) in routes.iter().enumerate() {
-            let clash = routes[..index].iter().find(|other| match route.shape == other.shape {
+            let earlier = indexed.near(&route.shape).into_iter().take_while(|other| *other < index);
+            let clash = earlier.map(|other| &routes[other]).find(|other| match route.shape == other.shape {
                 true => route.pattern.trailing_slash == other.pattern.trailing_slash,
                 // The overlap is settled if it is one of the two, or has a route of its own.
                 false => route.shape.intersection(&other.shape).is_some_and(|overlap| !shapes.contains(&overlap)),
@@ -38,7 +44,8 @@ impl Compiler<'_> {
                 self.report.error(route.place, message).help(help);
             }
         }
-        self.policy.routes = Routes::new(routes);
+        drop(shapes);
+        self.policy.routes = indexed;
     }
 
     /// One route for each method.
@@ -56,6 +63,10 @@ impl Compiler<'_> {
                 .help("write it like `GET /a/{b}`, `PUT|POST /a` or `\"* /a/**\"`");
             return None;
         };
+        for method in methods.split('|').filter(|method| !METHODS.split(' ').any(|known| known == *method)) {
+            let help = self.report.suggest(method, METHODS.split(' '));
+            self.report.warning(text.place, format!("{} is not a usual HTTP method", Quoted(method))).help = help;
+        }
         let path = path.trim_start();
         let pattern = PathPattern::parse(path)
             .map_err(|fault| _ = self.report.error(text.place, format!("path {} {fault}", Quoted(path))))

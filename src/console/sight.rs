@@ -78,6 +78,11 @@ impl Sight {
         policy.scopes.find(path).is_some_and(|scope| self.shows(scope))
     }
 
+    /// Whether a path is shown, or would be if it were declared.
+    pub fn reaches(&self, policy: &Policy, path: &str) -> bool {
+        self.shows_path(policy, path) || self.require(policy, path).is_ok()
+    }
+
     /// Requires that the reader may ask about access at a scope.
     pub(super) fn require(&self, policy: &Policy, path: &str) -> Result<(), Status> {
         // A malformed scope is for the query to report.

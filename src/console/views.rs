@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::Sight;
-use crate::inspect::BindingView;
 use crate::inspect::groups::Directory;
 use crate::inspect::review::selector_words;
+use crate::inspect::{BindingView, PermittedKind};
 use crate::snapshot::{BindingId, Criticality, Id, Policy, ScopeId, Table};
 use crate::text::Quoted;
 use crate::{Query, Snapshot};
@@ -41,7 +41,7 @@ pub(crate) fn view(
         "resource-groups" => viewer.resource_groups(),
         "principals" => viewer.principals()?,
         "check" => viewer.check()?,
-        "who" => viewer.page("", viewer.ask(|query| snapshot.principals(query))?),
+        "who" => viewer.who()?,
         _ => return Err(Status::not_found(format!("there is no view {}", Quoted(name)))),
     };
     content["revision"] = revision.into();
@@ -236,6 +236,27 @@ impl<'a> Viewer<'a> {
     fn check(&self) -> Result<Value, Status> {
         let mut explanation = self.ask(|query| self.snapshot.explain(query))?;
         explanation.misses.retain(|miss| self.sight.shows_path(self.policy, miss.binding.scope));
-        Ok(json!(explanation))
+        let groups = &self.policy.groups;
+        let shown = |name| groups.ids().any(|id| groups.name(id) == name && self.sight.shows(groups.scope(id)));
+        let mut content = json!(explanation);
+        for (index, step) in explanation.grant.iter().flat_map(|grant| &grant.through).enumerate() {
+            if step.strip_prefix("group:").is_some_and(|name| !shown(name)) {
+                content["grant"]["through"][index] = "a group that you may not view".into();
+            }
+        }
+        Ok(content)
+    }
+
+    fn who(&self) -> Result<Value, Status> {
+        let mut found = self.ask(|query| self.snapshot.principals(query))?;
+        // Binding `user:*` must not be a way to list all users.
+        if !self.sight.sees_all() {
+            let wildcards = found.iter().filter(|entry| entry.kind == PermittedKind::Any);
+            let kinds: Vec<_> = wildcards.map(|entry| entry.principal.replace('*', "")).collect();
+            found.retain(|entry| {
+                entry.kind == PermittedKind::Any || !kinds.iter().any(|kind| entry.principal.starts_with(kind))
+            });
+        }
+        Ok(self.page("", found))
     }
 }

@@ -34,20 +34,26 @@ impl FeedService for Feed {
             return Err(Status::invalid_argument("the first message must be a hello"));
         };
         let registration = Registration::new(plane.clone());
-        registration.set(Follower { name: shortened(&hello.name), revision: hello.revision, error: String::new() });
+        let head = plane.heads().borrow().revision.clone();
+        let error = match hello.revision == head.number && hello.digest != head.digest {
+            true => "its digest is not this revision's",
+            false => "",
+        };
+        registration.set(Follower { name: shortened(&hello.name), revision: hello.revision, error: error.into() });
         // With room for one message, a stalled sidecar holds on to one revision and no backlog.
         let (outgoing, stream) = mpsc::channel(1);
         tokio::spawn(async move {
             let patience = PATIENCE + plane.heartbeat * 3;
             let status = tokio::select! {
                 () = read_reports(incoming, &registration, &hello.name, patience) => None,
-                ended = send_revisions(&plane, &hello, &outgoing, patience) => ended,
+                ended = send_revisions(&plane, &hello, &registration, &outgoing, patience) => ended,
             };
-            drop(registration);
             if let Some(status) = status {
                 // The stream ends whether or not the sidecar hears why.
                 let _ = outgoing.try_send(Err(status));
             }
+            drop(outgoing);
+            registration.end().await;
         });
         Ok(Response::new(ReceiverStream::new(stream)))
     }
@@ -75,13 +81,23 @@ async fn read_reports(
 }
 
 /// Sends until the sidecar is gone, or this replica cannot go on, which it returns.
-async fn send_revisions(plane: &Plane, hello: &Hello, outgoing: &Outgoing, patience: Duration) -> Option<Status> {
+async fn send_revisions(
+    plane: &Plane,
+    hello: &Hello,
+    registration: &Registration,
+    outgoing: &Outgoing,
+    patience: Duration,
+) -> Option<Status> {
     let send =
         async |message| outgoing.send_timeout(Ok(FollowResponse { message: Some(message) }), patience).await.ok();
     let (mut heads, mut sent) = (plane.heads(), (hello.revision, hello.digest.clone()));
     while plane.is_current() {
         let head = heads.borrow_and_update().clone();
-        let updates = head.updates_from(sent.0, &sent.1);
+        // A delta would start from the revision that the sidecar rejected.
+        let updates = match registration.stuck_at().filter(|_| sent.0 < head.revision.number) {
+            Some(serving) => head.updates_from(serving, &[]),
+            None => head.updates_from(sent.0, &sent.1),
+        };
         for update in updates {
             send(follow_response::Message::Update(update.clone())).await?;
         }

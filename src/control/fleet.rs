@@ -14,6 +14,9 @@ use crate::proto::{FleetResponse, Follower};
 
 /// Changes gather for this long before they are written to the store.
 const GATHERING: Duration = Duration::from_millis(100);
+/// How long a sidecar that left while behind stays listed. It is over a sidecar's longest backoff.
+const LINGERING: Duration = Duration::from_secs(12);
+const DISCONNECTED: &str = "it disconnected while behind";
 
 pub(super) struct Fleet {
     replica: String,
@@ -22,7 +25,8 @@ pub(super) struct Fleet {
     changed: Notify,
 }
 
-/// A sidecar's entry, which goes when this is dropped.
+/// A sidecar's entry. One that is behind outlives this for a while, so that reconnecting cannot
+/// pass for having the revision.
 pub(super) struct Registration {
     plane: Arc<Plane>,
     id: u64,
@@ -53,14 +57,35 @@ impl Registration {
     }
 
     pub fn set(&self, follower: Follower) {
-        if self.plane.fleet.followers().insert(self.id, follower.clone()) != Some(follower) {
+        let mut followers = self.plane.fleet.followers();
+        if !followers.contains_key(&self.id) {
+            let earlier =
+                followers.iter().find(|(_, other)| other.name == follower.name && other.error == DISCONNECTED);
+            if let Some(id) = earlier.map(|(id, _)| *id) {
+                followers.remove(&id);
+            }
+        }
+        if followers.insert(self.id, follower.clone()) != Some(follower) {
             self.plane.fleet.changed();
         }
     }
-}
 
-impl Drop for Registration {
-    fn drop(&mut self) {
+    /// The revision that the sidecar serves, if it has rejected a later one.
+    pub fn stuck_at(&self) -> Option<u64> {
+        let followers = self.plane.fleet.followers();
+        followers.get(&self.id).filter(|follower| !follower.error.is_empty()).map(|follower| follower.revision)
+    }
+
+    /// Ends the entry: at once if the sidecar is up to date.
+    pub async fn end(self) {
+        let newest = self.plane.heads().borrow().revision.number;
+        let behind = |follower: &&mut Follower| follower.revision != newest || !follower.error.is_empty();
+        let marked =
+            self.plane.fleet.followers().get_mut(&self.id).filter(behind).map(|own| own.error = DISCONNECTED.into());
+        if marked.is_some() {
+            self.plane.fleet.changed();
+            sleep(LINGERING).await;
+        }
         self.plane.fleet.followers().remove(&self.id);
         self.plane.fleet.changed();
     }

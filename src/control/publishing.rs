@@ -41,30 +41,28 @@ impl Publishing {
         loop {
             let head = plane.refresh().await.map_err(unavailable)?;
             let newest = head.revision.number;
-            if head.sources == sources && newest >= min_revision {
+            let edits = plane.store.edits_since_publish().await.map_err(unavailable)?;
+            let same = head.sources == sources;
+            // Publishing the edited files makes a revision, which records that the publisher has them.
+            if same && newest >= min_revision && (edits == 0 || base_revision.is_some_and(|base| base != newest)) {
                 return Ok(PublishResponse { revision: newest, created: false });
             }
             match base_revision {
                 Some(base) if base != newest => {
                     return Err(Status::aborted(format!("the newest revision is {newest}, not {base}")));
                 }
-                None if !overwrite => self.refuse_to_undo_edits(newest).await?,
+                None if edits > 0 && !overwrite && !same => {
+                    return Err(Status::aborted(format!(
+                        "this would undo {} made through the admin API; export and merge them, then give --base-revision {newest}, or give --overwrite",
+                        count(edits, "edit")
+                    )));
+                }
                 _ => {}
             }
             let revision = min_revision.max(newest + 1);
             if plane.commit(&head, &sources, None, revision, record.clone()).await? {
                 return Ok(PublishResponse { revision, created: true });
             }
-        }
-    }
-
-    async fn refuse_to_undo_edits(&self, newest: u64) -> Result<(), Status> {
-        match self.0.store.edits_since_publish().await.map_err(unavailable)? {
-            0 => Ok(()),
-            edits => Err(Status::aborted(format!(
-                "this would undo {} made through the admin API; export and merge them, then give --base-revision {newest}, or give --overwrite",
-                count(edits, "edit")
-            ))),
         }
     }
 

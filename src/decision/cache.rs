@@ -98,6 +98,7 @@ impl Cache {
     }
 
     /// Calls `with` on what the principal with this canonical name has.
+    #[inline]
     pub fn principal<R>(&self, policy: &Policy, name: &str, with: impl FnOnce(&Effective) -> R) -> R {
         if let Some(entry) = self.principals.get(name) {
             return with(entry.read());

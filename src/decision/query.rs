@@ -75,6 +75,7 @@ impl<'a> Query<'a> {
     }
 
     /// Checks all that does not depend on the policy, and returns the principal and the owner.
+    #[inline]
     pub(super) fn parse(&self) -> Result<(Subject<'a>, Option<Subject<'a>>), InvalidQuery> {
         for (field, text) in [("principal", self.principal), ("permission", self.permission), ("scope", self.scope)] {
             if text.is_empty() {
@@ -116,6 +117,7 @@ impl fmt::Display for Query<'_> {
     }
 }
 
+#[inline]
 fn within_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
     match text.len() <= limits::ID_BYTES {
         true => Ok(()),
@@ -125,10 +127,11 @@ fn within_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
     }
 }
 
+#[inline]
 fn within_count(field: &'static str, count: usize, limit: usize) -> Result<(), InvalidQuery> {
     match count <= limit {
         true => Ok(()),
-        false => Err(InvalidQuery { field, fault: format!("has {count} entries, over the limit of {limit}") }),
+        false => Err(InvalidQuery { field, fault: format!("is over the limit of {limit} entries") }),
     }
 }
 

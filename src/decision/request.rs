@@ -70,6 +70,7 @@ impl Facts<'_> {
 }
 
 impl Policy {
+    #[inline]
     pub fn request<'a>(&self, query: &Query<'a>) -> Result<Request<'a>, InvalidQuery> {
         let (subject, owner) = query.parse()?;
         let permission = self.permissions.find(query.permission);
@@ -90,6 +91,7 @@ impl Policy {
         })
     }
 
+    #[inline]
     pub fn setting(&self, environment: &str, time: Option<SystemTime>) -> Setting {
         if environment.is_empty() {
             return Setting { environment: None, criticality: Criticality::Unnamed, time };
@@ -103,6 +105,7 @@ impl Policy {
     }
 
     /// The level of the gate that a request reaches, if any, and the request that opens it.
+    #[inline]
     pub fn gate_request<'a>(&self, request: &Request<'a>) -> Option<(LevelId, Request<'a>)> {
         let gate = self.permissions[request.permission?].gate.filter(|gate| gate.level <= request.position.level)?;
         let position = self.scopes.cut(request.position, gate.level);
@@ -129,10 +132,12 @@ impl Policy {
 }
 
 impl Snapshot {
+    #[inline]
     pub(crate) fn with_effective<R>(&self, subject: &Subject<'_>, with: impl FnOnce(&super::Effective) -> R) -> R {
         subject.canonical(self.policy.case_insensitive_users, |name| self.cache.principal(&self.policy, name, with))
     }
 
+    #[inline]
     pub(crate) fn facts<'a>(&'a self, request: &Request<'a>, permission: PermissionId) -> Facts<'a> {
         let Request { actor, position, resource, .. } = request;
         let policy = &self.policy;

@@ -88,8 +88,13 @@ impl Assembly {
         Ok(())
     }
 
+    /// The files as they stand, with no digest to vouch for them.
+    pub fn into_sources(self) -> Sources {
+        Sources { files: self.files }
+    }
+
     pub fn finish(self, expected: &[u8]) -> Result<(Sources, Digest), String> {
-        let sources = Sources { files: self.files };
+        let sources = self.into_sources();
         match sources.digest() {
             digest if digest.as_bytes() == expected => Ok((sources, digest)),
             digest => Err(format!("the policy's digest is {digest}, not the one stated")),

@@ -19,7 +19,7 @@ pub(super) fn verify(listing: &Listing, sources: &Sources, sums_name: &str, sums
         let actual = digests.get(file.same_as.as_ref().unwrap_or(&file.name).as_str());
         match expected.remove(&file.name) {
             Some(hash) if Some(&hash) != actual => return Err(format!("{} has another checksum", Quoted(&file.name))),
-            None if !one_file && file.same_as.is_none() => return Err(format!("{} is not listed", Quoted(&file.name))),
+            None if file.same_as.is_none() => return Err(format!("{} is not listed", Quoted(&file.name))),
             _ => {}
         }
     }

@@ -120,8 +120,9 @@ impl Walk {
         self.listing.folders.push(folder.clone());
         // The kubelet adds and removes the visible links only after the swap, so they can lag.
         let data = folder.join(VOLUME_DATA);
-        if data.is_symlink() {
-            return self.folder(&data, prefix, depth + 1);
+        let is_volume = data.is_symlink();
+        if is_volume {
+            self.folder(&data, prefix, depth + 1)?;
         }
 
         let entries = fs::read_dir(&folder).and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
@@ -136,6 +137,15 @@ impl Walk {
         for entry in entries.iter().filter(|entry| !entry.as_encoded_bytes().starts_with(b".")) {
             let (path, name) = (folder.join(entry), format!("{prefix}{}", entry.to_string_lossy()));
             let kind = FileKind::of(&name);
+            // Anything else beside them, such as a volume that is mounted inside this one, counts too.
+            if is_volume {
+                match fs::read_link(&path) {
+                    Ok(target) if target.iter().any(|part| part == VOLUME_DATA) => continue,
+                    Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => continue,
+                    _ if data.join(entry).exists() => return Err(ReadError::refused(&path, "is also in `..data`")),
+                    _ => {}
+                }
+            }
             match fs::metadata(&path) {
                 Ok(metadata) if !metadata.is_dir() && kind.is_none() => {}
                 Ok(_) if entry.to_str().is_none() => {

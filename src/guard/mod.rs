@@ -1,6 +1,7 @@
 //! Says whether a principal may turn one policy into another. All is judged under the old policy.
 
 mod authority;
+mod granting;
 mod objects;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,9 +12,9 @@ use serde::Serialize;
 pub(crate) use self::authority::Authority;
 use self::objects::{Key, Object};
 use crate::document::Verb;
-use crate::inspect::{Diff, Direction};
+use crate::inspect::Diff;
 use crate::names::is_within;
-use crate::snapshot::{BindingId, Criticality, Governed, GroupId, Id, Policy};
+use crate::snapshot::{Criticality, Governed, GroupId, Policy};
 use crate::text::Quoted;
 use crate::{InvalidQuery, Snapshot};
 
@@ -39,6 +40,8 @@ pub struct Refusal {
     pub change: String,
     /// Why.
     pub why: String,
+    /// The scope of what would change.
+    pub scope: String,
 }
 
 struct Change<'a> {
@@ -137,8 +140,11 @@ impl<'a> Guard<'a> {
                     self.authority.require(change.key.kind, change.verb, scope, setting).err()
                 })
                 .next();
-            self.refusals
-                .extend(why.or_else(|| self.role_in_use(change)).map(|why| Refusal { change: change.words(), why }));
+            self.refusals.extend(why.or_else(|| self.role_in_use(change)).map(|why| Refusal {
+                change: change.words(),
+                why,
+                scope: change.key.scope.into(),
+            }));
             reach.extend(scopes);
         }
         reach
@@ -185,7 +191,8 @@ impl<'a> Guard<'a> {
                 policy.group_at(key) == Some(*group) && (*verb == Verb::Delete || policy.groups[*group].is_plain())
             }),
             (Governed::Members, _) => {
-                (*verb == Verb::Delete || is_principal()) && made.any(|(group, _)| policy.group_at(key) == Some(*group))
+                let exempt = if *verb == Verb::Delete { other.group_at(key).is_none() } else { is_principal() };
+                exempt && made.any(|(group, _)| policy.group_at(key) == Some(*group))
             }
             _ => false,
         }
@@ -234,62 +241,8 @@ impl<'a> Guard<'a> {
             self.refusals.insert(Refusal {
                 change: format!("change access at {}", Quoted(&access.scope)),
                 why: "that lies outside the scopes of the changed objects".into(),
+                scope: access.scope.clone(),
             });
-        }
-    }
-
-    /// Nobody grants what they do not hold: neither now, nor through a binding that has no effect yet.
-    fn check_held(&mut self, diff: &Diff) {
-        let (old, new) = (self.old, &self.new.policy);
-        let altered = |kind, scope, name: &str| {
-            self.changes.iter().any(|change| {
-                (change.key.kind, change.key.scope, &*change.key.name) == (kind, new.scopes.name(scope), name)
-            })
-        };
-        let added =
-            self.changes.iter().filter(|change| change.verb == Verb::Create).filter_map(|change| change.object.binding);
-        let widened = (0..new.bindings.len()).map(BindingId::new).filter_map(|id| {
-            let binding = new.binding(id);
-            if binding.coverage.named().is_some_and(|group| {
-                altered(Governed::ResourceGroups, new.resource_groups.scope(group), new.resource_groups.name(group))
-            }) {
-                return Some((id, None));
-            }
-            let was = old.roles.find_at(
-                old.scopes.find(new.scopes.name(new.roles.scope(binding.role)))?,
-                new.roles.name(binding.role),
-            )?;
-            self.changes.iter().any(|change| change.key.kind == Governed::Roles).then_some((id, Some(was)))
-        });
-        let mut granted = Vec::new();
-        for (id, was) in added.map(|id| (id, None)).chain(widened) {
-            let (role, held_before) = (&new.roles[new.binding(id).role], |name, criticality| {
-                was.zip(old.permissions.find(name))
-                    .is_some_and(|(was, permission)| old.roles[was].holds(criticality, permission))
-            });
-            let is_new = |permission: &_| {
-                Criticality::ALL.into_iter().any(|criticality| {
-                    role.holds(criticality, *permission) && !held_before(new.permissions.name(*permission), criticality)
-                })
-            };
-            granted.extend(
-                new.permissions
-                    .ids()
-                    .filter(is_new)
-                    .flat_map(|permission| self.new.granted_by(id, permission, self.authority.now)),
-            );
-        }
-
-        let gained =
-            diff.changes.iter().filter(|change| change.direction == Direction::Gain).flat_map(|change| &change.access);
-        for access in gained.chain(&granted) {
-            if let Some(permission) = self.authority.lacks(self.new, access) {
-                let why = "nobody may grant more than they hold, or for longer".into();
-                self.refusals.insert(Refusal {
-                    change: format!("grant {} at {}", Quoted(permission), Quoted(&access.scope)),
-                    why,
-                });
-            }
         }
     }
 
@@ -304,6 +257,7 @@ impl<'a> Guard<'a> {
             self.refusals.insert(Refusal {
                 change: format!("delete {}", Quoted(old.principals.name(*id))),
                 why: "a super admin cannot be deleted".into(),
+                scope: "/".into(),
             });
         }
         let any_enabled = |policy: &Policy| policy.members_of(group).iter().any(|id| !policy.principals[*id].disabled);
@@ -311,6 +265,7 @@ impl<'a> Guard<'a> {
             self.refusals.insert(Refusal {
                 change: format!("leave group {} without an enabled member", Quoted(group)),
                 why: "the last super admin must stay".into(),
+                scope: "/".into(),
             });
         }
     }

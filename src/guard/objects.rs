@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::inspect::BindingView;
 use crate::inspect::probe::{resource_group_terms, terms};
-use crate::snapshot::{BindingId, Governed, GroupId, Holder, Id, Policy, RoleId, ScopeId};
+use crate::snapshot::{BindingId, Coverage, Governed, GroupId, Holder, Id, Policy, RoleId, ScopeId};
 use crate::text::Quoted;
 
 /// An object's identity.
@@ -34,29 +34,38 @@ impl Policy {
         (self.roles.name(id), self.scopes.name(self.roles.scope(id)))
     }
 
+    /// Whom a binding names, sorted.
+    pub(super) fn binding_principals(&self, id: BindingId) -> Vec<String> {
+        let groups = self.inverse().binding_groups.from(id).iter().map(|group| self.group_path(*group));
+        let others = BindingView::new(self, id).principals.into_iter().filter(|name| !name.starts_with("group:"));
+        let mut principals: Vec<_> = others.chain(groups).collect();
+        principals.sort_unstable();
+        principals
+    }
+
+    /// A binding's role, scope and resources.
+    pub(super) fn binding_offer(&self, id: BindingId) -> String {
+        let binding = self.binding(id);
+        let resources = match &binding.coverage {
+            Coverage::All => "all".into(),
+            Coverage::ThisScope => "this scope".into(),
+            // A named resource group is an object of its own, so only which one it is counts here.
+            Coverage::Named(group) => {
+                format!(
+                    "{:?}",
+                    (self.resource_groups.name(*group), self.scopes.name(self.resource_groups.scope(*group)))
+                )
+            }
+            Coverage::Inline(group) => resource_group_terms(self, group),
+        };
+        format!("{:?}", (self.role_path(binding.role), self.scopes.name(binding.scope), resources))
+    }
+
     /// All that a binding says, with the scopes that its names resolve to.
     pub(crate) fn binding_identity(&self, id: BindingId) -> String {
-        let (binding, view) = (self.binding(id), BindingView::new(self, id));
-        let groups = self.inverse().binding_groups.from(id).iter().map(|group| self.group_path(*group));
-        let mut principals: Vec<_> =
-            view.principals.into_iter().filter(|name| !name.starts_with("group:")).chain(groups).collect();
-        principals.sort_unstable();
-        // A named resource group is an object of its own, so only which one it is counts here.
-        let named = binding
-            .coverage
-            .named()
-            .map(|group| (self.resource_groups.name(group), self.scopes.name(self.resource_groups.scope(group))));
-        format!(
-            "{:?}",
-            (
-                &binding.id,
-                self.role_path(binding.role),
-                principals,
-                binding.disabled,
-                named,
-                terms(self, binding, named.is_none())
-            )
-        )
+        let binding = self.binding(id);
+        let limits = (binding.disabled, terms(self, binding, false));
+        format!("{:?}", (&binding.id, self.binding_offer(id), self.binding_principals(id), limits))
     }
 
     pub(super) fn objects(&self) -> BTreeMap<Key<'_>, Object> {

@@ -76,23 +76,28 @@ pub(crate) fn authority<B>(request: &hyper::Request<B>) -> Option<&str> {
 /// web page could point its own name at this server and read the answers.
 pub(crate) fn guarded(routes: Router, hosts: Vec<String>) -> Router {
     let hosts: Arc<[String]> = hosts.into();
-    routes.layer(DefaultBodyLimit::max(limits::REQUEST_BYTES)).layer(from_fn(move |request: Request, next: Next| {
-        let known = authority(&request).map(host_name).is_some_and(|host| {
-            host.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok()
-                || hosts.iter().map(String::as_str).chain(["localhost"]).any(|own| own.eq_ignore_ascii_case(host))
-        });
-        async move {
-            let id = request.headers().get("x-request-id").cloned();
-            let mut response = match known {
-                true => next.run(request).await,
-                false => {
-                    (StatusCode::MISDIRECTED_REQUEST, "this server does not answer for that host; see --http-host\n")
-                        .into_response()
-                }
-            };
-            response.headers_mut().extend(id.map(|id| (header::HeaderName::from_static("x-request-id"), id)));
-            response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, header::HeaderValue::from_static("nosniff"));
-            response
-        }
-    }))
+    routes.layer(DefaultBodyLimit::max(limits::SMALL_REQUEST_BYTES)).layer(from_fn(
+        move |request: Request, next: Next| {
+            let known = authority(&request).map(host_name).is_some_and(|host| {
+                host.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok()
+                    || hosts.iter().map(String::as_str).chain(["localhost"]).any(|own| own.eq_ignore_ascii_case(host))
+            });
+            async move {
+                let id = request.headers().get("x-request-id").cloned();
+                let mut response = match known {
+                    true => next.run(request).await,
+                    false => (
+                        StatusCode::MISDIRECTED_REQUEST,
+                        "this server does not answer for that host; see --http-host\n",
+                    )
+                        .into_response(),
+                };
+                response.headers_mut().extend(id.map(|id| (header::HeaderName::from_static("x-request-id"), id)));
+                response
+                    .headers_mut()
+                    .insert(header::X_CONTENT_TYPE_OPTIONS, header::HeaderValue::from_static("nosniff"));
+                response
+            }
+        },
+    ))
 }

@@ -73,21 +73,42 @@ impl Routes {
     ///
     /// A server may take `/ADMIN`, `/admin/` or `/admin;x` for `/admin`. Such a path therefore
     /// matches nothing, where it might have fallen through to a wider route that asks for less.
+    /// So does a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
     pub fn find(&self, target: &Target<'_>) -> Option<&Route> {
         let mut best = None;
         self.search(&self.root, &target.path.segments, &mut |route| {
             let Shape { service, host, method, .. } = &route.shape;
-            let rank = (route.shape.specificity(), route.pattern.is_spelled(target.path));
+            let rank =
+                (route.shape.specificity(), route.pattern.is_spelled(target.path), method.as_deref() != Some("GET"));
+            let as_get = |method: &str| method == "GET" && target.method.eq_ignore_ascii_case("HEAD");
             if service.as_deref().is_none_or(|service| target.service == Some(service))
                 && host.as_ref().is_none_or(|host| host.eq_ignore_ascii_case(target.host))
-                && method.as_ref().is_none_or(|method| method.eq_ignore_ascii_case(target.method))
+                && method.as_ref().is_none_or(|method| method.eq_ignore_ascii_case(target.method) || as_get(method))
                 && best.is_none_or(|(other, _)| rank > other)
             {
                 best = Some((rank, route));
             }
         });
-        let ((_, spelled), route) = best?;
+        let ((_, spelled, _), route) = best?;
         (spelled && route.shape.method.as_ref().is_none_or(|method| method == target.method)).then_some(route)
+    }
+
+    /// The indexes of the routes whose paths may overlap a shape's, in order.
+    pub fn near(&self, shape: &Shape) -> Vec<usize> {
+        let (mut found, mut pending) = (Vec::new(), vec![(&self.root, 0)]);
+        while let Some((branch, depth)) = pending.pop() {
+            found.extend(
+                branch.routes.iter().filter(|index| depth >= shape.segments.len() || self.all[**index].shape.open),
+            );
+            let next: Vec<_> = match shape.segments.get(depth) {
+                None if !shape.open => continue,
+                Some(Some(text)) => branch.literal.get(text).into_iter().collect(),
+                _ => branch.literal.values().collect(),
+            };
+            pending.extend(next.into_iter().chain(branch.any.as_deref()).map(|next| (next, depth + 1)));
+        }
+        found.sort_unstable();
+        found
     }
 
     fn search<'r>(&'r self, branch: &Branch, segments: &[Cow<'_, str>], found: &mut impl FnMut(&'r Route)) {

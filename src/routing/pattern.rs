@@ -73,6 +73,9 @@ impl PathPattern {
                 (Some(name), Some(_)) if is_name(name) => pattern.rest = Some(name.into()),
                 (Some(name), None) if is_name(name) => pattern.segments.push(Segment::Capture(name.into())),
                 _ if segment == "**" => pattern.rest = Some(String::new()),
+                _ if segment.starts_with(':') || (segment.starts_with('<') && segment.ends_with('>')) => {
+                    return Err("has a segment like `:name` or `<name>`; write a capture as `{name}`");
+                }
                 _ if segment.contains(['{', '}', '*']) => {
                     return Err("has a segment that is not plain text, `{name}`, `{name...}` or `**`");
                 }

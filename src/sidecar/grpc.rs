@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use futures_util::FutureExt as _;
-use hyper::body::Incoming;
+use tonic::body::Body;
 use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tower::Service as _;
 
 use super::Sidecar;
-use super::decisions::Decisions;
+use super::decisions;
 use super::envoy::{self, Envoy};
 use super::queries::Queries;
 use crate::net::Handler;
-use crate::proto::decision_service_server::{DecisionServiceServer, SERVICE_NAME};
+use crate::proto::decision_service_server::SERVICE_NAME;
 use crate::proto::query_service_server::{self, QueryServiceServer};
 use crate::{limits, proto};
 
@@ -46,17 +46,20 @@ pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl H
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let others = Routes::new(health)
-        .add_service(QueryServiceServer::new(Queries(sidecar.clone())))
+        .add_service(
+            QueryServiceServer::new(Queries(sidecar.clone())).max_decoding_message_size(limits::SMALL_REQUEST_BYTES),
+        )
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .prepare();
-    let decisions = DecisionServiceServer::new(Decisions(sidecar)).max_decoding_message_size(limits::REQUEST_BYTES);
-    let services = Arc::new((decisions, Arc::new(envoy), others));
+    let services = Arc::new((sidecar, Arc::new(envoy), others));
     // Going through the router would cost a check more than deciding it does.
-    Ok(tower::service_fn(move |request: hyper::Request<Incoming>| {
-        let (decisions, envoy, others) = &*services;
+    Ok(tower::service_fn(move |request: hyper::Request<Body>| {
+        let (sidecar, envoy, others) = &*services;
         match request.uri().path() {
-            path if path.starts_with("/scopegate.v1.DecisionService/") => decisions.clone().call(request),
+            decisions::CHECK => sidecar.clone().check(request).map(Ok).boxed(),
+            decisions::BATCH_CHECK => sidecar.clone().batch_check(request).map(Ok).boxed(),
+            decisions::CHECK_STREAM => sidecar.clone().check_stream(request).map(Ok).boxed(),
             envoy::CHECK_PATH => envoy.clone().call(request).map(Ok).boxed(),
             _ => others.clone().call(request).boxed(),
         }

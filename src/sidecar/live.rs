@@ -125,6 +125,11 @@ impl Live {
         }
     }
 
+    /// The revision, as it changes.
+    pub fn revisions(&self) -> watch::Receiver<u64> {
+        self.revision.subscribe()
+    }
+
     /// Whether health checks should pass, as that changes.
     pub fn readiness(&self) -> watch::Receiver<bool> {
         self.ready.subscribe()

@@ -10,6 +10,7 @@ pub(crate) mod operations;
 pub(crate) mod paging;
 mod queries;
 mod watch;
+pub(crate) mod wire;
 
 use std::sync::Arc;
 
@@ -59,7 +60,13 @@ impl Sidecar {
 }
 
 impl Loaded {
+    /// What a page token is tied to.
+    fn version(&self) -> (u64, &str) {
+        (self.revision, &self.digest)
+    }
+
     /// Decides a query, and tells telemetry.
+    #[inline]
     fn decide(&self, query: &Query<'_>, call: &mut Call<'_>) -> Result<Decision<'_>, InvalidQuery> {
         let answer = self.snapshot.check(query);
         call.record(&Event::answered(self, query, &answer));

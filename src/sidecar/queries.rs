@@ -30,7 +30,7 @@ impl Queries {
         let min_revision = query.min_revision;
         let work = move |loaded: &Loaded| {
             let query = Query::from(&query);
-            page(list(&loaded.snapshot, &query)?, loaded, &format!("{name} {query:?}"), &paging)
+            page(list(&loaded.snapshot, &query)?, loaded.version(), &format!("{name} {query:?}"), &paging)
         };
         self.0.slowly(min_revision, work).await.map(|(items, page)| (items, Some(page)))
     }
@@ -134,7 +134,7 @@ impl QueryService for Queries {
         let work = move |loaded: &Loaded| {
             let query = Query::from(&query);
             let inspect::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(&query)?;
-            let (clauses, page) = page(clauses, loaded, &format!("filter {query:?}"), &paging)?;
+            let (clauses, page) = page(clauses, loaded.version(), &format!("filter {query:?}"), &paging)?;
             let owners = owners.into_iter().map(|inspect::Owner { owner, scope, except }| Owner {
                 owner,
                 scope: scope.into(),

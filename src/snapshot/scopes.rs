@@ -51,6 +51,7 @@ pub(crate) struct Position {
 
 impl Scopes {
     /// The position of a scope, or what is wrong with its spelling.
+    #[inline]
     pub fn locate(&self, scope: &str) -> Result<Position, &'static str> {
         if let Some(declared) = self.find(scope) {
             return Ok(self.position(declared));

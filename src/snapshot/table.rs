@@ -66,6 +66,7 @@ impl<I: Id, V> Table<I, V> {
         self.find_at(ScopeId::ROOT, name)
     }
 
+    #[inline]
     pub fn find_at(&self, scope: ScopeId, name: &str) -> Option<I> {
         self.entries.get_index_of(&Lookup(scope, name)).map(I::new)
     }

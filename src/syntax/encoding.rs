@@ -25,6 +25,24 @@ pub(super) fn decode(bytes: &[u8], start: Place) -> (Cow<'_, str>, Option<Fault>
     (text, fault)
 }
 
+/// Editors and YAML 1.1 start a new line at these characters, where YAML 1.2 goes on with a comment.
+pub(super) fn check_comments(text: &str, start: Place) -> Result<(), Fault> {
+    if text.is_ascii() {
+        return Ok(());
+    }
+    let mut offset = 0;
+    for line in text.split_inclusive('\n') {
+        let hidden =
+            line.find('#').and_then(|hash| Some(hash + line[hash..].find(['\u{85}', '\u{2028}', '\u{2029}'])?));
+        if let Some(at) = hidden {
+            let fault = Fault::new(start.after(&text[..offset + at]), "a Unicode line separator follows `#`");
+            return Err(fault.help("replace it with a plain line break"));
+        }
+        offset += line.len();
+    }
+    Ok(())
+}
+
 fn utf8(bytes: &[u8]) -> (Cow<'_, str>, bool) {
     match str::from_utf8(bytes) {
         Ok(text) => (Cow::Borrowed(text), true),

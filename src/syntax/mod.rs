@@ -41,7 +41,8 @@ impl Reader {
         let parsed = match fault {
             Some(fault) => Err(fault),
             None if name.to_ascii_lowercase().ends_with(".json") => json::parse(&text, start),
-            None => yaml::parse(&text, start, &mut self.alias_bytes_left),
+            None => encoding::check_comments(&text, start)
+                .and_then(|()| yaml::parse(&text, start, &mut self.alias_bytes_left)),
         };
         if parsed.is_err() {
             report.lose(&text);

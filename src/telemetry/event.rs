@@ -10,17 +10,19 @@ use crate::{Decision, InvalidQuery, Query, Reason};
 pub(crate) enum Api {
     Check,
     BatchCheck,
+    CheckStream,
     ExtAuthz,
     AuthZen,
 }
 
 impl Api {
-    pub const ALL: [Self; 4] = [Self::Check, Self::BatchCheck, Self::ExtAuthz, Self::AuthZen];
+    pub const ALL: [Self; 5] = [Self::Check, Self::BatchCheck, Self::CheckStream, Self::ExtAuthz, Self::AuthZen];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Check => "check",
             Self::BatchCheck => "batch_check",
+            Self::CheckStream => "check_stream",
             Self::ExtAuthz => "ext_authz",
             Self::AuthZen => "authzen",
         }

@@ -43,6 +43,7 @@ impl Telemetry {
 }
 
 impl Call<'_> {
+    #[inline]
     pub fn record(&mut self, event: &Event<'_>) {
         if let Some(metrics) = &self.telemetry.metrics {
             metrics.count(self.api, event.outcome);

@@ -111,7 +111,12 @@ impl Otlp {
             .with_kind(SpanKind::Server)
             .start_with_context(tracer, &parent);
         span.is_recording().then(|| {
-            Box::new(CallSpan { span, single: matches!(api, Api::Check | Api::ExtAuthz), allowed: 0, denied: 0 })
+            Box::new(CallSpan {
+                span,
+                single: matches!(api, Api::Check | Api::CheckStream | Api::ExtAuthz),
+                allowed: 0,
+                denied: 0,
+            })
         })
     }
 

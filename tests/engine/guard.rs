@@ -167,6 +167,40 @@ fn nobody_grants_what_they_do_not_hold() {
 }
 
 #[test]
+fn narrowing_a_binding_grants_nothing() {
+    let wide = "{role: IDP Admin, principals: ['user:a', 'user:b'], scope: /o/p, environments: [dev], expires: 2090-01-01T00:00:00Z}";
+    expect(
+        &format!(
+            "{HARNESS}\n  - {wide}\n  - {{role: IDP Admin, principals: ['group:idle'], scope: /o/p, disabled: true}}"
+        ),
+        &[
+            ("lead", "'user:a', 'user:b' => 'user:a'", ""),
+            ("lead", "[dev], expires: 2090 => [dev], expires: 2080", ""),
+            ("lead", "[dev], expires: 2090 => [dev], disabled: true, expires: 2090", ""),
+            ("lead", "'user:a', 'user:b' => 'user:a', 'group:idle'", "grant `catalog:delete`"),
+            ("lead", "'user:a', 'user:b'], scope: /o/p, environments: [dev] => 'user:a'], scope: /o/p", "grant"),
+            ("lead", "[dev], expires: 2090 => [dev], expires: 2091", "grant"),
+            ("lead", "scope: /o/p, disabled: true => scope: /o/p", "grant"),
+        ],
+    );
+}
+
+#[test]
+fn a_membership_with_no_effect_yet_is_a_grant() {
+    let base = format!(
+        "{HARNESS}\n  - {{role: IDP Admin, principals: ['group:inner'], scope: /o/p}}\nprincipals: [{{id: 'user:off', disabled: true}}]"
+    );
+    expect(
+        &base,
+        &[
+            ("lead", "id: idle, => id: idle, parent: inner,", "grant `catalog:delete`"),
+            ("lead", "members: [\"user:ivy\" => members: [\"user:ivy\", \"user:off\"", "grant `catalog:delete`"),
+            ("lead", "id: idle, => id: idle, members: ['user:off'],", ""),
+        ],
+    );
+}
+
+#[test]
 fn wso2_icp_has_its_own_rules() {
     let project = |name: &str, member: &str| {
         format!("scopes: [/{name}] & groups: [{{id: {name} Admins, members: ['user:{member}']}}]")
@@ -182,6 +216,7 @@ fn wso2_icp_has_its_own_rules() {
             ("admin", &project("new", "friend"), "add member `user:friend`"),
             ("admin", "scopes: [/taken]", "add the binding of role `Project Admin` at `/taken`"),
             ("admin", "[/shop/orders] => [] &   - {id: shop Admins, members: [\"user:lead\"]}\n => ", ""),
+            ("admin", "[/shop/orders] => [] & [\"user:lead\"] => []", "remove member `user:lead`"),
             ("dev", "environments: [qa]", ""),
             ("dev", "environments: [{id: live, critical: true}]", "needs `environment_mgt:manage`"),
             ("dev", "{id: prod, critical: true} => prod", "change environment `prod`"),
@@ -245,7 +280,9 @@ fn nothing_that_a_project_admin_may_do_alters_a_decision_outside_the_project() {
     let (mut accepted, mut refused) = (0, 0);
     for seed in 0..std::env::var("SEEDS").map_or(10, |last| last.parse().unwrap()) {
         let mut random = Random::new(seed);
-        let mut policy = random.policy();
+        // Outside the project, a binding for all users could make the lead an admin there too.
+        let mut policy: Value =
+            serde_json::from_str(&random.policy().to_string().replace("user:*", "serviceaccount:*")).unwrap();
         let (first, mut current) = (compile(&policy).unwrap(), compile(&policy).unwrap());
         for _ in 0..12 {
             let next = attempt(&mut random, &policy);

@@ -19,8 +19,8 @@ fn a_malformed_query_names_its_field() {
     let mut cases = vec![
         (good.owner("backend"), "owner `backend` is not"),
         (good.resource_id(&long), "over the id length limit of 2048 bytes"),
-        (good.groups(&groups), "groups has 1001 entries, over the limit of 1000"),
-        (good.attributes(&attributes), "attributes has 257 entries, over the limit of 256"),
+        (good.groups(&groups), "groups is over the limit of 1000 entries"),
+        (good.attributes(&attributes), "attributes is over the limit of 256 entries"),
     ];
     cases.extend(
         ["", "alice", "user:", ":a", "robot:a", "group:a", &long]

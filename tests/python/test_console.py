@@ -101,7 +101,7 @@ class ControlPlane(Browser):
         self.save("Lost by 1 principal")
         wait_for("the deny", lambda: self.sidecar_says("staging") == 1)
         self.tab("History", "History")
-        self.see("remove the binding of role `Developer` at `/orders`", "history")
+        self.see("remove the binding of role Developer at /orders", "history")
 
         self.tab("Users", "Users")
         self.click("Disable user:sue")
@@ -127,7 +127,7 @@ class ControlPlane(Browser):
         self.click("Add binding at /")
         self.fill(role="Admin", principals="user:olga")
         self.click("Review")
-        self.see("needs `user_mgt:update_group_roles` at `/`", "refused", self.dialog)
+        self.see("needs user_mgt:update_group_roles at /", "refused", self.dialog)
         self.page.keyboard.press("Escape")
 
         self.click("orders", "link")
@@ -192,4 +192,4 @@ class Sidecar(Browser):
         self.see("user:wen@example.com → group:billing_team → group:engineering", "check")
         self.fill(id="other")
         self.click("Check")
-        self.see("resource group `Owned Entities` does not cover `other`", "denied")
+        self.see("resource group Owned Entities does not cover other", "denied")

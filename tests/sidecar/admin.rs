@@ -84,10 +84,8 @@ fn a_project_admin_manages_the_project_and_nothing_else() {
     assert!(!plane.allows(query));
     assert_eq!(plane.by("olga", &["create", "binding", &bind("/orders"), "-m", "for the migration"]).revision(), 2);
     assert!(plane.allows(query));
-    plane
-        .by("olga", &["create", "binding", &bind("/billing")])
-        .expect(1, "needs `user_mgt:update_group_roles` at `/billing`");
-    plane.by("sue", &["create", "binding", "{role: Typo, principals: [], scope: /}"]).expect(1, "holds no permission");
+    plane.by("olga", &["create", "binding", &bind("/billing")]).expect(1, "in a scope that you cannot view");
+    plane.by("vic", &["create", "binding", "{role: Typo, principals: [], scope: /}"]).expect(1, "holds no permission");
 
     let bindings = plane.show("olga", &["scope", "--scope", "/orders"])["bindings"]["items"].take();
     let key = |role: &str, scope: &str| {
@@ -254,6 +252,51 @@ fn concurrent_edits_lose_nothing_and_a_publish_does_not_undo_them() {
     plane.control.run(&["rollback", "1"]).expect(1, "would undo 10 edits");
     assert_eq!(plane.control.run(&["publish", EXAMPLE, "--overwrite"]).revision(), 12);
     assert_eq!(plane.control.run(&["rollback", "11"]).revision(), 13);
+
+    // Once the edited files are published, the next publish undoes nothing.
+    plane.by("root", &["add-members", "Support", "user:last"]).revision();
+    assert_eq!(plane.control.run(&["publish", &plane.export().path("")]).revision(), 15);
+    assert_eq!(plane.control.run(&["publish", EXAMPLE]).revision(), 16);
+}
+
+const TWO_PROJECTS: &str = "preset: harness-idp
+scopes: [/a, /b]
+principals: [{id: 'user:off', disabled: true}]
+roles: [{id: viewer, permissions: ['catalog:view']}]
+groups:
+  - {id: staff, members: ['user:off']}
+  - {id: secret, scope: /b, parent: staff, members: ['user:bob']}
+bindings:
+  - {role: IDP Admin, principals: ['user:root'], scope: /}
+  - {role: IDP Admin, principals: ['user:ann', 'group:staff'], scope: /a}
+  - {role: viewer, principals: ['user:*'], scope: /a}
+  - {role: viewer, principals: ['user:bob', 'user:secret'], scope: /b}
+";
+
+#[test]
+fn refusals_errors_and_answers_name_nothing_from_a_hidden_scope() {
+    let folder = Folder::new();
+    folder.write("p.yaml", TWO_PROJECTS);
+    let plane = Plane::start(&folder.path("p.yaml"));
+    for args in [
+        &["delete", "principal", "user:bob", "--dry-run"][..],
+        &["create", "binding", "{role: viewer, principals: ['group:secrt'], scope: /b}"],
+        &["show", "check", "principal=user:bob", "permission=catalog:edit", "--scope", "/a"],
+        &["show", "who", "permission=catalog:view", "--scope", "/a"],
+    ] {
+        let [limited, full] = ["ann", "root"].map(|user| format!("{:?}", plane.by(user, args)));
+        assert!(!limited.contains("secret") && full.contains("secret"), "{limited}\n{full}");
+    }
+}
+
+#[test]
+fn deleting_a_disabled_user_does_not_let_it_back_in() {
+    let folder = Folder::new();
+    folder.write("p.yaml", TWO_PROJECTS);
+    let plane = Plane::start(&folder.path("p.yaml"));
+    plane.by("root", &["delete", "principal", "user:off"]).expect(0, "stays listed as disabled");
+    assert!(!plane.allows("user:off catalog:view /a"));
+    assert_eq!(plane.show("root", &["group", "id=staff"])["has_member"]["total"], 0);
 }
 
 #[test]

@@ -72,6 +72,46 @@ fn checksums_admit_exactly_the_listed_set() {
     }
     folder.write("policy/SHA256SUMS", checksums(&[("model.yaml", "other")]));
     check(&folder.path("policy/model.yaml"), "user:a").expect(2, "has another checksum");
+    check(&folder.path("policy/access.yaml"), "user:a").expect(2, "is not listed");
+}
+
+const DISABLED: &str = "principals: [{id: 'user:a', disabled: true}]";
+
+#[test]
+fn files_beside_a_volumes_data_count() {
+    let folder = Folder::new();
+    folder.write("policy/..v1/model.yaml", MODEL);
+    folder.write("policy/..v1/access.yaml", grant("user:a"));
+    folder.link("policy/..data", "..v1");
+    folder.link("policy/gone.yaml", "..data/gone.yaml");
+    check(&folder.path("policy"), "user:a").expect(0, "allow");
+    folder.write("policy/users/flags.yaml", DISABLED);
+    check(&folder.path("policy"), "user:a").expect(1, "disabled");
+    folder.write("policy/access.yaml", "");
+    check(&folder.path("policy"), "user:a").expect(2, "is also in `..data`");
+}
+
+#[test]
+fn policy_that_would_be_skipped_is_reported() {
+    let group = "apiVersion: harness.io/v1\nkind: Group\nidentifier: interns\n";
+    for (name, content, code, text) in [
+        ("users.test.yml", DISABLED.into(), 1, "`principals` has no effect in a test file"),
+        ("joined.yaml", format!("{group}{DISABLED}"), 2, "is a `---` missing"),
+        ("comment.yaml", format!("# note\u{2028}{DISABLED}"), 2, "1:7: error: a Unicode line separator"),
+        ("list.yaml", DISABLED.replace("user:a", "user:a, user:b"), 1, "looks like a list"),
+        (
+            "hidden.yaml",
+            format!("groups: [{{id: admins}}]\n---\n{group}spec: {{parent: 'group:account.o/admins'}}"),
+            2,
+            "would hide the one at `/`",
+        ),
+        ("route.yaml", "routes: [{match: 'GET /v/:id', public: true}]".into(), 2, "write a capture as `{name}`"),
+        ("route.yaml", "routes: [{match: GTE /v, public: true}]".into(), 1, "`GTE` is not a usual HTTP method"),
+    ] {
+        let folder = Folder::with_policy("");
+        folder.write(&format!("policy/{name}"), content);
+        run(&["validate", "--deny-warnings", &folder.path("policy")]).expect(code, text);
+    }
 }
 
 #[test]

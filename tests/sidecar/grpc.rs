@@ -1,10 +1,10 @@
 //! What `DecisionService` answers.
 
 use scopegate::limits;
-use scopegate::proto::{CheckRequest, Reason};
+use scopegate::proto::{CheckRequest, CheckStreamRequest, Reason};
 use tonic::Code;
 
-use crate::harness::{Folder, Sidecar, grant, view, wait_for};
+use crate::harness::{Folder, Sidecar, block_on, grant, view, wait_for};
 use crate::support::interpreter::Interpreter;
 use crate::support::random::Random;
 
@@ -47,6 +47,28 @@ fn a_malformed_query_fails_a_check_and_only_its_item_of_a_batch() {
 }
 
 #[test]
+fn a_stream_answers_in_order_from_the_policy_of_the_moment() {
+    let folder = Folder::with_policy(&grant("user:a"));
+    let sidecar = Sidecar::on(&folder);
+    let (queries, outgoing) = tokio::sync::mpsc::unbounded_channel();
+    let outgoing = tokio_stream::wrappers::UnboundedReceiverStream::new(outgoing);
+    let mut answers = block_on(sidecar.client().check_stream(outgoing)).unwrap().into_inner();
+    let send = |check| queries.send(CheckStreamRequest { check: Some(check) }).unwrap();
+    let mut next = || block_on(answers.message()).map(|answer| answer.unwrap().result.unwrap());
+
+    let cases = [("user:a", Reason::Granted), ("a", Reason::InvalidQuery), ("user:b", Reason::NoBinding)];
+    cases.iter().cycle().take(3_000).for_each(|(principal, _)| send(view(principal)));
+    cases.iter().cycle().take(3_000).for_each(|(_, reason)| assert_eq!(next().unwrap().reason(), *reason));
+
+    folder.write("policy/access.yaml", "");
+    sidecar.wait_to_deny("user:a");
+    send(view("user:a"));
+    send(CheckRequest { min_revision: 9, ..view("user:a") });
+    assert_eq!(next().map(|answer| (answer.allowed, answer.revision)).unwrap(), (false, 2));
+    assert_eq!(next().unwrap_err().code(), Code::Unavailable);
+}
+
+#[test]
 fn batches_and_requests_have_limits() {
     let folder = Folder::with_policy(&grant("user:a"));
     let sidecar = Sidecar::on(&folder);
@@ -60,7 +82,7 @@ fn batches_and_requests_have_limits() {
     let status = sidecar.batch(vec![view("user:a"); limits::BATCH_CHECKS + 1]).unwrap_err();
     assert_eq!(
         (status.code(), status.message()),
-        (Code::InvalidArgument, "checks has 10001 entries, over the batch limit of 10000")
+        (Code::InvalidArgument, "checks is over the batch limit of 10000 entries")
     );
     let status =
         sidecar.check(CheckRequest { resource_id: "x".repeat(limits::REQUEST_BYTES), ..view("user:a") }).unwrap_err();

@@ -1,6 +1,7 @@
 //! Tests of the real binary.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
 
+mod abuse;
 mod admin;
 mod asking;
 mod authoring;

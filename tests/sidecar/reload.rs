@@ -170,6 +170,23 @@ fn a_writer_that_proc_does_not_show_is_known_by_its_events() {
 }
 
 #[test]
+fn a_change_that_no_close_follows_is_loaded_in_the_end() {
+    let folder = Folder::with_policy(&grant("user:a"));
+    let sidecar = Sidecar::start(&["--policy", &folder.path("policy"), "--poll-interval", "20ms"]);
+    folder.write("policy/access.yaml", grant("user:b"));
+    File::open(folder.path("policy/access.yaml")).unwrap().set_modified(SystemTime::now()).unwrap();
+    sidecar.wait_to_deny("user:a");
+}
+
+#[test]
+fn a_service_or_environment_that_the_policy_lacks_is_logged() {
+    let folder = Folder::with_policy("routes: [{match: GET /, service: billing, public: true}]");
+    let sidecar = Sidecar::start(&["--policy", &folder.path("policy"), "--service=biling", "--environment=prd"]);
+    assert!(sidecar.process.wait_for_log("no route names", 1).contains("biling"));
+    assert!(sidecar.process.wait_for_log("does not declare", 1).contains("prd"));
+}
+
+#[test]
 fn with_checksums_a_cut_file_is_not_loaded() {
     let (old, new) = (grant("user:a"), grant("user:b") + ONLY_DEV);
     let folder = Folder::with_policy(&old);

@@ -20,6 +20,23 @@ pub struct Ask {
 }
 
 impl Ask {
+    #[cfg(feature = "sidecar")]
+    pub fn request(&self, min_revision: u64) -> scopegate::proto::CheckRequest {
+        let Self { principal, permission, scope, id: resource_id, environment, owner, groups, attributes } =
+            self.clone();
+        scopegate::proto::CheckRequest {
+            principal,
+            permission,
+            scope,
+            resource_id,
+            environment,
+            owner,
+            groups,
+            attributes,
+            min_revision,
+        }
+    }
+
     pub fn query(&self) -> scopegate::Query<'_> {
         scopegate::Query::new(&self.principal, &self.permission, &self.scope)
             .resource_id(&self.id)

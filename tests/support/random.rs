@@ -236,12 +236,11 @@ impl Random {
         let same = |a: &Value, b: &Value| ["id", "scope", "type", "source"].iter().all(|key| a[key] == b[key]);
         match (key, self.0.u32(..3)) {
             ("bindings" | "resources" | "principals", 0) if !own.is_empty() => _ = own.remove(index),
-            ("bindings", 1) => own.push(self.binding()),
+            ("bindings", choice) if choice == 1 || own.is_empty() => own.push(self.binding()),
             ("bindings", _) => {
                 let key = self.pick(&["role", "principals", "scope", "environments", "expires"]);
-                own[index].as_object_mut().unwrap().remove(key);
                 let mut donors = std::iter::repeat_with(|| self.binding());
-                own[index][key] = donors.find_map(|donor| donor.get(key).cloned()).unwrap();
+                own[index][key] = donors.find_map(|donor| donor.get(key).cloned()).unwrap_or_default();
             }
             _ => {
                 let Some(new) = self.0.choice(others).cloned() else { return policy };

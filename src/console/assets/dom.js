@@ -39,8 +39,10 @@ export const link = (page, parameters, text) => h("a", { href: address(page, par
 export const scopeLink = (scope) => link("scope", { scope }, scope);
 export const tag = (text, kind = "") => h("span", { class: `tag ${kind}` }, text);
 export const soft = (text) => h("span", { class: "soft" }, text);
+/** A message from the server, with what it quotes in backticks set as code. */
+export const prose = (text) => text.split(/`([^`]*)`/).map((part, index) => index % 2 ? h("code", {}, part) : part);
 export const notice = (kind, text) =>
-  h("p", { class: `notice ${kind}`, role: kind === "bad" ? "alert" : "status" }, text);
+  h("p", { class: `notice ${kind}`, role: kind === "bad" ? "alert" : "status" }, text ? prose(text) : []);
 export const heading = (title, ...actions) => h("div", { class: "bar" }, h("h1", {}, title), actions);
 export const lines = (items) => h("ul", { class: "plain" }, items.map((item) => h("li", {}, item)));
 export const facts = (pairs) => h("dl", {}, pairs.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));

@@ -1,7 +1,7 @@
 // The two steps of every edit: fill in a form, then read its effect on access before saving.
 
 import { apply, session } from "./api.js";
-import { field, form, go, h, notice, refresh } from "./dom.js";
+import { field, form, go, h, notice, prose, refresh } from "./dom.js";
 
 /** The values of `scopegate.v1.Operation`. */
 export const Operation = { create: 1, replace: 2, delete: 3, addMembers: 4, removeMembers: 5, disable: 6, enable: 7 };
@@ -29,7 +29,7 @@ export function editButton(label, { title = label, fields = [], primary, then },
       const buttons = h("div", { class: "bar" }, h("span", {}), cancel, back, next);
       const attempt = async (values) => {
         next.disabled = true;
-        await submit(values).catch((error) => problem.textContent = error.message);
+        await submit(values).catch((error) => problem.replaceChildren(...prose(error.message)));
         next.disabled = false;
       };
       problem.textContent = "";
@@ -53,11 +53,13 @@ export function editButton(label, { title = label, fields = [], primary, then },
         h(
           "ul",
           {},
-          (effect.changes.length > 0 ? effect.changes : ["This changes nothing."]).map((text) => h("li", {}, text)),
+          (effect.changes.length > 0 ? effect.changes : ["This changes nothing."]).map((text) =>
+            h("li", {}, prose(text))
+          ),
         ),
         effect.notes.map((note) => notice("warn", note)),
         h("strong", {}, "Effect on access"),
-        h("pre", { tabindex: 0 }, effect.diff),
+        h("pre", { tabindex: 0 }, effect.diff.split("\n").map((line) => h("div", {}, line || " "))),
         field("Reason, for the history", "message"),
       ], back);
     };

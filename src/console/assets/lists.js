@@ -1,7 +1,7 @@
 // The plain lists: users, resource groups and environments, and the history.
 
 import { read, session } from "./api.js";
-import { card, field, h, heading, lines, link, pager, scopeLink, searchBox, soft, table, tag } from "./dom.js";
+import { card, field, h, heading, lines, link, pager, prose, scopeLink, searchBox, soft, table, tag } from "./dom.js";
 import { create, editButton, entries, Operation, optional, remove } from "./editing.js";
 import { groupLink } from "./groups.js";
 
@@ -71,12 +71,12 @@ export async function historyPage(parameters) {
   const history = await read("history", parameters);
   const rows = history.items.map(({ revision, time, author, message, audit }) => {
     const { changes = [], notes = [] } = JSON.parse(audit || "{}");
-    const details = [...changes, ...notes].filter((text) => text !== message).map(soft);
+    const details = [...changes, ...notes].filter((text) => text !== message).map((text) => soft(prose(text)));
     return [revision, h("time", { datetime: time }, new Date(time).toLocaleString()), [
       author,
       " ",
       !audit && tag("published"),
-    ], lines([message, ...details])];
+    ], lines([prose(message), ...details])];
   });
   const older = history.next_before > 0 && h("p", {}, link("history", { before: history.next_before }, "Older"));
   return [

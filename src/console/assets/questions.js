@@ -14,6 +14,7 @@ import {
   notice,
   pager,
   principal,
+  prose,
   scopeLink,
   soft,
   table,
@@ -61,7 +62,7 @@ function explanation({ allowed, message, grant, misses, more_misses: more }) {
     ];
     return [notice("good", `Allowed: ${message}.`), card("Why", null, facts(way))];
   }
-  const rows = misses.map((miss) => [binding(miss.binding), miss.message]);
+  const rows = misses.map((miss) => [binding(miss.binding), prose(miss.message)]);
   const closest = table(["Binding", "Why not"], rows, "No binding of this principal comes close.");
   return [notice("bad", `Denied: ${message}.`), card("Why", null, closest, more > 0 && soft(`And ${more} more.`))];
 }

@@ -10,7 +10,7 @@ use crate::names::Subject;
 use crate::proto::{ApplyResponse, Edit, Operation};
 use crate::snapshot::Policy;
 use crate::text::Quoted;
-use crate::{Snapshot, Sources};
+use crate::{Refusal, Snapshot, Sources};
 
 /// The new files, if the guard allows them, and what they change.
 pub(super) fn propose(
@@ -21,6 +21,8 @@ pub(super) fn propose(
 ) -> Result<(Sources, Snapshot, ApplyResponse), Status> {
     // Errors name what exists, which is not for those who have no part in administration.
     Sight::require_any_authority(old, who)?;
+    let sight = Sight::of(old, who).ok();
+    let compile = |sources: &Sources| compile(sources, sight.as_ref().is_some_and(Sight::sees_all));
     let mut editor = Editor { draft: Draft::new(sources), policy: &old.policy, notes: Vec::new() };
     edits.iter().try_for_each(|edit| editor.apply(edit))?;
     let (mut notes, (mut sources, rewritten)) = (editor.notes, editor.draft.finish());
@@ -39,11 +41,8 @@ pub(super) fn propose(
 
     let judgement = old.guard(&new, &who.principal, &who.groups)?;
     if !judgement.allowed {
-        let refusals: Vec<_> =
-            judgement.refusals.iter().take(20).map(|refusal| format!("you may not {refusal}")).collect();
-        let more =
-            judgement.refusals.len().checked_sub(20).filter(|more| *more > 0).map(|more| format!("\nand {more} more"));
-        return Err(Status::permission_denied(refusals.join("\n") + &more.unwrap_or_default()));
+        let shown = |scope: &str| scope == "/" || sight.as_ref().is_some_and(|sight| sight.reaches(&old.policy, scope));
+        return Err(refuse(&judgement.refusals, shown));
     }
     edits.iter().try_for_each(|edit| confirm_removal(edit, &new.policy))?;
 
@@ -59,10 +58,21 @@ pub(super) fn propose(
     Ok((sources, new, ApplyResponse { changes: judgement.changes, diff, diff_json, notes, ..ApplyResponse::default() }))
 }
 
-fn compile(sources: &Sources) -> Result<Snapshot, Status> {
+/// Lists the refusals, and says no more of those in hidden scopes than that there are some.
+fn refuse(refusals: &[Refusal], shown: impl Fn(&str) -> bool) -> Status {
+    let (shown, hidden): (Vec<_>, Vec<_>) = refusals.iter().partition(|refusal| shown(&refusal.scope));
+    let mut lines: Vec<_> = shown.iter().take(20).map(|refusal| format!("you may not {refusal}")).collect();
+    lines.extend((shown.len() > 20).then(|| format!("and {} more", shown.len() - 20)));
+    lines.extend((!hidden.is_empty()).then(|| "you may not make this change in a scope that you cannot view".into()));
+    Status::permission_denied(lines.join("\n"))
+}
+
+/// An error's help may suggest a name from any scope, so it is only for those who see them all.
+fn compile(sources: &Sources, with_help: bool) -> Result<Snapshot, Status> {
     crate::compile(sources).map_err(|invalid| {
         let errors = invalid.errors().take(10).map(|error| {
-            error.message.clone() + &error.help.as_ref().map(|help| format!(" ({help})")).unwrap_or_default()
+            error.message.clone()
+                + &error.help.as_ref().filter(|_| with_help).map(|help| format!(" ({help})")).unwrap_or_default()
         });
         Status::invalid_argument(format!("the policy would be invalid: {}", errors.collect::<Vec<_>>().join("; ")))
     })
@@ -73,7 +83,10 @@ fn confirm_removal(edit: &Edit, new: &Policy) -> Result<(), Status> {
     let principal =
         |name: &str| Subject::parse(name)?.canonical(new.case_insensitive_users, |name| new.principals.find(name));
     let stays = match (edit.operation(), edit.kind.as_str()) {
-        (Operation::Delete, "principals") => principal(&edit.id).map(|_| &edit.id),
+        (Operation::Delete, "principals") => {
+            let only_flagged = |id: &_| new.principals[*id].disabled && new.memberships.from(*id).is_empty();
+            principal(&edit.id).filter(|id| !only_flagged(id)).map(|_| &edit.id)
+        }
         (Operation::Delete, "scopes") => new.scopes.find(&edit.id).map(|_| &edit.id),
         (Operation::RemoveMembers, _) => {
             let group = new

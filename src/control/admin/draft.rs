@@ -121,7 +121,8 @@ impl<'a> Draft<'a> {
                     documents.iter().map(|document| document.to_json() + "\n").collect()
                 }
                 None => {
-                    rewritten.extend((file != self.own_file).then_some(*name));
+                    let commented = sources.files.get(*name).is_some_and(|content| content.contains(&b'#'));
+                    rewritten.extend((file != self.own_file || commented).then_some(*name));
                     whole
                 }
             };

@@ -151,17 +151,20 @@ impl Editor<'_> {
         let entry = self.entry("groups", group, scope)?;
         let mut definition = entry.node().cloned().unwrap_or_else(|| node(json!({})));
         let mut listed = definition.get("members").map(Node::items).unwrap_or_default().to_vec();
+        let canonical = |name: &str| {
+            let subject = Subject::parse(name);
+            subject
+                .map_or_else(|| name.into(), |subject| subject.canonical(policy.case_insensitive_users, str::to_owned))
+        };
+        let mut names: foldhash::HashSet<_> = listed.iter().map(|member| canonical(id_of(member))).collect();
         for member in members {
-            let is_it = |other: &Node| Self::is_same(policy, id_of(other), member);
-            match (add, listed.iter().any(is_it)) {
-                (true, false) => listed.push(node(json!(member))),
-                (false, true) => listed.retain(|other| !is_it(other)),
-                (true, true) => {}
-                (false, false) => {
-                    return Err(Status::not_found(format!("group {} does not list {}", Quoted(group), Quoted(member))));
-                }
+            if add {
+                listed.extend(names.insert(canonical(member)).then(|| node(json!(member))));
+            } else if !names.remove(&canonical(member)) {
+                return Err(Status::not_found(format!("group {} does not list {}", Quoted(group), Quoted(member))));
             }
         }
+        listed.retain(|member| names.contains(&canonical(id_of(member))));
         definition.set("members", Some(Node::list(listed)));
         entry.set(Some(definition));
         Ok(())
@@ -190,7 +193,16 @@ impl Editor<'_> {
             return Err(Status::failed_precondition("a super admin cannot be deleted"));
         }
         let is_it = |node: &Node| Self::is_same(policy, id_of(node), principal);
-        self.each("principals").filter(|(node, _)| is_it(node)).for_each(|(_, entry)| entry.set(None));
+        let by_wildcard = subject.is_some_and(|subject| !policy.wildcard_bindings(subject.kind).is_empty());
+        let by_assertion = policy.groups.ids().any(|group| policy.groups[group].source == GroupSource::Platform);
+        if policy.principals[id].disabled && (by_wildcard || by_assertion) {
+            self.notes.push(format!(
+                "{} stays listed as disabled, or a wildcard or an asserted group could let it back in",
+                Quoted(principal)
+            ));
+        } else {
+            self.each("principals").filter(|(node, _)| is_it(node)).for_each(|(_, entry)| entry.set(None));
+        }
         for (list, key) in [("groups", "members"), ("bindings", "principals")] {
             for (mut node, entry) in
                 self.each(list).filter(|(node, _)| node.get(key).is_some_and(|names| names.items().iter().any(is_it)))

@@ -142,7 +142,7 @@ async fn search(sidecar: Arc<Sidecar>, open: Open, Search { parts, page: paging 
         let Page { token, limit } = paging.unwrap_or_default();
         let paging =
             PageRequest { size: limit.unwrap_or(0).try_into().unwrap_or(u32::MAX), token: token.unwrap_or_default() };
-        let (results, page) = page(results, loaded, &format!("{open:?} {:?}", asked.check), &paging)?;
+        let (results, page) = page(results, loaded.version(), &format!("{open:?} {:?}", asked.check), &paging)?;
         let mut answer = json!({"page": {"next_token": page.next_token, "count": results.len(), "total": page.total}, "results": results});
         context.into_iter().for_each(|context| answer["context"] = context);
         Ok(answer)

@@ -9,19 +9,18 @@ mod wire;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use hyper::body::Incoming;
+use hyper::body::Bytes;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use tonic::body::Body;
-use tonic::server::Grpc;
-use tonic_prost::ProstCodec;
 
 use self::wire::{Attributes, CheckRequest, CheckResponse, values};
 use super::Sidecar;
 use super::live::Loaded;
+use super::wire::grpc;
+use crate::Query;
 use crate::identity::{Authenticator, Credentials as _, Identity};
 use crate::routing::{Path, Target, host_name};
 use crate::telemetry::{Api, Call, Event, HttpRequest, Outcome};
-use crate::{Query, limits};
 
 pub(super) const CHECK_PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
 /// Tells the app who the caller is. It is always overwritten or removed.
@@ -48,12 +47,32 @@ struct Asked<'a> {
 type Refusal = (Outcome, Cow<'static, str>);
 
 impl Envoy {
-    pub(super) async fn call(self: Arc<Self>, request: hyper::Request<Incoming>) -> hyper::Response<Body> {
-        let grpc = || {
-            Grpc::new(ProstCodec::<CheckResponse, CheckRequest>::default())
-                .max_decoding_message_size(limits::REQUEST_BYTES)
-        };
-        let check = tower::service_fn(|request| std::future::ready(Ok(tonic::Response::new(self.check(&request)))));
+    /// Warns, for each policy, if it does not know the names in this sidecar's flags. A misspelled
+    /// service would leave its requests to the routes for all services.
+    pub fn check_names(&self) -> impl Future<Output = ()> + use<> {
+        let (sidecar, service, environment) = (self.sidecar.clone(), self.service.clone(), self.environment.clone());
+        let mut revisions = sidecar.live.revisions();
+        revisions.mark_changed();
+        async move {
+            while revisions.changed().await.is_ok() {
+                let current = sidecar.live.current();
+                let Some(policy) = current.as_ref().map(|loaded| &loaded.snapshot.policy) else { continue };
+                let services = || policy.routes.all.iter().filter_map(|route| route.shape.service.as_ref());
+                if service.is_some()
+                    && services().next().is_some()
+                    && services().all(|named| Some(named) != service.as_ref())
+                {
+                    tracing::warn!(service, "no route names this sidecar's --service");
+                }
+                if environment.as_ref().is_some_and(|name| policy.environments.find(name).is_none()) {
+                    tracing::warn!(environment, "the policy does not declare this sidecar's --environment");
+                }
+            }
+        }
+    }
+
+    pub(super) async fn call(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
+        let check = tower::service_fn(|request| std::future::ready(Ok(tonic::Response::new(self.check(request)))));
         let response = grpc().unary(check, request).await;
         // An error has its status in the headers. An empty message in its place is refused.
         match response.headers().contains_key("grpc-status") {
@@ -62,11 +81,11 @@ impl Envoy {
         }
     }
 
-    fn check(&self, request: &tonic::Request<CheckRequest>) -> CheckResponse {
-        let attributes = &request.get_ref().attributes;
-        let trace_header = |name: &str| {
-            request.metadata().get(name).map(|value| value.as_bytes()).or_else(|| attributes.header(name).next())
-        };
+    fn check(&self, request: tonic::Request<Bytes>) -> CheckResponse {
+        let (metadata, _, message) = request.into_parts();
+        let attributes = &CheckRequest::read(message).unwrap_or_default().attributes;
+        let trace_header =
+            |name: &str| metadata.get(name).map(|value| value.as_bytes()).or_else(|| attributes.header(name).next());
         let mut call = self.sidecar.telemetry.begin(Api::ExtAuthz, trace_header);
         match self.authorize(attributes, &mut call) {
             Ok(identity) => {
@@ -163,7 +182,12 @@ impl Envoy {
         }
 
         let service = extension("service")?.or(self.service.as_deref());
-        let target = Target { service, host: host_name(text(&http.host)?), method: seen.method, path: &path };
+        let host = host_name(text(&http.host)?);
+        // An app might cut such a host down to a name that has a route of its own.
+        if host.contains('@') || host.rsplit(']').next().is_some_and(|rest| rest.contains(':')) {
+            return Err(malformed("the host is malformed".into()));
+        }
+        let target = Target { service, host, method: seen.method, path: &path };
         let route = loaded
             .snapshot
             .policy

@@ -7,10 +7,32 @@
 use hyper::body::Bytes;
 use prost::Message;
 
+use crate::sidecar::wire::{Field, fields};
+
 #[derive(Message)]
 pub(super) struct CheckRequest {
     #[prost(message, required, tag = "1")]
     pub attributes: Attributes,
+}
+
+impl CheckRequest {
+    /// Decodes a message, unless it is malformed or has so many entries that decoding would swell it.
+    pub fn read(message: Bytes) -> Option<Self> {
+        const ENTRIES: usize = 16_384;
+        // The way to each list: context extensions, metadata, headers and raw headers.
+        const LISTS: [&[u64]; 4] = [&[1, 10], &[1, 11, 1], &[1, 4, 2, 3], &[1, 4, 2, 13, 1]];
+        fn count(message: &[u8], way: &[u64]) -> Option<usize> {
+            let Some((number, rest)) = way.split_first() else { return Some(1) };
+            let inside = fields(message).map(|field| match field.ok()? {
+                (own, Field::Bytes(bytes)) if own == *number => count(bytes, rest),
+                _ => Some(0),
+            });
+            inside.sum()
+        }
+        let modest = message.len() < 2 * ENTRIES
+            || LISTS.iter().all(|way| count(&message, way).is_some_and(|count| count <= ENTRIES));
+        modest.then(|| Self::decode(message).ok())?
+    }
 }
 
 #[derive(Message)]

@@ -38,8 +38,8 @@ struct State {
     folders: BTreeSet<PathBuf>,
     /// Paths that matter in other folders: the policy's own, and where its links lead.
     paths: BTreeSet<PathBuf>,
-    /// Files that were written to and not closed since, with their identity.
-    unclosed: BTreeMap<PathBuf, (u64, u64)>,
+    /// Files that were written to and not closed since, with their identity and the last write's time.
+    unclosed: BTreeMap<PathBuf, ((u64, u64), Instant)>,
     /// Folders that were deleted, and lost their watch with that.
     removed: BTreeSet<PathBuf>,
     pending: bool,
@@ -120,14 +120,20 @@ impl Events {
         }
     }
 
-    /// A file that was written to and has not been closed. Only inotify reports closing.
-    pub fn find_unclosed<'f>(&self, files: &[&'f ListedFile]) -> Option<&'f ListedFile> {
+    /// A file that was written to within `patience` and has not been closed. Only inotify reports
+    /// closing. Setting a file's time or length by its path looks like a write, and no close follows.
+    pub fn find_unclosed<'f>(&self, files: &[&'f ListedFile], patience: Duration) -> Option<&'f ListedFile> {
         if self.watcher.is_none() || !cfg!(target_os = "linux") {
             return None;
         }
         std::thread::sleep(DELIVERY);
         let state = self.shared.lock();
-        files.iter().copied().find(|file| state.unclosed.get(&file.path) == Some(&file.stamp.identity))
+        files.iter().copied().find(|file| {
+            state
+                .unclosed
+                .get(&file.path)
+                .is_some_and(|(identity, at)| *identity == file.stamp.identity && at.elapsed() < patience)
+        })
     }
 }
 
@@ -178,7 +184,7 @@ impl State {
     fn track_writes(&mut self, event: &Event) {
         match (event.kind, &event.paths[..]) {
             (EventKind::Modify(ModifyKind::Data(_)), [path]) if self.matters(path, event.kind) => {
-                self.unclosed.extend(identity(path).map(|identity| (path.clone(), identity)));
+                self.unclosed.extend(identity(path).map(|identity| (path.clone(), (identity, Instant::now()))));
             }
             (
                 EventKind::Access(AccessKind::Close(AccessMode::Write)) | EventKind::Modify(ModifyKind::Name(_)),

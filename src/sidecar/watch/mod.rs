@@ -24,9 +24,13 @@ const POLL_SHARE: u32 = 200;
 const LONGEST_POLL: Duration = Duration::from_secs(60);
 /// How soon to look again at a file that is being written. Its closing may raise no event here.
 const WRITER_POLL: Duration = Duration::from_millis(250);
+/// A writer that only events show is taken for gone after this many polls of silence, within bounds.
+const SILENT_POLLS: u32 = 15;
+const SILENCE: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(30));
 
 pub(crate) struct FileSource {
     path: PathBuf,
+    poll: Duration,
     live: Arc<Live>,
     events: Events,
     /// The last files that were compiled, and whether they were valid.
@@ -47,16 +51,25 @@ enum Found {
 
 impl FileSource {
     /// Loads the policy, unless one of its files is still being written.
-    pub fn open(path: PathBuf, live: Arc<Live>, use_events: bool) -> Result<Self> {
+    pub fn open(path: PathBuf, live: Arc<Live>, poll: Duration, use_events: bool) -> Result<Self> {
         let events = Events::new(&path, use_events);
-        let mut source =
-            Self { path, live, events, tried: None, loaded: BTreeMap::new(), trouble: None, read_time: Duration::ZERO };
+        let mut source = Self {
+            path,
+            poll,
+            live,
+            events,
+            tried: None,
+            loaded: BTreeMap::new(),
+            trouble: None,
+            read_time: Duration::ZERO,
+        };
         source.refresh()?;
         Ok(source)
     }
 
     /// Follows changes for as long as the process runs.
-    pub fn follow(mut self, poll: Duration) -> ! {
+    pub fn follow(mut self) -> ! {
+        let poll = self.poll;
         let mut wait = WRITER_POLL.min(poll);
         loop {
             self.events.wait(wait);
@@ -122,7 +135,8 @@ impl FileSource {
             .map(|(name, _)| name)
             .collect();
         let files: Vec<_> = listing.files.iter().filter(|file| changed.contains(file.name.as_str())).collect();
-        Ok(match writers::find_open(&files).or_else(|| self.events.find_unclosed(&files)) {
+        let patience = self.poll.saturating_mul(SILENT_POLLS).clamp(SILENCE.0, SILENCE.1);
+        Ok(match writers::find_open(&files).or_else(|| self.events.find_unclosed(&files, patience)) {
             Some(file) => Found::BeingWritten(file.name.clone()),
             None => Found::Changed(sources, digest),
         })

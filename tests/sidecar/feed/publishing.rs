@@ -122,3 +122,21 @@ fn a_stalled_follower_is_named_and_neither_slows_others_nor_grows_the_server() {
     control.publish("user:last", &["--wait", "--wait-timeout", "2m"]).expect(0, "");
     stalled.wait_to_allow("user:last");
 }
+
+#[test]
+fn a_sidecar_that_rejects_updates_or_leaves_while_behind_is_waited_for() {
+    let (folder, control) = embedded(&[]);
+    let key = crate::harness::run(&["keygen", &folder.path("key.pem")]).out;
+    let sidecar = control.sidecar(&["--name", "web", "--trusted-key", key.split_whitespace().last().unwrap()]);
+    wait_until("it to connect", || control.run(&["fleet"]).out.contains("web at revision 0"));
+    let wait = ["--wait", "--wait-timeout", "200ms"];
+    for user in ["user:a", "user:b", "user:c"] {
+        control.publish(user, &wait).expect(1, "behind: web at revision 0");
+    }
+    drop(sidecar);
+    wait_until("it to leave", || control.run(&["fleet"]).out.contains("disconnected while behind"));
+    control.publish("user:c", &wait).expect(1, "behind: web at revision 0");
+
+    let _back = control.sidecar(&["--name", "web"]);
+    control.publish("user:c", &["--wait"]).expect(0, "1 of 1");
+}

@@ -89,20 +89,3 @@ impl Sidecar {
         block_on(client.check(HealthCheckRequest { service: service.into() })).unwrap().into_inner().status()
     }
 }
-
-impl crate::support::interpreter::Ask {
-    pub fn request(&self, min_revision: u64) -> CheckRequest {
-        let Self { principal, permission, scope, id, environment, owner, groups, attributes } = self.clone();
-        CheckRequest {
-            principal,
-            permission,
-            scope,
-            resource_id: id,
-            environment,
-            owner,
-            groups,
-            attributes,
-            min_revision,
-        }
-    }
-}

@@ -1,0 +1,138 @@
+//! The fuzz targets. Each feeds bytes to a parser, and panics if a property fails.
+
+use prost::Message as _;
+
+use crate::entity::Dialect;
+use crate::feed::{Assembly, updates};
+use crate::names::{Kind, is_within, scope_depth};
+use crate::proto::{CheckRequest, PageRequest, Revision, Update};
+use crate::routing::{Path, PathPattern, Route, Routes, Target, Template};
+use crate::sidecar::{paging, wire};
+use crate::syntax::{Node, Place, Reader, Report};
+use crate::{Query, Sources, limits};
+
+/// Runs the target with this name, and returns whether there is one.
+pub fn run(target: &str, input: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(input);
+    match target {
+        "policy" => ["p.yaml", "p.json"].into_iter().for_each(|name| policy(name, input)),
+        "reference" => reference(&text),
+        "scope" => scope(&text),
+        "route" => route(&text),
+        "feed" => feed(input),
+        "page" => page(&text),
+        "check" => check(input),
+        _ => return false,
+    }
+    true
+}
+
+/// Any file compiles or has printable errors, and means the same when it is written out again.
+fn policy(name: &str, input: &[u8]) {
+    match crate::compile(&Sources::new().with(name, input)) {
+        Err(invalid) => assert!(!invalid.to_string().contains('\u{1b}')),
+        Ok(snapshot) => {
+            let documents = Reader::new().read(name, input, &mut Report::default());
+            let rewritten = documents.iter().map(Node::to_yaml).collect::<Vec<_>>().join("---\n");
+            let again = crate::compile(&Sources::new().with("p.yaml", rewritten.as_str()));
+            assert!(again.is_ok_and(|again| snapshot.diff(&again).is_empty()), "{rewritten}");
+        }
+    }
+}
+
+/// A reference never names nothing, and a Backstage one never leaves the root.
+fn reference(text: &str) {
+    for dialect in [Dialect::Harness, Dialect::Backstage { namespace: "ops" }] {
+        if let Ok(target) = dialect.parse(text, Kind::Group) {
+            assert!(!target.id.is_empty() && target.scope.starts_with('/') && target.scope.matches('/').count() <= 2);
+            assert!(matches!(dialect, Dialect::Harness) || target.scope == "/");
+        }
+    }
+}
+
+/// A grant at `/a` reaches exactly the well-formed scopes within it.
+fn scope(text: &str) {
+    const POLICY: &str =
+        "{scopes: [/a/b, /ab], resource_types: [{id: t, actions: [x]}], roles: [{id: r, permissions: ['t:x']}],
+        bindings: [{role: r, principals: ['user:u'], scope: /a}]}";
+    static SNAPSHOT: std::sync::LazyLock<Option<crate::Snapshot>> =
+        std::sync::LazyLock::new(|| crate::compile(&Sources::new().with("p.yaml", POLICY)).ok());
+    let allowed = SNAPSHOT
+        .as_ref()
+        .map(|snapshot| snapshot.check(&Query::new("user:u", "t:x", text)).is_ok_and(|decision| decision.allowed()));
+    let plain = text.len() <= limits::ID_BYTES && scope_depth(text).is_ok_and(|depth| depth < 3);
+    assert_eq!(allowed, Some(plain && is_within(text, "/a")));
+    assert!(!plain || text == "/" || text[1..].split('/').all(|segment| !["", ".", ".."].contains(&segment)));
+}
+
+/// With a pattern on the first line and a path on the second: a capture is always one scope segment.
+fn route(text: &str) {
+    let (pattern, path) = text.split_once('\n').unwrap_or(("/{x}/**", text));
+    let (Ok(pattern), Ok(path)) = (PathPattern::parse(pattern), Path::parse(path)) else { return };
+    let scope = Template::parse("/{x}", &pattern).ok().filter(|template| !template.spans_segments());
+    let routes = Routes::new(vec![Route {
+        name: String::new(),
+        shape: pattern.shape(),
+        pattern,
+        question: None,
+        asks: String::new(),
+        place: Place::default(),
+    }]);
+    if let Some((_, scope)) = routes.find(&Target { service: None, host: "", method: "GET", path: &path }).zip(scope) {
+        assert_eq!(scope_depth(&scope.fill(&path)), Ok(1));
+    }
+}
+
+/// Any update applies or is refused, and the delta to its result leads there again.
+fn feed(input: &[u8]) {
+    let base = Sources::new().with("a.yaml", "0123456789");
+    let mut assembly = Assembly::on(base.clone());
+    if Update::decode(input).is_ok_and(|update| assembly.apply(&update.splices).is_ok()) {
+        let (target, mut again) = (assembly.into_sources(), Assembly::on(base.clone()));
+        assert!(
+            updates((1, &base), &target, Revision::default()).iter().all(|update| again.apply(&update.splices).is_ok())
+        );
+        assert!(
+            again.finish(target.digest().as_bytes()).is_ok()
+                && target.iter().all(|(name, _)| !name.starts_with('/') && !name.contains("/."))
+        );
+    }
+}
+
+/// Any token, or any ending on a true one, is refused or gives a run of the list.
+fn page(text: &str) {
+    let list =
+        |token: String| paging::page(Vec::from_iter(0..10), (1, "digest"), "question", &PageRequest { size: 3, token });
+    let real = list(String::new()).map(|(_, page)| page.next_token).unwrap_or_default();
+    for (items, page) in
+        [text.into(), format!("{}{text}", real.trim_end_matches('3'))].into_iter().filter_map(|token| list(token).ok())
+    {
+        assert!(items.len() <= 3 && page.next_token.is_empty() == items.last().is_none_or(|last| *last == 9));
+    }
+}
+
+/// The reader of checks agrees with prost on all that it accepts.
+fn check(input: &[u8]) {
+    let Ok(own) = wire::Check::read(input) else { return };
+    if own.query().groups.len() <= limits::ASSERTED_GROUPS && own.query().attributes.len() <= limits::ATTRIBUTES {
+        let theirs =
+            CheckRequest::decode(input).map(|request| (format!("{:?}", Query::from(&request)), request.min_revision));
+        assert_eq!(theirs, Ok((format!("{:?}", own.query()), own.min_revision)));
+        assert_eq!(wire::Check::min_revision(input).ok(), Some(own.min_revision));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    /// Each file in `fuzz/seeds/TARGET` is a starting point for the fuzzer, or something that it found.
+    #[test]
+    fn every_seed_and_find_passes() {
+        let targets: Vec<_> = std::fs::read_dir("fuzz/seeds").unwrap().map(Result::unwrap).collect();
+        assert_eq!(targets.len(), 7);
+        for (target, file) in
+            targets.iter().flat_map(|target| target.path().read_dir().unwrap().map(move |file| (target, file.unwrap())))
+        {
+            assert!(super::run(target.file_name().to_str().unwrap(), &std::fs::read(file.path()).unwrap()));
+        }
+    }
+}
