@@ -139,6 +139,7 @@ fn a_gap_a_wrong_digest_or_a_missed_revision_asks_for_a_full_policy() {
     stream.outgoing.send(Ok(FollowResponse { message: Some(follow_response::Message::Update(part)) })).unwrap();
     drop(stream);
     assert_eq!(next().update(full(2, &policy("c"))).unwrap().revision, 2);
+    sidecar.process.wait_for_log("policy loaded", 2);
     assert_eq!(sidecar.process.logs("policy loaded").len(), 2);
 }
 
