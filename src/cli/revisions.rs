@@ -89,7 +89,7 @@ impl Export {
             while let Some(update) = parts.message().await.map_err(describe_status)?.and_then(|part| part.update) {
                 assembly.apply(&update.splices).map_err(anyhow::Error::msg)?;
                 if let Some(revision) = update.revision {
-                    return Ok((assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?.0, revision.number));
+                    return Ok((assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?, revision.number));
                 }
             }
             bail!("the export was cut short")

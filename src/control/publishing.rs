@@ -93,7 +93,7 @@ impl ControlService for Publishing {
         while let Some(PublishRequest { splices, commit, digest }) = parts.message().await? {
             assembly.apply(&splices).map_err(Status::invalid_argument)?;
             if let Some(commit) = commit {
-                let (sources, _) = assembly.finish(&digest).map_err(Status::invalid_argument)?;
+                let sources = assembly.finish(&digest).map_err(Status::invalid_argument)?;
                 return self.publish_files(sources, commit).await.map(Response::new);
             }
         }

@@ -8,7 +8,7 @@ use prost::Message as _;
 use crate::files::FileKind;
 use crate::proto::{Revision, Splice, Update};
 use crate::text::{Quoted, is_invisible};
-use crate::{Digest, Sources, limits};
+use crate::{Sources, limits};
 
 /// About the most that one message holds.
 const CHUNK_BYTES: usize = 256 << 10;
@@ -93,10 +93,10 @@ impl Assembly {
         Sources { files: self.files }
     }
 
-    pub fn finish(self, expected: &[u8]) -> Result<(Sources, Digest), String> {
+    pub fn finish(self, expected: &[u8]) -> Result<Sources, String> {
         let sources = self.into_sources();
         match sources.digest() {
-            digest if digest.as_bytes() == expected => Ok((sources, digest)),
+            digest if digest.as_bytes() == expected => Ok(sources),
             digest => Err(format!("the policy's digest is {digest}, not the one stated")),
         }
     }
@@ -118,7 +118,7 @@ mod tests {
         let messages = updates((1, base), target, Revision::default());
         let mut assembly = Assembly::on(base.clone());
         messages.iter().for_each(|message| assembly.apply(&message.splices).unwrap());
-        assert_eq!(assembly.finish(target.digest().as_bytes()).unwrap().0, *target);
+        assert_eq!(assembly.finish(target.digest().as_bytes()).unwrap(), *target);
         messages
     }
 

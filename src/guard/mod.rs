@@ -133,13 +133,11 @@ impl<'a> Guard<'a> {
         let mut reach = BTreeSet::new();
         for change in &self.changes {
             let scopes = self.scopes_touched(change);
-            let refusal =
-                self.settings(change).into_iter().flat_map(|setting| scopes.iter().map(move |scope| (*scope, setting)));
-            let why = refusal
-                .filter_map(|(scope, setting)| {
-                    self.authority.require(change.key.kind, change.verb, scope, setting).err()
-                })
-                .next();
+            let why = self.settings(change).into_iter().find_map(|setting| {
+                scopes
+                    .iter()
+                    .find_map(|scope| self.authority.require(change.key.kind, change.verb, scope, setting).err())
+            });
             self.refusals.extend(why.or_else(|| self.role_in_use(change)).map(|why| Refusal {
                 change: change.words(),
                 why,

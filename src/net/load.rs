@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use http_body_util::BodyExt as _;
@@ -43,8 +43,6 @@ pub(super) struct Account {
     /// The clock at its last call, or 0 if it has made none.
     active: AtomicU64,
     closed: CancellationToken,
-    /// The same, without the token's lock.
-    is_closed: AtomicBool,
 }
 
 impl Load {
@@ -67,7 +65,6 @@ impl Load {
             bytes: 0.into(),
             active: 0.into(),
             closed: CancellationToken::new(),
-            is_closed: false.into(),
         });
         self.accounts().insert(id, account.clone());
         account
@@ -98,7 +95,6 @@ impl Load {
     fn close(account: Option<Arc<Account>>, why: &str) {
         if let Some(account) = account {
             tracing::warn!("closing a connection: {why}");
-            account.is_closed.store(true, Relaxed);
             account.closed.cancel();
         }
     }
@@ -148,7 +144,7 @@ impl Charge {
                     call.add(grown);
                 }
                 // Calls run on for a moment after their connection is closed, and must take no more.
-                if call.account.is_closed.load(Relaxed) { Bytes::new() } else { data }
+                if call.account.closed.is_cancelled() { Bytes::new() } else { data }
             })
         }))
     }

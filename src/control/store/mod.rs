@@ -129,10 +129,7 @@ impl Store {
             at = update.revision.unwrap_or_default();
         }
         let finished = (at.number == revision && revision > known).then(|| assembly.finish(&at.digest));
-        Ok(finished
-            .transpose()
-            .map_err(|fault| anyhow::anyhow!("revision {revision} is damaged: {fault}"))?
-            .map(|(sources, _)| sources))
+        finished.transpose().map_err(|fault| anyhow::anyhow!("revision {revision} is damaged: {fault}"))
     }
 
     /// Adds a revision after `previous`. Returns false if another has followed that one already.

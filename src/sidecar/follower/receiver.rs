@@ -89,7 +89,7 @@ impl Receiver {
             self.partial = Some((base_revision, assembly));
             return Ok(false);
         };
-        let (sources, _) = assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?;
+        let sources = assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?;
         if revision.number <= self.revision.number {
             self.heartbeat(revision)?;
         } else if let Err(error) = self.adopt(sources, &revision) {

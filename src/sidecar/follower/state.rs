@@ -55,7 +55,7 @@ impl State {
         ensure!(Digest::of(content).as_bytes() == checksum, "its checksum is wrong");
         let update = Update::decode(content.strip_prefix(HEADER).context("it has an unknown format")?)?;
         let (mut assembly, revision) = (Assembly::default(), update.revision.context("it has no revision")?);
-        let (sources, _) = assembly
+        let sources = assembly
             .apply(&update.splices)
             .and_then(|()| assembly.finish(&revision.digest))
             .map_err(anyhow::Error::msg)?;
