@@ -113,7 +113,8 @@ fn page(text: &str) {
 
 /// The reader of checks agrees with prost on all that it accepts.
 fn check(input: &[u8]) {
-    let Ok(own) = wire::Check::read(input) else { return };
+    let mut own = wire::Check::default();
+    let Ok(()) = own.merge(input) else { return };
     if own.query().groups.len() <= limits::ASSERTED_GROUPS && own.query().attributes.len() <= limits::ATTRIBUTES {
         let theirs =
             CheckRequest::decode(input).map(|request| (format!("{:?}", Query::from(&request)), request.min_revision));

@@ -2,6 +2,8 @@
 
 /// The part of a principal before its first colon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// Copying a `Subject` with padding in it stalls the processor for a tenth of a check.
+#[repr(usize)]
 pub(crate) enum Kind {
     User,
     ServiceAccount,
@@ -34,12 +36,13 @@ pub(crate) struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn parse(text: &'a str) -> Option<Self> {
-        let colon = text.bytes().position(|byte| byte == b':')?;
-        let (kind, id) = (&text[..colon], &text[colon + 1..]);
-        let kind = Kind::parse(kind)?;
-        (!id.is_empty()).then_some(Self { kind, id, text })
+        Kind::ALL.into_iter().find_map(|kind| {
+            let (word, rest) = text.split_at_checked(kind.as_str().len())?;
+            let id = rest.strip_prefix(':').filter(|id| !id.is_empty())?;
+            word.eq_ignore_ascii_case(kind.as_str()).then_some(Self { kind, id, text })
+        })
     }
 
     /// The leading part whose case does not matter, and the rest.

@@ -41,11 +41,13 @@ pub struct Decision<'a> {
 
 impl<'a> Decision<'a> {
     /// Whether the principal may go ahead.
+    #[inline]
     pub fn allowed(&self) -> bool {
         self.verdict.is_ok()
     }
 
     /// Why.
+    #[inline]
     pub fn reason(&self) -> Reason {
         self.verdict.err().unwrap_or(Reason::Granted)
     }

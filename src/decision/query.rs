@@ -30,6 +30,7 @@ pub struct Query<'a> {
 
 impl<'a> Query<'a> {
     /// A query such as (`user:alice`, `catalog:edit`, `/payments/api`).
+    #[inline]
     pub fn new(principal: &'a str, permission: &'a str, scope: &'a str) -> Self {
         Self {
             principal,
@@ -45,38 +46,63 @@ impl<'a> Query<'a> {
     }
 
     /// Names the resource.
+    #[inline]
     pub fn resource_id(self, resource_id: &'a str) -> Self {
         Self { resource_id, ..self }
     }
 
     /// Names the environment. Without one, bindings limited to environments grant nothing.
+    #[inline]
     pub fn environment(self, environment: &'a str) -> Self {
         Self { environment, ..self }
     }
 
     /// Gives the resource's owner, such as `group:backend`. A registered resource ignores it.
+    #[inline]
     pub fn owner(self, owner: &'a str) -> Self {
         Self { owner, ..self }
     }
 
     /// Asserts that the principal is in these groups, by bare id. Only platform groups at `/` count.
+    #[inline]
     pub fn groups(self, groups: &'a [String]) -> Self {
         Self { groups, ..self }
     }
 
     /// Gives the resource's attributes. A registered resource ignores them.
+    #[inline]
     pub fn attributes(self, attributes: &'a BTreeMap<String, String>) -> Self {
         Self { attributes, ..self }
     }
 
     /// Judges expiry at this time, not by the system clock.
+    #[inline]
     pub fn at(self, time: SystemTime) -> Self {
         Self { time: Some(time), ..self }
     }
 
     /// Checks all that does not depend on the policy, and returns the principal and the owner.
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse(&self) -> Result<(Subject<'a>, Option<Subject<'a>>), InvalidQuery> {
+        // The exact tests are skipped for a query that is nowhere near a limit.
+        let Self { principal, permission, scope, resource_id, environment, owner, groups, attributes, time: _ } = self;
+        let bytes =
+            principal.len() + permission.len() + scope.len() + resource_id.len() + environment.len() + owner.len();
+        let is_complete = !principal.is_empty() && !permission.is_empty() && !scope.is_empty();
+        if !(is_complete && bytes <= limits::ID_BYTES && groups.is_empty() && attributes.is_empty()) {
+            self.check_sizes()?;
+        }
+        let principal = Subject::parse(self.principal)
+            .filter(|subject| subject.kind != Kind::Group)
+            .ok_or_else(|| InvalidQuery::new("principal", self.principal, "is not `user:ID` or `serviceaccount:ID`"))?;
+        let owner = Subject::parse(self.owner);
+        if owner.is_none() && !self.owner.is_empty() {
+            return Err(InvalidQuery::new("owner", self.owner, "is not `user:ID`, `serviceaccount:ID` or `group:ID`"));
+        }
+        Ok((principal, owner))
+    }
+
+    fn check_sizes(&self) -> Result<(), InvalidQuery> {
         for (field, text) in [("principal", self.principal), ("permission", self.permission), ("scope", self.scope)] {
             if text.is_empty() {
                 return Err(InvalidQuery { field, fault: "is missing".into() });
@@ -89,18 +115,8 @@ impl<'a> Query<'a> {
         within_count("groups", self.groups.len(), limits::ASSERTED_GROUPS)?;
         within_count("attributes", self.attributes.len(), limits::ATTRIBUTES)?;
         self.groups.iter().try_for_each(|group| within_length("groups", group))?;
-        for (name, value) in self.attributes {
-            within_length("attributes", name).and_then(|()| within_length("attributes", value))?;
-        }
-
-        let principal = Subject::parse(self.principal)
-            .filter(|subject| subject.kind != Kind::Group)
-            .ok_or_else(|| InvalidQuery::new("principal", self.principal, "is not `user:ID` or `serviceaccount:ID`"))?;
-        let owner = Subject::parse(self.owner);
-        if owner.is_none() && !self.owner.is_empty() {
-            return Err(InvalidQuery::new("owner", self.owner, "is not `user:ID`, `serviceaccount:ID` or `group:ID`"));
-        }
-        Ok((principal, owner))
+        let mut attributes = self.attributes.iter().flat_map(|(name, value)| [name, value]);
+        attributes.try_for_each(|text| within_length("attributes", text))
     }
 }
 
@@ -117,7 +133,6 @@ impl fmt::Display for Query<'_> {
     }
 }
 
-#[inline]
 fn within_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
     match text.len() <= limits::ID_BYTES {
         true => Ok(()),
@@ -127,7 +142,6 @@ fn within_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
     }
 }
 
-#[inline]
 fn within_count(field: &'static str, count: usize, limit: usize) -> Result<(), InvalidQuery> {
     match count <= limit {
         true => Ok(()),

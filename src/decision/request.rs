@@ -1,4 +1,6 @@
 //! Resolves a query's names to a snapshot's ids, and works out the facts that the rule needs.
+//!
+//! These structs are large. What builds them is inlined, since returning them costs a fifth of a check.
 
 use std::collections::BTreeMap;
 use std::time::SystemTime;
@@ -70,7 +72,7 @@ impl Facts<'_> {
 }
 
 impl Policy {
-    #[inline]
+    #[inline(always)]
     pub fn request<'a>(&self, query: &Query<'a>) -> Result<Request<'a>, InvalidQuery> {
         let (subject, owner) = query.parse()?;
         let permission = self.permissions.find(query.permission);
@@ -91,7 +93,7 @@ impl Policy {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn setting(&self, environment: &str, time: Option<SystemTime>) -> Setting {
         if environment.is_empty() {
             return Setting { environment: None, criticality: Criticality::Unnamed, time };
@@ -105,7 +107,7 @@ impl Policy {
     }
 
     /// The level of the gate that a request reaches, if any, and the request that opens it.
-    #[inline]
+    #[inline(always)]
     pub fn gate_request<'a>(&self, request: &Request<'a>) -> Option<(LevelId, Request<'a>)> {
         let gate = self.permissions[request.permission?].gate.filter(|gate| gate.level <= request.position.level)?;
         let position = self.scopes.cut(request.position, gate.level);
@@ -132,12 +134,12 @@ impl Policy {
 }
 
 impl Snapshot {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_effective<R>(&self, subject: &Subject<'_>, with: impl FnOnce(&super::Effective) -> R) -> R {
         subject.canonical(self.policy.case_insensitive_users, |name| self.cache.principal(&self.policy, name, with))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn facts<'a>(&'a self, request: &Request<'a>, permission: PermissionId) -> Facts<'a> {
         let Request { actor, position, resource, .. } = request;
         let policy = &self.policy;

@@ -41,7 +41,7 @@ impl Snapshot {
     }
 
     /// The case for a request, unless no binding could grant it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn case<'a>(&'a self, request: &Request<'a>) -> Result<Case<'a>, Reason> {
         let (policy, Request { position, setting, .. }) = (&self.policy, *request);
         let permission = request.permission.ok_or(Reason::UnknownPermission)?;
@@ -59,7 +59,7 @@ impl Snapshot {
 
 impl Case<'_> {
     /// Goes on from `verdict` through those of the sorted bindings that are at or above the scope.
-    #[inline]
+    #[inline(always)]
     fn search(&self, bindings: &[BindingId], verdict: Verdict) -> Verdict {
         let (Err(mut closest), false) = (verdict, bindings.is_empty()) else { return verdict };
         for scope in self.policy.scopes.upward(self.position.nearest) {

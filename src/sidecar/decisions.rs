@@ -9,7 +9,7 @@ use tonic::body::Body;
 use tonic::{Request, Response, Status, Streaming};
 use tower::service_fn;
 
-use super::wire::{Check, checks, grpc};
+use super::wire::{Check, each_check, grpc};
 use super::{Loaded, Sidecar};
 use crate::limits;
 use crate::proto::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
@@ -23,8 +23,9 @@ impl Sidecar {
     pub(super) async fn check(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
         let sidecar = &*self;
         let answer = |request: Request<Bytes>| async move {
-            let response =
-                sidecar.one(Api::Check, request.metadata().as_ref(), &Check::read(request.get_ref())?).await?;
+            let mut check = Check::default();
+            check.merge(request.get_ref())?;
+            let response = sidecar.one(Api::Check, request.metadata().as_ref(), &check).await?;
             if response.error.is_empty() {
                 Ok(Response::new(response))
             } else {
@@ -37,25 +38,8 @@ impl Sidecar {
     pub(super) async fn batch_check(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
         let sidecar = &*self;
         let answer = |request: Request<Bytes>| async move {
-            let checks: Vec<_> = checks(request.get_ref()).take(limits::BATCH_CHECKS + 1).collect::<Result<_, _>>()?;
-            if checks.len() > limits::BATCH_CHECKS {
-                return Err(Status::invalid_argument(format!(
-                    "checks is over the batch limit of {} entries",
-                    limits::BATCH_CHECKS
-                )));
-            }
-            let min_revision =
-                checks.iter().try_fold(0, |highest, check| Check::min_revision(check).map(|own| own.max(highest)))?;
-            let all = |loaded: &Loaded, call: &mut Call<'_>| {
-                let mut results = Vec::with_capacity(checks.len());
-                checks
-                    .iter()
-                    .try_for_each(|check| Check::read(check).map(|check| results.push(decide(loaded, &check, call))))
-                    .map(|()| results)
-            };
-            Ok(Response::new(BatchCheckResponse {
-                results: sidecar.quickly(Api::BatchCheck, request.metadata().as_ref(), min_revision, all).await??,
-            }))
+            let results = sidecar.many(request.metadata().as_ref(), request.get_ref()).await?;
+            Ok(Response::new(BatchCheckResponse { results }))
         };
         grpc().unary(service_fn(answer), request).await
     }
@@ -70,7 +54,7 @@ impl Sidecar {
                 tokio::task::coop::consume_budget().await;
                 let Some(message) = messages.message().await? else { return Ok(None) };
                 let mut check = Check::default();
-                checks(&message).try_for_each(|part| check.merge(part?))?;
+                each_check(&message, |part| check.merge(part))?;
                 let result = sidecar.one(Api::CheckStream, metadata.as_ref(), &check).await?;
                 Ok(Some((CheckStreamResponse { result: Some(result) }, state)))
             });
@@ -82,9 +66,34 @@ impl Sidecar {
     async fn one(&self, api: Api, headers: &HeaderMap, check: &Check<'_>) -> Result<CheckResponse, Status> {
         self.quickly(api, headers, check.min_revision, |loaded, call| decide(loaded, check, call)).await
     }
+
+    /// A batch is read twice, so that only one of its checks is ever held in decoded form.
+    async fn many(&self, headers: &HeaderMap, batch: &[u8]) -> Result<Vec<CheckResponse>, Status> {
+        let (mut count, mut min_revision) = (0, 0);
+        each_check(batch, |message| {
+            (count, min_revision) = (count + 1, Check::min_revision(message)?.max(min_revision));
+            Ok(())
+        })?;
+        if count > limits::BATCH_CHECKS {
+            let limit = limits::BATCH_CHECKS;
+            return Err(Status::invalid_argument(format!("checks is over the batch limit of {limit} entries")));
+        }
+        let decide_all = |loaded: &Loaded, call: &mut Call<'_>| {
+            let mut results = Vec::with_capacity(count);
+            each_check(batch, |message| {
+                let mut check = Check::default();
+                check.merge(message)?;
+                results.push(decide(loaded, &check, call));
+                Ok(())
+            })?;
+            Ok(results)
+        };
+        self.quickly(Api::BatchCheck, headers, min_revision, decide_all).await?
+    }
 }
 
 /// A malformed query is denied, with `error` set.
+#[inline(always)]
 fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
     let (allowed, reason, error) = match loaded.decide(&check.query(), call) {
         Ok(decision) => (decision.allowed(), decision.reason().into(), String::new()),

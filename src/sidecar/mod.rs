@@ -66,10 +66,12 @@ impl Loaded {
     }
 
     /// Decides a query, and tells telemetry.
-    #[inline]
+    #[inline(always)]
     fn decide(&self, query: &Query<'_>, call: &mut Call<'_>) -> Result<Decision<'_>, InvalidQuery> {
         let answer = self.snapshot.check(query);
-        call.record(&Event::answered(self, query, &answer));
+        if call.is_observed() {
+            call.record(&Event::answered(self, query, &answer));
+        }
         answer
     }
 }

@@ -31,8 +31,12 @@ pub(crate) enum Field<'a> {
     Fixed,
 }
 
-#[inline]
+#[inline(always)]
 fn varint(input: &mut &[u8]) -> Result<u64, Malformed> {
+    if let [byte @ ..0x80, rest @ ..] = *input {
+        *input = rest;
+        return Ok(u64::from(*byte));
+    }
     let mut value = 0;
     for shift in (0..64).step_by(7) {
         let byte = *input.split_off_first().ok_or(Malformed)?;
@@ -73,9 +77,18 @@ impl<'a> Field<'a> {
     }
 }
 
-/// The messages in field 1, where a batch has its checks and a stream's message its one.
-pub(crate) fn checks(message: &[u8]) -> impl Iterator<Item = Result<&[u8], Malformed>> {
-    fields(message).filter(|field| !matches!(field, Ok((2.., _)))).map(|field| field?.1.bytes())
+/// Hands on each message in field 1, where a batch has its checks and a stream's message its one.
+#[inline(always)]
+pub(crate) fn each_check<'a>(
+    mut message: &'a [u8],
+    mut take: impl FnMut(&'a [u8]) -> Result<(), Malformed>,
+) -> Result<(), Malformed> {
+    while !message.is_empty() {
+        if let (1, field) = field(&mut message)? {
+            take(field.bytes()?)?;
+        }
+    }
+    Ok(())
 }
 
 /// A `CheckRequest`. Its lists stop growing one past their limits, for the engine to refuse.
@@ -89,17 +102,19 @@ pub(crate) struct Check<'a> {
 }
 
 impl<'a> Check<'a> {
-    #[inline]
-    pub fn read(message: &'a [u8]) -> Result<Self, Malformed> {
-        let mut check = Self::default();
-        check.merge(message).map(|()| check)
-    }
-
+    /// Adds what a message says, as protobuf merges: later texts win, and lists grow.
     #[inline]
     pub fn merge(&mut self, message: &'a [u8]) -> Result<(), Malformed> {
-        fields(message).try_for_each(|field| {
-            match field? {
-                (number @ 1..=6, field) => self.texts[number as usize - 1] = field.text()?,
+        // Keys and short lengths are ASCII, so most messages can be checked for UTF-8 as a whole.
+        let whole = str::from_utf8(message).unwrap_or_default();
+        let text = |bytes: &'a [u8]| {
+            let start = bytes.as_ptr().addr() - message.as_ptr().addr();
+            whole.get(start..start + bytes.len()).map_or_else(|| Field::Bytes(bytes).text(), Ok)
+        };
+        let mut rest = message;
+        while !rest.is_empty() {
+            match field(&mut rest)? {
+                (number @ 1..=6, field) => self.texts[number as usize - 1] = text(field.bytes()?)?,
                 (7, field) if self.groups.len() <= limits::ASSERTED_GROUPS => self.groups.push(field.text()?.into()),
                 (8, field) if self.attributes.len() <= limits::ATTRIBUTES => {
                     let mut entry = ["", ""];
@@ -114,16 +129,23 @@ impl<'a> Check<'a> {
                 (9, _) => return Err(Malformed),
                 _ => {}
             }
-            Ok(())
-        })
+        }
+        Ok(())
     }
 
     /// A check's `min_revision` alone.
-    pub fn min_revision(message: &[u8]) -> Result<u64, Malformed> {
-        fields(message)
-            .try_fold(0, |last, field| Ok(if let (9, Field::Varint(revision)) = field? { revision } else { last }))
+    #[inline]
+    pub fn min_revision(mut message: &[u8]) -> Result<u64, Malformed> {
+        let mut last = 0;
+        while !message.is_empty() {
+            if let (9, Field::Varint(revision)) = field(&mut message)? {
+                last = revision;
+            }
+        }
+        Ok(last)
     }
 
+    #[inline(always)]
     pub fn query(&self) -> Query<'_> {
         let [principal, permission, scope, id, environment, owner] = self.texts;
         Query::new(principal, permission, scope)

@@ -23,8 +23,15 @@ pub(crate) struct Table<I, V> {
 #[derive(Debug, PartialEq, Eq)]
 struct Key(ScopeId, CompactString);
 
-#[derive(Hash)]
 struct Lookup<'a>(ScopeId, &'a str);
+
+impl Hash for Lookup<'_> {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(self.1.as_bytes());
+        self.0.hash(state);
+    }
+}
 
 impl Hash for Key {
     fn hash<H: Hasher>(&self, state: &mut H) {
@@ -33,8 +40,9 @@ impl Hash for Key {
 }
 
 impl Equivalent<Key> for Lookup<'_> {
+    #[inline(always)]
     fn equivalent(&self, key: &Key) -> bool {
-        self.0 == key.0 && self.1 == key.1
+        self.0 == key.0 && self.1 == key.1.as_str()
     }
 }
 

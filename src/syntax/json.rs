@@ -1,7 +1,8 @@
-//! Builds trees with serde_json, which finds places by watching how far the parser has read.
+//! Builds trees with serde_json. It tells no places, so a cursor follows it through the text.
 
-use std::cell::Cell;
-use std::{fmt, io};
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::rc::Rc;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
@@ -12,66 +13,70 @@ use crate::text::Plain;
 
 /// The values in the text. A list at the top is a list of documents.
 pub(super) fn parse(text: &str, start: Place) -> Result<Vec<Node>, Fault> {
-    let cursor = Cursor { text, read: Cell::new(0), located: Cell::new((0, start)), too_deep: Cell::new(None) };
-    let mut parser = serde_json::Deserializer::from_reader(&cursor);
+    let cursor = Cursor { rest: text.into(), place: start.into(), too_deep: false.into(), open: RefCell::default() };
+    let fault = |error| match cursor.too_deep.get() {
+        true => Fault::too_deep(cursor.place.get()),
+        false => syntax_fault(text, start, &error),
+    };
+    let mut parser = serde_json::Deserializer::from_str(text);
     let mut documents = Vec::new();
-    // `end` fails as long as there is another value, and leaves its first byte read.
-    while parser.end().is_err() {
-        match (Seed { cursor: &cursor, depth: 0 }).deserialize(&mut parser) {
-            Ok(Node { value: Value::List(items), .. }) => documents.extend_from_slice(&items),
-            Ok(document) => documents.push(document),
-            Err(error) => return Err(cursor.fault(&error)),
+    while !cursor.go_to_value().is_empty() {
+        match (Seed { cursor: &cursor, depth: 0 }).deserialize(&mut parser).map_err(fault)? {
+            Node { value: Value::List(items), .. } => documents.extend_from_slice(&items),
+            document => documents.push(document),
         }
     }
-    Ok(documents)
+    parser.end().map(|()| documents).map_err(fault)
 }
 
+fn syntax_fault(text: &str, start: Place, error: &serde_json::Error) -> Fault {
+    let message = error.to_string();
+    let cause = message.split(" at line ").next().unwrap_or_default();
+    let line_start: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+    let (before, after) = text.split_at(text.floor_char_boundary(line_start + error.column().saturating_sub(1)));
+    let fault = Fault::new(start.after(before), format!("invalid JSON: {}", Plain(cause)));
+    match after.starts_with(['/', '#']) {
+        true => fault.help("JSON has no comments; remove it, or use YAML"),
+        false => fault,
+    }
+}
+
+/// It checks nothing: wherever it could lose its way, the parser fails.
 struct Cursor<'a> {
-    text: &'a str,
-    /// How many bytes the parser has taken.
-    read: Cell<usize>,
-    /// The last offset whose place was worked out.
-    located: Cell<(usize, Place)>,
-    too_deep: Cell<Option<Place>>,
+    rest: Cell<&'a str>,
+    place: Cell<Place>,
+    too_deep: Cell<bool>,
+    /// The children so far of each list and map that has not ended.
+    open: RefCell<Vec<Node>>,
 }
 
-impl Cursor<'_> {
-    fn last_read(&self) -> usize {
-        self.text.floor_char_boundary(self.read.get().saturating_sub(1))
+impl<'a> Cursor<'a> {
+    fn pass(&self, bytes: usize) -> &'a str {
+        let (passed, rest) = self.rest.get().split_at_checked(bytes).unwrap_or_default();
+        self.rest.set(rest);
+        self.place.set(self.place.get().after(passed));
+        passed
     }
 
-    fn place_of(&self, offset: usize) -> Place {
-        let (from, place) = self.located.get();
-        let place = place.after(self.text.get(from..offset).unwrap_or_default());
-        self.located.set((offset.max(from), place));
-        place
+    fn pass_while(&self, mut belongs: impl FnMut(u8) -> bool) -> &'a str {
+        self.pass(self.rest.get().bytes().take_while(|byte| belongs(*byte)).count())
     }
 
-    fn fault(&self, error: &serde_json::Error) -> Fault {
-        if let Some(place) = self.too_deep.get() {
-            return Fault::too_deep(place);
-        }
-        let message = error.to_string();
-        let cause = message.split(" at line ").next().unwrap_or_default();
-        let line_start: usize =
-            self.text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
-        let offset = self.text.floor_char_boundary(line_start + error.column().saturating_sub(1));
-        let fault = Fault::new(self.place_of(offset), format!("invalid JSON: {}", Plain(cause)));
-        match self.text[offset..].starts_with(['/', '#']) {
-            true => fault.help("JSON has no comments; remove it, or use YAML"),
-            false => fault,
-        }
+    /// Returns the text from the next value or key on.
+    fn go_to_value(&self) -> &'a str {
+        self.pass_while(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b',' | b':' | b']' | b'}'));
+        self.rest.get()
     }
-}
 
-impl io::Read for &Cursor<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (Some(slot), Some(byte)) = (buffer.first_mut(), self.text.as_bytes().get(self.read.get())) else {
-            return Ok(0);
-        };
-        *slot = *byte;
-        self.read.set(self.read.get() + 1);
-        Ok(1)
+    fn pass_escaped_string(&self) {
+        self.pass(1);
+        let mut escaped = false;
+        self.pass_while(|byte| {
+            let ends = byte == b'"' && !escaped;
+            escaped = byte == b'\\' && !escaped;
+            !ends
+        });
+        self.pass(1);
     }
 }
 
@@ -85,34 +90,37 @@ impl<'de> DeserializeSeed<'de> for Seed<'_> {
     type Value = Node;
 
     fn deserialize<D: de::Deserializer<'de>>(self, parser: D) -> Result<Node, D::Error> {
-        // The parser has read either the value's first byte or the colon before it.
-        let text = self.cursor.text;
-        let source = text[self.cursor.last_read()..].trim_start_matches([':', ' ', '\t', '\n']);
-        let place = self.cursor.place_of(text.len() - source.len());
-        if self.depth >= limits::NESTING && source.starts_with(['[', '{']) {
-            self.cursor.too_deep.set(Some(place));
+        let Self { cursor, depth } = self;
+        if cursor.go_to_value().starts_with(['[', '{']) && depth >= limits::NESTING {
+            cursor.too_deep.set(true);
             return Err(de::Error::custom("too deep"));
         }
-        let children = Seed { depth: self.depth + 1, ..self };
-        Ok(Node { place, value: parser.deserialize_any(ValueVisitor { source, children })? })
+        Ok(Node { place: cursor.place.get(), value: parser.deserialize_any(self)? })
     }
 }
 
-struct ValueVisitor<'a> {
-    /// The text from the start of the value on.
-    source: &'a str,
-    children: Seed<'a>,
-}
-
-impl ValueVisitor<'_> {
+impl Seed<'_> {
     /// A number, boolean or null, spelled as in the file.
     fn bare<E>(self) -> Result<Value, E> {
-        let token = self.source.split(|c: char| !c.is_ascii_alphanumeric() && !"+-.".contains(c)).next();
-        Ok(Value::Bare(token.unwrap_or_default().into()))
+        Ok(Value::Bare(self.cursor.pass_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte)).into()))
+    }
+
+    /// Reads a list or map, for which `next` gives one child, or one key and value, at a time.
+    fn children<const N: usize, E>(
+        self,
+        mut next: impl FnMut(Self) -> Result<Option<[Node; N]>, E>,
+    ) -> Result<Rc<[Node]>, E> {
+        let Self { cursor, depth } = self;
+        cursor.pass(1);
+        let first = cursor.open.borrow().len();
+        while let Some(nodes) = next(Self { cursor, depth: depth + 1 })? {
+            cursor.open.borrow_mut().extend(nodes);
+        }
+        Ok(cursor.open.borrow_mut().drain(first..).collect())
     }
 }
 
-impl<'de> Visitor<'de> for ValueVisitor<'_> {
+impl<'de> Visitor<'de> for Seed<'_> {
     type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -139,23 +147,55 @@ impl<'de> Visitor<'de> for ValueVisitor<'_> {
         self.bare()
     }
 
+    /// The parser lends a string that has no escapes.
+    fn visit_borrowed_str<E>(self, text: &str) -> Result<Value, E> {
+        self.cursor.pass(text.len() + 2);
+        Ok(Value::Quoted(text.into()))
+    }
+
     fn visit_str<E>(self, text: &str) -> Result<Value, E> {
+        self.cursor.pass_escaped_string();
         Ok(Value::Quoted(text.into()))
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Value, A::Error> {
-        let mut nodes = Vec::new();
-        while let Some(item) = list.next_element_seed(self.children)? {
-            nodes.push(item);
-        }
-        Ok(Value::List(nodes.into()))
+        self.children(|seed| Ok(list.next_element_seed(seed)?.map(|item| [item]))).map(Value::List)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
-        let mut nodes = Vec::new();
-        while let Some((key, value)) = map.next_entry_seed(self.children, self.children)? {
-            nodes.extend([key, value]);
+        self.children(|seed| Ok(map.next_entry_seed(seed, seed)?.map(<[Node; 2]>::from))).map(Value::Map)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn spots(node: &Node, found: &mut Vec<(u32, u32, String)>) {
+        found.push((node.place.line, node.place.column, node.describe()));
+        if let Value::List(children) | Value::Map(children) = &node.value {
+            children.iter().for_each(|child| spots(child, found));
         }
-        Ok(Value::Map(nodes.into()))
+    }
+
+    #[test]
+    fn places_and_spellings_are_those_of_the_yaml_parser() {
+        let text = r#"{"é\"]\\": [1.50, -2e3, [], {}, "\\", true],
+            "": {"}:,": null, "\u00e9\n": [["ü"], 0]}, "z" : false}"#;
+        let start = Place { file: 0, line: 1, column: 1 };
+        let [json, yaml] = [parse(text, start), super::super::yaml::parse(text, start, &mut 0)].map(|documents| {
+            let mut found = Vec::new();
+            spots(&documents.ok().unwrap()[0], &mut found);
+            found
+        });
+        assert_eq!((json.len(), json), (20, yaml));
+    }
+
+    #[test]
+    fn stray_punctuation_around_documents_is_refused() {
+        for text in ["{},{}", "{}]", "{} }", ":{}", ",", "{}{},", "{}é"] {
+            assert!(parse(text, Place::default()).is_err(), "{text}");
+        }
+        assert_eq!(parse("{}\n[{}, {}]{} ", Place::default()).ok().unwrap().len(), 4);
     }
 }

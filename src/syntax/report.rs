@@ -23,8 +23,10 @@ pub(crate) struct Place {
 impl Place {
     /// The place just after `text`, which starts here.
     pub(super) fn after(self, text: &str) -> Self {
-        text.chars().fold(self, |place, c| match c {
-            '\n' => Self { line: place.line + 1, column: 1, ..place },
+        text.bytes().fold(self, |place, byte| match byte {
+            b'\n' => Self { line: place.line + 1, column: 1, ..place },
+            // The later bytes of a character.
+            0x80..0xc0 => place,
             _ => Self { column: place.column + 1, ..place },
         })
     }

@@ -43,7 +43,12 @@ impl Telemetry {
 }
 
 impl Call<'_> {
+    /// Whether recording an event would do anything.
     #[inline]
+    pub fn is_observed(&self) -> bool {
+        self.telemetry.metrics.is_some() || self.telemetry.log.is_some() || self.span.is_some()
+    }
+
     pub fn record(&mut self, event: &Event<'_>) {
         if let Some(metrics) = &self.telemetry.metrics {
             metrics.count(self.api, event.outcome);
