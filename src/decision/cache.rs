@@ -3,76 +3,87 @@
 //! Only principals and groups that the policy names get an entry, so unknown ones cannot crowd
 //! them out. An asserted group has its own entry and never becomes part of a principal's.
 
-use std::hash::Hash;
+use std::borrow::Borrow;
+use std::hash::{Hash, Hasher};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use compact_str::CompactString;
-use dashmap::DashMap;
+use dashmap::DashSet;
 use foldhash::fast::RandomState;
+use triomphe::ThinArc;
 
-use crate::snapshot::{BindingId, GroupId, Policy, PrincipalId};
+use super::{Effective, EffectiveRef};
+use crate::snapshot::{BindingId, GroupId, Policy};
 
-/// All that the policy gives one principal or group.
-#[derive(Debug, Default)]
-pub(crate) struct Effective {
-    pub disabled: bool,
-    /// Every group that it is in, directly or not, sorted.
-    pub groups: Box<[GroupId]>,
-    /// Every binding that names it or one of those groups, sorted, and so grouped by scope. Each
-    /// leads to its role's permission bitset.
-    pub bindings: Box<[BindingId]>,
-}
-
-impl Effective {
-    pub fn of_principal(policy: &Policy, id: PrincipalId) -> Self {
-        let inherited = Self::new(policy, policy.memberships.from(id), policy.principal_bindings.from(id));
-        Self { disabled: policy.principals[id].disabled, ..inherited }
-    }
-
-    pub fn of_group(policy: &Policy, id: GroupId) -> Self {
-        Self::new(policy, &[id], &[])
-    }
-
-    fn new(policy: &Policy, groups: &[GroupId], own: &[BindingId]) -> Self {
-        let groups = policy.parents.closure(groups.iter().copied());
-        let lists = || groups.iter().map(|group| policy.group_bindings.from(*group)).chain([own]);
-        let mut bindings = Vec::with_capacity(lists().map(<[_]>::len).sum());
-        lists().for_each(|list| bindings.extend_from_slice(list));
-        bindings.sort_unstable();
-        bindings.dedup();
-        // Copies are made at their exact size, which shrinking in place does not guarantee.
-        Self { disabled: false, groups: groups[..].into(), bindings: bindings[..].into() }
-    }
-}
+/// A name and its bindings are one allocation, so that a check waits for memory once.
+#[derive(Debug)]
+struct Entry(ThinArc<Head, BindingId>);
 
 #[derive(Debug)]
-struct Entry {
-    effective: Effective,
-    bytes: u32,
+struct Head {
+    name: CompactString,
+    groups: Box<[GroupId]>,
+    disabled: bool,
     /// Whether it was read since the last sweep.
     used: AtomicBool,
 }
 
+/// What an entry costs besides its lists and name: its head, two counts, its slot in a table that
+/// may be over half empty, and the allocator's rounding.
+const ENTRY_OVERHEAD: usize = size_of::<Head>() + 2 * size_of::<usize>() + 3 * size_of::<Entry>() + 48;
+
 impl Entry {
-    fn read(&self) -> &Effective {
-        if !self.used.load(Relaxed) {
-            self.used.store(true, Relaxed);
-        }
-        &self.effective
+    fn new(name: &str, Effective { disabled, groups, bindings }: Effective) -> Self {
+        // The copy has its exact size, which shrinking in place does not guarantee.
+        let head = Head { name: name.into(), groups: groups[..].into(), disabled, used: false.into() };
+        Self(ThinArc::from_header_and_slice(head, &bindings))
+    }
+
+    #[inline]
+    fn head(&self) -> &Head {
+        &self.0.header.header
+    }
+
+    #[inline]
+    fn effective(&self) -> EffectiveRef<'_> {
+        EffectiveRef { disabled: self.head().disabled, groups: &self.head().groups, bindings: &self.0.slice }
+    }
+
+    fn bytes(&self) -> usize {
+        ENTRY_OVERHEAD + self.head().name.len() + size_of_val(&*self.head().groups) + size_of_val(&self.0.slice)
     }
 }
 
-/// What an entry costs besides its lists and name: its slot in a table that may be over half empty,
-/// and the allocator's rounding.
-const ENTRY_OVERHEAD: usize = size_of::<(CompactString, Entry)>() * 5 / 2 + 32;
+impl Borrow<str> for Entry {
+    #[inline]
+    fn borrow(&self) -> &str {
+        &self.head().name
+    }
+}
+
+impl Hash for Entry {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.head().name.as_str().hash(state);
+    }
+}
+
+impl PartialEq for Entry {
+    fn eq(&self, other: &Self) -> bool {
+        self.head().name == other.head().name
+    }
+}
+
+impl Eq for Entry {}
+
+type Entries = DashSet<Entry, RandomState>;
 
 /// A callback given to this cache runs under a shard's read lock, so it must not use the cache.
 #[derive(Debug)]
 pub(crate) struct Cache {
-    principals: DashMap<CompactString, Entry, RandomState>,
-    groups: DashMap<GroupId, Entry, RandomState>,
+    principals: Entries,
+    asserted: Entries,
     bytes: AtomicUsize,
     bound: usize,
     sweeping: Mutex<()>,
@@ -81,8 +92,8 @@ pub(crate) struct Cache {
 impl Cache {
     pub fn new(bound: usize) -> Self {
         Self {
-            principals: DashMap::default(),
-            groups: DashMap::default(),
+            principals: Entries::default(),
+            asserted: Entries::default(),
             bytes: AtomicUsize::new(0),
             bound,
             sweeping: Mutex::new(()),
@@ -90,7 +101,7 @@ impl Cache {
     }
 
     pub fn len(&self) -> usize {
-        self.principals.len() + self.groups.len()
+        self.principals.len() + self.asserted.len()
     }
 
     pub fn bytes(&self) -> usize {
@@ -99,30 +110,40 @@ impl Cache {
 
     /// Calls `with` on what the principal with this canonical name has.
     #[inline]
-    pub fn principal<R>(&self, policy: &Policy, name: &str, with: impl FnOnce(&Effective) -> R) -> R {
-        if let Some(entry) = self.principals.get(name) {
-            return with(entry.read());
+    pub fn principal<R>(&self, policy: &Policy, name: &str, with: impl FnOnce(EffectiveRef<'_>) -> R) -> R {
+        self.read(&self.principals, name, || Some(Effective::of_principal(policy, policy.principals.find(name)?)), with)
+    }
+
+    /// Calls `with` on what asserting the group with this name gives, which may be nothing.
+    pub fn asserted<R>(&self, policy: &Policy, name: &str, with: impl FnOnce(EffectiveRef<'_>) -> R) -> R {
+        self.read(&self.asserted, name, || Some(Effective::of_group(policy, policy.find_assertable(name)?)), with)
+    }
+
+    #[inline]
+    fn read<R>(
+        &self,
+        entries: &Entries,
+        name: &str,
+        work_out: impl FnOnce() -> Option<Effective>,
+        with: impl FnOnce(EffectiveRef<'_>) -> R,
+    ) -> R {
+        if let Some(entry) = entries.get(name) {
+            // Testing first leaves the entry's memory shared between cores.
+            if !entry.head().used.load(Relaxed) {
+                entry.head().used.store(true, Relaxed);
+            }
+            return with(entry.effective());
         }
-        let Some(id) = policy.principals.find(name) else { return with(&Effective::default()) };
-        let effective = Effective::of_principal(policy, id);
-        let result = with(&effective);
-        self.keep(&self.principals, name.into(), name.len(), effective);
+        let Some(entry) = work_out().map(|effective| Entry::new(name, effective)) else {
+            return with(EffectiveRef::default());
+        };
+        let result = with(entry.effective());
+        self.keep(entries, entry);
         result
     }
 
-    /// Calls `with` on what a member of this group has.
-    pub fn group<R>(&self, policy: &Policy, id: GroupId, with: impl FnOnce(&Effective) -> R) -> R {
-        if let Some(entry) = self.groups.get(&id) {
-            return with(entry.read());
-        }
-        let effective = Effective::of_group(policy, id);
-        let result = with(&effective);
-        self.keep(&self.groups, id, 0, effective);
-        result
-    }
-
-    fn keep<K: Eq + Hash>(&self, map: &DashMap<K, Entry, RandomState>, key: K, key_bytes: usize, effective: Effective) {
-        let bytes = ENTRY_OVERHEAD + key_bytes + size_of_val(&*effective.groups) + size_of_val(&*effective.bindings);
+    fn keep(&self, entries: &Entries, entry: Entry) {
+        let bytes = entry.bytes();
         if bytes > self.bound / 4 {
             return;
         }
@@ -135,8 +156,8 @@ impl Cache {
             }
         }
         // Another thread may have filled the same entry meanwhile.
-        if let Some(twin) = map.insert(key, Entry { effective, bytes: bytes as u32, used: AtomicBool::new(false) }) {
-            self.bytes.fetch_sub(twin.bytes as usize, Relaxed);
+        if !entries.insert(entry) {
+            self.bytes.fetch_sub(bytes, Relaxed);
         }
     }
 
@@ -144,20 +165,20 @@ impl Cache {
     fn sweep(&self) {
         let Ok(_alone) = self.sweeping.try_lock() else { return };
         let target = self.bound - self.bound / 4;
-        let stays = |entry: &mut Entry| {
-            let stays = std::mem::take(entry.used.get_mut()) || self.bytes() <= target;
+        let stays = |entry: &Entry| {
+            let stays = entry.head().used.swap(false, Relaxed) || self.bytes() <= target;
             if !stays {
-                self.bytes.fetch_sub(entry.bytes as usize, Relaxed);
+                self.bytes.fetch_sub(entry.bytes(), Relaxed);
             }
             stays
         };
         for _ in 0..2 {
             if self.bytes() > target {
-                self.principals.retain(|_, entry| stays(entry));
-                self.groups.retain(|_, entry| stays(entry));
+                self.principals.retain(stays);
+                self.asserted.retain(stays);
             }
         }
         self.principals.shrink_to_fit();
-        self.groups.shrink_to_fit();
+        self.asserted.shrink_to_fit();
     }
 }

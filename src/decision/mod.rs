@@ -1,6 +1,9 @@
 //! Answers queries from a snapshot.
 
+mod actor;
 mod cache;
+mod effective;
+mod facts;
 mod query;
 mod reason;
 mod request;
@@ -10,10 +13,12 @@ use std::fmt;
 
 use serde::Serialize;
 
-pub(crate) use cache::{Cache, Effective};
+pub(crate) use actor::Actor;
+pub(crate) use cache::Cache;
+pub(crate) use effective::{Effective, EffectiveRef};
 pub use query::{InvalidQuery, Query};
 pub use reason::Reason;
-pub(crate) use request::{Actor, Claims, Request, Setting};
+pub(crate) use request::{Claims, Request, Setting};
 
 use crate::Snapshot;
 use crate::snapshot::{BindingId, Policy};

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::time::SystemTime;
 
-use super::Reason;
-use super::request::{Facts, Request, Setting};
+use super::facts::Facts;
+use super::{Reason, Request, Setting};
 use crate::Snapshot;
 use crate::snapshot::{
     Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, Position, ResourceGroup, Selector,
@@ -32,12 +32,21 @@ impl Snapshot {
         let (case, own) = self.with_effective(&actor.subject, |own| {
             require(!own.disabled, Reason::PrincipalDisabled)?;
             let case = case.as_ref().map_err(|reason| *reason)?;
-            Ok((case, case.search(&own.bindings, Err(Reason::NoBinding))))
+            Ok((case, case.search(own.bindings, Err(Reason::NoBinding))))
         })?;
         let verdict = case.search(policy.wildcard_bindings(actor.subject.kind), own);
-        policy.asserted(actor).fold(verdict, |verdict, group| {
-            self.cache.group(policy, group, |group| case.search(&group.bindings, verdict))
+        actor.asserted.iter().fold(verdict, |verdict, group| {
+            self.cache.asserted(policy, group, |group| case.search(group.bindings, verdict))
         })
+    }
+
+    /// How each of the principal's bindings at or above the scope fares by itself.
+    pub(crate) fn judge_each(&self, request: &Request<'_>) -> Vec<(BindingId, Result<(), Reason>)> {
+        let (policy, Ok(case)) = (&self.policy, self.case(request)) else { return Vec::new() };
+        let bindings = self.bindings_of(&request.actor).into_iter();
+        let reaching =
+            bindings.filter(|id| policy.scopes.is_within(request.position.nearest, policy.binding(*id).scope));
+        reaching.map(|id| (id, case.judge(policy.binding(id)))).collect()
     }
 
     /// The case for a request, unless no binding could grant it.

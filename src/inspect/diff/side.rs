@@ -46,7 +46,7 @@ pub(super) struct Standing {
     pub disabled: bool,
     /// Its bindings that are in force, wildcard ones included.
     pub bindings: Vec<BindingId>,
-    pub groups: Box<[GroupId]>,
+    pub groups: Vec<GroupId>,
     /// The numbers of its groups, sorted.
     pub group_numbers: Vec<usize>,
 }
