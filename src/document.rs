@@ -57,8 +57,22 @@ pub(crate) struct Document {
 impl Document {
     /// The first key of a map that shows it to hold policy, which must never be skipped in silence.
     pub fn telltale(node: &Node) -> Option<(&'static str, Place)> {
-        const KEYS: &str = "principals bindings routes roles resources resource_groups resource_types environments scopes preset administration defined_at case_insensitive_users";
-        KEYS.split(' ').find_map(|key| Some((key, node.get(key)?.place)))
+        const KEYS: [&str; 13] = [
+            "principals",
+            "bindings",
+            "routes",
+            "roles",
+            "resources",
+            "resource_groups",
+            "resource_types",
+            "environments",
+            "scopes",
+            "preset",
+            "administration",
+            "defined_at",
+            "case_insensitive_users",
+        ];
+        KEYS.into_iter().find_map(|key| Some((key, node.get(key)?.place)))
     }
 }
 

@@ -52,6 +52,7 @@ mod sources;
 mod syntax;
 mod testing;
 mod text;
+mod timestamp;
 
 #[cfg(feature = "sidecar")]
 #[doc(hidden)]

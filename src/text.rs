@@ -45,6 +45,11 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// ``; did you mean `…`?`` to end a message with, or nothing if no candidate is close.
+pub(crate) fn did_you_mean<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    near_miss(given, candidates).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
+}
+
 /// The candidate that `given` is most likely a misspelling of.
 pub(crate) fn near_miss<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let given = given.to_lowercase();

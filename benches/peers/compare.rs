@@ -3,13 +3,14 @@
 mod cedar;
 #[path = "../support/company.rs"]
 mod company;
+mod start;
 
 use std::error::Error;
 use std::hint::black_box;
 use std::time::Instant;
 
 use company::{Company, Question};
-use scopegate::Snapshot;
+use scopegate::{Snapshot, Sources};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -31,19 +32,17 @@ fn median(mut values: Vec<f64>) -> f64 {
 fn main() -> Result<(), Box<dyn Error>> {
     for users in [1_000, 10_000, 100_000] {
         let company = Company::new(users);
-        let (sources, files) = (company.sources(), cedar::Cedar::files(&company)?);
-        let started = Instant::now();
-        let (snapshot, own_load) = (scopegate::compile(&sources)?, started.elapsed());
-        let (cedar, their_load) = (cedar::Cedar::load(&files)?, started.elapsed() - own_load);
-        let uncached = company.snapshot().with_cache_bytes(0);
+        let files = cedar::Cedar::files(&company)?;
+        let (snapshot, cedar) = (company.snapshot(), cedar::Cedar::load(&files)?);
+        // It is read from JSON, so that both forms of the company are held against Cedar.
+        let uncached = scopegate::compile(&Sources::new().with("company.json", company.json()))?.with_cache_bytes(0);
 
         let allows = |snapshot: &Snapshot, question: &Question| {
             snapshot.check(&question.query()).is_ok_and(|decision| decision.allowed())
         };
         let questions = company.questions(500_000);
-        if let Some(question) =
-            questions[..30_000].iter().find(|question| allows(&snapshot, question) != cedar.allows(question))
-        {
+        let disputed = |one: &&Question| [allows(&snapshot, one), allows(&uncached, one)] != [cedar.allows(one); 2];
+        if let Some(question) = questions[..30_000].iter().find(disputed) {
             return Err(format!("the engines disagree on {}", question.query()).into());
         }
         let allowed = 100 * questions.iter().filter(|question| allows(&snapshot, question)).count() / questions.len();
@@ -69,10 +68,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             column(|round| round[0] / round[1]),
             column(|round| round[0] / round[2])
         );
-        println!(
-            "  load: Cedar {their_load:.0?}, Scopegate {own_load:.0?}, ratio {:.1}",
-            their_load.div_duration_f64(own_load)
-        );
+        start::report(&company, &files)?;
     }
     Ok(())
 }

@@ -97,7 +97,8 @@ pub async fn start(program: &str, company: &Company, folder: &PolicyFile) -> Res
                 .then(|| json!({"actions": [permission.split(':').nth(1)], "effect": "EFFECT_ALLOW", "roles": roles}))
         });
         let kind = of_type[0].split(':').next().unwrap_or_default();
-        let policy = json!({"apiVersion": "api.cerbos.dev/v1", "resourcePolicy": {"resource": kind, "version": "default", "rules": rules.collect::<Vec<_>>()}});
+        let rules = json!({"resource": kind, "version": "default", "rules": rules.collect::<Vec<_>>()});
+        let policy = json!({"apiVersion": "api.cerbos.dev/v1", "resourcePolicy": rules});
         std::fs::write(folder.path(&format!("cerbos/{kind}.json")), policy.to_string())?;
     }
     let free = || Ok::<_, std::io::Error>(std::net::TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string());

@@ -7,6 +7,7 @@
 use std::fmt::Write as _;
 
 use fastrand::Rng;
+use serde_json::{Value, json};
 
 pub const ENVIRONMENTS: [&str; 3] = ["dev", "staging", "prod"];
 const TYPES: usize = 20;
@@ -105,12 +106,8 @@ impl Company {
             line(format_args!("  - {{id: role{role}, permissions: {permissions:?}}}"));
         }
 
-        let mut members = vec![Vec::new(); self.parents.len()];
-        for (user, groups) in self.users.iter().enumerate() {
-            groups.iter().for_each(|group| members[*group].push(user));
-        }
         line(format_args!("groups:"));
-        for (group, (parent, members)) in self.parents.iter().zip(members).enumerate() {
+        for (group, (parent, members)) in self.parents.iter().zip(self.members()).enumerate() {
             line(format_args!("  - id: group{group}"));
             parent.iter().for_each(|parent| line(format_args!("    parent: group{parent}")));
             line(format_args!("    members:"));
@@ -125,6 +122,43 @@ impl Company {
             environment.iter().for_each(|environment| line(format_args!("    environments: [{environment}]")));
         }
         yaml
+    }
+
+    /// The same policy as one JSON document.
+    pub fn json(&self) -> String {
+        let scope = |(organization, project)| format!("/org{organization}/project{project}");
+        let kind = |kind| json!({"id": format!("type{kind}"), "actions": ACTIONS});
+        let role = |(role, permissions)| json!({"id": format!("role{role}"), "permissions": permissions});
+        let group = |(group, members): (usize, Vec<usize>)| {
+            let members: Value = members.iter().map(|user| format!("user:user{user}")).collect();
+            let mut entry = json!({"id": format!("group{group}"), "members": members});
+            self.parents[group].iter().for_each(|parent| entry["parent"] = format!("group{parent}").into());
+            entry
+        };
+        let binding = |binding: &Binding| {
+            let (role, group) = (format!("role{}", binding.role), format!("group:group{}", binding.group));
+            let mut entry = json!({"role": role, "principals": [group], "scope": binding.scope()});
+            binding.environment.iter().for_each(|environment| entry["environments"] = json!([environment]));
+            entry
+        };
+        let policy = json!({
+            "environments": ["dev", "staging", {"id": "prod", "critical": true}],
+            "scopes": self.projects().map(scope).collect::<Value>(),
+            "resource_types": (0..TYPES).map(kind).collect::<Value>(),
+            "roles": self.roles.iter().enumerate().map(role).collect::<Value>(),
+            "groups": self.members().into_iter().enumerate().map(group).collect::<Value>(),
+            "bindings": self.bindings.iter().map(binding).collect::<Value>(),
+        });
+        policy.to_string()
+    }
+
+    /// Each group's users.
+    fn members(&self) -> Vec<Vec<usize>> {
+        let mut members = vec![Vec::new(); self.parents.len()];
+        for (user, groups) in self.users.iter().enumerate() {
+            groups.iter().for_each(|group| members[*group].push(user));
+        }
+        members
     }
 
     pub fn sources(&self) -> scopegate::Sources {

@@ -3,13 +3,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use super::output::Format;
 use super::query::{ContextArgs, QueryArgs, ResourceArgs};
 use super::{Outcome, load};
 use crate::proto::CheckRequest;
-use crate::text::Quoted;
+use crate::text::{Quoted, did_you_mean};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Ask {
@@ -101,13 +101,8 @@ impl Common {
         let snapshot = load(&self.policy)?;
         let permissions = &snapshot.policy.permissions;
         if permissions.find(&request.permission).is_none() {
-            let help = crate::text::near_miss(&request.permission, permissions.names())
-                .map(|near| format!("; did you mean {}?", Quoted(near)));
-            anyhow::bail!(
-                "the policy does not declare the permission {}{}",
-                Quoted(&request.permission),
-                help.unwrap_or_default()
-            );
+            let help = did_you_mean(&request.permission, permissions.names());
+            bail!("the policy does not declare the permission {}{help}", Quoted(&request.permission));
         }
         Ok(snapshot)
     }

@@ -54,7 +54,8 @@ fn identity_provider() -> Result<(Value, Value)> {
     let users = USERS.map(|(user, about)| {
         let parts = [json!({"alg": "EdDSA"}), json!({"sub": user, "iss": "demo", "aud": "demo", "exp": expiry})];
         let signed = parts.map(|part| BASE64.encode(part.to_string())).join(".");
-        json!({"user": user, "about": about, "token": format!("{signed}.{}", BASE64.encode(key.sign(signed.as_bytes())))})
+        let signature = BASE64.encode(key.sign(signed.as_bytes()));
+        json!({"user": user, "about": about, "token": format!("{signed}.{signature}")})
     });
     Ok((json!({"keys": [{"kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(key.public_key())}]}), json!(users)))
 }
@@ -94,11 +95,19 @@ impl Demo {
         let (program, mut follower) = (std::env::current_exe()?, None);
         let outcome = control.run_with(users, |address| {
             let url = format!("http://{address}");
-            let published = scopegate(&program, &["publish", &policy, "--to", &url, "--token-file", &publish, "--author", "demo", "-m", "the example policy"]).status()?;
+            let published = scopegate(&program, &["publish", &policy, "--to", &url, "--token-file", &publish])
+                .args(["--author", "demo", "--message", "the example policy"])
+                .status()?;
             ensure!(published.success(), "cannot publish the example policy");
-            let serve = ["serve", "--feed", &url, "--token-file", &feed, "--listen", &sidecar, "--name", "demo", "--log-level", "error"];
-            follower = Some(scopegate(&program, &serve).spawn().context("cannot start the sidecar")?);
-            print(format_args!("The console is at {url}/console/\nAsk the sidecar: scopegate check --server {sidecar} user:ben integration_mgt:edit /billing\nCtrl-C ends the demo."))
+            let serving = scopegate(&program, &["serve", "--feed", &url, "--token-file", &feed, "--listen", &sidecar])
+                .args(["--name", "demo", "--log-level", "error"])
+                .spawn();
+            follower = Some(serving.context("cannot start the sidecar")?);
+            print(format_args!(
+                "The console is at {url}/console/\n\
+                 Ask the sidecar: scopegate check --server {sidecar} user:ben integration_mgt:edit /billing\n\
+                 Ctrl-C ends the demo."
+            ))
         });
         if let Some(mut follower) = follower {
             follower.kill().and_then(|()| follower.wait())?;

@@ -32,7 +32,8 @@ impl Inject {
         if changed == 0 {
             writeln!(
                 io::stderr(),
-                "nothing changed: each pod lacks the label `scopegate.io/inject: \"true\"` or has a container named `scopegate`"
+                "nothing changed: each pod lacks the label `scopegate.io/inject: \"true\"` \
+                 or has a container named `scopegate`"
             )?;
         }
         Ok(Outcome::Yes)

@@ -3,11 +3,15 @@
 mod admin;
 mod ask;
 mod check;
+mod commit;
 mod completions;
 mod control;
 mod demo;
 mod diff;
+mod export;
+mod fleet;
 mod groups;
+mod history;
 mod identity;
 mod init;
 mod inject;
@@ -20,7 +24,7 @@ mod publish;
 mod query;
 mod remote;
 mod review;
-mod revisions;
+mod rollback;
 mod schema;
 mod serve;
 mod source;
@@ -62,10 +66,10 @@ enum Command {
     Groups(groups::Groups),
     Control(Box<control::Control>),
     Publish(publish::Publish),
-    Rollback(publish::Rollback),
-    History(revisions::History),
-    Export(revisions::Export),
-    Fleet(revisions::Fleet),
+    Rollback(rollback::Rollback),
+    History(history::History),
+    Export(export::Export),
+    Fleet(fleet::Fleet),
     Admin(Box<admin::Admin>),
     Demo(demo::Demo),
     Keygen(keygen::Keygen),

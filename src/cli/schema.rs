@@ -1,7 +1,7 @@
 //! `scopegate schema`
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Outcome;
 use super::output::print;
@@ -37,7 +37,7 @@ impl Files {
             Self::Policy => {
                 let mut schema = file_schema::<Document>();
                 // A document with an `apiVersion` is a catalog entity, and has its own tool's schema.
-                let own = json!({"properties": schema.remove("properties"), "additionalProperties": schema.remove("additionalProperties")});
+                let own = Value::from_iter(["properties", "additionalProperties"].map(|key| (key, schema.remove(key))));
                 schema.insert("if".into(), json!({"not": {"required": ["apiVersion"]}}));
                 schema.insert("then".into(), own);
                 schema

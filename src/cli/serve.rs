@@ -17,8 +17,9 @@ use super::transport::ListenArgs;
 use crate::identity::Source;
 use crate::limits;
 use crate::net::{Address, Capacity, Shutdown, SlowLane, web};
+use crate::sidecar::authzen::{self, AuthZen};
 use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
-use crate::sidecar::{Sidecar, authzen, grpc};
+use crate::sidecar::{Sidecar, grpc};
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///
@@ -39,6 +40,9 @@ pub(super) struct Serve {
     /// The URL that AuthZEN's metadata gives, if a proxy is in front
     #[arg(long, value_name = "URL")]
     public_url: Option<hyper::Uri>,
+    /// Refuse an AuthZEN resource without a scope, in place of looking for it in the registry
+    #[arg(long)]
+    require_scope: bool,
     /// The bound on the cache of effective permissions, in MiB
     #[arg(long, value_name = "MIB", default_value_t = (limits::DEFAULT_CACHE_BYTES >> 20) as u16)]
     cache_mib: u16,
@@ -87,6 +91,7 @@ impl Serve {
         let threads = self
             .threads
             .map_or_else(|| thread::available_parallelism().map_or(1, |cpus| cpus.get().min(4)), NonZeroUsize::get);
+        tracing::info!(version = env!("CARGO_PKG_VERSION"), threads, "starting");
         let mut builder = match threads {
             1 => runtime::Builder::new_current_thread(),
             _ => runtime::Builder::new_multi_thread(),
@@ -130,8 +135,8 @@ impl Serve {
                 .chain(self.public_url.as_ref().and_then(|url| url.host()).map(String::from))
                 .collect();
             let public_url = self.public_url.map(|url| url.to_string().trim_end_matches('/').into());
-            let routes =
-                authzen::routes(sidecar.clone(), if self.transport.has_tls() { "https" } else { "http" }, public_url);
+            let api = AuthZen { sidecar: sidecar.clone(), require_scope: self.require_scope };
+            let routes = authzen::routes(api, if self.transport.has_tls() { "https" } else { "http" }, public_url);
             self.transport.bind(address, Capacity::SMALL).await?.spawn(
                 "HTTP",
                 web::guarded(routes.merge(crate::console::read_only(sidecar.clone())), hosts),

@@ -49,7 +49,8 @@ impl ListenArgs {
     pub fn require_tls(&self, address: &Address) -> Result<()> {
         if !address.is_local() && !self.has_tls() && !self.insecure_listen {
             bail!(
-                "listening on {address}, beyond loopback, needs TLS (--tls-cert and --tls-key), or --insecure-listen to waive that"
+                "listening on {address}, beyond loopback, needs TLS (--tls-cert and --tls-key), \
+                 or --insecure-listen to waive that"
             );
         }
         Ok(())

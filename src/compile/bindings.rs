@@ -13,6 +13,7 @@ use crate::names::{Kind, Subject};
 use crate::snapshot::{Binding, BindingId, Coverage, Edges, Holder, Id, Policy, ScopeId, Table};
 use crate::syntax::{At, Report, Text};
 use crate::text::Quoted;
+use crate::timestamp;
 
 enum Grantee {
     One(Holder),
@@ -172,7 +173,7 @@ fn alike(policy: &Policy) -> Vec<BindingId> {
 
 impl Report<'_> {
     pub fn time(&mut self, text: &Text) -> Option<SystemTime> {
-        let time = crate::inspect::parse_timestamp(text);
+        let time = timestamp::parse(text);
         if time.is_none() {
             self.error(text.place, format!("{} is not a date and time with a time zone", Quoted(text)))
                 .help("write it like `2030-01-01T00:00:00Z`");

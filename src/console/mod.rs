@@ -23,8 +23,8 @@ use crate::net::web::{Failure, Object};
 use crate::proto::{ApplyRequest, ApplyResponse};
 use crate::sidecar::Sidecar;
 
-const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; \
-    base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
+    img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 macro_rules! assets {
     ($($name:literal: $kind:literal),*) => {
@@ -34,8 +34,9 @@ macro_rules! assets {
 
 const ASSETS: [(&str, &str, &str); 11] = assets!(
     "style.css": "text/css", "icon.svg": "image/svg+xml", "main.js": "text/javascript", "api.js": "text/javascript",
-    "dom.js": "text/javascript", "editing.js": "text/javascript", "scopes.js": "text/javascript", "roles.js": "text/javascript",
-    "groups.js": "text/javascript", "questions.js": "text/javascript", "lists.js": "text/javascript"
+    "dom.js": "text/javascript", "editing.js": "text/javascript", "scopes.js": "text/javascript",
+    "roles.js": "text/javascript", "groups.js": "text/javascript", "questions.js": "text/javascript",
+    "lists.js": "text/javascript"
 );
 
 type Parameters = Query<BTreeMap<String, String>>;

@@ -74,7 +74,9 @@ impl<'a> Viewer<'a> {
 
     fn page_of<T>(&self, list: &str, items: Vec<T>, show: impl Fn(T) -> Value) -> Value {
         let offset = self.get(&format!("{list}offset")).parse().unwrap_or(0);
-        json!({"total": items.len(), "offset": offset, "items": items.into_iter().skip(offset).take(PAGE).map(show).collect::<Value>()})
+        let total = items.len();
+        let items: Value = items.into_iter().skip(offset).take(PAGE).map(show).collect();
+        json!({"total": total, "offset": offset, "items": items})
     }
 
     /// The entries that the reader may see and has searched for, sorted.
@@ -95,12 +97,13 @@ impl<'a> Viewer<'a> {
     }
 
     fn session(&self) -> Value {
-        let policy = self.policy;
+        let (policy, environments) = (self.policy, &self.policy.environments);
+        let environment = |id| json!({"id": environments.name(id), "critical": environments[id].critical});
         json!({
             "principal": self.sight.principal,
             "sees_all": self.sight.sees_all(),
             "levels": policy.levels.names().collect::<Value>(),
-            "environments": policy.environments.ids().map(|id| json!({"id": policy.environments.name(id), "critical": policy.environments[id].critical})).collect::<Value>(),
+            "environments": environments.ids().map(environment).collect::<Value>(),
             "permissions": policy.permissions.names().collect::<Value>(),
             "group_fields": policy.administration.group_fields,
         })
@@ -117,11 +120,12 @@ impl<'a> Viewer<'a> {
             .ids()
             .filter(|role| scopes.is_within(scope, self.policy.roles.scope(*role)))
             .map(|role| self.policy.roles.name(role));
+        let bindings = self.snapshot.bindings_reaching(scopes.position(scope)).collect();
         Ok(json!({
             "scope": scopes.name(scope),
             "level": self.policy.levels.name(scopes[scope].level),
             "children": self.page("children_", children),
-            "bindings": self.page_of("", self.snapshot.bindings_reaching(scopes.position(scope)).collect(), |id| self.binding(id)),
+            "bindings": self.page_of("", bindings, |id| self.binding(id)),
             "roles": roles.collect::<std::collections::BTreeSet<_>>(),
         }))
     }
@@ -153,8 +157,8 @@ impl<'a> Viewer<'a> {
                 }
                 .into();
         }
-        let bindings = (0..policy.bindings.len())
-            .map(BindingId::new)
+        let bindings = policy
+            .binding_ids()
             .filter(|binding| policy.binding(*binding).role == id && self.sight.shows(policy.binding(*binding).scope));
         Ok(json!({
             "id": policy.roles.name(id),
@@ -200,21 +204,25 @@ impl<'a> Viewer<'a> {
     fn resource_groups(&self) -> Value {
         let (policy, groups) = (self.policy, &self.policy.resource_groups);
         self.page_of("", self.listed(groups), |id| {
-            let scopes = groups[id].scopes.iter().filter(|scope| self.sight.shows(**scope)).map(|scope| match groups[id].subtrees.contains(scope) {
+            let group = &groups[id];
+            let pattern = |scope: &ScopeId| match group.subtrees.contains(scope) {
                 true => format!("{}/**", policy.scopes.name(*scope).trim_end_matches('/')),
                 false => policy.scopes.name(*scope).into(),
-            });
-            let resources: Value = groups[id].selectors.iter().map(|selector| selector_words(policy, selector)).collect();
-            json!({"id": groups.name(id), "scope": policy.scopes.name(groups.scope(id)), "scopes": scopes.collect::<Value>(), "resources": resources})
+            };
+            let scopes: Value = group.scopes.iter().filter(|scope| self.sight.shows(**scope)).map(pattern).collect();
+            let resources: Value = group.selectors.iter().map(|selector| selector_words(policy, selector)).collect();
+            let home = policy.scopes.name(groups.scope(id));
+            json!({"id": groups.name(id), "scope": home, "scopes": scopes, "resources": resources})
         })
     }
 
     fn principals(&self) -> Result<Value, Status> {
         self.sight.require(self.policy, "/")?;
-        let principals = &self.policy.principals;
+        let (principals, directory) = (&self.policy.principals, Directory::new(self.snapshot));
         Ok(self.page_of("", self.listed(principals), |id| {
-            let groups = self.policy.memberships.from(id).iter().map(|group| Directory::new(self.snapshot).summary(*group));
-            json!({"principal": principals.name(id), "disabled": principals[id].disabled, "groups": groups.take(PAGE).collect::<Vec<_>>()})
+            let groups = self.policy.memberships.from(id).iter().take(PAGE);
+            let groups: Vec<_> = groups.map(|group| directory.summary(*group)).collect();
+            json!({"principal": principals.name(id), "disabled": principals[id].disabled, "groups": groups})
         }))
     }
 

@@ -53,7 +53,8 @@ impl Publishing {
                 }
                 None if edits > 0 && !overwrite && !same => {
                     return Err(Status::aborted(format!(
-                        "this would undo {} made through the admin API; export and merge them, then give --base-revision {newest}, or give --overwrite",
+                        "this would undo {} made through the admin API; export and merge them, \
+                         then give --base-revision {newest}, or give --overwrite",
                         count(edits, "edit")
                     )));
                 }

@@ -6,10 +6,11 @@ use std::time::SystemTime;
 use crate::decision::{Claims, Request, Setting};
 use crate::document::Verb;
 use crate::inspect::Access;
+use crate::inspect::probe::{last_moment, path_below};
 use crate::names::scope_depth;
 use crate::snapshot::{Criticality, Governed, Id, LevelId};
 use crate::text::Quoted;
-use crate::{Query, Snapshot};
+use crate::{InvalidQuery, Query, Snapshot, timestamp};
 
 /// Attribute combinations that are tried before the principal is taken not to hold them all.
 const COMBINATIONS: usize = 4_096;
@@ -22,7 +23,7 @@ pub(crate) struct Authority<'a> {
 }
 
 impl<'a> Authority<'a> {
-    pub fn new(snapshot: &'a Snapshot, principal: &'a str, groups: &'a [String]) -> Result<Self, crate::InvalidQuery> {
+    pub fn new(snapshot: &'a Snapshot, principal: &'a str, groups: &'a [String]) -> Result<Self, InvalidQuery> {
         let who = Query::new(principal, "*:*", "/").groups(groups);
         Ok(Self { snapshot, who, request: snapshot.policy.request(&who)?, now: SystemTime::now() })
     }
@@ -74,10 +75,10 @@ impl<'a> Authority<'a> {
         };
         let environments = or_all(&access.environments, policy.environments.names().chain(["", "*"]).collect());
         let (ids, own_depth) = (or_all(&access.ids, vec![""]), scope_depth(&access.scope).unwrap_or(0));
-        let time = access.until.as_deref().and_then(crate::inspect::parse_timestamp);
+        let time = access.until.as_deref().and_then(timestamp::parse);
         let who = self
             .who
-            .at(crate::inspect::probe::last_moment(time))
+            .at(last_moment(time))
             .owner(access.owner.as_deref().filter(|owner| *owner != "self").unwrap_or(""));
 
         let mut variants = vec![BTreeMap::new()];
@@ -104,7 +105,7 @@ impl<'a> Authority<'a> {
             let depths = (own_depth..policy.levels.len())
                 .filter(exists)
                 .filter(|depth| access.depths.is_empty() || access.depths.contains(&(*depth as u32)));
-            depths.map(|depth| crate::inspect::probe::path_below(&access.scope, depth)).any(|scope| {
+            depths.map(|depth| path_below(&access.scope, depth)).any(|scope| {
                 let queries = environments.iter().flat_map(|environment| ids.iter().map(move |id| (environment, id)));
                 let mut queries = queries.flat_map(|(environment, id)| {
                     variants

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::{Change, Guard, Refusal};
 use crate::document::Verb;
 use crate::inspect::{Access, Diff, Direction};
-use crate::snapshot::{BindingId, Criticality, Governed, Id, Policy, RoleId};
+use crate::snapshot::{BindingId, Criticality, Governed, Policy, RoleId};
 use crate::text::Quoted;
 
 impl Guard<'_> {
@@ -71,7 +71,7 @@ impl Guard<'_> {
             let home = old.scopes.find(new.scopes.name(new.roles.scope(binding.role))).filter(|_| roles_changed)?;
             Some((id, Some(old.roles.find_at(home, new.roles.name(binding.role))?)))
         };
-        (0..new.bindings.len()).map(BindingId::new).filter_map(redefined).collect()
+        new.binding_ids().filter_map(redefined).collect()
     }
 
     /// What a binding grants, less the permissions that the old role `was` held.

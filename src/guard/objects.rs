@@ -3,9 +3,10 @@
 
 use std::collections::BTreeMap;
 
+use crate::Digest;
 use crate::inspect::BindingView;
 use crate::inspect::probe::{resource_group_terms, terms};
-use crate::snapshot::{BindingId, Coverage, Governed, GroupId, Holder, Id, Policy, RoleId, ScopeId};
+use crate::snapshot::{BindingId, Coverage, Governed, GroupId, Holder, Policy, RoleId, ScopeId};
 use crate::text::Quoted;
 
 /// An object's identity.
@@ -62,10 +63,15 @@ impl Policy {
     }
 
     /// All that a binding says, with the scopes that its names resolve to.
-    pub(crate) fn binding_identity(&self, id: BindingId) -> String {
+    fn binding_identity(&self, id: BindingId) -> String {
         let binding = self.binding(id);
         let limits = (binding.disabled, terms(self, binding, false));
         format!("{:?}", (&binding.id, self.binding_offer(id), self.binding_principals(id), limits))
+    }
+
+    /// Names a binding, with or without an id, for as long as it says the same.
+    pub(crate) fn binding_key(&self, id: BindingId) -> String {
+        format!("{:.12}", Digest::of(self.binding_identity(id).as_bytes()).to_string())
     }
 
     pub(super) fn objects(&self) -> BTreeMap<Key<'_>, Object> {
@@ -142,7 +148,7 @@ impl Policy {
             }
         }
         let mut equal = foldhash::HashMap::default();
-        for id in (0..self.bindings.len()).map(BindingId::new) {
+        for id in self.binding_ids() {
             let identity = self.binding_identity(id);
             let count = equal.entry(identity.clone()).and_modify(|count| *count += 1).or_insert(1);
             add(Governed::Bindings, self.binding(id).scope, &identity, count.to_string(), String::new(), Some(id));

@@ -11,7 +11,7 @@ use super::probe::{claims_for, sorted};
 use crate::decision::{Claims, Request};
 use crate::snapshot::{Binding, BindingId, GroupId, Id, PermissionId, ScopeId, Selector};
 use crate::text::{Quoted, quoted_list};
-use crate::{InvalidQuery, Query, Reason, Snapshot};
+use crate::{InvalidQuery, Query, Reason, Snapshot, timestamp};
 
 /// A resource passes if it matches any clause. With no clause, nothing passes.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -132,7 +132,7 @@ impl Snapshot {
                 environments: vec![environment.into()],
                 ids: owned(ids),
                 attributes: attributes.into_iter().map(|(name, values)| (name.into(), owned(values))).collect(),
-                until: binding.expires.map(super::timestamp),
+                until: binding.expires.map(timestamp::format),
                 ..Access::default()
             })
         };
@@ -190,11 +190,7 @@ impl Snapshot {
             let except = lower.iter().filter(hides).map(|other| policy.scopes.name(groups.scope(*other))).collect();
             Owner { owner: format!("group:{}", groups.name(id)), scope: policy.scopes.name(groups.scope(id)), except }
         };
-        let principal = Owner {
-            owner: request.actor.subject.canonical(policy.case_insensitive_users, str::to_owned),
-            scope: "/",
-            except: Vec::new(),
-        };
+        let principal = Owner { owner: policy.canonical_name(request.actor.subject), scope: "/", except: Vec::new() };
         [principal].into_iter().chain(policy.parents.closure(own).into_iter().map(group)).collect()
     }
 }

@@ -8,7 +8,7 @@ use super::BindingView;
 use crate::Snapshot;
 use crate::document::GroupSource;
 use crate::snapshot::{Edges, GroupId, Holder, Policy, PrincipalId, Profile};
-use crate::text::{Quoted, near_miss, quoted_list};
+use crate::text::{Quoted, did_you_mean, quoted_list};
 
 /// A group as lists show it.
 #[derive(Clone, Debug, Serialize)]
@@ -119,8 +119,7 @@ impl<'a> Directory<'a> {
         match named.iter().filter(|group| scope.is_none_or(|scope| scope == scope_of(group))).collect::<Vec<_>>()[..] {
             [group] => Ok(*group),
             _ if named.is_empty() => {
-                let help = near_miss(id, groups.names()).map(|near| format!("; did you mean {}?", Quoted(near)));
-                Err(format!("there is no group {}{}", Quoted(id), help.unwrap_or_default()))
+                Err(format!("there is no group {}{}", Quoted(id), did_you_mean(id, groups.names())))
             }
             _ => {
                 let scopes = quoted_list(named.iter().map(scope_of));

@@ -6,9 +6,8 @@ use serde::Serialize;
 
 use super::BindingView;
 use crate::decision::{Actor, Claims, Request};
-use crate::document::GroupSource;
 use crate::names::{Kind, Subject};
-use crate::snapshot::{BindingId, Criticality, Id, Position, ScopeId};
+use crate::snapshot::{BindingId, Criticality, Position};
 use crate::text::Plain;
 use crate::{InvalidQuery, Query, Snapshot};
 
@@ -88,15 +87,13 @@ impl Snapshot {
         };
         // An owner need not be in the policy.
         let owner = request.resource.owner.filter(|owner| owner.kind != Kind::Group && owner.id != "*");
-        candidates.extend(owner.map(|owner| owner.canonical(policy.case_insensitive_users, str::to_owned)));
+        candidates.extend(owner.map(|owner| policy.canonical_name(owner)));
         candidates.sort_unstable();
         candidates.dedup();
 
         let entry = |kind| move |principal| Permitted { kind, principal };
         let (any, others): (Vec<_>, Vec<_>) = STRANGERS.into_iter().partition(|stranger| allowed(stranger, &[]));
-        let platform = groups.iter().filter(|id| {
-            policy.groups.scope(**id) == ScopeId::ROOT && policy.groups[**id].source == GroupSource::Platform
-        });
+        let platform = groups.iter().filter(|id| policy.is_assertable(**id));
         let asserted = platform
             .map(|id| [policy.groups.name(*id).to_owned()])
             .filter(|group| others.iter().any(|stranger| allowed(stranger, group)));
@@ -155,8 +152,7 @@ impl Snapshot {
     }
 
     pub(crate) fn bindings_reaching(&self, position: Position) -> impl Iterator<Item = BindingId> {
-        let ranges = self.policy.scopes.upward(position.nearest).map(|scope| &self.policy.scopes[scope].bindings);
-        ranges.flat_map(|range| range.start.index()..range.end.index()).map(BindingId::new)
+        self.policy.scopes.upward(position.nearest).flat_map(|scope| self.policy.bindings_at(scope))
     }
 }
 

@@ -6,8 +6,7 @@ use super::BindingView;
 use super::lists::STRANGERS;
 use crate::Snapshot;
 use crate::decision::Effective;
-use crate::document::GroupSource;
-use crate::snapshot::{BindingId, Criticality, Holder, Id, PermissionId, Policy, ScopeId, Selector};
+use crate::snapshot::{BindingId, Criticality, Holder, Id, PermissionId, Policy, Selector};
 use crate::text::Plain;
 
 pub(crate) const COLUMNS: [&str; 11] = [
@@ -28,8 +27,7 @@ impl Snapshot {
     /// Hands each row to `write`, with every cell safe to open in a spreadsheet.
     pub(crate) fn review<E>(&self, mut write: impl FnMut([String; COLUMNS.len()]) -> Result<(), E>) -> Result<(), E> {
         let (policy, now) = (&self.policy, SystemTime::now());
-        let described: Vec<_> =
-            (0..policy.bindings.len()).map(|index| describe(policy, BindingId::new(index))).collect();
+        let described: Vec<_> = policy.binding_ids().map(|id| describe(policy, id)).collect();
         let mut rows =
             |name: &str, disabled: bool, bindings: &[BindingId], through: &dyn Fn(BindingId) -> Option<Vec<String>>| {
                 bindings.iter().try_for_each(|id| {
@@ -48,9 +46,7 @@ impl Snapshot {
         for (stranger, bindings) in STRANGERS.into_iter().zip([&policy.any_user, &policy.any_service_account]) {
             rows(stranger, false, bindings, &|_| None)?;
         }
-        for id in policy.groups.ids().filter(|id| {
-            policy.groups.scope(*id) == ScopeId::ROOT && policy.groups[*id].source == GroupSource::Platform
-        }) {
+        for id in policy.groups.ids().filter(|id| policy.is_assertable(*id)) {
             let name = format!("asserted {}", policy.holder_name(Holder::Group(id)));
             rows(&name, false, &Effective::of_group(policy, id).bindings, &|binding| {
                 policy.groups_to_binding([id], binding)

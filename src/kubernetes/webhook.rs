@@ -18,9 +18,10 @@ const REVIEW_BYTES: usize = 7 << 20;
 pub(crate) fn routes(injection: Injection) -> Router {
     let injection = Arc::new(injection);
     let mutate = async move |Json(review): Json<Value>| match review["request"]["uid"].is_string() {
-        true => Ok(Json(
-            json!({"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": respond(&injection, &review["request"])}),
-        )),
+        true => {
+            let response = respond(&injection, &review["request"]);
+            Ok(Json(json!({"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": response})))
+        }
         false => Err((StatusCode::BAD_REQUEST, "the body is not an AdmissionReview: it has no `request.uid`\n")),
     };
     Router::new()
@@ -42,7 +43,8 @@ fn respond(injection: &Injection, request: &Value) -> Value {
         Ok(patch) if patch.is_empty() => json!({"uid": uid, "allowed": true}),
         Ok(patch) => {
             tracing::info!(namespace, pod = name, "injected");
-            json!({"uid": uid, "allowed": true, "patchType": "JSONPatch", "patch": BASE64_STANDARD.encode(json!(patch).to_string())})
+            let patch = BASE64_STANDARD.encode(json!(patch).to_string());
+            json!({"uid": uid, "allowed": true, "patchType": "JSONPatch", "patch": patch})
         }
         Err(why) => {
             tracing::warn!(namespace, pod = name, why, "refused");

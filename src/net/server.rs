@@ -11,16 +11,14 @@ use hyper::{Request, Response};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{sleep, timeout};
 use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
 use tower::Service;
 
 use super::listener::Stream;
 use super::load::{Account, Capacity, Load};
-use super::{Listener, ServerTls};
+use super::{Listener, ServerTls, Shutdown};
 
 /// Calls in progress on one connection. A client queues any more.
 const STREAMS_PER_CONNECTION: u32 = 256;
@@ -29,39 +27,6 @@ const STREAM_WINDOW: u32 = 128 << 10;
 const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 /// How long calls in progress have to finish once connections are closing.
 const CLOSING_TIME: Duration = Duration::from_secs(1);
-
-/// Ends a process's servers in order.
-pub(crate) struct Shutdown {
-    closing: CancellationToken,
-    tasks: TaskTracker,
-    terminate: Signal,
-    interrupt: Signal,
-}
-
-impl Shutdown {
-    pub fn new() -> std::io::Result<Self> {
-        let (terminate, interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        Ok(Self { closing: CancellationToken::new(), tasks: TaskTracker::new(), terminate, interrupt })
-    }
-
-    /// Waits for a signal. After SIGTERM the servers go on for `grace`, or until another signal.
-    pub async fn run(mut self, grace: Duration, on_signal: impl FnOnce()) {
-        let grace = tokio::select! {
-            _ = self.terminate.recv() => grace,
-            _ = self.interrupt.recv() => Duration::ZERO,
-        };
-        on_signal();
-        tracing::info!(grace = %humantime::format_duration(grace), "shutting down");
-        tokio::select! {
-            () = sleep(grace) => {}
-            _ = self.terminate.recv() => {}
-            _ = self.interrupt.recv() => {}
-        }
-        self.closing.cancel();
-        self.tasks.close();
-        self.tasks.wait().await;
-    }
-}
 
 pub(crate) struct Server {
     pub listener: Listener,

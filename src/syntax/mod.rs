@@ -8,6 +8,7 @@ mod node;
 mod report;
 mod schema;
 mod values;
+mod write;
 mod yaml;
 
 use std::borrow::Cow;
@@ -19,6 +20,11 @@ pub(crate) use schema::{file_schema, nullable_text};
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
 
 use crate::limits;
+
+/// Whether a file with this name is read as JSON. Any other is YAML.
+pub(crate) fn is_json(name: &str) -> bool {
+    name.to_ascii_lowercase().ends_with(".json")
+}
 
 /// Turns files into documents, within the limits that a policy's files share.
 pub(crate) struct Reader {
@@ -40,7 +46,7 @@ impl Reader {
         };
         let parsed = match fault {
             Some(fault) => Err(fault),
-            None if name.to_ascii_lowercase().ends_with(".json") => json::parse(&text, start),
+            None if is_json(name) => json::parse(&text, start),
             None => encoding::check_comments(&text, start)
                 .and_then(|()| yaml::parse(&text, start, &mut self.alias_bytes_left)),
         };

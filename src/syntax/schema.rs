@@ -81,7 +81,8 @@ inline_schema!(List<T> where T, |generator| {
     json_schema!({"type": ["array", "null"], "items": generator.subschema_for::<T>(), MAY_BE_NULL: true})
 });
 inline_schema!(Map<T> where T, |generator| {
-    json_schema!({"type": ["object", "null"], "additionalProperties": generator.subschema_for::<T>(), MAY_BE_NULL: true})
+    let values = generator.subschema_for::<T>();
+    json_schema!({"type": ["object", "null"], "additionalProperties": values, MAY_BE_NULL: true})
 });
 inline_schema!(OneOrMore<T> where T, |generator| {
     json_schema!({"anyOf": [generator.subschema_for::<T>(), generator.subschema_for::<At<List<T>>>()]})

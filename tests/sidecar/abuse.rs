@@ -9,23 +9,25 @@ use scopegate::proto::query_service_client::QueryServiceClient;
 use scopegate::proto::{CheckRequest, CheckStreamRequest, ListPrincipalsRequest};
 use tonic::Code;
 
-use crate::harness::{Folder, PATIENCE, Sidecar, block_on, grant, run, view, wait_until};
+use crate::harness::{Cgroup, Folder, PATIENCE, Sidecar, block_on, command, grant, run, view, wait_until};
 
-/// The most that the sidecar may ever have resident, in kB.
+/// The most that the sidecar may ever have resident, in kB. Where a control group can be made, the kernel
+/// enforces it too.
 const MEMORY_CAP: u64 = 128 << 10;
 
-struct Target(Sidecar, Folder);
+struct Target(Sidecar, Folder, #[expect(dead_code, reason = "it is removed when dropped")] Option<Cgroup>);
 
 impl Target {
     fn start() -> Self {
-        let folder = Folder::with_policy(&grant("user:*"));
-        let sidecar = Sidecar::start(&[
-            "--policy",
-            &folder.path("policy"),
-            "--max-connections=64",
-            "--max-buffered-mib=24",
-            "--threads=1",
-        ]);
+        Self::serving(&grant("user:*"))
+    }
+
+    fn serving(policy: &str) -> Self {
+        let (folder, cgroup) = (Folder::with_policy(policy), Cgroup::memory(MEMORY_CAP << 10));
+        println!("the kernel enforces the memory cap: {}", cgroup.is_some());
+        let flags =
+            ["--policy", &folder.path("policy"), "--max-connections=64", "--max-buffered-mib=24", "--threads=1"];
+        let sidecar = Sidecar::by(cgroup.as_ref().map_or_else(|| command(&[]), Cgroup::command), &flags, &[]);
         prlimit(
             Some(Pid::from_child(&sidecar.process.child)),
             Resource::Nofile,
@@ -33,7 +35,7 @@ impl Target {
         )
         .unwrap();
         assert!(sidecar.allows("user:ordinary"));
-        Self(sidecar, folder)
+        Self(sidecar, folder, cgroup)
     }
 
     /// Both a client that was connected before and a new one get their answers.
@@ -128,6 +130,22 @@ fn an_alias_bomb_is_refused_before_it_expands() {
 }
 
 #[test]
+fn a_flood_of_unknown_principals_does_not_grow_the_process() {
+    let target = Target::start();
+    let flood = |rounds: std::ops::Range<usize>| {
+        for round in rounds {
+            let strangers = (0..1_000).map(|n| view(&format!("user:{round}-{n}-{}", "x".repeat(2_000)))).collect();
+            assert!(target.0.batch(strangers).unwrap().iter().all(|result| result.allowed));
+        }
+        target.0.process.proc_field("status", "VmRSS:")
+    };
+    // The names alone come to more than the cap.
+    let (before, after) = (flood(0..5), flood(5..75));
+    assert!(after < before + 30_000, "{before} kB, then {after} kB");
+    target.still_serves();
+}
+
+#[test]
 fn a_flood_of_connections_closes_the_idlest() {
     let target = Target::start();
     let mut flood: Vec<_> = (0..300).map(|_| Raw::connect(&target)).collect();
@@ -198,8 +216,9 @@ fn a_stream_that_is_not_read_stops_being_read() {
 #[test]
 fn slow_lists_queue_and_are_refused_while_checks_go_on() {
     let users: Vec<_> = (0..20_000).map(|n| format!("user:{n}")).collect();
-    let folder = Folder::with_policy(&format!("{}groups: [{{id: all, members: {users:?}}}]", grant("group:all")));
-    let sidecar = Sidecar::start(&["--policy", &folder.path("policy"), "--threads=1"]);
+    let users = [users, vec!["user:ordinary".into(), "user:new".into()]].concat();
+    let target = Target::serving(&format!("{}groups: [{{id: all, members: {users:?}}}]", grant("group:all")));
+    let sidecar = &target.0;
     let client = QueryServiceClient::new(sidecar.channel.clone());
     let mut lists = tokio::task::JoinSet::new();
     let outcome = block_on(async {
@@ -214,4 +233,5 @@ fn slow_lists_queue_and_are_refused_while_checks_go_on() {
     // The check did not wait for the lists that were queued before it.
     let finished = std::iter::from_fn(|| lists.try_join_next()).filter(|list| list.as_ref().unwrap().is_none()).count();
     assert!(outcome.unwrap().get_ref().allowed && finished < 60, "{finished}");
+    target.still_serves();
 }

@@ -22,18 +22,14 @@ struct Server(Sidecar, Folder);
 
 impl Server {
     fn start() -> Self {
+        Self::with(&[])
+    }
+
+    fn with(flags: &[&str]) -> Self {
         let folder = Folder::new();
-        Self(
-            Sidecar::start(&[
-                "--policy",
-                &folder.write("p.yaml", POLICY),
-                "--http-listen",
-                "127.0.0.1:0",
-                "--http-host",
-                "pdp.test",
-            ]),
-            folder,
-        )
+        let policy = folder.write("p.yaml", POLICY);
+        let usual = ["--policy", &policy, "--http-listen=127.0.0.1:0", "--http-host=pdp.test"];
+        Self(Sidecar::start(&[&usual, flags].concat()), folder)
     }
 
     fn send(&self, line: &str, headers: &[&str], body: &str) -> Reply {
@@ -217,4 +213,19 @@ fn metadata_names_the_host_that_was_asked_if_it_is_known() {
     );
     assert_eq!(found["search_action_endpoint"], "http://pdp.test:8181/access/v1/search/action");
     assert_eq!(metadata("host: rebound.example").status, 421);
+}
+
+#[test]
+fn with_require_scope_the_registry_never_chooses_one() {
+    let server = Server::with(&["--require-scope"]);
+    for path in ["evaluation", "evaluations", "search/subject", "search/action"] {
+        let reply = server.post(path, &request("cy", "write", "low", &[]));
+        assert_eq!((reply.status, reply.body.trim()), (400, "`resource.properties.scope` is missing"), "{path}");
+    }
+    let items = r#"/evaluations=[{}, {"resource": {"type": "note", "id": "low", "properties": {"scope": "/a"}}}]"#;
+    let answers = &server.post("evaluations", &request("cy", "write", "low", &[items])).json()["evaluations"];
+    assert_eq!((&answers[0]["decision"], &answers[1]["decision"]), (&json!(false), &json!(true)));
+
+    let found = server.post("search/resource", &request("ann", "read", "", &["/resource/id=null"])).json();
+    assert_eq!(found["results"][0], json!({"type": "note", "id": "top", "properties": {"scope": "/"}}));
 }

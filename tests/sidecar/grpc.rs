@@ -115,23 +115,6 @@ fn min_revision_is_never_answered_from_an_older_policy() {
     assert_eq!((answer.allowed, answer.revision), (false, 2));
 }
 
-#[test]
-#[cfg(target_os = "linux")]
-fn a_flood_of_unknown_principals_does_not_grow_the_process() {
-    let folder = Folder::with_policy(&grant("user:*"));
-    let sidecar = Sidecar::start(&["--policy", &folder.path("policy"), "--threads", "1"]);
-    let flood = |rounds: std::ops::Range<usize>| {
-        for round in rounds {
-            let strangers = (0..2_000).map(|n| view(&format!("user:{round}-{n}-{}", "x".repeat(500)))).collect();
-            assert!(sidecar.batch(strangers).unwrap().iter().all(|result| result.allowed));
-        }
-        sidecar.process.proc_field("status", "VmRSS:")
-    };
-    // The names alone come to 100 MB.
-    let (before, after) = (flood(0..10), flood(10..110));
-    assert!(after < before + 30_000, "{before} kB, then {after} kB");
-}
-
 macro_rules! reflection_test {
     ($version:ident) => {
         #[test]

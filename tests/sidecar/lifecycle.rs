@@ -98,3 +98,27 @@ fn policy_text_cannot_forge_a_log_line() {
         process.logs("forged").iter().all(|line| line.contains("x\\nforged.yaml") && line.contains("`a\\nforged`"))
     );
 }
+
+/// The limit is a quota, as in Kubernetes, where a control group can be made. Elsewhere it is a CPU set.
+#[test]
+#[cfg(target_os = "linux")]
+fn the_thread_count_follows_the_cpu_limit() {
+    use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
+
+    let threads = |binary, flags: &[&str]| {
+        let sidecar = Sidecar::by(binary, &[&["--policy=examples/company"], flags].concat(), &[]);
+        let line: serde_json::Value = serde_json::from_str(&sidecar.process.wait_for_log("starting", 1)).unwrap();
+        line["threads"].as_u64().unwrap() as usize
+    };
+    assert_eq!(threads(command(&[]), &[]), std::thread::available_parallelism().unwrap().get().min(4));
+
+    let cgroup = crate::harness::Cgroup::one_cpu();
+    println!("the limit is a quota: {}", cgroup.is_some());
+    if cgroup.is_none() {
+        let mut one = CpuSet::new();
+        one.set(sched_getcpu());
+        sched_setaffinity(None, &one).unwrap();
+    }
+    let limited = || cgroup.as_ref().map_or_else(|| command(&[]), crate::harness::Cgroup::command);
+    assert_eq!((threads(limited(), &[]), threads(limited(), &["--threads=3"])), (1, 3));
+}

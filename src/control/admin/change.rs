@@ -6,7 +6,7 @@ use super::draft::Draft;
 use super::edits::Editor;
 use crate::console::Sight;
 use crate::identity::Identity;
-use crate::names::Subject;
+use crate::names::{Kind, Subject};
 use crate::proto::{ApplyResponse, Edit, Operation};
 use crate::snapshot::Policy;
 use crate::text::Quoted;
@@ -80,29 +80,25 @@ fn compile(sources: &Sources, with_help: bool) -> Result<Snapshot, Status> {
 
 /// A removal that a catalog entity or a child's `parent` undoes must not pass for done.
 fn confirm_removal(edit: &Edit, new: &Policy) -> Result<(), Status> {
-    let principal =
-        |name: &str| Subject::parse(name)?.canonical(new.case_insensitive_users, |name| new.principals.find(name));
     let stays = match (edit.operation(), edit.kind.as_str()) {
         (Operation::Delete, "principals") => {
             let only_flagged = |id: &_| new.principals[*id].disabled && new.memberships.from(*id).is_empty();
-            principal(&edit.id).filter(|id| !only_flagged(id)).map(|_| &edit.id)
+            new.find_principal(&edit.id).filter(|id| !only_flagged(id)).map(|_| &edit.id)
         }
         (Operation::Delete, "scopes") => new.scopes.find(&edit.id).map(|_| &edit.id),
         (Operation::RemoveMembers, _) => {
-            let group = new
-                .scopes
-                .find(if edit.scope.is_empty() { "/" } else { &edit.scope })
-                .and_then(|scope| new.groups.find_at(scope, &edit.id));
+            let group = new.find_group(if edit.scope.is_empty() { "/" } else { &edit.scope }, &edit.id);
             let (members, children) = group.map_or((&[][..], &[][..]), |group| {
                 (new.inverse().members.from(group), new.inverse().children.from(group))
             });
             let is_child = |name: &str| {
                 Subject::parse(name).is_some_and(|subject| {
-                    subject.kind == crate::names::Kind::Group
-                        && children.iter().any(|child| new.groups.name(*child) == subject.id)
+                    subject.kind == Kind::Group && children.iter().any(|child| new.groups.name(*child) == subject.id)
                 })
             };
-            edit.members.iter().find(|name| principal(name).is_some_and(|id| members.contains(&id)) || is_child(name))
+            edit.members
+                .iter()
+                .find(|name| new.find_principal(name).is_some_and(|id| members.contains(&id)) || is_child(name))
         }
         _ => None,
     };

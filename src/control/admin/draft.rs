@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use crate::Sources;
-use crate::syntax::{Node, Place, Reader, Report};
+use crate::syntax::{Node, Place, Reader, Report, is_json};
 
 /// Where new entries go. It is written whole at each change.
 const OWN_FILE: &str = "scopegate-admin.yaml";
@@ -117,9 +117,7 @@ impl<'a> Draft<'a> {
                 file != self.own_file && parse(name, text.as_bytes()).is_ok_and(|read| as_yaml(&read) == whole)
             }) {
                 Some(text) => text,
-                None if name.to_ascii_lowercase().ends_with(".json") => {
-                    documents.iter().map(|document| document.to_json() + "\n").collect()
-                }
+                None if is_json(name) => documents.iter().map(|document| document.to_json() + "\n").collect(),
                 None => {
                     let commented = sources.files.get(*name).is_some_and(|content| content.contains(&b'#'));
                     rewritten.extend((file != self.own_file || commented).then_some(*name));

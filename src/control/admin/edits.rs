@@ -4,10 +4,9 @@ use serde_json::json;
 use tonic::Status;
 
 use super::draft::{Draft, Entry, parse};
-use crate::document::GroupSource;
-use crate::names::{Kind, Subject, is_within};
+use crate::names::{Subject, is_within};
 use crate::proto::{Edit, Operation};
-use crate::snapshot::{BindingId, GroupId, Holder, Id, Policy};
+use crate::snapshot::Policy;
 use crate::syntax::Node;
 use crate::text::Quoted;
 
@@ -21,16 +20,16 @@ pub(super) struct Editor<'a> {
     pub notes: Vec<String>,
 }
 
-fn node(value: serde_json::Value) -> Node {
+pub(super) fn node(value: serde_json::Value) -> Node {
     (&value).into()
 }
 
 /// An entry's id, which may be the whole entry.
-fn id_of(node: &Node) -> &str {
+pub(super) fn id_of(node: &Node) -> &str {
     node.get("id").unwrap_or(node).text().unwrap_or_default()
 }
 
-fn text_of<'n>(node: &'n Node, key: &str) -> Option<&'n str> {
+pub(super) fn text_of<'n>(node: &'n Node, key: &str) -> Option<&'n str> {
     node.get(key)?.text()
 }
 
@@ -77,7 +76,7 @@ impl Editor<'_> {
     }
 
     /// The entries of a list that are still there.
-    fn each<'s>(&'s mut self, list: &'s str) -> impl Iterator<Item = (Node, &'s mut Entry)> {
+    pub fn each<'s>(&'s mut self, list: &'s str) -> impl Iterator<Item = (Node, &'s mut Entry)> {
         self.draft
             .entries
             .iter_mut()
@@ -85,15 +84,14 @@ impl Editor<'_> {
             .filter_map(|entry| Some((entry.node()?.clone(), entry)))
     }
 
-    fn is_same(policy: &Policy, a: &str, b: &str) -> bool {
+    pub fn is_same(policy: &Policy, a: &str, b: &str) -> bool {
         Subject::parse(a).zip(Subject::parse(b)).map_or(a == b, |(a, b)| a.is(&b, policy.case_insensitive_users))
     }
 
-    fn entry<'s>(&'s mut self, list: &'s str, id: &str, scope: &str) -> Result<&'s mut Entry, Status> {
+    pub fn entry<'s>(&'s mut self, list: &'s str, id: &str, scope: &str) -> Result<&'s mut Entry, Status> {
         let policy = self.policy;
-        let here = policy.scopes.find(scope).filter(|_| list == "bindings").map(|scope| &policy.scopes[scope].bindings);
-        let mut bindings =
-            here.into_iter().flat_map(|range| range.start.index()..range.end.index()).map(BindingId::new);
+        let here = policy.scopes.find(scope).filter(|_| list == "bindings");
+        let mut bindings = here.into_iter().flat_map(|scope| policy.bindings_at(scope));
         let keyed =
             bindings.find(|binding| policy.binding_key(*binding) == id).map(|binding| policy.binding(binding).place);
         let is_it = |(node, entry): &(Node, &mut Entry)| {
@@ -138,95 +136,6 @@ impl Editor<'_> {
         }
     }
 
-    pub fn change_members(&mut self, group: &str, scope: &str, members: &[String], add: bool) -> Result<(), Status> {
-        let policy = self.policy;
-        let known = policy.scopes.find(scope).and_then(|scope| policy.groups.find_at(scope, group));
-        // A group that exists without a definition is filled by giving it one.
-        if add
-            && known.is_some_and(|id| policy.groups[id].is_plain() || policy.groups[id].undefined)
-            && self.entry("groups", group, scope).is_err()
-        {
-            self.draft.add("groups", node(json!({"id": group, "scope": scope})));
-        }
-        let entry = self.entry("groups", group, scope)?;
-        let mut definition = entry.node().cloned().unwrap_or_else(|| node(json!({})));
-        let mut listed = definition.get("members").map(Node::items).unwrap_or_default().to_vec();
-        let canonical = |name: &str| {
-            let subject = Subject::parse(name);
-            subject
-                .map_or_else(|| name.into(), |subject| subject.canonical(policy.case_insensitive_users, str::to_owned))
-        };
-        let mut names: foldhash::HashSet<_> = listed.iter().map(|member| canonical(id_of(member))).collect();
-        for member in members {
-            if add {
-                listed.extend(names.insert(canonical(member)).then(|| node(json!(member))));
-            } else if !names.remove(&canonical(member)) {
-                return Err(Status::not_found(format!("group {} does not list {}", Quoted(group), Quoted(member))));
-            }
-        }
-        listed.retain(|member| names.contains(&canonical(id_of(member))));
-        definition.set("members", Some(Node::list(listed)));
-        entry.set(Some(definition));
-        Ok(())
-    }
-
-    fn set_disabled(&mut self, principal: &str, disabled: bool) {
-        let flag = node(json!({"id": principal, "disabled": disabled}));
-        match self.entry("principals", principal, "/") {
-            Ok(entry) => entry.set(Some(flag)),
-            Err(_) if disabled => self.draft.add("principals", flag),
-            Err(_) => {}
-        }
-    }
-
-    fn delete_principal(&mut self, principal: &str) -> Result<(), Status> {
-        let policy = self.policy;
-        let subject = Subject::parse(principal).filter(|subject| subject.kind != Kind::Group);
-        let id = subject
-            .and_then(|subject| subject.canonical(policy.case_insensitive_users, |name| policy.principals.find(name)));
-        let id = id.ok_or_else(|| Status::not_found(format!("the policy does not name {}", Quoted(principal))))?;
-        if policy
-            .administration
-            .super_admins
-            .is_some_and(|group| policy.members_of(policy.groups.name(group)).contains(&id))
-        {
-            return Err(Status::failed_precondition("a super admin cannot be deleted"));
-        }
-        let is_it = |node: &Node| Self::is_same(policy, id_of(node), principal);
-        let by_wildcard = subject.is_some_and(|subject| !policy.wildcard_bindings(subject.kind).is_empty());
-        let by_assertion = policy.groups.ids().any(|group| policy.groups[group].source == GroupSource::Platform);
-        if policy.principals[id].disabled && (by_wildcard || by_assertion) {
-            self.notes.push(format!(
-                "{} stays listed as disabled, or a wildcard or an asserted group could let it back in",
-                Quoted(principal)
-            ));
-        } else {
-            self.each("principals").filter(|(node, _)| is_it(node)).for_each(|(_, entry)| entry.set(None));
-        }
-        for (list, key) in [("groups", "members"), ("bindings", "principals")] {
-            for (mut node, entry) in
-                self.each(list).filter(|(node, _)| node.get(key).is_some_and(|names| names.items().iter().any(is_it)))
-            {
-                let others: Vec<_> = node
-                    .get(key)
-                    .map(Node::items)
-                    .unwrap_or_default()
-                    .iter()
-                    .filter(|name| !is_it(name))
-                    .cloned()
-                    .collect();
-                let stays = list == "groups" || !others.is_empty();
-                node.set(key, Some(Node::list(others)));
-                entry.set(stays.then_some(node));
-            }
-        }
-        for (mut node, entry) in self.each("resources").filter(|(node, _)| node.get("owner").is_some_and(is_it)) {
-            node.set("owner", None);
-            entry.set(Some(node));
-        }
-        Ok(())
-    }
-
     fn delete_scope(&mut self, path: &str) -> Result<(), Status> {
         let policy = self.policy;
         if self.each("scopes").any(|(node, _)| id_of(&node) != path && is_within(id_of(&node), path)) {
@@ -246,55 +155,4 @@ impl Editor<'_> {
         }
         Ok(())
     }
-
-    /// Replaces the platform groups with those of an export.
-    fn sync(&mut self, export: &Node) -> Result<(), Status> {
-        let policy = self.policy;
-        let groups = export
-            .get("groups")
-            .filter(|groups| groups.is_list() && export.fields().all(|(key, _)| ["groups", "version"].contains(&key)));
-        let groups = groups
-            .ok_or_else(|| Status::invalid_argument("an export is a document with the list `groups` and nothing else"))?
-            .items();
-        let key = |group: &Node| (text_of(group, "scope").unwrap_or("/").to_owned(), id_of(group).to_owned());
-        let exported: foldhash::HashSet<_> = groups.iter().map(key).collect();
-        let find = |(scope, id): &(String, String)| policy.groups.find_at(policy.scopes.find(scope)?, id);
-
-        let mut notes = Vec::new();
-        for (old, entry) in self.each("groups").filter(|(node, _)| text_of(node, "source") == Some("platform")) {
-            let (scope, id) = key(&old);
-            let keep = !exported.contains(&key(&old))
-                && find(&key(&old))
-                    .is_some_and(|id| policy.groups[id].source == GroupSource::Platform && is_referred_to(policy, id));
-            notes.extend(keep.then(|| {
-                format!(
-                    "platform group {} is gone from the export; it stays, empty, because the policy refers to it",
-                    Quoted(&id)
-                )
-            }));
-            entry.set(keep.then(|| node(json!({"id": id, "scope": scope, "source": "platform"}))));
-        }
-        for group in groups {
-            if find(&key(group)).is_some_and(|id| policy.groups[id].displaced.is_some()) {
-                notes.push(format!(
-                    "platform group {} is still dropped: a custom group has the same id",
-                    Quoted(id_of(group))
-                ));
-            }
-            let mut group = group.clone();
-            group.set("source", Some(node(json!("platform"))));
-            self.draft.add("groups", group);
-        }
-        self.notes.extend(notes);
-        Ok(())
-    }
-}
-
-/// Whether anything but other platform groups names a group.
-fn is_referred_to(policy: &Policy, group: GroupId) -> bool {
-    let mut related = policy.parents.from(group).iter().chain(policy.inverse().children.from(group));
-    let mut registries = policy.types.ids().map(|kind| &policy.types[kind].registry);
-    !policy.group_bindings.from(group).is_empty()
-        || related.any(|other| policy.groups[*other].source == GroupSource::Custom)
-        || registries.any(|registry| registry.ids().any(|id| registry[id].owner == Some(Holder::Group(group))))
 }

@@ -3,6 +3,8 @@
 mod change;
 mod draft;
 mod edits;
+mod people;
+mod sync;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;

@@ -8,10 +8,9 @@ use foldhash::HashMap;
 
 use crate::Snapshot;
 use crate::decision::Effective;
-use crate::document::GroupSource;
 use crate::inspect::probe::terms;
 use crate::names::Subject;
-use crate::snapshot::{BindingId, Criticality, GroupId, Id, PermissionId, Policy, PrincipalId, ScopeId};
+use crate::snapshot::{BindingId, Criticality, GroupId, Id, PermissionId, Policy};
 
 /// Gives equal descriptions equal numbers, across both policies.
 #[derive(Default)]
@@ -83,29 +82,18 @@ impl<'a> Side<'a> {
     }
 
     pub fn platform_groups(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        let groups = &self.policy.groups;
-        groups
-            .ids()
-            .filter(|id| groups.scope(*id) == ScopeId::ROOT && groups[*id].source == GroupSource::Platform)
-            .map(|id| groups.name(id))
-    }
-
-    fn principal(&self, name: &str) -> Option<PrincipalId> {
-        Subject::parse(name)?.canonical(self.policy.case_insensitive_users, |name| self.policy.principals.find(name))
+        let policy = self.policy;
+        policy.groups.ids().filter(|id| policy.is_assertable(*id)).map(|id| policy.groups.name(id))
     }
 
     pub fn is_disabled(&self, name: &str) -> bool {
-        self.principal(name).is_some_and(|id| self.policy.principals[id].disabled)
+        self.policy.find_principal(name).is_some_and(|id| self.policy.principals[id].disabled)
     }
 
     pub fn standing(&self, who: &Who<'_>) -> Standing {
         let policy = self.policy;
-        let group = who
-            .asserted
-            .first()
-            .and_then(|name| policy.groups.find(name))
-            .filter(|id| policy.groups[*id].source == GroupSource::Platform);
-        let own = self.principal(who.principal).map(|id| Effective::of_principal(policy, id));
+        let group = who.asserted.first().and_then(|name| policy.find_assertable(name));
+        let own = self.policy.find_principal(who.principal).map(|id| Effective::of_principal(policy, id));
         let Effective { disabled, groups, bindings } =
             own.or_else(|| group.map(|id| Effective::of_group(policy, id))).unwrap_or_default();
         let any = Subject::parse(who.principal).map_or(&[][..], |subject| policy.wildcard_bindings(subject.kind));

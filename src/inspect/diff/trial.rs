@@ -8,11 +8,10 @@ use fixedbitset::FixedBitSet;
 use super::Access;
 use super::changed::Changed;
 use super::side::{Side, Standing, Who};
-use crate::Query;
 use crate::inspect::probe::{claims_for, last_moment, path_below, sorted};
-use crate::inspect::timestamp;
 use crate::names::{is_within, scope_depth};
 use crate::snapshot::{BindingId, Id, PermissionId, Selector};
+use crate::{Query, timestamp};
 
 /// A selector with more combinations of attribute values than this is reported without trying each.
 const COMBINATIONS: usize = 4_096;
@@ -226,7 +225,7 @@ impl<'a> Trial<'a> {
                 owner: subject.owner.clone(),
                 attributes: subject.attributes.iter().map(|(name, values)| ((*name).into(), owned(values))).collect(),
                 asserting: subject.asserting.map(String::from),
-                until: until.map(timestamp),
+                until: until.map(timestamp::format),
                 later,
             }
         };

@@ -4,10 +4,10 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use tonic::Status;
 
-use crate::Snapshot;
 use crate::names::{Kind, Subject};
 use crate::proto::CheckRequest;
 use crate::text::Quoted;
+use crate::{Snapshot, limits};
 
 /// The properties of a resource that are not attributes.
 const RESERVED: [&str; 4] = ["scope", "owner", "environment", "attributes"];
@@ -75,7 +75,13 @@ impl Parts {
     }
 
     /// The query, with each absent part taken whole from `defaults`.
-    pub fn asked<'a>(&'a self, defaults: &'a Self, open: Open, snapshot: &Snapshot) -> Result<Asked, Status> {
+    pub fn asked<'a>(
+        &'a self,
+        defaults: &'a Self,
+        open: Open,
+        snapshot: &Snapshot,
+        require_scope: bool,
+    ) -> Result<Asked, Status> {
         let part = |get: fn(&Self) -> &Option<Value>, path| object(get(self).as_ref().or(get(defaults).as_ref()), path);
         let (subject, resource) =
             (part(|parts| &parts.subject, "subject")?, part(|parts| &parts.resource, "resource")?);
@@ -105,6 +111,7 @@ impl Parts {
         let properties = object(resource.and_then(|resource| resource.get("properties")), "resource.properties")?;
         let scope = match text(properties, "resource.properties.scope")? {
             Some(scope) => scope,
+            None if require_scope && open != Open::Resource => required(properties, "resource.properties.scope")?,
             None => snapshot.home_of(resource_type, id)?,
         };
         let environment = match (
@@ -126,7 +133,7 @@ impl Parts {
             _ => None,
         });
         // A value that is too long for any selector to hold is as good as absent.
-        let attributes = attributes.filter(|(_, value)| value.len() <= crate::limits::ID_BYTES);
+        let attributes = attributes.filter(|(_, value)| value.len() <= limits::ID_BYTES);
 
         let check = CheckRequest {
             principal: format!("{}:{subject_id}", kind.unwrap_or(Kind::User).as_str()),

@@ -1,6 +1,7 @@
 //! Starts processes, calls them, and waits for conditions.
 
 mod certificates;
+mod cgroup;
 pub mod control;
 mod folder;
 mod http;
@@ -13,6 +14,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 pub use certificates::Authority;
+pub use cgroup::Cgroup;
 pub use control::Control;
 pub use folder::{Folder, MODEL, grant};
 pub use http::{Reply, http};

@@ -1,5 +1,7 @@
 //! A running sidecar and a client for it.
 
+use std::process::Command;
+
 use scopegate::proto::decision_service_client::DecisionServiceClient;
 use scopegate::proto::{BatchCheckRequest, CheckRequest, CheckResponse};
 use tonic::Status;
@@ -41,9 +43,14 @@ impl Sidecar {
     }
 
     pub fn with(args: &[&str], variables: &[(&str, &str)]) -> Self {
+        Self::by(command(&[]), args, variables)
+    }
+
+    /// Starts it with a command that runs the binary.
+    pub fn by(mut binary: Command, args: &[&str], variables: &[(&str, &str)]) -> Self {
         let defaults =
             [("SCOPEGATE_LISTEN", "127.0.0.1:0"), ("SCOPEGATE_LOG_FORMAT", "json"), ("SCOPEGATE_POLL_INTERVAL", "1h")];
-        let process = Process::start(command(&["serve"]).args(args).envs(defaults).envs(variables.iter().copied()));
+        let process = Process::start(binary.arg("serve").args(args).envs(defaults).envs(variables.iter().copied()));
         let address = process.logged_address("serving gRPC");
         Self::at(process, address)
     }

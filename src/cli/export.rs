@@ -1,0 +1,56 @@
+//! `scopegate export`
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result, bail, ensure};
+
+use super::output::print;
+use super::remote::Remote;
+use super::{Outcome, block_on};
+use crate::feed::Assembly;
+use crate::net::describe_status;
+use crate::proto::ExportRequest;
+
+/// Write a revision's files to a folder, and print its number last
+#[derive(clap::Args)]
+pub(super) struct Export {
+    /// A folder that is empty or does not exist
+    dir: PathBuf,
+    /// Which revision [default: the newest]
+    #[arg(long, value_name = "N")]
+    revision: Option<u64>,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Export {
+    pub fn run(self) -> Result<Outcome> {
+        // Files that were there would become part of the policy.
+        ensure!(
+            !fs::read_dir(&self.dir).is_ok_and(|mut entries| entries.next().is_some()),
+            "`{}` is not empty",
+            self.dir.display()
+        );
+        let (sources, revision) = block_on(async {
+            let request = ExportRequest { revision: self.revision.unwrap_or(0) };
+            let mut parts = self.remote.control().await?.export(request).await.map_err(describe_status)?.into_inner();
+            let mut assembly = Assembly::default();
+            while let Some(update) = parts.message().await.map_err(describe_status)?.and_then(|part| part.update) {
+                assembly.apply(&update.splices).map_err(anyhow::Error::msg)?;
+                if let Some(revision) = update.revision {
+                    return Ok((assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?, revision.number));
+                }
+            }
+            bail!("the export was cut short")
+        })?;
+        for (name, content) in sources.iter() {
+            let path = self.dir.join(name);
+            let written =
+                fs::create_dir_all(path.parent().unwrap_or(&self.dir)).and_then(|()| fs::write(&path, content));
+            written.with_context(|| format!("cannot write `{}`", path.display()))?;
+        }
+        print(format_args!("exported revision {revision}"))?;
+        Ok(Outcome::Yes)
+    }
+}
