@@ -1,6 +1,7 @@
 //! The fuzz targets. Each feeds bytes to a parser, and panics if a property fails.
 
 use prost::Message as _;
+use serde_json::Value;
 
 use crate::entity::Dialect;
 use crate::feed::{Assembly, updates};
@@ -16,6 +17,7 @@ pub fn run(target: &str, input: &[u8]) -> bool {
     let text = String::from_utf8_lossy(input);
     match target {
         "policy" => ["p.yaml", "p.json"].into_iter().for_each(|name| policy(name, input)),
+        "json" => json(&text),
         "reference" => reference(&text),
         "scope" => scope(&text),
         "route" => route(&text),
@@ -37,6 +39,17 @@ fn policy(name: &str, input: &[u8]) {
             let again = crate::compile(&Sources::new().with("p.yaml", rewritten.as_str()));
             assert!(again.is_ok_and(|again| snapshot.diff(&again).is_empty()), "{rewritten}");
         }
+    }
+}
+
+/// The cursor that follows the JSON parser keeps up with it, so each value is the one that was written.
+fn json(text: &str) {
+    let Ok(value) = serde_json::from_str::<Value>(text) else { return };
+    let (file, mut report) = (format!("[[{text}]]"), Report::default());
+    let documents = Reader::new().read("p.json", file.as_bytes(), &mut report);
+    match &documents[..] {
+        [list] => assert_eq!(serde_json::from_str::<Value>(&list.to_json()).ok(), Some([value].into())),
+        _ => assert!(report.finish().iter().any(|error| error.message.contains("nesting limit"))),
     }
 }
 
@@ -129,7 +142,7 @@ mod tests {
     #[test]
     fn every_seed_and_find_passes() {
         let targets: Vec<_> = std::fs::read_dir("fuzz/seeds").unwrap().map(Result::unwrap).collect();
-        assert_eq!(targets.len(), 7);
+        assert_eq!(targets.len(), 8);
         for (target, file) in
             targets.iter().flat_map(|target| target.path().read_dir().unwrap().map(move |file| (target, file.unwrap())))
         {
