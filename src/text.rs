@@ -2,13 +2,32 @@
 
 use std::fmt::{self, Write as _};
 
-/// Whether a character does not show, or changes how the text around it shows.
-pub(crate) fn is_invisible(c: char) -> bool {
+/// Each character, and whether it does not show or changes how the text around it shows.
+pub(crate) fn mark_invisible(text: &str) -> impl Iterator<Item = (char, bool)> {
+    text.chars().scan(false, |may_shape, c| {
+        let invisible = is_formatting(c) && !(*may_shape && is_shaping(c));
+        // Arabic and later scripts, and emoji. In Latin, Greek and Cyrillic a joiner does nothing.
+        *may_shape = c >= '\u{600}' && !invisible;
+        Some((c, invisible))
+    })
+}
+
+pub(crate) fn has_invisible(text: &str) -> bool {
+    !text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && mark_invisible(text).any(|(_, invisible)| invisible)
+}
+
+/// Controls, line separators, and Unicode's `Default_Ignorable_Code_Point`.
+fn is_formatting(c: char) -> bool {
     c.is_control()
-        || matches!(
-            c,
-            '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}'
-        )
+        || matches!(u32::from(c), 0xad | 0x34f | 0x61c | 0x115f | 0x1160 | 0x17b4 | 0x17b5 | 0x3164 | 0xfeff | 0xffa0)
+        || matches!(u32::from(c), 0x180b..=0x180f | 0x200b..=0x200f | 0x2028..=0x202e | 0x2060..=0x206f)
+        || matches!(u32::from(c), 0xfe00..=0xfe0f | 0xfff0..=0xfff8 | 0x1bca0..=0x1bca3 | 0x1d173..=0x1d17a)
+        || matches!(u32::from(c), 0xe0000..=0xe0fff)
+}
+
+/// Joiners and variation selectors, which some scripts need after a letter.
+fn is_shaping(c: char) -> bool {
+    matches!(u32::from(c), 0x180b..=0x180f | 0x200c | 0x200d | 0xfe00..=0xfe0f | 0xe0100..=0xe01ef)
 }
 
 /// Text on one line, with invisible characters escaped.
@@ -16,7 +35,7 @@ pub(crate) struct Plain<'a>(pub &'a str);
 
 impl fmt::Display for Plain<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.chars().try_for_each(|c| match is_invisible(c) {
+        mark_invisible(self.0).try_for_each(|(c, invisible)| match invisible {
             true => write!(f, "{}", c.escape_default()),
             false => f.write_char(c),
         })

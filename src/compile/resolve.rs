@@ -5,7 +5,7 @@ use crate::limits;
 use crate::names::{Kind, Subject, scope_depth};
 use crate::snapshot::{Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
 use crate::syntax::{At, List, Place, Report, Text};
-use crate::text::{Quoted, is_invisible};
+use crate::text::{Quoted, has_invisible};
 
 impl Report<'_> {
     /// Checks text that must match a query's exactly, for what would make it miss unnoticed.
@@ -16,7 +16,7 @@ impl Report<'_> {
             format!("is over the id length limit of {} bytes", limits::ID_BYTES)
         } else if text.trim().len() != text.len() {
             "starts or ends with white space".into()
-        } else if text.contains(is_invisible) {
+        } else if has_invisible(text) {
             "holds an invisible character".into()
         } else {
             return Some(());

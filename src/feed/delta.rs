@@ -7,7 +7,7 @@ use prost::Message as _;
 
 use crate::files::FileKind;
 use crate::proto::{Revision, Splice, Update};
-use crate::text::{Quoted, is_invisible};
+use crate::text::{Quoted, has_invisible};
 use crate::{Sources, limits};
 
 /// About the most that one message holds.
@@ -106,7 +106,8 @@ impl Assembly {
 fn is_safe_name(name: &str) -> bool {
     name.len() <= limits::ID_BYTES
         && FileKind::of(name) == Some(FileKind::Policy)
-        && !name.contains(|c| is_invisible(c) || c == '\\')
+        && !name.contains('\\')
+        && !has_invisible(name)
         && name.split('/').all(|part| !part.is_empty())
 }
 

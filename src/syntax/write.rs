@@ -2,7 +2,7 @@
 //! program reads it next.
 
 use super::node::{Node, Value};
-use crate::text::is_invisible;
+use crate::text::mark_invisible;
 
 impl Node {
     pub fn to_json(&self) -> String {
@@ -77,9 +77,10 @@ fn quote_if_needed(text: &str) -> String {
     {
         return text.into();
     }
-    let escaped = text.chars().map(|c| match c {
+    let escaped = mark_invisible(text).map(|(c, invisible)| match c {
         '"' | '\\' | '\n' | '\t' => c.escape_default().to_string(),
-        _ if is_invisible(c) || matches!(c, '\u{fffe}' | '\u{ffff}') => format!("\\u{:04x}", u32::from(c)),
+        '\u{10000}'.. if invisible => format!("\\U{:08x}", u32::from(c)),
+        _ if invisible || matches!(c, '\u{fffe}' | '\u{ffff}') => format!("\\u{:04x}", u32::from(c)),
         _ => c.into(),
     });
     format!("\"{}\"", escaped.collect::<String>())

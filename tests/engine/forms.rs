@@ -102,3 +102,20 @@ fn a_catalog_in_a_legacy_code_page_is_one_error_and_no_more() {
         with_model("bindings: [{role: viewer, principals: ['group:team'], scope: /o/p}]").with("c.yaml", *entity);
     assert_eq!(errors(&sources).iter().map(|error| error.file.as_str()).collect::<Vec<_>>(), ["c.yaml"]);
 }
+
+#[test]
+fn an_invisible_character_cannot_make_a_disabled_flag_miss() {
+    let disabling = |id: &str| with_model(format!("principals: [{{id: 'user:{id}', disabled: true}}]"));
+    for c in "\u{ad}\u{34f}\u{61c}\u{200c}\u{200d}\u{2060}\u{3164}\u{fe0f}\u{ffa0}\u{e0041}".chars() {
+        for id in [format!("{c}eve"), format!("e{c}ve"), format!("zoë{c}")] {
+            let message = &errors(&disabling(&id))[0].message;
+            assert!(message.contains("invisible") && message.contains(&c.escape_unicode().to_string()), "{message}");
+        }
+    }
+    // Persian, Devanagari and emoji are spelled with joiners and selectors.
+    for id in ["علی\u{200c}رضا", "क्\u{200d}ष", "❤\u{fe0f}\u{200d}🔥"] {
+        let snapshot = compiled(&disabling(id));
+        let decision = snapshot.check(&Query::new(&format!("user:{id}"), "catalog:view", "/")).unwrap();
+        assert_eq!(decision.reason(), scopegate::Reason::PrincipalDisabled);
+    }
+}
