@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::rc::Rc;
 
-use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use super::node::{Node, Value};
 use super::{Fault, Place};
@@ -41,7 +41,7 @@ fn syntax_fault(text: &str, start: Place, error: &serde_json::Error) -> Fault {
     }
 }
 
-/// It checks nothing: wherever it could lose its way, the parser fails.
+/// The text that no value has accounted for yet. Punctuation is for the parser to check.
 struct Cursor<'a> {
     rest: Cell<&'a str>,
     place: Cell<Place>,
@@ -64,7 +64,7 @@ impl<'a> Cursor<'a> {
 
     /// Returns the text from the next value or key on.
     fn go_to_value(&self) -> &'a str {
-        self.pass_while(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b',' | b':' | b']' | b'}'));
+        self.pass_while(|byte| matches!(byte, b' ' | b'\t' | b'\r' | b'\n' | b',' | b':' | b']' | b'}'));
         self.rest.get()
     }
 
@@ -101,8 +101,13 @@ impl<'de> DeserializeSeed<'de> for Seed<'_> {
 
 impl Seed<'_> {
     /// A number, boolean or null, spelled as in the file.
-    fn bare<E>(self) -> Result<Value, E> {
-        Ok(Value::Bare(self.cursor.pass_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte)).into()))
+    fn bare<E: de::Error>(self) -> Result<Value, E> {
+        let word = self.cursor.pass_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
+        // Documents need no separator, so the parser would take `1-2` for two.
+        if self.depth == 0 && serde_json::from_str::<IgnoredAny>(word).is_err() {
+            return Err(E::custom("expected value"));
+        }
+        Ok(Value::Bare(word.into()))
     }
 
     /// Reads a list or map, for which `next` gives one child, or one key and value, at a time.
@@ -120,6 +125,14 @@ impl Seed<'_> {
     }
 }
 
+macro_rules! bare_visits {
+    ($($visit:ident: $type:ty),*) => {$(
+        fn $visit<E: de::Error>(self, _: $type) -> Result<Value, E> {
+            self.bare()
+        }
+    )*};
+}
+
 impl<'de> Visitor<'de> for Seed<'_> {
     type Value = Value;
 
@@ -127,25 +140,11 @@ impl<'de> Visitor<'de> for Seed<'_> {
         f.write_str("a JSON value")
     }
 
-    fn visit_unit<E>(self) -> Result<Value, E> {
+    fn visit_unit<E: de::Error>(self) -> Result<Value, E> {
         self.bare()
     }
 
-    fn visit_bool<E>(self, _: bool) -> Result<Value, E> {
-        self.bare()
-    }
-
-    fn visit_i64<E>(self, _: i64) -> Result<Value, E> {
-        self.bare()
-    }
-
-    fn visit_u64<E>(self, _: u64) -> Result<Value, E> {
-        self.bare()
-    }
-
-    fn visit_f64<E>(self, _: f64) -> Result<Value, E> {
-        self.bare()
-    }
+    bare_visits!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_i128: i128, visit_u128: u128, visit_f64: f64);
 
     /// The parser lends a string that has no escapes.
     fn visit_borrowed_str<E>(self, text: &str) -> Result<Value, E> {
@@ -163,6 +162,10 @@ impl<'de> Visitor<'de> for Seed<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
+        // A number comes as a map if any crate in the build turns on serde_json's `arbitrary_precision`.
+        if !self.cursor.rest.get().starts_with('{') {
+            return map.next_entry::<IgnoredAny, IgnoredAny>().and_then(|_| self.bare());
+        }
         self.children(|seed| Ok(map.next_entry_seed(seed, seed)?.map(<[Node; 2]>::from))).map(Value::Map)
     }
 }
@@ -193,7 +196,7 @@ mod tests {
 
     #[test]
     fn stray_punctuation_around_documents_is_refused() {
-        for text in ["{},{}", "{}]", "{} }", ":{}", ",", "{}{},", "{}é"] {
+        for text in ["{},{}", "{}]", "{} }", ":{}", ",", "{}{},", "{}é", "nullnull {}", "1-2 {}"] {
             assert!(parse(text, Place::default()).is_err(), "{text}");
         }
         assert_eq!(parse("{}\n[{}, {}]{} ", Place::default()).ok().unwrap().len(), 4);
