@@ -29,7 +29,7 @@ pub(super) struct Admin {
     #[arg(long, global = true, default_value = "/")]
     scope: String,
     /// Show the effect on access, and save nothing
-    #[arg(long, global = true)]
+    #[arg(long, global = true, env = "SCOPEGATE_ADMIN_DRY_RUN")]
     dry_run: bool,
     /// Refuse unless this is still the newest revision; `edit` needs it
     #[arg(long, global = true, value_name = "N")]

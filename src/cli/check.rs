@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use serde::Serialize;
 
 use super::output::Format;
@@ -60,6 +60,7 @@ impl Check {
         let snapshot;
         let answer = match either(("policy", self.policy), ("server", self.server))? {
             Either::First(path) => {
+                ensure!(self.min_revision == 0, "--min-revision goes with --server, not --policy");
                 snapshot = load(&path)?;
                 let decision = snapshot.check(&(&request).into())?;
                 let (reason, binding) = (decision.reason(), decision.binding());

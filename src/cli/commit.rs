@@ -29,7 +29,7 @@ pub(super) struct CommitArgs {
     #[arg(long)]
     overwrite: bool,
     /// Number the revision at least this, to get past the sidecars after restoring a store
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, env = "SCOPEGATE_PUBLISH_MIN_REVISION")]
     min_revision: u64,
     /// Return when every connected sidecar serves the revision, or name those that do not
     #[arg(long)]

@@ -1,4 +1,4 @@
-//! The command line. One file holds each subcommand.
+//! The command line. Each subcommand has a file, except the questions in `ask`.
 
 mod admin;
 mod ask;
@@ -33,6 +33,7 @@ mod test;
 mod transport;
 mod validate;
 
+use std::ffi::OsString;
 use std::io::{self, Write as _};
 use std::path::Path;
 use std::process::ExitCode;
@@ -137,15 +138,17 @@ fn command() -> clap::Command {
     with_variables(Cli::command())
 }
 
-/// Gives every flag a `SCOPEGATE_*` variable.
+/// Gives every flag a `SCOPEGATE_*` variable. A flag whose name means something else in another
+/// command states its own.
 fn with_variables(command: clap::Command) -> clap::Command {
-    let with_variable = |arg: Arg| match arg.get_long().map(variable) {
-        Some(name) if matches!(arg.get_action(), ArgAction::SetTrue) => {
-            arg.env(name).value_parser(BoolishValueParser::new())
-        }
-        Some(name) => arg.env(name),
-        None => arg,
-    };
+    let with_variable =
+        |arg: Arg| match arg.get_env().map(OsString::from).or_else(|| Some(variable(arg.get_long()?).into())) {
+            Some(name) if matches!(arg.get_action(), ArgAction::SetTrue) => {
+                arg.env(name).value_parser(BoolishValueParser::new())
+            }
+            Some(name) => arg.env(name),
+            None => arg,
+        };
     command.mut_args(|arg| with_variable(arg).hide_env_values(true)).mut_subcommands(with_variables)
 }
 

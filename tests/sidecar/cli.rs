@@ -59,6 +59,7 @@ fn a_typed_flag_wins_over_a_variable() {
     };
     Run::of(&mut check()).expect(2, "cannot connect to");
     Run::of(check().args(["--policy", "examples/company"])).expect(0, "allow");
+    Run::of(check().args(["--policy=examples/company", "--min-revision=9"])).expect(2, "goes with --server");
     Run::of(check().env("SCOPEGATE_POLICY", "examples/company")).expect(2, "exactly one of --policy and --server");
 }
 
@@ -88,5 +89,8 @@ fn help_names_each_flags_variable() {
         .expect(0, "SCOPEGATE_POLICY")
         .expect(0, "SCOPEGATE_INSECURE_LISTEN")
         .expect(0, "127.0.0.1:9191");
+    // SCOPEGATE_DRY_RUN makes a sidecar let everything through, so nobody should set it to be careful.
+    run(&["admin", "--help"]).expect(0, "SCOPEGATE_ADMIN_DRY_RUN");
+    run(&["publish", "--help"]).expect(0, "SCOPEGATE_PUBLISH_MIN_REVISION");
     run(&[]).expect(2, "Usage:");
 }
