@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::entity::Dialect;
 use crate::feed::{Assembly, updates};
 use crate::names::{Kind, is_within, scope_depth};
-use crate::proto::{CheckRequest, PageRequest, Revision, Update};
+use crate::proto::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
 use crate::routing::{Path, PathPattern, Route, Routes, Target, Template};
 use crate::sidecar::{paging, wire};
 use crate::syntax::{Node, Place, Reader, Report};
@@ -126,6 +126,15 @@ fn page(text: &str) {
 
 /// The reader of checks agrees with prost on all that it accepts.
 fn check(input: &[u8]) {
+    let mut count = 0;
+    let split = wire::each_check::<wire::Malformed>(input, |_| {
+        count += 1;
+        Ok(())
+    });
+    if let (Ok(()), Ok(batch)) = (split, BatchCheckRequest::decode(input)) {
+        assert_eq!(count, batch.checks.len());
+    }
+
     let mut own = wire::Check::default();
     let Ok(()) = own.merge(input) else { return };
     if own.query().groups.len() <= limits::ASSERTED_GROUPS && own.query().attributes.len() <= limits::ATTRIBUTES {

@@ -9,7 +9,7 @@ use tonic::body::Body;
 use tonic::{Request, Response, Status, Streaming};
 use tower::service_fn;
 
-use super::wire::{Check, each_check, grpc};
+use super::wire::{Check, Malformed, each_check, grpc};
 use super::{Loaded, Sidecar};
 use crate::limits;
 use crate::proto::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
@@ -72,18 +72,19 @@ impl Sidecar {
         let (mut count, mut min_revision) = (0, 0);
         each_check(batch, |message| {
             (count, min_revision) = (count + 1, Check::min_revision(message)?.max(min_revision));
-            Ok(())
+            match limits::BATCH_CHECKS {
+                limit if count <= limit => Ok(()),
+                limit => Err(Status::invalid_argument(format!("checks is over the batch limit of {limit} entries"))),
+            }
         })?;
-        if count > limits::BATCH_CHECKS {
-            let limit = limits::BATCH_CHECKS;
-            return Err(Status::invalid_argument(format!("checks is over the batch limit of {limit} entries")));
-        }
         let decide_all = |loaded: &Loaded, call: &mut Call<'_>| {
             let mut results = Vec::with_capacity(count);
-            each_check(batch, |message| {
+            each_check::<Status>(batch, |message| {
                 let mut check = Check::default();
-                check.merge(message)?;
-                results.push(decide(loaded, &check, call));
+                results.push(match check.merge(message) {
+                    Ok(()) => decide(loaded, &check, call),
+                    Err(Malformed) => unreadable(loaded, call),
+                });
                 Ok(())
             })?;
             Ok(results)
@@ -100,4 +101,12 @@ fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckRespo
         Err(error) => (false, proto::Reason::InvalidQuery, error.to_string()),
     };
     CheckResponse { allowed, reason: reason.into(), revision: loaded.revision, error }
+}
+
+/// Failing the whole batch would leave the allows before this item in the log, though nobody got them.
+#[cold]
+fn unreadable(loaded: &Loaded, call: &mut Call<'_>) -> CheckResponse {
+    loaded.record_malformed(call);
+    let (reason, error) = (proto::Reason::InvalidQuery.into(), Malformed.to_string());
+    CheckResponse { allowed: false, reason, revision: loaded.revision, error }
 }

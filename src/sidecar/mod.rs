@@ -65,6 +65,11 @@ impl Loaded {
         (self.revision, &self.digest)
     }
 
+    /// Tells telemetry of a refusal that did not get as far as a query.
+    fn record_malformed(&self, call: &mut Call<'_>) {
+        call.record(&Event::new(Some(self), Outcome::InvalidQuery));
+    }
+
     /// Decides a query, and tells telemetry.
     #[inline(always)]
     fn decide(&self, query: &Query<'_>, call: &mut Call<'_>) -> Result<Decision<'_>, InvalidQuery> {

@@ -229,3 +229,15 @@ fn with_require_scope_the_registry_never_chooses_one() {
     let found = server.post("search/resource", &request("ann", "read", "", &["/resource/id=null"])).json();
     assert_eq!(found["results"][0], json!({"type": "note", "id": "top", "properties": {"scope": "/"}}));
 }
+
+#[test]
+fn items_that_make_no_query_are_denied_alone_and_logged() {
+    let logs = Folder::new();
+    let server = Server::with(&["--decision-log", &logs.path("log")]);
+    let items = r#"/evaluations=[{}, 5, null, [null, null, null, null], {"subject": {"type": "robot", "id": "a"}}]"#;
+    let reply = server.post("evaluations", &request("ann", "read", "top", &[items])).json();
+    let decisions: Vec<_> = reply["evaluations"].as_array().unwrap().iter().map(|item| &item["decision"]).collect();
+    assert_eq!(decisions, [true, false, false, false, false]);
+    let refusals = || std::fs::read_to_string(logs.path("log")).unwrap().matches("invalid_query").count();
+    crate::harness::wait_until("four refusals in the log", || refusals() == 4);
+}

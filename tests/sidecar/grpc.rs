@@ -149,3 +149,30 @@ mod reflection {
     reflection_test!(v1);
     reflection_test!(v1alpha);
 }
+
+#[test]
+fn a_batch_item_that_is_not_utf8_is_denied_alone() {
+    /// A `BatchCheckRequest`, whose checks may be any bytes.
+    #[derive(prost::Message)]
+    struct Raw(#[prost(bytes = "vec", repeated, tag = "1")] Vec<Vec<u8>>);
+
+    let folder = Folder::with_policy(&grant("user:*"));
+    let sidecar = Sidecar::on(&folder);
+    let send = |checks| {
+        block_on(async {
+            let mut client = tonic::client::Grpc::new(sidecar.channel.clone());
+            client.ready().await.unwrap();
+            let path = "/scopegate.v1.DecisionService/BatchCheck".parse().unwrap();
+            let codec = tonic_prost::ProstCodec::<_, scopegate::proto::BatchCheckResponse>::default();
+            client.unary(tonic::Request::new(Raw(checks)), path, codec).await
+        })
+    };
+    let good = prost::Message::encode_to_vec(&view("user:zoë"));
+    let answers = send(vec![good.clone(), [&good[..], b"\x22\x01\xff"].concat(), good]).unwrap().into_inner().results;
+    assert_eq!(Vec::from_iter(answers.iter().map(|answer| answer.allowed)), [true, false, true]);
+    assert!(answers[1].error.contains("not UTF-8"), "{answers:?}");
+
+    // Reading stops at the limit, before the entry that is cut short.
+    let long = [vec![Vec::new(); limits::BATCH_CHECKS + 1], vec![vec![0x0a]]].concat();
+    assert!(send(long).unwrap_err().message().contains("batch limit"));
+}

@@ -20,7 +20,7 @@ use crate::telemetry::{Api, Call};
 pub(super) struct Evaluations {
     #[serde(flatten)]
     defaults: Parts,
-    evaluations: Option<Vec<Parts>>,
+    evaluations: Option<Vec<Value>>,
     options: Option<Options>,
 }
 
@@ -63,11 +63,12 @@ pub(super) async fn evaluations(
     let answer = |loaded: &Loaded, call: &mut Call<'_>| {
         let ask = |parts: &Parts| parts.asked(&defaults, Open::Nothing, &loaded.snapshot, api.require_scope);
         if items.is_empty() {
-            return evaluate(loaded, ask(&defaults)?, call);
+            return evaluate(loaded, ask(&defaults), call);
         }
         let mut results = Vec::new();
-        for item in &items {
-            let result = ask(item).and_then(|asked| evaluate(loaded, asked, call)).unwrap_or_else(failed);
+        for item in items {
+            let result =
+                evaluate(loaded, Parts::of_item(item).and_then(|parts| ask(&parts)), call).unwrap_or_else(failed);
             let last = matches!(
                 (semantic, result["decision"] == true),
                 (Some(Semantic::DenyOnFirstDeny), false) | (Some(Semantic::PermitOnFirstPermit), true)
@@ -87,8 +88,9 @@ fn failed(error: Status) -> Value {
     json!({"decision": false, "context": {"error": {"status": 400, "message": error.message()}}})
 }
 
-fn evaluate(loaded: &Loaded, asked: Asked, call: &mut Call<'_>) -> Result<Value, Status> {
-    let Asked { check, kind: Some(_), .. } = asked else {
+fn evaluate(loaded: &Loaded, asked: Result<Asked, Status>, call: &mut Call<'_>) -> Result<Value, Status> {
+    let Asked { check, kind: Some(_), .. } = asked.inspect_err(|_| loaded.record_malformed(call))? else {
+        loaded.record_malformed(call);
         return Ok(json!({"decision": false, "context": {"reason": "unknown_subject_type"}}));
     };
     Ok(match loaded.decide(&(&check).into(), call)? {

@@ -1,5 +1,7 @@
 //! AuthZEN's subject, action, resource and context, and the query that they stand for.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use tonic::Status;
@@ -63,6 +65,12 @@ fn required<'a>(object: Option<&'a Map<String, Value>>, path: &str) -> Result<&'
 }
 
 impl Parts {
+    pub fn of_item(item: Value) -> Result<Self, Status> {
+        // serde would also take a list for a struct.
+        let parts = item.is_object().then(|| Self::deserialize(item).ok()).flatten();
+        parts.ok_or_else(|| wrong("evaluations", "a list of objects"))
+    }
+
     /// Checks the parts that are there for being objects.
     pub fn check_shape(&self) -> Result<(), Status> {
         let parts = [
@@ -100,14 +108,6 @@ impl Parts {
             "serviceaccount" | "service_account" => Some(Kind::ServiceAccount),
             _ => None,
         };
-        let groups = object(subject.and_then(|subject| subject.get("properties")), "subject.properties")?
-            .and_then(|properties| properties.get("groups"));
-        let groups: Option<Vec<String>> = groups
-            .map(Option::deserialize)
-            .transpose()
-            .map_err(|_| wrong("subject.properties.groups", "a list of strings"))?
-            .flatten();
-
         let properties = object(resource.and_then(|resource| resource.get("properties")), "resource.properties")?;
         let scope = match text(properties, "resource.properties.scope")? {
             Some(scope) => scope,
@@ -124,17 +124,6 @@ impl Parts {
             (own, other) => own.or(other).unwrap_or_default(),
         };
         let owner = text(properties, "resource.properties.owner")?.filter(|owner| !owner.is_empty());
-        let loose = properties.into_iter().flatten().filter(|(name, _)| !RESERVED.contains(&name.as_str()));
-        let nested =
-            object(properties.and_then(|properties| properties.get("attributes")), "resource.properties.attributes")?;
-        let attributes = loose.chain(nested.into_iter().flatten()).filter_map(|(name, value)| match value {
-            Value::String(text) => Some((name.clone(), text.clone())),
-            Value::Bool(_) | Value::Number(_) => Some((name.clone(), value.to_string())),
-            _ => None,
-        });
-        // A value that is too long for any selector to hold is as good as absent.
-        let attributes = attributes.filter(|(_, value)| value.len() <= limits::ID_BYTES);
-
         let check = CheckRequest {
             principal: format!("{}:{subject_id}", kind.unwrap_or(Kind::User).as_str()),
             permission: format!("{resource_type}:{action}"),
@@ -144,12 +133,36 @@ impl Parts {
             owner: owner
                 .map(|owner| if Subject::parse(owner).is_some() { owner.into() } else { format!("user:{owner}") })
                 .unwrap_or_default(),
-            groups: groups.unwrap_or_default(),
-            attributes: attributes.collect(),
+            groups: groups(subject)?,
+            attributes: attributes(properties)?,
             min_revision: 0,
         };
         Ok(Asked { check, kind, subject_type: subject_type.into(), resource_type: resource_type.into() })
     }
+}
+
+fn groups(subject: Option<&Map<String, Value>>) -> Result<Vec<String>, Status> {
+    let groups = object(subject.and_then(|subject| subject.get("properties")), "subject.properties")?
+        .and_then(|properties| properties.get("groups"));
+    let groups: Option<Vec<String>> = groups
+        .map(Option::deserialize)
+        .transpose()
+        .map_err(|_| wrong("subject.properties.groups", "a list of strings"))?
+        .flatten();
+    Ok(groups.unwrap_or_default())
+}
+
+fn attributes(properties: Option<&Map<String, Value>>) -> Result<BTreeMap<String, String>, Status> {
+    let loose = properties.into_iter().flatten().filter(|(name, _)| !RESERVED.contains(&name.as_str()));
+    let nested =
+        object(properties.and_then(|properties| properties.get("attributes")), "resource.properties.attributes")?;
+    let attributes = loose.chain(nested.into_iter().flatten()).filter_map(|(name, value)| match value {
+        Value::String(text) => Some((name.clone(), text.clone())),
+        Value::Bool(_) | Value::Number(_) => Some((name.clone(), value.to_string())),
+        _ => None,
+    });
+    // A value that is too long for any selector to hold is as good as absent.
+    Ok(attributes.filter(|(_, value)| value.len() <= limits::ID_BYTES).collect())
 }
 
 impl Snapshot {

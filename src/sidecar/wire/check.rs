@@ -7,10 +7,10 @@ use crate::{Query, limits};
 
 /// Hands on each message in field 1, where a batch has its checks and a stream's message its one.
 #[inline(always)]
-pub(crate) fn each_check<'a>(
+pub(crate) fn each_check<'a, E: From<Malformed>>(
     mut message: &'a [u8],
-    mut take: impl FnMut(&'a [u8]) -> Result<(), Malformed>,
-) -> Result<(), Malformed> {
+    mut take: impl FnMut(&'a [u8]) -> Result<(), E>,
+) -> Result<(), E> {
     while !message.is_empty() {
         if let (1, field) = field(&mut message)? {
             take(field.bytes()?)?;

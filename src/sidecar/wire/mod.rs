@@ -9,4 +9,4 @@ mod protobuf;
 
 pub(crate) use check::{Check, each_check};
 pub(crate) use codec::grpc;
-pub(crate) use protobuf::{Field, fields};
+pub(crate) use protobuf::{Field, Malformed, fields};

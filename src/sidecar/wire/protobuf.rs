@@ -3,12 +3,13 @@
 use tonic::Status;
 
 /// Bytes that are not a protobuf message of the expected type.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("the request is not a valid protobuf message, or its text is not UTF-8")]
 pub(crate) struct Malformed;
 
 impl From<Malformed> for Status {
-    fn from(_: Malformed) -> Self {
-        Self::invalid_argument("the request is not a valid protobuf message, or its text is not UTF-8")
+    fn from(error: Malformed) -> Self {
+        Self::invalid_argument(error.to_string())
     }
 }
 
