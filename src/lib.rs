@@ -50,7 +50,6 @@ mod routing;
 mod snapshot;
 mod sources;
 mod syntax;
-mod testing;
 mod text;
 mod timestamp;
 
@@ -71,6 +70,8 @@ mod kubernetes;
 mod net;
 #[cfg(feature = "sidecar")]
 mod telemetry;
+#[cfg(feature = "sidecar")]
+mod testing;
 
 #[cfg(feature = "sidecar")]
 pub mod proto;

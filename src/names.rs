@@ -13,7 +13,6 @@ pub(crate) enum Kind {
 impl Kind {
     pub const ALL: [Self; 3] = [Self::User, Self::ServiceAccount, Self::Group];
 
-    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.as_str().eq_ignore_ascii_case(text))
     }

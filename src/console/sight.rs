@@ -7,7 +7,7 @@ use crate::Snapshot;
 use crate::document::Verb;
 use crate::guard::Authority;
 use crate::identity::Identity;
-use crate::snapshot::{Criticality, Governed, Id, Policy, ScopeId};
+use crate::snapshot::{Governed, Id, Policy, ScopeId};
 use crate::text::Quoted;
 
 pub(crate) struct Sight {
@@ -40,30 +40,6 @@ impl Sight {
         }
         let shown = own.iter().flat_map(|scope| policy.scopes.upward(*scope)).map(Id::index).collect();
         Ok(Self { principal: Some(who.principal.clone()), own: own.into_iter().map(Id::index).collect(), shown })
-    }
-
-    /// Requires an enabled principal with a binding that holds some governing permission.
-    pub fn require_any_authority(snapshot: &Snapshot, who: &Identity) -> Result<(), Status> {
-        let (policy, query) = (&snapshot.policy, crate::Query::new(&who.principal, "*:*", "/").groups(&who.groups));
-        let request = policy.request(&query)?;
-        let governs = |id| {
-            let binding = policy.binding(id);
-            let holds = policy
-                .administration
-                .governors
-                .iter()
-                .any(|rule| policy.roles[binding.role].holds(Criticality::NonCritical, rule.permission));
-            holds && !binding.disabled && !binding.has_expired(std::time::SystemTime::now)
-        };
-        match snapshot.decide(&request) != Err(crate::Reason::PrincipalDisabled)
-            && snapshot.bindings_of(&request.actor).into_iter().any(governs)
-        {
-            true => Ok(()),
-            false => Err(Status::permission_denied(format!(
-                "{} holds no permission that `administration` names",
-                Quoted(&who.principal)
-            ))),
-        }
     }
 
     pub fn sees_all(&self) -> bool {

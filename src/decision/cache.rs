@@ -17,7 +17,8 @@ use triomphe::ThinArc;
 use super::{Effective, EffectiveRef};
 use crate::snapshot::{BindingId, GroupId, Policy};
 
-/// A name and its bindings are one allocation, so that a check waits for memory once.
+/// A name and its bindings are one allocation, so that a check waits for memory once. A name of
+/// over 24 bytes is kept apart.
 #[derive(Debug)]
 struct Entry(ThinArc<Head, BindingId>);
 

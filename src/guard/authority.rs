@@ -10,7 +10,7 @@ use crate::inspect::probe::{last_moment, path_below};
 use crate::names::scope_depth;
 use crate::snapshot::{Criticality, Governed, Id, LevelId};
 use crate::text::Quoted;
-use crate::{InvalidQuery, Query, Snapshot, timestamp};
+use crate::{InvalidQuery, Query, Reason, Snapshot, timestamp};
 
 /// Attribute combinations that are tried before the principal is taken not to hold them all.
 const COMBINATIONS: usize = 4_096;
@@ -36,6 +36,18 @@ impl<'a> Authority<'a> {
     /// A setting that only a binding for every environment meets.
     pub(super) fn everywhere(&self, criticality: Criticality) -> Setting {
         Setting { environment: None, criticality, time: Some(self.now) }
+    }
+
+    /// Whether the principal is enabled, and has a binding in force that holds some governing permission.
+    pub fn exists(&self) -> bool {
+        let (snapshot, policy) = (self.snapshot, &self.snapshot.policy);
+        let governs = |id| {
+            let (binding, mut rules) = (policy.binding(id), policy.administration.governors.iter());
+            let holds = rules.any(|rule| policy.roles[binding.role].holds(Criticality::NonCritical, rule.permission));
+            holds && !binding.disabled && !binding.has_expired(|| self.now)
+        };
+        snapshot.decide(&self.request) != Err(Reason::PrincipalDisabled)
+            && snapshot.bindings_of(&self.request.actor).into_iter().any(governs)
     }
 
     /// Requires the permissions that govern a change to something at `scope`.

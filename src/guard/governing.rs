@@ -81,11 +81,12 @@ impl<'a> Guard<'a> {
     /// The environments in which a change needs authority.
     fn settings(&self, Change { verb, key, object, policy }: &Change<'_>) -> Vec<Setting> {
         let limited = object.binding.and_then(|id| policy.binding(id).environments.as_deref());
+        let is_non_critical = |name| policy.setting(name, None).criticality == Criticality::NonCritical;
         match (limited, key.kind) {
             (Some(environments), _) => {
                 environments.iter().map(|id| self.authority.setting(policy.environments.name(*id))).collect()
             }
-            (None, Governed::Environments) if *verb != Verb::Update && object.content == "false" => {
+            (None, Governed::Environments) if *verb != Verb::Update && is_non_critical(&key.name) => {
                 vec![self.authority.everywhere(Criticality::NonCritical)]
             }
             _ => vec![self.authority.everywhere(Criticality::Critical)],

@@ -3,10 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::Digest;
 use crate::inspect::BindingView;
-use crate::inspect::probe::{resource_group_terms, terms};
-use crate::snapshot::{BindingId, Coverage, Governed, GroupId, Holder, Policy, RoleId, ScopeId};
+use crate::inspect::terms::resource_group_terms;
+use crate::snapshot::{BindingId, Governed, Holder, Policy, ScopeId};
 use crate::text::Quoted;
 
 /// An object's identity.
@@ -27,53 +26,6 @@ pub(super) struct Object {
 }
 
 impl Policy {
-    fn group_path(&self, id: GroupId) -> String {
-        format!("group:{} at {}", self.groups.name(id), self.scopes.name(self.groups.scope(id)))
-    }
-
-    fn role_path(&self, id: RoleId) -> (&str, &str) {
-        (self.roles.name(id), self.scopes.name(self.roles.scope(id)))
-    }
-
-    /// Whom a binding names, sorted.
-    pub(super) fn binding_principals(&self, id: BindingId) -> Vec<String> {
-        let groups = self.inverse().binding_groups.from(id).iter().map(|group| self.group_path(*group));
-        let others = BindingView::new(self, id).principals.into_iter().filter(|name| !name.starts_with("group:"));
-        let mut principals: Vec<_> = others.chain(groups).collect();
-        principals.sort_unstable();
-        principals
-    }
-
-    /// A binding's role, scope and resources.
-    pub(super) fn binding_offer(&self, id: BindingId) -> String {
-        let binding = self.binding(id);
-        let resources = match &binding.coverage {
-            Coverage::All => "all".into(),
-            Coverage::ThisScope => "this scope".into(),
-            // A named resource group is an object of its own, so only which one it is counts here.
-            Coverage::Named(group) => {
-                format!(
-                    "{:?}",
-                    (self.resource_groups.name(*group), self.scopes.name(self.resource_groups.scope(*group)))
-                )
-            }
-            Coverage::Inline(group) => resource_group_terms(self, group),
-        };
-        format!("{:?}", (self.role_path(binding.role), self.scopes.name(binding.scope), resources))
-    }
-
-    /// All that a binding says, with the scopes that its names resolve to.
-    fn binding_identity(&self, id: BindingId) -> String {
-        let binding = self.binding(id);
-        let limits = (binding.disabled, terms(self, binding, false));
-        format!("{:?}", (&binding.id, self.binding_offer(id), self.binding_principals(id), limits))
-    }
-
-    /// Names a binding, with or without an id, for as long as it says the same.
-    pub(crate) fn binding_key(&self, id: BindingId) -> String {
-        format!("{:.12}", Digest::of(self.binding_identity(id).as_bytes()).to_string())
-    }
-
     pub(super) fn objects(&self) -> BTreeMap<Key<'_>, Object> {
         let mut objects = Vec::new();
         let mut add = |kind, scope: ScopeId, name: &str, detail: String, content: String, binding| {

@@ -6,11 +6,14 @@ mod binding;
 pub(crate) mod diff;
 mod explain;
 mod filter;
+#[cfg(feature = "sidecar")]
 pub(crate) mod groups;
 mod lists;
 mod paths;
 pub(crate) mod probe;
+#[cfg(feature = "sidecar")]
 pub(crate) mod review;
+pub(crate) mod terms;
 
 pub use self::binding::BindingView;
 pub use self::diff::{Access, Change, Diff, Direction, RouteChange};

@@ -43,7 +43,7 @@ impl Policy {
     }
 
     pub(super) fn path_to_binding(&self, actor: &Actor<'_>, binding: BindingId) -> (Vec<String>, bool) {
-        let known = actor.subject.canonical(self.case_insensitive_users, |name| self.principals.find(name));
+        let known = self.find_subject(actor.subject);
         let (steps, asserted) = if known.is_some_and(|id| self.principal_bindings.from(id).contains(&binding)) {
             (Vec::new(), false)
         } else if let Some(groups) =

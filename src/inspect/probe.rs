@@ -5,14 +5,14 @@
 //! well as an undeclared one. So trying each such scope, and an undeclared scope at each depth below
 //! it, is as good as trying all.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
 use compact_str::CompactString;
 use foldhash::HashSet;
 
 use crate::names::scope_depth;
-use crate::snapshot::{Binding, BindingId, Coverage, Id, LevelId, Policy, Position, ResourceGroup, ScopeId, Selector};
+use crate::snapshot::{Binding, BindingId, Id, LevelId, Policy, Position, ScopeId, Selector};
 
 static EVERY_RESOURCE: std::sync::LazyLock<Selector> = std::sync::LazyLock::new(Selector::default);
 
@@ -62,39 +62,4 @@ pub(crate) fn path_below(scope: &str, depth: usize) -> String {
 /// The last instant before an end, where `None` is the end of time.
 pub(crate) fn last_moment(end: Option<SystemTime>) -> SystemTime {
     end.map_or(SystemTime::UNIX_EPOCH + Duration::from_secs(8_100 * 365 * 86_400), |end| end - Duration::from_nanos(1))
-}
-
-/// A text that two bindings share only if they say the same, role and principals aside.
-pub(crate) fn terms(policy: &Policy, binding: &Binding, with_resource_group: bool) -> String {
-    let environments = binding
-        .environments
-        .as_ref()
-        .map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect::<BTreeSet<_>>());
-    let group =
-        policy.resource_group(binding).filter(|_| with_resource_group).map(|group| resource_group_terms(policy, group));
-    format!(
-        "{:?}",
-        (
-            policy.scopes.name(binding.scope),
-            environments,
-            binding.expires,
-            matches!(binding.coverage, Coverage::ThisScope),
-            group
-        )
-    )
-}
-
-pub(crate) fn resource_group_terms(policy: &Policy, group: &ResourceGroup) -> String {
-    let paths = |scopes: &[ScopeId]| scopes.iter().map(|scope| policy.scopes.name(*scope)).collect::<BTreeSet<_>>();
-    let selectors = group.selectors.iter().map(|selector| {
-        let attributes: BTreeMap<_, _> =
-            selector.attributes.iter().map(|(name, values)| (name, sorted(values))).collect();
-        (
-            selector.resource_type.map(|id| policy.types.name(id)),
-            selector.ids.as_ref().map(sorted),
-            selector.owned,
-            attributes,
-        )
-    });
-    format!("{:?}", (paths(&group.scopes), paths(&group.subtrees), selectors.collect::<BTreeSet<_>>()))
 }

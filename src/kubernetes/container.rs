@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::annotations::{Annotations, PREFIX, fault, quantity};
-use super::patch::{CONTAINER, Injection, VOLUME, list, variable};
+use super::patch::{CONTAINER, Injection, VOLUME, env_entry, list};
+use crate::cli::variable;
 
 fn flag(name: &str, value: &str) -> Value {
-    variable(&crate::cli::variable(name), value)
+    env_entry(&variable(name), value)
 }
 
 impl Injection {
@@ -29,7 +30,7 @@ impl Injection {
                 .into_iter()
                 .flat_map(|filter| [flag("decision-log", "-"), flag("decision-log-filter", filter)]),
         );
-        env.extend(annotations.get("otlp-endpoint").map(|url| variable("OTEL_EXPORTER_OTLP_ENDPOINT", url)));
+        env.extend(annotations.get("otlp-endpoint").map(|url| env_entry("OTEL_EXPORTER_OTLP_ENDPOINT", url)));
 
         let probe = |path, period, failures| {
             let request = json!({"path": path, "port": ops_port});
@@ -85,7 +86,7 @@ impl Injection {
         let secret = annotations.get("feed-secret").unwrap_or("scopegate-feed");
         let from_secret = |name, key, optional| {
             let reference = json!({"name": secret, "key": key, "optional": optional});
-            json!({"name": crate::cli::variable(name), "valueFrom": {"secretKeyRef": reference}})
+            json!({"name": variable(name), "valueFrom": {"secretKeyRef": reference}})
         };
         env.extend([flag("feed", feed), flag("state", STATE), from_secret("token", "token", false)]);
         env.extend(feed.starts_with("https:").then(|| from_secret("ca-cert", "ca.crt", true)));

@@ -54,7 +54,7 @@ fn add_item(list: &Value, path: String, position: &str, item: Value) -> Add {
 }
 
 /// Kubernetes would expand `$(NAME)` in a value.
-pub(super) fn variable(name: &str, value: &str) -> Value {
+pub(super) fn env_entry(name: &str, value: &str) -> Value {
     json!({"name": name, "value": value.replace('$', "$$")})
 }
 
@@ -95,7 +95,7 @@ impl Injection {
                         &container["env"],
                         format!("/spec/{key}/{index}/env"),
                         "0",
-                        variable(ADDRESS, &address),
+                        env_entry(ADDRESS, &address),
                     ));
                 }
             }

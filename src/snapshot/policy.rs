@@ -96,7 +96,11 @@ impl Policy {
 
     /// The user or service account with this `kind:id`, in any spelling that means it.
     pub fn find_principal(&self, name: &str) -> Option<PrincipalId> {
-        Subject::parse(name)?.canonical(self.case_insensitive_users, |name| self.principals.find(name))
+        self.find_subject(Subject::parse(name)?)
+    }
+
+    pub fn find_subject(&self, subject: Subject<'_>) -> Option<PrincipalId> {
+        subject.canonical(self.case_insensitive_users, |name| self.principals.find(name))
     }
 
     /// The group that is defined at exactly this scope.

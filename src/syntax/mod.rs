@@ -1,6 +1,7 @@
 //! Reads YAML and JSON files into typed documents in which every value knows its place.
 
 mod decode;
+#[cfg(feature = "sidecar")]
 mod edit;
 mod encoding;
 mod json;
@@ -8,6 +9,7 @@ mod node;
 mod report;
 mod schema;
 mod values;
+#[cfg(feature = "sidecar")]
 mod write;
 mod yaml;
 

@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::properties::one_file;
 use crate::support::interpreter::{Ask, Interpreter, segments, within};
 use crate::support::random::{Random, now};
-use crate::{compiled, seeds, with_model};
+use crate::{compiled, effort, with_model};
 
 fn allows(snapshot: &Snapshot, ask: &Ask, time: SystemTime) -> bool {
     snapshot.check(&ask.query().at(time)).unwrap().allowed()
@@ -94,7 +94,7 @@ fn examples(principal: &str, access: &Access) -> Vec<Ask> {
 fn a_diff_lists_every_difference_and_nothing_else() {
     let (mut differences, mut entries) = (0, 0);
     let far = now() + Duration::from_secs(100 * 365 * 86_400);
-    for seed in seeds(80, 15) {
+    for seed in 80..80 + 15 * effort() {
         let mut random = Random::new(seed);
         let old = random.policy();
         let new = random.mutated(&old);
@@ -144,12 +144,12 @@ fn a_diff_lists_every_difference_and_nothing_else() {
             }
         }
     }
-    assert!(differences > 100 && entries > 75, "{differences} {entries}");
+    assert!(differences > 100 * effort() && entries > 75 * effort(), "{differences} {entries}");
 }
 
 #[test]
 fn reordering_renaming_and_redundant_bindings_are_no_change() {
-    for seed in seeds(0, 7) {
+    for seed in 0..7 * effort() {
         let mut random = Random::new(seed);
         let old = random.policy();
         let mut new: Value =

@@ -278,7 +278,7 @@ fn nothing_that_a_project_admin_may_do_alters_a_decision_outside_the_project() {
     });
     let compile = |policy: &Value| scopegate::compile(&one_file(policy).with("fixed.json", fixed.to_string()));
     let (mut accepted, mut refused) = (0, 0);
-    for seed in crate::seeds(0, 1) {
+    for seed in 0..crate::effort() {
         let mut random = Random::new(seed);
         // Outside the project, a binding for all users could make the lead an admin there too.
         let mut policy: Value =
@@ -301,5 +301,5 @@ fn nothing_that_a_project_admin_may_do_alters_a_decision_outside_the_project() {
             (policy, current) = (next, new);
         }
     }
-    assert!(accepted > 1 && refused > 1, "{accepted} {refused}");
+    assert!(accepted.min(refused) as u64 > crate::effort(), "{accepted} {refused}");
 }

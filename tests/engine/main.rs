@@ -43,9 +43,9 @@ fn errors(sources: &Sources) -> Vec<Diagnostic> {
     }
 }
 
-/// The seeds for a slow property. `EFFORT=50` tries fifty times as many.
-fn seeds(first: u64, count: u64) -> std::ops::Range<u64> {
-    first..first + count * std::env::var("EFFORT").map_or(1, |times| times.parse().unwrap())
+/// How many times as many seeds the slow properties try.
+fn effort() -> u64 {
+    std::env::var("EFFORT").map_or(1, |times| times.parse().unwrap())
 }
 
 fn can_view(snapshot: &Snapshot, principal: &str) -> bool {

@@ -5,6 +5,7 @@ use tonic::Status;
 use super::draft::Draft;
 use super::edits::Editor;
 use crate::console::Sight;
+use crate::guard::Authority;
 use crate::identity::Identity;
 use crate::names::{Kind, Subject};
 use crate::proto::{ApplyResponse, Edit, Operation};
@@ -20,7 +21,10 @@ pub(super) fn propose(
     who: &Identity,
 ) -> Result<(Sources, Snapshot, ApplyResponse), Status> {
     // Errors name what exists, which is not for those who have no part in administration.
-    Sight::require_any_authority(old, who)?;
+    if !Authority::new(old, &who.principal, &who.groups)?.exists() {
+        let message = format!("{} holds no permission that `administration` names", Quoted(&who.principal));
+        return Err(Status::permission_denied(message));
+    }
     let sight = Sight::of(old, who).ok();
     let compile = |sources: &Sources| compile(sources, sight.as_ref().is_some_and(Sight::sees_all));
     let mut editor = Editor { draft: Draft::new(sources), policy: &old.policy, notes: Vec::new() };

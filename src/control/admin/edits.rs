@@ -113,6 +113,7 @@ impl Editor<'_> {
         })
     }
 
+    /// Without this, the caller would get a compile error for each use. The guard catches the uses that compile.
     fn refuse_if_role_in_use(&mut self, kind: &str, id: &str, scope: &str) -> Result<(), Status> {
         let policy = self.policy;
         let Some(role) =

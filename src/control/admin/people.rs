@@ -52,6 +52,7 @@ impl Editor<'_> {
         let policy = self.policy;
         let (subject, id) = (Subject::parse(principal), policy.find_principal(principal));
         let id = id.ok_or_else(|| Status::not_found(format!("the policy does not name {}", Quoted(principal))))?;
+        // To the guard, deleting one who has no entry under `principals` is only a change of members.
         if policy
             .administration
             .super_admins

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 
 use crate::Snapshot;
 use crate::decision::Effective;
-use crate::inspect::probe::terms;
+use crate::inspect::terms::terms;
 use crate::names::Subject;
 use crate::snapshot::{BindingId, Criticality, GroupId, Id, PermissionId, Policy};
 
