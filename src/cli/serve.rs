@@ -1,5 +1,6 @@
 //! `scopegate serve`
 
+use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::thread;
@@ -96,7 +97,8 @@ impl Serve {
             1 => runtime::Builder::new_current_thread(),
             _ => runtime::Builder::new_multi_thread(),
         };
-        let runtime = builder.worker_threads(threads).enable_all().build()?;
+        // It is never shut down: the thread that follows a feed uses its timers until the process ends.
+        let runtime = ManuallyDrop::new(builder.worker_threads(threads).enable_all().build()?);
         runtime.block_on(self.serve(&logs))?;
         Ok(Outcome::Yes)
     }

@@ -1,6 +1,6 @@
 //! Starting, stopping and logging.
 
-use std::io::Write as _;
+use std::io::{BufRead as _, BufReader, Write as _};
 
 use rustix::process::Signal;
 use tonic::Code;
@@ -121,4 +121,17 @@ fn the_thread_count_follows_the_cpu_limit() {
     }
     let limited = || cgroup.as_ref().map_or_else(|| command(&[]), crate::harness::Cgroup::command);
     assert_eq!((threads(limited(), &[]), threads(limited(), &["--threads=3"])), (1, 3));
+}
+
+#[test]
+fn a_sidecar_that_waits_for_its_feed_ends_without_a_panic() {
+    let folder = Folder::new();
+    let feed = format!("--feed=unix:{}", folder.path("absent.sock"));
+    let mut serve = command(&["serve", "--listen=127.0.0.1:0", &feed]);
+    let mut process = Process::unread(serve.env("SCOPEGATE_TOKEN", "t".repeat(32)));
+    let mut lines = BufReader::new(process.child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line.contains("serving gRPC")));
+    process.signal(Signal::INT);
+    let rest: Vec<_> = lines.collect();
+    assert!(process.exit_code() == Some(0) && !rest.iter().any(|line| line.contains("panicked")), "{rest:?}");
 }
