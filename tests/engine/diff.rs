@@ -144,7 +144,7 @@ fn a_diff_lists_every_difference_and_nothing_else() {
             }
         }
     }
-    assert!(differences > 100 * effort() && entries > 75 * effort(), "{differences} {entries}");
+    assert!(differences > 125 * effort() && entries > 75 * effort(), "{differences} {entries}");
 }
 
 #[test]

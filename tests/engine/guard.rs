@@ -301,5 +301,5 @@ fn nothing_that_a_project_admin_may_do_alters_a_decision_outside_the_project() {
             (policy, current) = (next, new);
         }
     }
-    assert!(accepted.min(refused) as u64 > crate::effort(), "{accepted} {refused}");
+    assert!(accepted.min(refused) as u64 > 5 * crate::effort() / 4, "{accepted} {refused}");
 }

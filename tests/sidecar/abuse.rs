@@ -134,13 +134,13 @@ fn a_flood_of_unknown_principals_does_not_grow_the_process() {
     let target = Target::start();
     let flood = |rounds: std::ops::Range<usize>| {
         for round in rounds {
-            let strangers = (0..1_000).map(|n| view(&format!("user:{round}-{n}-{}", "x".repeat(2_000)))).collect();
+            let strangers = (0..2_000).map(|n| view(&format!("user:{round}-{n}-{}", "x".repeat(500)))).collect();
             assert!(target.0.batch(strangers).unwrap().iter().all(|result| result.allowed));
         }
         target.0.process.proc_field("status", "VmRSS:")
     };
     // The names alone come to more than the cap.
-    let (before, after) = (flood(0..5), flood(5..75));
+    let (before, after) = (flood(0..10), flood(10..145));
     assert!(after < before + 30_000, "{before} kB, then {after} kB");
     target.still_serves();
 }
