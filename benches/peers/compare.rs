@@ -24,9 +24,17 @@ fn time(questions: &[Question], allows: impl Fn(&Question) -> bool) -> f64 {
     started.elapsed().as_nanos() as f64 / questions.len() as f64
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// Prints the median time of each of three contenders, and the median ratio of the first to each other.
+fn print_medians(names: [&str; 3], unit: &str, rounds: &[[f64; 3]]) {
+    let median = |of: &dyn Fn(&[f64; 3]) -> f64| {
+        let mut values: Vec<_> = rounds.iter().map(of).collect();
+        values.sort_by(f64::total_cmp);
+        values[values.len() / 2]
+    };
+    let times = [0, 1, 2].map(|index| format!("{} {:.0} {unit}", names[index], median(&|round| round[index])));
+    let ratios =
+        [1, 2].map(|index| format!("{} / {}: {:.1}", names[0], names[index], median(&|round| round[0] / round[index])));
+    println!("  {}\n  {}", times.join("; "), ratios.join("; "));
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -55,19 +63,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             ]
         };
         let rounds: Vec<_> = questions.chunks(5_000).take(ROUNDS).map(round).collect();
-        let column = |of: fn(&[f64; 3]) -> f64| median(rounds.iter().map(of).collect());
         println!("{users} users, {allowed}% allowed");
-        println!(
-            "  Cedar {:.0} ns; cached {:.0} ns; first check {:.0} ns",
-            column(|round| round[0]),
-            column(|round| round[1]),
-            column(|round| round[2])
-        );
-        println!(
-            "  Cedar / cached: {:.0}; Cedar / first check: {:.0}",
-            column(|round| round[0] / round[1]),
-            column(|round| round[0] / round[2])
-        );
+        print_medians(["Cedar", "cached", "first check"], "ns", &rounds);
         start::report(&company, &files)?;
     }
     Ok(())

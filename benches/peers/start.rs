@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use crate::cedar::Cedar;
 use crate::company::Company;
-use crate::median;
+use crate::print_medians;
 
 const ROUNDS: usize = 5;
 
@@ -37,17 +37,6 @@ pub fn report(company: &Company, cedar_files: &(String, String)) -> Result<(), B
         let (_loaded, cedar) = (Cedar::load(cedar_files)?, started.elapsed().as_secs_f64() * 1e3);
         rounds.push([cedar, start(&binary, &json)?, start(&binary, &yaml)?]);
     }
-    let column = |of: fn(&[f64; 3]) -> f64| median(rounds.iter().map(of).collect());
-    println!(
-        "  Cedar's load {:.0} ms; ready from JSON {:.0} ms; from YAML {:.0} ms",
-        column(|round| round[0]),
-        column(|round| round[1]),
-        column(|round| round[2])
-    );
-    println!(
-        "  Cedar's load / from JSON: {:.1}; / from YAML: {:.1}",
-        column(|round| round[0] / round[1]),
-        column(|round| round[0] / round[2])
-    );
+    print_medians(["Cedar's load", "ready from JSON", "ready from YAML"], "ms", &rounds);
     Ok(())
 }

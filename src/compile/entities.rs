@@ -63,7 +63,7 @@ impl Compiler<'_> {
     fn target(&mut self, target: &Target, place: Place) -> Option<Holder> {
         if target.kind == Kind::Group {
             // A group is missing only if an error has been reported for its id or scope.
-            return self.policy.groups.find_at(self.policy.scopes.find(&target.scope)?, &target.id).map(Holder::Group);
+            return self.policy.find_group(&target.scope, &target.id).map(Holder::Group);
         }
         let name = format!("{}:{}", target.kind.as_str(), target.id);
         self.report.check_id(target.kind.as_str(), &target.id, place)?;

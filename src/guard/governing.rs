@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use super::{Change, Guard, Refusal};
 use crate::decision::Setting;
 use crate::document::Verb;
-use crate::names::Subject;
-use crate::names::is_within;
+use crate::names::{Subject, is_within};
 use crate::snapshot::{Criticality, Governed};
 
 impl<'a> Guard<'a> {

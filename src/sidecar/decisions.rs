@@ -72,10 +72,11 @@ impl Sidecar {
         let (mut count, mut min_revision) = (0, 0);
         each_check(batch, |message| {
             (count, min_revision) = (count + 1, Check::min_revision(message)?.max(min_revision));
-            match limits::BATCH_CHECKS {
-                limit if count <= limit => Ok(()),
-                limit => Err(Status::invalid_argument(format!("checks is over the batch limit of {limit} entries"))),
+            if count > limits::BATCH_CHECKS {
+                let message = format!("checks is over the batch limit of {} entries", limits::BATCH_CHECKS);
+                return Err(Status::invalid_argument(message));
             }
+            Ok(())
         })?;
         let decide_all = |loaded: &Loaded, call: &mut Call<'_>| {
             let mut results = Vec::with_capacity(count);

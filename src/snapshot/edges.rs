@@ -22,7 +22,7 @@ impl<A, B> Default for Edges<A, B> {
 
 impl<A: Id, B: Id> Edges<A, B> {
     pub fn new(mut pairs: Vec<(A, B)>) -> Self {
-        pairs.sort_unstable_by_key(|(source, target)| (source.index() as u64) << 32 | target.index() as u64);
+        pairs.sort_unstable();
         pairs.dedup();
         let mut starts = Vec::new();
         for (position, (source, _)) in pairs.iter().enumerate() {

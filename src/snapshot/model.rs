@@ -42,6 +42,7 @@ pub(crate) struct Gate {
 
 /// What the environment of a query means for the non-critical forms of actions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// This leaves no padding in a request's setting, which each check copies.
 #[repr(u32)]
 pub(crate) enum Criticality {
     /// The query names a critical or undeclared environment.
