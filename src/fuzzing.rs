@@ -3,10 +3,10 @@
 use prost::Message as _;
 use serde_json::Value;
 
+use crate::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
 use crate::entity::Dialect;
 use crate::feed::{Assembly, updates};
 use crate::names::{Kind, is_within, scope_depth};
-use crate::proto::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
 use crate::routing::{Path, PathPattern, Route, Routes, Target, Template};
 use crate::sidecar::{paging, wire};
 use crate::syntax::{Node, Place, Reader, Report};

@@ -74,6 +74,8 @@ mod telemetry;
 mod testing;
 
 #[cfg(feature = "sidecar")]
+pub mod api;
+#[cfg(feature = "sidecar")]
 pub mod proto;
 #[cfg(feature = "sidecar")]
 mod sidecar;

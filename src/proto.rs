@@ -1,14 +1,19 @@
-//! The gRPC messages, clients and servers of package `scopegate.v1`.
+//! The gRPC messages, clients and servers of package `scopegate.v1`, as first released.
+//!
+//! These types never change, so whole struct literals, exhaustive matches and your own servers keep
+//! compiling. They work with every later sidecar. Newer fields and RPCs are only in [`crate::api`].
 
-pub use generated::*;
+use std::fmt;
+
+use prost::Message;
+
+pub use self::generated::*;
+use crate::{api, inspect};
 
 #[allow(missing_docs, clippy::all, clippy::restriction, reason = "generated code")]
 mod generated {
-    tonic::include_proto!("scopegate.v1");
+    include!(concat!(env!("OUT_DIR"), "/released/scopegate.v1.rs"));
 }
-
-/// The schema, for reflection.
-pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 impl<'a> From<&'a CheckRequest> for crate::Query<'a> {
     fn from(request: &'a CheckRequest) -> Self {
@@ -21,40 +26,47 @@ impl<'a> From<&'a CheckRequest> for crate::Query<'a> {
     }
 }
 
-macro_rules! reasons {
-    ($($name:ident),*) => {
-        impl From<crate::Reason> for Reason {
-            fn from(reason: crate::Reason) -> Self {
-                match reason {
-                    $(crate::Reason::$name => Self::$name,)*
-                }
-            }
-        }
-
-        impl Reason {
-            /// The engine's form of this reason, if it is the reason for a decision.
-            pub(crate) fn of_decision(self) -> Option<crate::Reason> {
-                match self {
-                    $(Self::$name => Some(crate::Reason::$name),)*
-                    Self::Unspecified | Self::InvalidQuery => None,
-                }
-            }
-        }
-    };
+impl From<crate::Reason> for Reason {
+    /// A reason that is newer than this module is [`Reason::Unspecified`], as it is on the wire.
+    fn from(reason: crate::Reason) -> Self {
+        let number = i32::from(api::Reason::from(reason));
+        Self::try_from(number).unwrap_or(Self::Unspecified)
+    }
 }
 
-reasons!(
-    Granted,
-    PrincipalDisabled,
-    UnknownPermission,
-    ScopeTooDeep,
-    TypeNotAtLevel,
-    NoBinding,
-    BindingDisabled,
-    BindingExpired,
-    EnvironmentNotCovered,
-    NonCriticalOnly,
-    GrantedAtWrongLevel,
-    ResourceNotCovered,
-    GateClosed
-);
+impl From<crate::BindingRef<'_>> for BindingRef {
+    fn from(binding: crate::BindingRef<'_>) -> Self {
+        transcode(&api::BindingRef::from(binding))
+    }
+}
+
+impl From<inspect::BindingView<'_>> for Binding {
+    fn from(view: inspect::BindingView<'_>) -> Self {
+        transcode(&api::Binding::from(view))
+    }
+}
+
+impl From<inspect::Clause<'_>> for Clause {
+    fn from(clause: inspect::Clause<'_>) -> Self {
+        transcode(&api::Clause::from(clause))
+    }
+}
+
+/// Prints each of these messages as the command line does.
+macro_rules! display_as_current {
+    ($($message:ident),*) => {$(
+        impl fmt::Display for $message {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                transcode::<api::$message>(self).fmt(f)
+            }
+        }
+    )*};
+}
+
+display_as_current!(ApplyResponse, FleetResponse, Follower, HistoryEntry);
+
+/// Turns a message into its form in the other module, exactly as sending it would.
+#[expect(clippy::expect_used, reason = "`buf breaking` keeps the two forms compatible")]
+fn transcode<To: Message + Default>(message: &impl Message) -> To {
+    To::decode(message.encode_to_vec().as_slice()).expect("both forms have one wire format")
+}

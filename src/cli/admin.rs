@@ -10,9 +10,9 @@ use super::output::{Format, print};
 use super::query::name_and_value;
 use super::remote::Remote;
 use super::{Outcome, block_on};
+use crate::api::admin_service_client::AdminServiceClient;
+use crate::api::{ApplyRequest, ApplyResponse, Edit, Operation, ReadRequest};
 use crate::net::describe_status;
-use crate::proto::admin_service_client::AdminServiceClient;
-use crate::proto::{ApplyRequest, ApplyResponse, Edit, Operation, ReadRequest};
 use crate::text::Plain;
 
 /// Change or read a control plane's policy as yourself, with your JWT in SCOPEGATE_TOKEN

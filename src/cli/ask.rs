@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use super::output::Format;
 use super::query::{ContextArgs, QueryArgs, ResourceArgs};
 use super::{Outcome, load};
-use crate::proto::CheckRequest;
+use crate::api::CheckRequest;
 use crate::text::{Quoted, did_you_mean};
 
 #[derive(clap::Subcommand)]

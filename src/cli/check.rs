@@ -11,9 +11,9 @@ use super::output::Format;
 use super::query::QueryArgs;
 use super::transport::ClientTlsArgs;
 use super::{Either, Outcome, block_on, either, load};
+use crate::api::CheckRequest;
+use crate::api::decision_service_client::DecisionServiceClient;
 use crate::net::describe_status;
-use crate::proto::CheckRequest;
-use crate::proto::decision_service_client::DecisionServiceClient;
 use crate::{BindingRef, Reason};
 
 const CALL_TIME: Duration = Duration::from_secs(10);

@@ -8,11 +8,11 @@ use tonic::{Code, Status};
 
 use super::Outcome;
 use super::output::print;
+use crate::api::Follower;
+use crate::api::control_service_client::ControlServiceClient;
+use crate::api::{Commit, FleetRequest};
 use crate::feed::Authorized;
 use crate::net::describe_status;
-use crate::proto::Follower;
-use crate::proto::control_service_client::ControlServiceClient;
-use crate::proto::{Commit, FleetRequest};
 
 #[derive(clap::Args)]
 pub(super) struct CommitArgs {

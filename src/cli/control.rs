@@ -15,12 +15,12 @@ use super::identity::IdentityArgs;
 use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, interval};
+use crate::api::admin_service_server::AdminServiceServer;
+use crate::api::control_service_server::ControlServiceServer;
+use crate::api::feed_service_server::FeedServiceServer;
 use crate::control::{Admin, Feed, Plane, Publishing, Store};
 use crate::feed::{SigningKey, Token};
 use crate::net::{Address, Capacity, Server, Shutdown, web};
-use crate::proto::admin_service_server::AdminServiceServer;
-use crate::proto::control_service_server::ControlServiceServer;
-use crate::proto::feed_service_server::FeedServiceServer;
 use crate::{console, limits};
 
 /// Run the control plane: store policy revisions, and stream them to sidecars

@@ -8,9 +8,9 @@ use anyhow::{Context as _, Result, bail, ensure};
 use super::output::print;
 use super::remote::Remote;
 use super::{Outcome, block_on};
+use crate::api::ExportRequest;
 use crate::feed::Assembly;
 use crate::net::describe_status;
-use crate::proto::ExportRequest;
 
 /// Write a revision's files to a folder, and print its number last
 #[derive(clap::Args)]

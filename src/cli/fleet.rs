@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::output::Format;
 use super::remote::Remote;
 use super::{Outcome, block_on};
+use crate::api::{FleetRequest, FleetResponse, Follower};
 use crate::net::describe_status;
-use crate::proto::{FleetRequest, FleetResponse, Follower};
 use crate::text::{Plain, count};
 
 /// List the connected sidecars, and the revision that each serves

@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::output::Format;
 use super::remote::Remote;
 use super::{Outcome, block_on};
+use crate::api::{HistoryEntry, HistoryRequest};
 use crate::net::describe_status;
-use crate::proto::{HistoryEntry, HistoryRequest};
 use crate::text::Plain;
 
 /// List a control plane's revisions, newest first

@@ -9,9 +9,9 @@ use super::commit::CommitArgs;
 use super::remote::Remote;
 use super::{Outcome, block_on};
 use crate::Sources;
+use crate::api::{PublishRequest, Revision};
 use crate::feed::updates;
 use crate::files::FileKind;
-use crate::proto::{PublishRequest, Revision};
 use crate::syntax::is_json;
 
 /// Make a policy the next revision, and print its number last

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
 
-use crate::proto::CheckRequest;
+use crate::api::CheckRequest;
 use crate::text::Quoted;
 
 #[derive(clap::Args)]

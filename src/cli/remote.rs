@@ -6,9 +6,9 @@ use anyhow::{Result, ensure};
 use tonic::service::interceptor::InterceptedService;
 
 use super::transport::ClientTlsArgs;
+use crate::api::control_service_client::ControlServiceClient;
 use crate::feed::{Authorized, Token};
 use crate::net::{ClientTls, is_private};
-use crate::proto::control_service_client::ControlServiceClient;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Calling the control plane")]

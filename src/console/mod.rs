@@ -17,10 +17,10 @@ use tonic::Status;
 
 pub(crate) use self::sight::Sight;
 pub(crate) use self::views::view;
+use crate::api::{ApplyRequest, ApplyResponse};
 use crate::control::Admin;
 use crate::net::Peer;
 use crate::net::web::{Failure, Object};
-use crate::proto::{ApplyRequest, ApplyResponse};
 use crate::sidecar::Sidecar;
 
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \

@@ -6,12 +6,13 @@ use std::time::Duration;
 use tokio::sync::mpsc::{self, Sender};
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
+use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::Plane;
 use super::fleet::Registration;
-use crate::proto::feed_service_server::FeedService;
-use crate::proto::{FollowRequest, FollowResponse, Follower, Hello, follow_request, follow_response};
+use crate::api::feed_service_server::FeedService;
+use crate::api::{FollowRequest, FollowResponse, Follower, Hello, follow_request, follow_response};
 
 /// A sidecar that takes or says nothing for this long, besides three heartbeats, is dropped.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -24,9 +25,10 @@ type Outgoing = Sender<Result<FollowResponse, Status>>;
 
 #[tonic::async_trait]
 impl FeedService for Feed {
-    type FollowStream = ReceiverStream<Result<FollowResponse, Status>>;
-
-    async fn follow(&self, request: Request<Streaming<FollowRequest>>) -> Result<Response<Self::FollowStream>, Status> {
+    async fn follow(
+        &self,
+        request: Request<Streaming<FollowRequest>>,
+    ) -> Result<Response<BoxStream<FollowResponse>>, Status> {
         let (plane, mut incoming) = (self.0.clone(), request.into_inner());
         let Ok(Ok(Some(FollowRequest { message: Some(follow_request::Message::Hello(hello)) }))) =
             timeout(PATIENCE, incoming.message()).await
@@ -55,7 +57,7 @@ impl FeedService for Feed {
             drop(outgoing);
             registration.end().await;
         });
-        Ok(Response::new(ReceiverStream::new(stream)))
+        Ok(Response::new(Box::pin(ReceiverStream::new(stream))))
     }
 }
 

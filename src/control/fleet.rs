@@ -10,7 +10,7 @@ use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 
 use super::Plane;
-use crate::proto::{FleetResponse, Follower};
+use crate::api::{FleetResponse, Follower};
 
 /// Changes gather for this long before they are written to the store.
 const GATHERING: Duration = Duration::from_millis(100);

@@ -10,8 +10,8 @@ use tonic::Status;
 use super::Store;
 use super::fleet::Fleet;
 use super::store::Record;
+use crate::api::{Revision, Update};
 use crate::feed::{SigningKey, updates};
-use crate::proto::{Revision, Update};
 use crate::{Snapshot, Sources};
 
 /// How often the store is asked for its newest revision, in case a notification was missed.

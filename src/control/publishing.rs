@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use futures_util::stream::{self, BoxStream, StreamExt as _};
+use futures_util::stream::{self, StreamExt as _};
+use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::Plane;
 use super::plane::unavailable;
 use super::store::Record;
+use crate::api::control_service_server::ControlService;
+use crate::api::*;
 use crate::feed::{Assembly, updates};
-use crate::proto::control_service_server::ControlService;
-use crate::proto::*;
 use crate::text::count;
 use crate::{Sources, limits};
 
@@ -112,9 +113,7 @@ impl ControlService for Publishing {
         self.0.history(request.into_inner()).await.map(Response::new)
     }
 
-    type ExportStream = BoxStream<'static, Result<ExportResponse, Status>>;
-
-    async fn export(&self, request: Request<ExportRequest>) -> Result<Response<Self::ExportStream>, Status> {
+    async fn export(&self, request: Request<ExportRequest>) -> Result<Response<BoxStream<ExportResponse>>, Status> {
         let number = match request.get_ref().revision {
             0 => self.0.refresh().await.map_err(unavailable)?.revision.number,
             number => number,

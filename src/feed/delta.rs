@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use hyper::body::Bytes;
 use prost::Message as _;
 
+use crate::api::{Revision, Splice, Update};
 use crate::files::FileKind;
-use crate::proto::{Revision, Splice, Update};
 use crate::text::{Quoted, has_invisible};
 use crate::{Sources, limits};
 

@@ -11,8 +11,8 @@ use tower::service_fn;
 
 use super::wire::{Check, Malformed, each_check, grpc};
 use super::{Loaded, Sidecar};
+use crate::api::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
 use crate::limits;
-use crate::proto::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
 use crate::telemetry::{Api, Call};
 
 pub(super) const CHECK: &str = "/scopegate.v1.DecisionService/Check";
@@ -99,7 +99,7 @@ impl Sidecar {
 fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
     let (allowed, reason, error) = match loaded.decide(&check.query(), call) {
         Ok(decision) => (decision.allowed(), decision.reason().into(), String::new()),
-        Err(error) => (false, proto::Reason::InvalidQuery, error.to_string()),
+        Err(error) => (false, api::Reason::InvalidQuery, error.to_string()),
     };
     CheckResponse { allowed, reason: reason.into(), revision: loaded.revision, error }
 }
@@ -108,6 +108,6 @@ fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckRespo
 #[cold]
 fn unreadable(loaded: &Loaded, call: &mut Call<'_>) -> CheckResponse {
     loaded.record_malformed(call);
-    let (reason, error) = (proto::Reason::InvalidQuery.into(), Malformed.to_string());
+    let (reason, error) = (api::Reason::InvalidQuery.into(), Malformed.to_string());
     CheckResponse { allowed: false, reason, revision: loaded.revision, error }
 }

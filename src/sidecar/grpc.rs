@@ -13,10 +13,10 @@ use super::Sidecar;
 use super::decisions;
 use super::envoy::{self, Envoy};
 use super::queries::Queries;
+use crate::api::decision_service_server::SERVICE_NAME;
+use crate::api::query_service_server::{self, QueryServiceServer};
 use crate::net::Handler;
-use crate::proto::decision_service_server::SERVICE_NAME;
-use crate::proto::query_service_server::{self, QueryServiceServer};
-use crate::{limits, proto};
+use crate::{api, limits};
 
 pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl Handler> {
     let (reporter, health) = tonic_health::server::health_reporter();
@@ -42,7 +42,7 @@ pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl H
             .with_service_name(SERVICE_NAME)
             .with_service_name(query_service_server::SERVICE_NAME)
             .with_service_name("grpc.health.v1.Health")
-            .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(api::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let others = Routes::new(health)

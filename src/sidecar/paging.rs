@@ -3,7 +3,7 @@
 use tonic::Status;
 
 use crate::Digest;
-use crate::proto::{PageRequest, PageResponse};
+use crate::api::{PageRequest, PageResponse};
 
 const DEFAULT_SIZE: usize = 1_000;
 const LARGEST_SIZE: usize = 10_000;

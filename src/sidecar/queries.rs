@@ -6,9 +6,9 @@ use tonic::{Request, Response, Status};
 
 use super::paging::page;
 use super::{Loaded, Sidecar};
+use crate::api::query_service_server::QueryService;
+use crate::api::*;
 use crate::inspect::{self, BindingView};
-use crate::proto::query_service_server::QueryService;
-use crate::proto::*;
 use crate::{InvalidQuery, Query, Snapshot};
 
 pub(super) struct Queries(pub Arc<Sidecar>);

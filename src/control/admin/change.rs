@@ -4,11 +4,11 @@ use tonic::Status;
 
 use super::draft::Draft;
 use super::edits::Editor;
+use crate::api::{ApplyResponse, Edit, Operation};
 use crate::console::Sight;
 use crate::guard::Authority;
 use crate::identity::Identity;
 use crate::names::{Kind, Subject};
-use crate::proto::{ApplyResponse, Edit, Operation};
 use crate::snapshot::Policy;
 use crate::text::Quoted;
 use crate::{Refusal, Snapshot, Sources};

@@ -4,8 +4,8 @@ use serde_json::json;
 use tonic::Status;
 
 use super::draft::{Draft, Entry, parse};
+use crate::api::{Edit, Operation};
 use crate::names::{Subject, is_within};
-use crate::proto::{Edit, Operation};
 use crate::snapshot::Policy;
 use crate::syntax::Node;
 use crate::text::Quoted;

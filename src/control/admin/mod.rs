@@ -19,12 +19,12 @@ use tonic::{Request, Response, Status};
 use super::Plane;
 use super::plane::unavailable;
 use super::store::Record;
+use crate::api::admin_service_server::AdminService;
+use crate::api::{ApplyRequest, ApplyResponse, HistoryRequest, Operation, ReadRequest, ReadResponse};
 use crate::console::{Sight, view};
 use crate::identity::{Authenticator, Credentials, Identity, Source};
 use crate::limits;
 use crate::net::{Peer, SlowLane};
-use crate::proto::admin_service_server::AdminService;
-use crate::proto::{ApplyRequest, ApplyResponse, HistoryRequest, Operation, ReadRequest, ReadResponse};
 
 const EDITS: usize = 1_000;
 

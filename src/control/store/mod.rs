@@ -15,8 +15,8 @@ use tokio::sync::Notify;
 use self::postgres::Postgres;
 use self::sqlite::Sqlite;
 use crate::Sources;
+use crate::api::{FleetResponse, HistoryEntry, Revision, Update};
 use crate::feed::{Assembly, updates};
-use crate::proto::{FleetResponse, HistoryEntry, Revision, Update};
 
 /// Every revision that is a multiple of this is stored whole, and the others as deltas.
 const FULL_EVERY: u64 = 64;

@@ -6,8 +6,8 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use tonic::Status;
 
+use crate::api::CheckRequest;
 use crate::names::{Kind, Subject};
-use crate::proto::CheckRequest;
 use crate::text::Quoted;
 use crate::{Snapshot, limits};
 

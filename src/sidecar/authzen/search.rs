@@ -10,9 +10,9 @@ use tonic::Status;
 use super::model::{Asked, Open, Parts};
 use super::{Answer, AuthZen};
 use crate::Query;
+use crate::api::PageRequest;
 use crate::inspect::PermittedKind;
 use crate::inspect::RegisteredResource;
-use crate::proto::PageRequest;
 use crate::sidecar::Loaded;
 use crate::sidecar::paging::page;
 

@@ -15,11 +15,11 @@ use tokio_stream::wrappers::ReceiverStream;
 pub(crate) use self::receiver::Receiver;
 pub(crate) use self::state::State;
 use super::Live;
+use crate::api::feed_service_client::FeedServiceClient;
+use crate::api::follow_request::Message;
+use crate::api::{FollowRequest, Hello, Report};
 use crate::feed::Token;
 use crate::net::{ClientTls, describe_status};
-use crate::proto::feed_service_client::FeedServiceClient;
-use crate::proto::follow_request::Message;
-use crate::proto::{FollowRequest, Hello, Report};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(10);

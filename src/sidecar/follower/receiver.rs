@@ -7,9 +7,9 @@ use anyhow::{Result, anyhow, bail, ensure};
 
 use super::State;
 use crate::Sources;
+use crate::api::follow_response::Message;
+use crate::api::{Report, Revision, Update};
 use crate::feed::{Assembly, TrustedKey};
-use crate::proto::follow_response::Message;
-use crate::proto::{Report, Revision, Update};
 use crate::sidecar::Live;
 
 pub(crate) struct Receiver {

@@ -12,8 +12,8 @@ use std::time::SystemTime;
 use anyhow::{Context as _, Result, ensure};
 use prost::Message as _;
 
+use crate::api::{Revision, Update};
 use crate::feed::{Assembly, updates};
-use crate::proto::{Revision, Update};
 use crate::{Digest, Sources};
 
 const HEADER: &[u8] = b"scopegate state 1\n";
