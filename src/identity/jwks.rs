@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
 use arc_swap::{ArcSwap, Guard};
-use hyper::body::Bytes;
-use hyper::{Request, Uri};
+use hyper::Uri;
 use jsonwebtoken::{AlgorithmFamily, DecodingKey, Header};
 use serde_json::Value;
 use tokio::sync::Notify;
@@ -48,7 +47,7 @@ impl KeySet {
         let origin = if location.contains("://") {
             let url = location.parse().with_context(|| format!("`{location}` is not a URL"))?;
             ensure!(is_private(&url), "a key set's URL must use https, unless it is on loopback");
-            Origin::Url(url, Fetcher::new(ca)?.into())
+            Origin::Url(url, Fetcher::new(ca, Duration::from_secs(10))?.into())
         } else {
             Origin::File(location.into())
         };
@@ -78,11 +77,7 @@ impl KeySet {
     async fn load(&self, origin: &Origin) -> Result<()> {
         let bytes = match origin {
             Origin::File(path) => tokio::fs::read(path).await?.into(),
-            Origin::Url(url, fetcher) => {
-                let response = fetcher.send(Request::get(url).body(Bytes::new())?).await?;
-                ensure!(response.status().is_success(), "the server answered {}", response.status());
-                response.into_body()
-            }
+            Origin::Url(url, fetcher) => fetcher.get(url).await?,
         };
         let set: Value = serde_json::from_slice(&bytes)?;
         // A set may also hold keys of other kinds, or for encryption.

@@ -3,41 +3,75 @@
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, anyhow};
-use http_body_util::{BodyExt as _, Full, Limited};
+use anyhow::{Result, anyhow, ensure};
+use http_body_util::{BodyExt as _, Limited};
 use hyper::body::Bytes;
 use hyper::{Request, Response, Uri};
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::TokioExecutor;
+use reqwest::redirect::{self, Attempt};
+use reqwest::{Client, ClientBuilder, Url};
 
 const RESPONSE_BYTES: usize = 1 << 20;
-const RESPONSE_TIME: Duration = Duration::from_secs(10);
+const REDIRECTS: usize = 5;
+/// Some providers' firewalls refuse a request without one.
+const USER_AGENT: &str = concat!("scopegate/", env!("CARGO_PKG_VERSION"));
 
-/// It follows no redirects.
+/// It goes through `HTTPS_PROXY` or `HTTP_PROXY`, unless `NO_PROXY` names the host.
 #[derive(Clone, Debug)]
-pub(crate) struct Fetcher(Client<HttpsConnector<HttpConnector>, Full<Bytes>>);
+pub(crate) struct Fetcher {
+    proxied: Client,
+    /// For plain HTTP to this host. A proxy would see it in the clear, and could change the answer.
+    direct: Client,
+}
 
 impl Fetcher {
-    /// Trusts `ca`, or else the system's authorities.
-    pub fn new(ca: Option<&Path>) -> Result<Self> {
-        let connector = HttpsConnectorBuilder::new()
-            .with_tls_config(super::tls::client_config(ca)?)
-            .https_or_http()
-            .enable_http1()
-            .build();
-        Ok(Self(Client::builder(TokioExecutor::new()).build(connector)))
+    /// Trusts `ca`, or else the system's authorities. A whole exchange may take `timeout`.
+    pub fn new(ca: Option<&Path>, timeout: Duration) -> Result<Self> {
+        let tls = super::tls::client_config(ca)?;
+        let builder = || -> ClientBuilder {
+            Client::builder()
+                .tls_backend_preconfigured(tls.clone())
+                .user_agent(USER_AGENT)
+                .timeout(timeout)
+                .referer(false)
+                .redirect(redirect::Policy::custom(follow_unless_weaker))
+        };
+        Ok(Self { proxied: builder().build()?, direct: builder().no_proxy().build()? })
     }
 
     pub async fn send(&self, request: Request<Bytes>) -> Result<Response<Bytes>> {
-        let exchange = async {
-            let (head, body) = self.0.request(request.map(Full::new)).await?.into_parts();
-            let body = Limited::new(body, RESPONSE_BYTES).collect().await.map_err(|error| anyhow!(error))?;
-            Ok(Response::from_parts(head, body.to_bytes()))
-        };
-        tokio::time::timeout(RESPONSE_TIME, exchange).await.context("no answer in time")?
+        let request = reqwest::Request::try_from(request)?;
+        let client = if is_plain_loopback(request.url()) { &self.direct } else { &self.proxied };
+        // The caller names the URL if it is safe to. One for telemetry may hold a secret.
+        let response = client.execute(request).await.map_err(reqwest::Error::without_url)?;
+        let (head, body) = Response::from(response).into_parts();
+        let body = Limited::new(body, RESPONSE_BYTES).collect().await.map_err(|error| anyhow!(error))?;
+        Ok(Response::from_parts(head, body.to_bytes()))
     }
+
+    /// The body of a successful GET.
+    pub async fn get(&self, url: &Uri) -> Result<Bytes> {
+        let response = self.send(Request::get(url).body(Bytes::new())?).await?;
+        ensure!(response.status().is_success(), "the server answered {}", response.status());
+        Ok(response.into_body())
+    }
+}
+
+/// Follows a redirect, unless it leads from a private channel to one that others could write to.
+fn follow_unless_weaker(attempt: Attempt<'_>) -> redirect::Action {
+    let Some(from) = attempt.previous().last() else { return attempt.stop() };
+    let to = attempt.url();
+    let is_safe = to.scheme() == "https" || (is_plain_loopback(from) && is_plain_loopback(to));
+    if attempt.previous().len() > REDIRECTS {
+        attempt.error(format!("there are more than {REDIRECTS} redirects"))
+    } else if is_safe {
+        attempt.follow()
+    } else {
+        attempt.error("a redirect leads to plain http")
+    }
+}
+
+fn is_plain_loopback(url: &Url) -> bool {
+    url.scheme() == "http" && url.host_str().is_some_and(is_loopback)
 }
 
 /// Whether what is sent to a URL is encrypted, or never leaves this host.

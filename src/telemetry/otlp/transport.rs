@@ -33,9 +33,10 @@ pub(super) fn transport(signal: &str) -> Result<Option<Transport>> {
     }
     let ca = setting("CERTIFICATE");
     Ok(Some(match setting("PROTOCOL").as_deref() {
-        None | Some("http/protobuf") => {
-            Transport::Http(Bridge(Fetcher::new(ca.as_ref().map(Path::new))?.into(), Handle::current()))
-        }
+        None | Some("http/protobuf") => Transport::Http(Bridge(
+            Fetcher::new(ca.as_ref().map(Path::new), std::time::Duration::from_secs(10))?.into(),
+            Handle::current(),
+        )),
         Some("grpc") if setting("ENDPOINT").is_some_and(|url| url.starts_with("https://")) => {
             Transport::Grpc(ClientTls { ca: ca.map(Into::into), identity: None }.config()?)
         }
