@@ -7,7 +7,7 @@ use arc_swap::{ArcSwapOption, Guard};
 use serde::Serialize;
 use tokio::sync::watch;
 
-use crate::{Diagnostic, InvalidPolicy, Snapshot, Sources, Stats};
+use crate::{Diagnostic, InvalidPolicy, Snapshot, Stats};
 
 /// How long a call waits for its `min_revision`.
 const REVISION_WAIT: Duration = Duration::from_secs(1);
@@ -168,11 +168,10 @@ impl Live {
         }
     }
 
-    /// Compiles a policy for [`Self::install`]. This blocks, so keep it off the serving threads.
-    pub fn compile(&self, sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
-        let snapshot = crate::compile(sources)?.with_cache_bytes(self.cache_bytes);
+    /// Readies a compiled policy for [`Self::install`], and logs its warnings.
+    pub fn prepare(&self, snapshot: Snapshot) -> Snapshot {
         log_diagnostics(snapshot.warnings().iter());
-        Ok(snapshot)
+        snapshot.with_cache_bytes(self.cache_bytes)
     }
 
     /// Serves a snapshot from now on. This blocks while the old one is freed.

@@ -48,7 +48,7 @@ impl Receiver {
             return Ok(());
         };
         TrustedKey::verify(&self.keys, &revision).map_err(anyhow::Error::msg)?;
-        let compiled = self.live.compile(&sources)?;
+        let compiled = self.live.prepare(crate::compile(&sources)?);
         // A time in the future tells nothing about the policy's age.
         self.live.confirm(confirmed.elapsed().unwrap_or(Duration::MAX));
         self.live.install(compiled, revision.number);
@@ -102,7 +102,7 @@ impl Receiver {
         TrustedKey::verify(&self.keys, revision).map_err(anyhow::Error::msg)?;
         let (prepared, compiled) = std::thread::scope(|threads| {
             let writer = self.state.as_ref().map(|state| threads.spawn(|| state.prepare(&sources, revision)));
-            let compiled = self.live.compile(&sources);
+            let compiled = crate::compile(&sources).map(|snapshot| self.live.prepare(snapshot));
             (writer.map(|writer| writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))), compiled)
         });
         let compiled = compiled?;

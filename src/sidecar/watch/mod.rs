@@ -102,7 +102,8 @@ impl FileSource {
                 match current {
                     Some((serving, _)) if serving == digest => self.live.report_recovery(),
                     _ => {
-                        self.live.install(self.live.compile(&sources)?, current.map_or(1, |(_, revision)| revision + 1))
+                        let snapshot = self.live.prepare(crate::compile(&sources)?);
+                        self.live.install(snapshot, current.map_or(1, |(_, revision)| revision + 1))
                     }
                 }
                 self.tried = Some((digest, true));
