@@ -69,6 +69,8 @@ mod kubernetes;
 #[cfg(feature = "sidecar")]
 mod net;
 #[cfg(feature = "sidecar")]
+mod process;
+#[cfg(feature = "sidecar")]
 mod telemetry;
 #[cfg(feature = "sidecar")]
 mod testing;

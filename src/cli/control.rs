@@ -5,11 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use axum::http::StatusCode;
-use axum::routing::get;
 use ipnet::IpNet;
 use serde_json::Value;
-use tonic::service::Routes;
 
 use super::identity::IdentityArgs;
 use super::logging::LogArgs;
@@ -18,9 +15,10 @@ use super::{Outcome, interval};
 use crate::api::admin_service_server::AdminServiceServer;
 use crate::api::control_service_server::ControlServiceServer;
 use crate::api::feed_service_server::FeedServiceServer;
-use crate::control::{Admin, Feed, Plane, Publishing, Store};
+use crate::control::{Admin, Feed, Operations, Plane, Publishing, Store};
 use crate::feed::{SigningKey, Token};
 use crate::net::{Address, Capacity, Server, Shutdown, web};
+use crate::process::on_hangup;
 use crate::{console, limits};
 
 /// Run the control plane: store policy revisions, and stream them to sidecars
@@ -69,45 +67,53 @@ pub(super) struct Control {
 
 impl Control {
     pub fn run(self) -> Result<Outcome> {
-        self.run_with(Value::Array(Vec::new()), |_| Ok(()))
+        self.run_with(None, |_| Ok(()))
     }
 
-    /// Offers `demo_users` at sign-in, and calls `started` once it listens.
-    pub fn run_with(self, demo_users: Value, started: impl FnOnce(Address) -> Result<()>) -> Result<Outcome> {
+    /// Calls `started` once it listens. A demo offers its users at sign-in, and ends with its terminal.
+    pub fn run_with(
+        self,
+        demo_users: Option<Vec<Value>>,
+        started: impl FnOnce(Address) -> Result<()>,
+    ) -> Result<Outcome> {
         self.transport.require_tls(&self.listen)?;
         let _logs = self.logs.start();
         tokio::runtime::Runtime::new()?.block_on(self.serve(demo_users, started))?;
         Ok(Outcome::Yes)
     }
 
-    async fn serve(self, demo_users: Value, started: impl FnOnce(Address) -> Result<()>) -> Result<()> {
+    async fn serve(self, demo_users: Option<Vec<Value>>, started: impl FnOnce(Address) -> Result<()>) -> Result<()> {
         let publish = Token::read("publish-token", self.publish_token_file.as_deref())?;
         let follow = Token::read("feed-token", self.feed_token_file.as_deref())?;
         ensure!(publish != follow, "the publish token and the feed token must differ, or any sidecar could publish");
         let keys = self.signing_key.iter().map(|path| SigningKey::read(path)).collect::<Result<Vec<_>>>()?;
         keys.iter().for_each(|key| tracing::info!(public_key = %key.public(), "signing revisions"));
 
-        let shutdown = Shutdown::new()?;
+        let mut shutdown = Shutdown::new()?;
+        shutdown.ends_on_hangup = demo_users.is_some();
         let plane =
             Plane::start(Store::open(&self.store, self.store_ca_cert.as_deref()).await?, keys, self.heartbeat).await?;
-        let admin = Arc::new(Admin::new(plane.clone(), self.identity.authenticator().await?, self.trusted_proxy)?);
-        let ready = plane.clone();
-        let routes = Routes::new(FeedServiceServer::with_interceptor(Feed(plane.clone()), follow.guard("feed")))
+        let authenticator = self.identity.authenticator().await?;
+        let admin = Arc::new(Admin::new(plane.clone(), authenticator.clone(), self.trusted_proxy)?);
+        let operations = Operations::new(plane.clone(), authenticator.clone());
+        on_hangup(move || {
+            authenticator.reload_keys();
+            tracing::info!("reloading on SIGHUP");
+        })?;
+        let services = operations
+            .grpc_routes()
+            .await?
+            .add_service(FeedServiceServer::with_interceptor(Feed(plane.clone()), follow.guard("feed")))
             .add_service(ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish.guard("publish")))
-            .add_service(AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES))
-            .into_axum_router()
-            .merge(web::guarded(console::editable(admin, demo_users), self.http_host))
-            .route("/healthz", get("alive\n"))
-            .route(
-                "/readyz",
-                get(async move || if ready.is_current() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }),
-            );
+            .add_service(AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES));
+        let pages = web::guarded(console::editable(admin, demo_users.unwrap_or_default().into()), self.http_host);
+        let routes = operations.observe(services.into_axum_router().merge(pages));
         let server = Server { tell_peer: true, ..self.transport.bind(&self.listen, Capacity::LARGE).await? };
         let address = server.listener.address()?;
         server.spawn("the control plane", routes, &shutdown)?;
         started(address)?;
 
-        shutdown.run(self.shutdown_grace, || ()).await;
+        shutdown.run(self.shutdown_grace, || operations.drain()).await;
         // A report that cannot be withdrawn lapses by itself.
         let _ = tokio::time::timeout(Duration::from_secs(1), plane.leave()).await;
         Ok(())

@@ -48,7 +48,7 @@ fn random() -> Result<[u8; 32]> {
 }
 
 /// A key set, and the users with a token each that lasts a day.
-fn identity_provider() -> Result<(Value, Value)> {
+fn identity_provider() -> Result<(Value, Vec<Value>)> {
     let key = Ed25519KeyPair::from_seed_unchecked(&random()?).map_err(|_| anyhow!("cannot make a key"))?;
     let expiry = SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs() + 86_400;
     let users = USERS.map(|(user, about)| {
@@ -57,7 +57,7 @@ fn identity_provider() -> Result<(Value, Value)> {
         let signature = BASE64.encode(key.sign(signed.as_bytes()));
         json!({"user": user, "about": about, "token": format!("{signed}.{signature}")})
     });
-    Ok((json!({"keys": [{"kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(key.public_key())}]}), json!(users)))
+    Ok((json!({"keys": [{"kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(key.public_key())}]}), users.into()))
 }
 
 impl Demo {
@@ -93,7 +93,7 @@ impl Demo {
         .control;
 
         let (program, mut follower) = (std::env::current_exe()?, None);
-        let outcome = control.run_with(users, |address| {
+        let outcome = control.run_with(Some(users), |address| {
             let url = format!("http://{address}");
             let published = scopegate(&program, &["publish", &policy, "--to", &url, "--token-file", &publish])
                 .args(["--author", "demo", "--message", "the example policy"])

@@ -1,12 +1,25 @@
 //! The flags that say how callers are identified.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+use clap::builder::NonEmptyStringValueParser;
 
 use super::interval;
-use crate::identity::{Authenticator, KeySet, Source, Verifier};
+use crate::identity::{Authenticator, IssuersFile, Settings, ShortForm, Source};
+
+/// The flags that a file of issuers takes the place of.
+const SHORT_FORM: [&str; 7] = [
+    "jwks",
+    "jwks_ca_cert",
+    "jwt_issuer",
+    "jwt_audience",
+    "jwt_user_claim",
+    "jwt_groups_claim",
+    "jwt_groups_separator",
+];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Identity")]
@@ -14,10 +27,13 @@ pub(super) struct IdentityArgs {
     /// Trust this source of identity: header:NAME, jwt, jwt-metadata[:KEY] or mtls; of several, the first that a request has decides
     #[arg(long, value_name = "SOURCE", value_delimiter = ',')]
     identity: Vec<Source>,
+    /// A file of token issuers, read again when it changes; --jwks and the --jwt flags are its short form
+    #[arg(long, value_name = "FILE", conflicts_with_all = SHORT_FORM)]
+    issuers: Option<PathBuf>,
     /// For jwt: the issuer's key set, as a file or an https URL
     #[arg(long, value_name = "FILE_OR_URL")]
     jwks: Option<String>,
-    /// How often to load the key set again; an unknown key brings that forward
+    /// How often to load each key set again; an unknown key brings that forward
     #[arg(long, value_name = "TIME", default_value = "1m", value_parser = interval)]
     jwks_refresh: Duration,
     /// Trust this authority for the key set's URL, in place of the system's
@@ -29,29 +45,38 @@ pub(super) struct IdentityArgs {
     /// For jwt: an `aud` that tokens must have; of several, one
     #[arg(long, value_name = "AUDIENCE", value_delimiter = ',')]
     jwt_audience: Vec<String>,
-    /// The claim with the user's id
+    /// The claim with the caller's id
     #[arg(long, value_name = "CLAIM", default_value = "sub")]
     jwt_user_claim: String,
     /// The claim with the user's platform groups, such as groups or realm_access.roles
     #[arg(long, value_name = "CLAIM")]
     jwt_groups_claim: Option<String>,
+    /// Split that claim here if it is one text, such as at ' ' or ','; scope and scp are split at spaces anyway
+    #[arg(long, value_name = "TEXT", requires = "jwt_groups_claim", value_parser = NonEmptyStringValueParser::new())]
+    jwt_groups_separator: Option<String>,
 }
 
 impl IdentityArgs {
-    pub async fn authenticator(self) -> Result<Authenticator> {
-        let verifier = match (self.identity.contains(&Source::Jwt), &self.jwks, &self.jwt_issuer) {
-            (false, None, None) if self.jwt_audience.is_empty() => None,
-            (true, Some(jwks), Some(issuer)) if !self.jwt_audience.is_empty() => {
-                let keys = KeySet::follow(jwks, self.jwks_ca_cert.as_deref(), self.jwks_refresh).await?;
-                Some(Verifier::new(keys, issuer, &self.jwt_audience))
-            }
-            _ => bail!("--identity jwt, --jwks, --jwt-issuer and --jwt-audience go together"),
-        };
-        Ok(Authenticator {
-            sources: self.identity,
-            verifier,
+    /// Reads the settings, and keeps them and the issuers' keys current.
+    pub async fn authenticator(self) -> Result<Arc<Authenticator>> {
+        if let Some(path) = self.issuers {
+            let mut file = IssuersFile::new(path);
+            let settings = file.read()?;
+            settings.check_used_by(&self.identity)?;
+            let authenticator = Authenticator::start(self.identity, settings, self.jwks_refresh).await?;
+            file.follow(authenticator.clone())?;
+            return Ok(authenticator);
+        }
+        let flags = ShortForm {
+            jwks: self.jwks,
+            ca: self.jwks_ca_cert,
+            issuer: self.jwt_issuer,
+            audiences: self.jwt_audience,
             user_claim: self.jwt_user_claim,
             groups_claim: self.jwt_groups_claim,
-        })
+            groups_separator: self.jwt_groups_separator,
+        };
+        let settings = Settings::from_flags(flags, &self.identity)?;
+        Authenticator::start(self.identity, settings, self.jwks_refresh).await
     }
 }

@@ -15,12 +15,13 @@ use super::logging::{LogArgs, Logs};
 use super::source::SourceArgs;
 use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
-use crate::identity::Source;
+use crate::identity::{Authenticator, Source};
 use crate::limits;
-use crate::net::{Address, Capacity, Shutdown, SlowLane, web};
-use crate::sidecar::authzen::{self, AuthZen};
+use crate::net::{Address, Capacity, Shutdown, SlowLane};
+use crate::process::on_hangup;
 use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
-use crate::sidecar::{Sidecar, grpc};
+use crate::sidecar::http::{self, HttpSettings};
+use crate::sidecar::{Sidecar, grpc, readiness};
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///
@@ -29,7 +30,7 @@ use crate::sidecar::{Sidecar, grpc};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  scopegate serve --policy policy/ --listen unix:/run/scopegate/grpc.sock")]
 pub(super) struct Serve {
-    /// Where to serve gRPC: HOST:PORT or unix:PATH
+    /// Where to serve gRPC: HOST:PORT, unix:PATH or unix:@NAME
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9191")]
     listen: Address,
     /// Also serve AuthZEN and a read-only console here, with the same TLS settings
@@ -83,10 +84,7 @@ struct EnvoyArgs {
 
 impl Serve {
     pub fn run(self) -> Result<Outcome> {
-        [&self.listen]
-            .into_iter()
-            .chain(&self.http_listen)
-            .try_for_each(|address| self.transport.require_client_certificates(address))?;
+        self.transport.require_client_certificates(&self.listen)?;
         let logs = self.logs.start();
         // The standard library counts a container's CPU limit in this.
         let threads = self
@@ -110,48 +108,59 @@ impl Serve {
         let live = self.source.start(usize::from(self.cache_mib) << 20)?;
         let telemetry = self.telemetry.start(&live, logs, &shutdown).await?;
         let sidecar = Arc::new(Sidecar { live, telemetry, slow_lane: SlowLane::default() });
-        let EnvoyArgs { service, environment, dry_run } = self.envoy;
-        let envoy = Envoy {
-            sidecar: sidecar.clone(),
-            authenticator: self.identity.authenticator().await?,
-            service,
-            environment,
-            dry_run,
-        };
+        let authenticator = self.identity.authenticator().await?;
+        let is_own_answer = |source: &Source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER);
         ensure!(
-            !envoy
-                .authenticator
-                .sources
-                .iter()
-                .any(|source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER)),
+            !authenticator.sources.iter().any(is_own_answer),
             "`{PRINCIPAL_HEADER}` is the sidecar's answer, and cannot be its source of identity"
         );
+        readiness::follow_identity(authenticator.clone(), sidecar.live.clone());
+        reload_on_hangup(sidecar.clone(), authenticator.clone())?;
+
+        let EnvoyArgs { service, environment, dry_run } = self.envoy;
+        let envoy =
+            Envoy { sidecar: sidecar.clone(), authenticator: authenticator.clone(), service, environment, dry_run };
         tokio::spawn(envoy.check_names());
         if dry_run {
             tracing::warn!("dry run: Envoy is told to let every request through");
         }
+
+        let mut http_server = None;
         if let Some(address) = &self.http_listen {
-            let hosts = self
-                .http_host
-                .into_iter()
-                .chain(self.public_url.as_ref().and_then(|url| url.host()).map(String::from))
-                .collect();
-            let public_url = self.public_url.map(|url| url.to_string().trim_end_matches('/').into());
-            let api = AuthZen { sidecar: sidecar.clone(), require_scope: self.require_scope };
-            let routes = authzen::routes(api, if self.transport.has_tls() { "https" } else { "http" }, public_url);
-            self.transport.bind(address, Capacity::SMALL).await?.spawn(
-                "HTTP",
-                web::guarded(routes.merge(crate::console::read_only(sidecar.clone())), hosts),
-                &shutdown,
-            )?;
+            if authenticator.guards_api() {
+                self.transport.require_tls(address)?;
+            } else {
+                self.transport.require_client_certificates(address)?;
+            }
+            http_server = Some(self.transport.bind(address, Capacity::SMALL).await?);
         }
-        self.transport.bind(&self.listen, Capacity::SMALL).await?.spawn(
-            "gRPC",
-            grpc::routes(sidecar.clone(), envoy).await?,
-            &shutdown,
-        )?;
+        let grpc_server = self.transport.bind(&self.listen, Capacity::SMALL).await?;
+        // A bound socket holds its connections until they are served, just below.
+        sidecar.live.note_listening();
+
+        if let Some(server) = http_server {
+            let settings = HttpSettings {
+                scheme: if self.transport.has_tls() { "https" } else { "http" },
+                hosts: self.http_host,
+                public_url: self.public_url,
+                require_scope: self.require_scope,
+            };
+            server.spawn("HTTP", http::routes(sidecar.clone(), authenticator, settings), &shutdown)?;
+        }
+        grpc_server.spawn("gRPC", grpc::routes(sidecar.clone(), envoy).await?, &shutdown)?;
 
         shutdown.run(self.shutdown_grace, || sidecar.live.drain()).await;
         Ok(tokio::task::spawn_blocking(move || sidecar.telemetry.flush()).await?)
     }
+}
+
+/// The policy's source listens for the signal by itself.
+fn reload_on_hangup(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>) -> std::io::Result<()> {
+    on_hangup(move || {
+        authenticator.reload_keys();
+        if let Some(log) = &sidecar.telemetry.log {
+            log.reopen();
+        }
+        tracing::info!("reloading on SIGHUP");
+    })
 }

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
@@ -10,6 +9,7 @@ use anyhow::{Context as _, Result, ensure};
 use super::remote::Credentials;
 use super::{Either, either, interval};
 use crate::feed::TrustedKey;
+use crate::process::{on_hangup, vital};
 use crate::sidecar::follower::{Follower, Receiver, State};
 use crate::sidecar::{FileSource, Live};
 
@@ -51,14 +51,14 @@ impl SourceArgs {
     /// Loads what there is to load, and follows changes on a thread of its own.
     pub fn start(self, cache_bytes: usize) -> Result<Arc<Live>> {
         let live = Arc::new(Live::new(cache_bytes, self.max_staleness));
-        let reloader = thread::Builder::new().name("reload".into());
         match either(("policy", self.policy), ("feed", Some(self.feed).filter(|urls| !urls.is_empty())))? {
             Either::First(path) => {
                 let for_feed = self.state.is_some() || self.max_staleness.is_some() || !self.trusted_key.is_empty();
                 ensure!(!for_feed, "--state, --max-staleness and --trusted-key go with --feed, not --policy");
                 let source = FileSource::open(path.clone(), live.clone(), self.poll_interval, !self.poll_only);
                 let source = source.with_context(|| format!("cannot load the policy `{}`", path.display()))?;
-                reloader.spawn(move || source.follow())?;
+                on_hangup(source.waker())?;
+                vital::spawn_thread("reload", move || source.follow())?;
             }
             Either::Second(urls) => {
                 let (tls, token) = self.credentials.for_urls(&urls)?;
@@ -71,8 +71,8 @@ impl SourceArgs {
                 let follower = Follower { urls, tls, token, name, patience, live: live.clone(), receiver };
                 // The connection lives on the serving threads, and this one compiles.
                 let runtime = tokio::runtime::Handle::current();
-                reloader.spawn(move || runtime.block_on(follower.run()))?;
-                tokio::spawn(live.clone().watch_staleness());
+                vital::spawn_thread("reload", move || runtime.block_on(follower.run()))?;
+                vital::spawn_task("watching staleness", live.clone().watch_staleness());
             }
         }
         Ok(live)

@@ -1,10 +1,9 @@
 //! The flags for metrics and the decision log.
 
-use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 
 use super::logging::Logs;
 use crate::net::{Address, Capacity, Listener, Server, Shutdown};
@@ -34,17 +33,7 @@ enum Filter {
 impl TelemetryArgs {
     pub async fn start(&self, live: &Arc<Live>, logs: &Logs, shutdown: &Shutdown) -> Result<Telemetry> {
         let denies_only = self.decision_log_filter == Filter::Denies;
-        let log = match &self.decision_log {
-            None => None,
-            Some(path) if path.as_os_str() == "-" => Some(DecisionLog::start(std::io::stdout(), denies_only)?),
-            Some(path) => {
-                let file = File::options().create(true).append(true).open(path);
-                Some(DecisionLog::start(
-                    file.with_context(|| format!("cannot open `{}`", path.display()))?,
-                    denies_only,
-                )?)
-            }
-        };
+        let log = self.decision_log.as_ref().map(|path| DecisionLog::start(path, denies_only)).transpose()?;
         let metrics = Arc::new(Metrics::new(
             live.clone(),
             logs.dropped.clone(),

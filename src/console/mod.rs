@@ -26,6 +26,8 @@ use crate::sidecar::Sidecar;
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
     img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
+const SIGN_IN: &str = "/console/api/sign-in";
+
 macro_rules! assets {
     ($($name:literal: $kind:literal),*) => {
         [$((concat!("/console/", $name), $kind, include_str!(concat!("assets/", $name)))),*]
@@ -49,7 +51,13 @@ pub(crate) fn read_only(sidecar: Arc<Sidecar>) -> Router {
         };
         sidecar.slowly(0, work).await.map(Json).map_err(Failure)
     };
-    with_pages(Router::new().route("/console/api/{view}", get(read)).with_state(sidecar))
+    let api = Router::new().route("/console/api/{view}", get(read));
+    with_pages(api.route(SIGN_IN, get(Json(Value::Array(Vec::new())))).with_state(sidecar))
+}
+
+/// Whether a path is one that a browser needs before it has a token. None says anything of the policy.
+pub(crate) fn is_open_to_all(path: &str) -> bool {
+    ["/", "/console", "/console/", SIGN_IN].contains(&path) || ASSETS.iter().any(|(asset, ..)| *asset == path)
 }
 
 /// The console of a control plane. `demo_users` are offered at sign-in, each with a token.
@@ -71,7 +79,7 @@ pub(crate) fn editable(admin: Arc<Admin>, demo_users: Value) -> Router {
         ))
     };
     let api = Router::new().route("/console/api/{view}", get(read)).route("/console/api/apply", post(apply));
-    with_pages(api.route("/console/api/sign-in", get(Json(demo_users))).with_state(admin))
+    with_pages(api.route(SIGN_IN, get(Json(demo_users))).with_state(admin))
 }
 
 fn with_pages(api: Router) -> Router {

@@ -92,7 +92,7 @@ impl Registration {
 }
 
 impl Plane {
-    fn own_fleet(&self) -> FleetResponse {
+    pub(super) fn own_fleet(&self) -> FleetResponse {
         let revision = self.heads().borrow().revision.number;
         FleetResponse {
             revision,

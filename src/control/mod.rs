@@ -5,12 +5,15 @@
 mod admin;
 mod feed;
 mod fleet;
+mod metrics;
+mod operations;
 mod plane;
 mod publishing;
 mod store;
 
 pub(crate) use admin::Admin;
 pub(crate) use feed::Feed;
+pub(crate) use operations::Operations;
 pub(crate) use plane::Plane;
 pub(crate) use publishing::Publishing;
 pub(crate) use store::Store;

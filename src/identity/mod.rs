@@ -1,137 +1,121 @@
 //! Who a caller is, from credentials that the operator has chosen to trust.
+//!
+//! The flags or the file of issuers become [`Settings`]. An [`Authenticator`] holds the current
+//! settings with each issuer's keys, finds a request's credential, and turns it into an [`Identity`].
 
-mod jwks;
-mod jwt;
-mod signatures;
+mod api_callers;
+mod authenticator;
+mod claims;
+mod credentials;
+mod file;
+mod format;
+mod groups;
+mod issuer;
+mod key_set;
+mod key_source;
+mod keys;
+mod namespace;
+mod reload;
+mod service_tokens;
+mod settings;
+mod source;
+mod token;
+mod trust;
 
-use std::str::FromStr;
+use std::borrow::Cow;
 
-use hyper::header::HeaderName;
-use serde_json::Value;
-
-pub(crate) use self::jwks::KeySet;
-pub(crate) use self::jwt::Verifier;
-use crate::limits;
+pub(crate) use self::api_callers::require_caller;
+pub(crate) use self::authenticator::Authenticator;
+pub(crate) use self::credentials::{Credentials, HttpHeaders};
+pub(crate) use self::groups::warn_of_missing_groups;
+pub(crate) use self::reload::IssuersFile;
+pub(crate) use self::settings::{Settings, ShortForm};
+pub(crate) use self::source::Source;
+pub(crate) use self::trust::Health;
 use crate::names::Kind;
-
-/// Where a caller's identity may come from.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Source {
-    /// A header that a trusted proxy sets to the user's id.
-    Header(HeaderName),
-    /// A bearer token, verified here.
-    Jwt,
-    /// The claims that Envoy's jwt_authn filter put under this `payload_in_metadata` key.
-    JwtMetadata(String),
-    /// The client certificate that Envoy verified.
-    Mtls,
-}
-
-impl FromStr for Source {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, &'static str> {
-        match text.split_once(':').map_or((text, None), |(kind, name)| (kind, Some(name))) {
-            ("header", Some(name)) => match HeaderName::from_str(name).map_err(|_| "that is not a header name")? {
-                name if ["authorization", "proxy-authorization", "cookie"].contains(&name.as_str()) => {
-                    Err("that header holds a secret, not a user id; for a bearer token, use `jwt`")
-                }
-                name => Ok(Self::Header(name)),
-            },
-            ("jwt", None) => Ok(Self::Jwt),
-            ("jwt-metadata", key) if key != Some("") => Ok(Self::JwtMetadata(key.unwrap_or("jwt_payload").into())),
-            ("mtls", None) => Ok(Self::Mtls),
-            _ => Err("write header:NAME, jwt, jwt-metadata[:KEY] or mtls"),
-        }
-    }
-}
+use crate::{Snapshot, limits};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Identity {
     pub principal: String,
     pub groups: Vec<String>,
+    /// Why `groups` may lack some that the caller is in. A denial repeats it.
+    pub missing_groups: Option<&'static str>,
+    /// For a service's token under the short form: `user:` and the same id.
+    user_alias: Option<String>,
 }
-
-/// Why there is no identity. It is fixed text, so it never repeats a credential.
-pub(crate) type Unidentified = &'static str;
 
 impl Identity {
-    fn new(kind: Kind, id: &str) -> Result<Self, Unidentified> {
-        // White space could make a disabled user pass for a new one, whom `user:*` admits.
-        if id.is_empty() || id.len() > limits::ID_BYTES || id.trim() != id || id.contains(char::is_control) {
-            return Err("the caller's id is empty, too long or not plain text");
+    fn new(kind: Kind, id: &str) -> Result<Self, &'static str> {
+        check_id(id)?;
+        let principal = [kind.as_str(), ":", id].concat();
+        Ok(Self { principal, groups: Vec::new(), missing_groups: None, user_alias: None })
+    }
+
+    /// The principal to decide for.
+    ///
+    /// A policy may have disabled a service as `user:ID`, the name that its tokens have wherever they
+    /// are not told from users'. It must not come back in under its other name, through `serviceaccount:*`.
+    pub fn principal_in(&self, snapshot: &Snapshot) -> &str {
+        match &self.user_alias {
+            Some(alias) if is_disabled(snapshot, alias) => alias,
+            _ => &self.principal,
         }
-        Ok(Self { principal: [kind.as_str(), ":", id].concat(), groups: Vec::new() })
     }
 }
 
-/// A request's credentials, however they arrived.
-pub(crate) trait Credentials {
-    /// Each value of the header with this lower-case name.
-    fn header(&self, name: &str) -> impl Iterator<Item = &[u8]>;
+fn is_disabled(snapshot: &Snapshot, principal: &str) -> bool {
+    let subject = crate::names::Subject::parse(principal);
+    subject.is_some_and(|subject| snapshot.with_effective(&subject, |effective| effective.disabled))
+}
 
-    fn verified_claims(&self, _key: &str) -> Option<Value> {
-        None
+fn check_id(id: &str) -> Result<(), &'static str> {
+    // White space could make a disabled user pass for a new one, whom `user:*` admits.
+    if id.is_empty() || id.len() > limits::ID_BYTES || id.trim() != id || id.contains(char::is_control) {
+        return Err("the caller's id is empty, too long or not plain text");
+    }
+    Ok(())
+}
+
+/// Why a request has no identity. The words never repeat a credential.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Unidentified {
+    /// The request has no usable credential.
+    NoCredential(&'static str),
+    /// It has a token, which is refused.
+    BadToken(Cow<'static, str>),
+    /// The token cannot be judged, which is no fault of the caller's.
+    NoKeys,
+}
+
+impl Unidentified {
+    fn bad_token(why: impl Into<Cow<'static, str>>) -> Self {
+        Self::BadToken(why.into())
     }
 
-    fn peer(&self) -> Option<&[u8]> {
-        None
+    pub fn why(&self) -> Cow<'static, str> {
+        match self {
+            Self::NoCredential(why) => Cow::Borrowed(why),
+            Self::BadToken(why) => why.clone(),
+            Self::NoKeys => "the keys of the token's issuer are not loaded".into(),
+        }
+    }
+
+    /// The `WWW-Authenticate` header of a 401. By RFC 6750, it has an error only if a token was sent.
+    pub fn challenge(&self) -> Option<&'static str> {
+        match self {
+            Self::NoCredential(_) => Some("Bearer"),
+            Self::BadToken(_) => Some(r#"Bearer error="invalid_token""#),
+            Self::NoKeys => None,
+        }
     }
 }
 
-pub(crate) struct Authenticator {
-    pub sources: Vec<Source>,
-    pub verifier: Option<Verifier>,
-    pub user_claim: String,
-    pub groups_claim: Option<String>,
-}
-
-impl Authenticator {
-    /// The first source for which the request has a credential decides, even if that one is bad.
-    pub fn identify(&self, request: &impl Credentials) -> Result<Identity, Unidentified> {
-        let found = self.sources.iter().find_map(|source| match source {
-            Source::Header(name) => only_header(request, name.as_str()).map(|id| Identity::new(Kind::User, id?)),
-            Source::Jwt => only_header(request, "authorization").map(|header| {
-                let bearer = header?.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-                self.identify_token(bearer.ok_or("the authorization header is not a bearer token")?.1.trim())
-            }),
-            Source::JwtMetadata(key) => request.verified_claims(key).map(|claims| self.read_claims(&claims)),
-            Source::Mtls => request.peer().map(|name| Identity::new(Kind::ServiceAccount, text(name)?)),
-        });
-        found.unwrap_or(Err("the request has no identity"))
+impl From<Unidentified> for tonic::Status {
+    fn from(failure: Unidentified) -> Self {
+        let Some(challenge) = failure.challenge() else { return Self::unavailable(failure.why()) };
+        let mut status = Self::unauthenticated(failure.why());
+        status.metadata_mut().insert("www-authenticate", tonic::metadata::MetadataValue::from_static(challenge));
+        status
     }
-
-    pub fn identify_token(&self, token: &str) -> Result<Identity, Unidentified> {
-        self.read_claims(&self.verifier.as_ref().ok_or("tokens are not accepted")?.verify(token)?)
-    }
-
-    fn read_claims(&self, claims: &Value) -> Result<Identity, Unidentified> {
-        // A name may itself hold dots, as a URL does. Otherwise dots lead into nested claims.
-        let claim =
-            |name: &str| claims.get(name).or_else(|| name.split('.').try_fold(claims, |claims, part| claims.get(part)));
-        let user = claim(&self.user_claim).and_then(Value::as_str).ok_or("the token names no user")?;
-        let groups = match self.groups_claim.as_deref().and_then(claim) {
-            Some(Value::Array(groups)) => groups.as_slice(),
-            group => group.map_or(&[][..], std::slice::from_ref),
-        };
-        Ok(Identity {
-            groups: groups.iter().filter_map(Value::as_str).map(String::from).collect(),
-            ..Identity::new(Kind::User, user)?
-        })
-    }
-}
-
-fn text(bytes: &[u8]) -> Result<&str, Unidentified> {
-    str::from_utf8(bytes).map_err(|_| "the credential is not UTF-8")
-}
-
-/// A header's value, if the request has the header. Proxies join repeated ones with commas.
-fn only_header<'a>(request: &'a impl Credentials, name: &'a str) -> Option<Result<&'a str, Unidentified>> {
-    let mut values = request.header(name);
-    let first = values.next()?;
-    Some(if values.next().is_some() || first.contains(&b',') {
-        Err("the request has more than one identity")
-    } else {
-        text(first)
-    })
 }

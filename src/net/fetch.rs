@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use http_body_util::{BodyExt as _, Limited};
 use hyper::body::Bytes;
-use hyper::{Request, Response, Uri};
+use hyper::{Request, Response, Uri, header};
 use reqwest::redirect::{self, Attempt};
 use reqwest::{Client, ClientBuilder, Url};
 
@@ -48,9 +48,13 @@ impl Fetcher {
         Ok(Response::from_parts(head, body.to_bytes()))
     }
 
-    /// The body of a successful GET.
-    pub async fn get(&self, url: &Uri) -> Result<Bytes> {
-        let response = self.send(Request::get(url).body(Bytes::new())?).await?;
+    /// The body of a successful GET. The token does not follow a redirect to another host.
+    pub async fn get(&self, url: &Uri, bearer_token: Option<&str>) -> Result<Bytes> {
+        let mut request = Request::get(url).header(header::ACCEPT, "application/json, */*");
+        if let Some(token) = bearer_token {
+            request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
+        }
+        let response = self.send(request.body(Bytes::new())?).await?;
         ensure!(response.status().is_success(), "the server answered {}", response.status());
         Ok(response.into_body())
     }

@@ -3,6 +3,7 @@
 mod address;
 mod client;
 mod fetch;
+pub(crate) mod health;
 mod listener;
 mod load;
 mod server;

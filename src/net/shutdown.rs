@@ -12,12 +12,22 @@ pub(crate) struct Shutdown {
     pub(super) tasks: TaskTracker,
     terminate: Signal,
     interrupt: Signal,
+    hangup: Signal,
+    /// Whether SIGHUP ends the process, as it should for one that belongs to a terminal.
+    pub ends_on_hangup: bool,
 }
 
 impl Shutdown {
     pub fn new() -> std::io::Result<Self> {
-        let (terminate, interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        Ok(Self { closing: CancellationToken::new(), tasks: TaskTracker::new(), terminate, interrupt })
+        Ok(Self {
+            closing: CancellationToken::new(),
+            tasks: TaskTracker::new(),
+            terminate: signal(SignalKind::terminate())?,
+            interrupt: signal(SignalKind::interrupt())?,
+            // From here on, SIGHUP does only what the server asks for.
+            hangup: signal(SignalKind::hangup())?,
+            ends_on_hangup: false,
+        })
     }
 
     /// Waits for a signal. After SIGTERM the servers go on for `grace`, or until another signal.
@@ -25,6 +35,7 @@ impl Shutdown {
         let grace = tokio::select! {
             _ = self.terminate.recv() => grace,
             _ = self.interrupt.recv() => Duration::ZERO,
+            _ = self.hangup.recv(), if self.ends_on_hangup => Duration::ZERO,
         };
         on_signal();
         tracing::info!(grace = %humantime::format_duration(grace), "shutting down");

@@ -41,7 +41,12 @@ impl IntoResponse for Failure {
             Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        (status, format!("{}\n", self.0.message())).into_response()
+        let mut response = (status, format!("{}\n", self.0.message())).into_response();
+        let metadata: &axum::http::HeaderMap = self.0.metadata().as_ref();
+        if let Some(challenge) = metadata.get(header::WWW_AUTHENTICATE) {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge.clone());
+        }
+        response
     }
 }
 

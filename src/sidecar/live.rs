@@ -7,6 +7,7 @@ use arc_swap::{ArcSwapOption, Guard};
 use serde::Serialize;
 use tokio::sync::watch;
 
+use crate::identity::Health;
 use crate::{Diagnostic, InvalidPolicy, Snapshot, Stats};
 
 /// How long a call waits for its `min_revision`.
@@ -40,12 +41,17 @@ struct History {
     failed_loads: u64,
     last_error: Option<String>,
     draining: bool,
+    is_listening: bool,
+    identity: Health,
+    /// Why tokens could not be answered properly.
+    missing_keys: Option<String>,
 }
 
 /// How the sidecar is doing.
 #[derive(Serialize)]
 pub(crate) struct Status {
     pub ready: bool,
+    pub not_ready_because: Option<String>,
     pub revision: Option<u64>,
     pub digest: Option<String>,
     pub loaded_at: Option<String>,
@@ -57,6 +63,7 @@ pub(crate) struct Status {
     pub loads: u64,
     pub failed_loads: u64,
     pub policy: Option<Stats>,
+    pub identity: Health,
 }
 
 /// A borrow of the policy. Do not hold it across an `await`.
@@ -140,6 +147,28 @@ impl Live {
         self.note(|history| history.draining = true);
     }
 
+    /// Says that every listener takes connections.
+    pub fn note_listening(&self) {
+        self.note(|history| history.is_listening = true);
+    }
+
+    pub fn note_identity(&self, missing_keys: Option<String>, identity: Health) {
+        self.note(|history| {
+            history.missing_keys = missing_keys;
+            history.identity = identity;
+        });
+    }
+
+    /// Ready means that a check would be answered properly, whichever way it comes.
+    fn why_unready<'h>(&self, history: &'h History) -> Option<&'h str> {
+        if history.draining {
+            return Some("it is shutting down");
+        }
+        let missing_policy = self.usable(&self.current()).err();
+        let not_listening = (!history.is_listening).then_some("it is starting");
+        missing_policy.or(history.missing_keys.as_deref()).or(not_listening)
+    }
+
     fn history(&self) -> MutexGuard<'_, History> {
         self.history.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -147,7 +176,7 @@ impl Live {
     fn note(&self, change: impl FnOnce(&mut History)) {
         let mut history = self.history();
         change(&mut history);
-        let ready = !history.draining && self.usable(&self.current()).is_ok();
+        let ready = self.why_unready(&history).is_none();
         self.ready.send_if_modified(|was| std::mem::replace(was, ready) != ready);
     }
 
@@ -156,6 +185,8 @@ impl Live {
         let loaded = current.as_deref();
         Status {
             ready: *self.ready.borrow(),
+            not_ready_because: self.why_unready(&history).map(String::from),
+            identity: history.identity.clone(),
             revision: loaded.map(|loaded| loaded.revision),
             digest: loaded.map(|loaded| loaded.digest.clone()),
             loaded_at: loaded.map(|loaded| humantime::format_rfc3339_seconds(loaded.at).to_string()),

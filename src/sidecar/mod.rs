@@ -1,14 +1,16 @@
 //! The running sidecar: where its policy comes from, and the adapters that answer from it.
 
-pub(crate) mod authzen;
+mod authzen;
 mod decisions;
 pub(crate) mod envoy;
 pub(crate) mod follower;
 pub(crate) mod grpc;
+pub(crate) mod http;
 mod live;
 pub(crate) mod operations;
 pub(crate) mod paging;
 mod queries;
+pub(crate) mod readiness;
 mod watch;
 pub(crate) mod wire;
 

@@ -1,11 +1,14 @@
 //! Writes one JSON line for each decision, without ever making a check wait for the output.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io::{self, Write};
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
+use anyhow::{Context as _, Result};
 use serde::Serialize;
 
 use super::{Api, Event, HttpRequest};
@@ -34,6 +37,7 @@ struct Queue {
     lines: Vec<u8>,
     /// Whether the writer has lines in hand, or has been told of new ones.
     busy: bool,
+    wants_reopening: bool,
 }
 
 #[derive(Serialize)]
@@ -72,11 +76,22 @@ struct LoggedQuery<'a> {
 }
 
 impl DecisionLog {
-    pub fn start(mut output: impl Write + Send + 'static, denies_only: bool) -> io::Result<Self> {
+    /// Appends to a file, or writes to standard output for `-`.
+    pub fn start(path: &Path, denies_only: bool) -> Result<Self> {
+        let output = open(path)?;
         let shared = Arc::<Shared>::default();
         let writer = shared.clone();
-        std::thread::Builder::new().name("decision-log".into()).spawn(move || writer.drain(&mut output))?;
+        let path = path.to_owned();
+        std::thread::Builder::new().name("decision-log".into()).spawn(move || writer.drain(&path, output))?;
         Ok(Self { shared, denies_only })
+    }
+
+    /// Has the file opened anew, since it may have been renamed for rotation.
+    pub fn reopen(&self) {
+        let mut queue = self.shared.lock();
+        queue.wants_reopening = true;
+        queue.busy = true;
+        self.shared.changed.notify_all();
     }
 
     /// The count of lines that were lost.
@@ -133,16 +148,26 @@ impl DecisionLog {
     }
 }
 
+type Output = Box<dyn Write + Send>;
+
+fn open(path: &Path) -> Result<Output> {
+    if path.as_os_str() == "-" {
+        return Ok(Box::new(io::stdout()));
+    }
+    let file = File::options().create(true).append(true).open(path);
+    Ok(Box::new(file.with_context(|| format!("cannot open `{}`", path.display()))?))
+}
+
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Queue> {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn drain(&self, output: &mut impl Write) -> ! {
+    fn drain(&self, path: &Path, mut output: Output) -> ! {
         let (mut lines, mut failing) = (Vec::new(), false);
         loop {
             let mut queue = self.lock();
-            if queue.lines.is_empty() {
+            if queue.lines.is_empty() && !queue.wants_reopening {
                 queue.busy = false;
                 self.changed.notify_all();
             }
@@ -150,6 +175,14 @@ impl Shared {
             std::thread::sleep(GATHERING);
             lines.clear();
             std::mem::swap(&mut lines, &mut self.lock().lines);
+
+            // Looking after the swap keeps a line from after the signal out of the old file.
+            if std::mem::take(&mut self.lock().wants_reopening) {
+                match open(path) {
+                    Ok(reopened) => output = reopened,
+                    Err(error) => tracing::error!("keeping the old decision log: {error:#}"),
+                }
+            }
 
             let written = output.write_all(&lines).and_then(|()| output.flush());
             if let Err(error) = &written {

@@ -36,14 +36,22 @@ pub(crate) enum Outcome {
     InvalidQuery,
     NoPolicy,
     NoIdentity,
+    NoKeys,
     BadRequest,
     NoRoute,
     Public,
 }
 
 impl Outcome {
-    const UNDECIDED: [Self; 6] =
-        [Self::InvalidQuery, Self::NoPolicy, Self::NoIdentity, Self::BadRequest, Self::NoRoute, Self::Public];
+    const UNDECIDED: [Self; 7] = [
+        Self::InvalidQuery,
+        Self::NoPolicy,
+        Self::NoIdentity,
+        Self::NoKeys,
+        Self::BadRequest,
+        Self::NoRoute,
+        Self::Public,
+    ];
     pub const COUNT: usize = Reason::ALL.len() + Self::UNDECIDED.len();
 
     pub fn all() -> impl Iterator<Item = Self> {
@@ -58,6 +66,11 @@ impl Outcome {
         }
     }
 
+    /// Only Envoy's requests have routes and credentials.
+    pub fn can_come_from(self, api: Api) -> bool {
+        api == Api::ExtAuthz || matches!(self, Self::Decided(_) | Self::InvalidQuery | Self::NoPolicy)
+    }
+
     pub fn allowed(self) -> bool {
         matches!(self, Self::Decided(Reason::Granted) | Self::Public)
     }
@@ -68,6 +81,7 @@ impl Outcome {
             Self::InvalidQuery => "invalid_query",
             Self::NoPolicy => "no_policy",
             Self::NoIdentity => "no_identity",
+            Self::NoKeys => "no_keys",
             Self::BadRequest => "bad_request",
             Self::NoRoute => "no_route",
             Self::Public => "public",

@@ -7,13 +7,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use prometheus_client::collector::Collector;
-use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric as _, NoLabelSet};
+use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric as _};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::metrics::histogram::Histogram;
-use prometheus_client::registry::Registry;
 use tracing_appender::non_blocking::ErrorCounter;
 
+use super::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one};
 use super::{Api, Outcome};
+use crate::identity::Health;
 use crate::sidecar::Live;
 
 /// Seconds. The usual buckets start at 5 ms, far above any check.
@@ -21,28 +22,7 @@ pub(super) const BUCKETS: [f64; 13] =
     [1e-6, 2.5e-6, 5e-6, 1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 1e-3, 5e-3, 2.5e-2, 0.1, 1.0];
 pub(super) const DURATION: (&str, &str) = ("call_duration_seconds", "Time to answer a call, without transport");
 
-pub(super) type Labels = Vec<(&'static str, &'static str)>;
-
-pub(super) struct Series {
-    pub name: &'static str,
-    pub help: &'static str,
-    pub is_counter: bool,
-    pub read: fn(&Metrics) -> Vec<(Labels, u64)>,
-}
-
-const fn counter(name: &'static str, help: &'static str, read: fn(&Metrics) -> Vec<(Labels, u64)>) -> Series {
-    Series { name, help, is_counter: true, read }
-}
-
-const fn gauge(name: &'static str, help: &'static str, read: fn(&Metrics) -> Vec<(Labels, u64)>) -> Series {
-    Series { name, help, is_counter: false, read }
-}
-
-fn one(value: impl Into<Option<u64>>) -> Vec<(Labels, u64)> {
-    value.into().map(|value| (Vec::new(), value)).into_iter().collect()
-}
-
-pub(super) const SERIES: &[Series] = &[
+pub(super) const SERIES: &[Series<Metrics>] = &[
     counter("decisions", "Answers, by API, result and reason", Metrics::decisions),
     counter("policy_loads", "Attempts to load a policy, by result", |metrics| {
         let status = metrics.live.status();
@@ -65,7 +45,11 @@ pub(super) const SERIES: &[Series] = &[
     gauge("cache_bytes", "Size of the cache of effective permissions", |metrics| {
         one(metrics.live.status().policy.map(|stats| stats.cache_bytes as u64))
     }),
+    IDENTITY[0],
+    IDENTITY[1],
+    IDENTITY[2],
 ];
+const IDENTITY: [Series<Metrics>; 3] = identity_gauges();
 
 pub(crate) struct Metrics {
     decisions: [[AtomicU64; Outcome::COUNT]; Api::ALL.len()],
@@ -94,25 +78,25 @@ impl Metrics {
         self.durations[api as usize].observe(seconds);
     }
 
-    fn decisions(&self) -> Vec<(Labels, u64)> {
-        let cells = Api::ALL.into_iter().flat_map(|api| Outcome::all().map(move |outcome| (api, outcome)));
-        let counts = cells.map(|(api, outcome)| {
-            let labels = vec![
-                ("api", api.name()),
-                ("result", if outcome.allowed() { "allow" } else { "deny" }),
-                ("reason", outcome.name()),
-            ];
-            (labels, self.decisions[api as usize][outcome.index()].load(Ordering::Relaxed))
-        });
-        counts.filter(|(_, count)| *count > 0).collect()
+    /// A series that is still at 0 is listed too, or `increase()` would miss its first count.
+    fn decisions(&self) -> Samples {
+        let mut samples = Vec::new();
+        for api in Api::ALL {
+            for outcome in Outcome::all() {
+                let count = self.decisions[api as usize][outcome.index()].load(Ordering::Relaxed);
+                if count > 0 || outcome.can_come_from(api) {
+                    let result = if outcome.allowed() { "allow" } else { "deny" };
+                    samples.push((vec![("api", api.name()), ("result", result), ("reason", outcome.name())], count));
+                }
+            }
+        }
+        samples
     }
+}
 
-    /// Everything, in the OpenMetrics text format.
-    pub fn scrape(self: &Arc<Self>) -> Result<String, fmt::Error> {
-        let (mut registry, mut text) = (Registry::with_prefix("scopegate"), String::new());
-        registry.register_collector(Box::new(self.clone()));
-        prometheus_client::encoding::text::encode(&mut text, &registry)?;
-        Ok(text)
+impl HasIdentity for Metrics {
+    fn identity(&self) -> Health {
+        self.live.status().identity
     }
 }
 
@@ -124,20 +108,7 @@ impl fmt::Debug for Metrics {
 
 impl Collector for Metrics {
     fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
-        for Series { name, help, is_counter, read } in SERIES {
-            let mut series = encoder.encode_descriptor(
-                name,
-                help,
-                None,
-                if *is_counter { MetricType::Counter } else { MetricType::Gauge },
-            )?;
-            for (labels, value) in read(self) {
-                match is_counter {
-                    true => series.encode_family(&labels)?.encode_counter::<NoLabelSet, _, u64>(&value, None)?,
-                    false => series.encode_gauge(&value)?,
-                }
-            }
-        }
+        series::encode(SERIES, self, &mut encoder)?;
         let mut series = encoder.encode_descriptor(DURATION.0, DURATION.1, None, MetricType::Histogram)?;
         Api::ALL
             .into_iter()

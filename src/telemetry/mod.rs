@@ -4,6 +4,7 @@ mod decision_log;
 mod event;
 mod metrics;
 mod otlp;
+pub(crate) mod series;
 
 use std::sync::Arc;
 use std::time::Instant;

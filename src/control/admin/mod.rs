@@ -14,7 +14,7 @@ use hyper::HeaderMap;
 use ipnet::IpNet;
 use serde_json::{Value, json};
 use tokio::sync::Mutex;
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
 
 use super::Plane;
 use super::plane::unavailable;
@@ -22,15 +22,16 @@ use super::store::Record;
 use crate::api::admin_service_server::AdminService;
 use crate::api::{ApplyRequest, ApplyResponse, HistoryRequest, Operation, ReadRequest, ReadResponse};
 use crate::console::{Sight, view};
-use crate::identity::{Authenticator, Credentials, Identity, Source};
-use crate::limits;
+use crate::identity::{Authenticator, HttpHeaders, Identity, Source, warn_of_missing_groups};
 use crate::net::{Peer, SlowLane};
+use crate::text::Quoted;
+use crate::{Snapshot, limits};
 
 const EDITS: usize = 1_000;
 
 pub(crate) struct Admin {
     plane: Arc<Plane>,
-    authenticator: Authenticator,
+    authenticator: Arc<Authenticator>,
     /// The addresses from which an identity header counts.
     proxies: Vec<IpNet>,
     slow_lane: SlowLane,
@@ -38,21 +39,8 @@ pub(crate) struct Admin {
     editing: Mutex<()>,
 }
 
-/// A request's headers, without those that only a trusted proxy may set.
-struct Headers<'a> {
-    all: &'a HeaderMap,
-    from_proxy: bool,
-}
-
-impl Credentials for Headers<'_> {
-    fn header(&self, name: &str) -> impl Iterator<Item = &[u8]> {
-        let trusted = self.from_proxy || name == "authorization";
-        self.all.get_all(name).iter().filter(move |_| trusted).map(|value| value.as_bytes())
-    }
-}
-
 impl Admin {
-    pub fn new(plane: Arc<Plane>, authenticator: Authenticator, proxies: Vec<IpNet>) -> anyhow::Result<Self> {
+    pub fn new(plane: Arc<Plane>, authenticator: Arc<Authenticator>, proxies: Vec<IpNet>) -> anyhow::Result<Self> {
         for source in &authenticator.sources {
             match source {
                 Source::Jwt => {}
@@ -71,8 +59,8 @@ impl Admin {
             return Err(Status::unauthenticated("the admin API is off; start the control plane with --identity"));
         }
         let is_proxy = |address: IpAddr| self.proxies.iter().any(|proxy| proxy.contains(&address.to_canonical()));
-        let from_proxy = peer.is_some_and(|Peer(address)| is_proxy(*address));
-        self.authenticator.identify(&Headers { all: headers, from_proxy }).map_err(Status::unauthenticated)
+        let is_from_proxy = peer.is_some_and(|Peer(address)| is_proxy(*address));
+        Ok(self.authenticator.identify(&HttpHeaders { headers, is_from_proxy })?)
     }
 
     fn identify_call<T>(&self, request: &Request<T>) -> Result<Identity, Status> {
@@ -112,7 +100,11 @@ impl Admin {
             let (base, inputs) = (head.clone(), shared.clone());
             let (sources, snapshot, response) = self
                 .slow_lane
-                .run(move || change::propose(&base.sources, base.snapshot()?, &inputs.1, &inputs.0))
+                .run(move || {
+                    let (who, edits) = &*inputs;
+                    let snapshot = base.snapshot()?;
+                    act_as(who, snapshot, || change::propose(&base.sources, snapshot, edits, who))
+                })
                 .await?;
             if dry_run || response.changes.is_empty() {
                 return Ok(ApplyResponse { revision: newest, ..response });
@@ -143,9 +135,9 @@ impl Admin {
             if name == "history" { Some(self.plane.history(HistoryRequest { before, limit: 0 }).await?) } else { None };
         let work = move || {
             let snapshot = head.snapshot()?;
-            let sight = Sight::of(snapshot, &who)?;
+            let sight = act_as(&who, snapshot, || Sight::of(snapshot, &who))?;
             let Some(mut history) = history else {
-                return view(snapshot, head.revision.number, &sight, &name, &parameters);
+                return act_as(&who, snapshot, || view(snapshot, head.revision.number, &sight, &name, &parameters));
             };
             // Others' revisions may be about any scope.
             history
@@ -155,6 +147,21 @@ impl Admin {
         };
         self.slow_lane.run(work).await
     }
+}
+
+/// Runs work for a caller. If it is refused and the caller's groups may be incomplete, it says so.
+fn act_as<T>(who: &Identity, snapshot: &Snapshot, work: impl FnOnce() -> Result<T, Status>) -> Result<T, Status> {
+    let principal = who.principal_in(snapshot);
+    if principal != who.principal {
+        return Err(Status::permission_denied(format!("{} is disabled", Quoted(principal))));
+    }
+    work().map_err(|status| match who.missing_groups {
+        Some(why) if status.code() == Code::PermissionDenied => {
+            warn_of_missing_groups(who);
+            Status::permission_denied(format!("{}; {why}", status.message()))
+        }
+        _ => status,
+    })
 }
 
 #[tonic::async_trait]

@@ -18,6 +18,10 @@ impl Credentials for Attributes {
             .flat_map(move |http| values(&http.headers, name).chain(values(&http.header_map.entries, name)))
     }
 
+    fn is_from_proxy(&self) -> bool {
+        true
+    }
+
     fn verified_claims(&self, key: &str) -> Option<Value> {
         let filter = values(&self.metadata_context.entries, JWT_FILTER).next()?;
         prost_types::Struct::decode(filter).ok()?.fields.remove(key).map(to_json)
@@ -28,12 +32,13 @@ impl Credentials for Attributes {
     }
 }
 
-/// Claims that identify are text, so numbers and booleans are left out.
 fn to_json(value: prost_types::Value) -> Value {
     match value.kind {
         Some(Kind::StringValue(text)) => text.into(),
+        Some(Kind::BoolValue(flag)) => flag.into(),
+        Some(Kind::NumberValue(number)) => number.into(),
         Some(Kind::ListValue(list)) => list.values.into_iter().map(to_json).collect(),
         Some(Kind::StructValue(map)) => map.fields.into_iter().map(|(name, value)| (name, to_json(value))).collect(),
-        _ => Value::Null,
+        Some(Kind::NullValue(_)) | None => Value::Null,
     }
 }

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use hyper::body::Bytes;
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use tonic::body::Body;
 
 use self::wire::{Attributes, CheckRequest, CheckResponse, values};
@@ -18,7 +18,7 @@ use super::Sidecar;
 use super::live::Loaded;
 use super::wire::grpc;
 use crate::Query;
-use crate::identity::{Authenticator, Credentials as _, Identity};
+use crate::identity::{Authenticator, Credentials as _, Identity, Unidentified, warn_of_missing_groups};
 use crate::routing::{Path, Target, host_name};
 use crate::telemetry::{Api, Call, Event, HttpRequest, Outcome};
 
@@ -29,7 +29,7 @@ const ESCAPED_IN_HEADER: &AsciiSet = &CONTROLS.add(b'%').add(b',');
 
 pub(crate) struct Envoy {
     pub sidecar: Arc<Sidecar>,
-    pub authenticator: Authenticator,
+    pub authenticator: Arc<Authenticator>,
     pub service: Option<String>,
     pub environment: Option<String>,
     pub dry_run: bool,
@@ -43,8 +43,30 @@ struct Asked<'a> {
     environment: Option<&'a str>,
 }
 
-/// How a request ends, and why in words that are safe to show its sender.
+/// Why a request does not get as far as a query, in words that are safe to show its sender.
 type Refusal = (Outcome, Cow<'static, str>);
+
+/// How a request ends.
+struct Verdict {
+    outcome: Outcome,
+    /// Why it is refused, in words that are safe to show its sender.
+    why: Cow<'static, str>,
+    /// The caller, if the request got far enough to tell.
+    principal: Option<String>,
+    /// The `WWW-Authenticate` header of a 401.
+    challenge: Option<&'static str>,
+}
+
+impl Verdict {
+    fn new(outcome: Outcome, why: Cow<'static, str>) -> Self {
+        Self { outcome, why, principal: None, challenge: None }
+    }
+
+    fn unidentified(failure: &Unidentified) -> Self {
+        let outcome = if *failure == Unidentified::NoKeys { Outcome::NoKeys } else { Outcome::NoIdentity };
+        Self { challenge: failure.challenge(), ..Self::new(outcome, failure.why()) }
+    }
+}
 
 impl Envoy {
     /// Warns, for each policy, if it does not know the names in this sidecar's flags. A misspelled
@@ -87,62 +109,84 @@ impl Envoy {
         let trace_header =
             |name: &str| metadata.get(name).map(|value| value.as_bytes()).or_else(|| attributes.header(name).next());
         let mut call = self.sidecar.telemetry.begin(Api::ExtAuthz, trace_header);
-        match self.authorize(attributes, &mut call) {
-            Ok(identity) => {
-                let value =
-                    identity.map(|identity| utf8_percent_encode(&identity.principal, ESCAPED_IN_HEADER).to_string());
-                CheckResponse::allow(PRINCIPAL_HEADER, value)
-            }
-            Err(_) if self.dry_run => CheckResponse::allow(PRINCIPAL_HEADER, None),
-            Err((Outcome::NoIdentity, why)) => CheckResponse::deny(401, &why),
-            Err((Outcome::NoPolicy, why)) => CheckResponse::deny(503, &why),
-            Err((_, why)) => CheckResponse::deny(403, &why),
-        }
+        let verdict = self.authorize(attributes, &mut call);
+        self.respond(verdict)
     }
 
-    /// The caller of an allowed request, or `None` if its route is public.
-    fn authorize(&self, attributes: &Attributes, call: &mut Call<'_>) -> Result<Option<Identity>, Refusal> {
-        let current = self.sidecar.live.current();
-        let loaded = self.sidecar.live.usable(&current);
-        let mut http = HttpRequest { dry_run: self.dry_run, ..HttpRequest::default() };
-        let asked = loaded
-            .map_err(|why| (Outcome::NoPolicy, why.into()))
-            .and_then(|loaded| Ok((loaded, self.route(loaded, attributes, &mut http)?)));
-        let event = |outcome| Event { http: Some(http), ..Event::new(current.as_deref(), outcome) };
-        let mut refuse = |event: Event<'_>, why: Cow<'static, str>| {
-            if self.dry_run {
-                let (query, HttpRequest { method, path, route, .. }) = (event.query.map(ToString::to_string), http);
-                tracing::warn!(reason = event.outcome.name(), %why, method, path, route, query, "dry run: would refuse");
+    fn respond(&self, verdict: Verdict) -> CheckResponse {
+        let principal = verdict.principal.map(Bytes::from);
+        let mut response = match verdict.outcome {
+            outcome if outcome.allowed() => {
+                CheckResponse::allow(PRINCIPAL_HEADER, principal.as_ref().map(header_value))
             }
-            call.record(&Event { detail: Some(&why), ..event });
-            Err((event.outcome, why))
+            _ if self.dry_run => CheckResponse::allow(PRINCIPAL_HEADER, None),
+            Outcome::NoIdentity => CheckResponse::deny(401, &verdict.why, verdict.challenge),
+            Outcome::NoPolicy | Outcome::NoKeys => CheckResponse::deny(503, &verdict.why, None),
+            _ => CheckResponse::deny(403, &verdict.why, None),
         };
+        response.add_metadata("reason", verdict.outcome.name());
+        if let Some(principal) = principal {
+            response.add_metadata("principal", principal);
+        }
+        response
+    }
 
-        let (loaded, asked, identity) = match asked {
-            Ok((_, None)) => {
-                call.record(&event(Outcome::Public));
-                return Ok(None);
-            }
-            Ok((loaded, Some(asked))) => match self.authenticator.identify(attributes) {
-                Ok(identity) => (loaded, asked, identity),
-                Err(why) => return refuse(event(Outcome::NoIdentity), why.into()),
+    /// Decides a request, and tells telemetry.
+    fn authorize(&self, attributes: &Attributes, call: &mut Call<'_>) -> Verdict {
+        let current = self.sidecar.live.current();
+        let mut http = HttpRequest { dry_run: self.dry_run, ..HttpRequest::default() };
+        let verdict = match self.sidecar.live.usable(&current) {
+            Err(why) => Verdict::new(Outcome::NoPolicy, why.into()),
+            Ok(loaded) => match self.route(loaded, attributes, &mut http) {
+                Err((outcome, why)) => Verdict::new(outcome, why),
+                Ok(None) => Verdict::new(Outcome::Public, Cow::default()),
+                Ok(Some(asked)) => match self.authenticator.identify(attributes) {
+                    Err(failure) => Verdict::unidentified(&failure),
+                    Ok(identity) => return self.decide(loaded, &asked, identity, http, call),
+                },
             },
-            Err((outcome, why)) => return refuse(event(outcome), why),
         };
-        let query = Query::new(&identity.principal, asked.permission, &asked.scope)
+        self.record(Event::new(current.as_deref(), verdict.outcome), http, &verdict.why, call);
+        verdict
+    }
+
+    /// Asks the engine about an identified caller, and tells telemetry.
+    fn decide(
+        &self,
+        loaded: &Loaded,
+        asked: &Asked<'_>,
+        identity: Identity,
+        http: HttpRequest<'_>,
+        call: &mut Call<'_>,
+    ) -> Verdict {
+        let query = Query::new(identity.principal_in(&loaded.snapshot), asked.permission, &asked.scope)
             .resource_id(&asked.resource_id)
             .environment(asked.environment.or(self.environment.as_deref()).unwrap_or_default())
             .groups(&identity.groups);
         let answer = loaded.snapshot.check(&query);
-        let event = Event { http: Some(http), ..Event::answered(loaded, &query, &answer) };
-        match &answer {
-            Ok(decision) if decision.allowed() => call.record(&event),
-            Ok(decision) => return refuse(event, decision.reason().to_string().into()),
-            Err(error) => {
-                return refuse(event, format!("the query's {} is malformed or over a limit", error.field()).into());
+        let why = match (&answer, identity.missing_groups) {
+            (Ok(decision), _) if decision.allowed() => Cow::default(),
+            (Ok(decision), None) => decision.reason().to_string().into(),
+            (Ok(decision), Some(missing_groups)) => {
+                warn_of_missing_groups(&identity);
+                format!("{}; {missing_groups}", decision.reason()).into()
             }
+            (Err(error), _) => format!("the query's {} is malformed or over a limit", error.field()).into(),
+        };
+        let event = Event::answered(loaded, &query, &answer);
+        let outcome = event.outcome;
+        self.record(event, http, &why, call);
+        Verdict { principal: Some(identity.principal), ..Verdict::new(outcome, why) }
+    }
+
+    fn record(&self, event: Event<'_>, http: HttpRequest<'_>, why: &str, call: &mut Call<'_>) {
+        let is_refusal = !event.outcome.allowed();
+        if is_refusal && self.dry_run {
+            let query = event.query.map(ToString::to_string);
+            let HttpRequest { method, path, route, .. } = http;
+            tracing::warn!(reason = event.outcome.name(), %why, method, path, route, query, "dry run: would refuse");
         }
-        Ok(Some(identity))
+        call.record(&Event { http: Some(http), detail: is_refusal.then_some(why), ..event });
     }
 
     /// What a request asks, or `None` if it is public. It notes in `seen` what logs may show.
@@ -201,5 +245,13 @@ impl Envoy {
             resource_id: question.resource_id.fill(&path).into(),
             environment: question.environment.as_deref().or(environment),
         }))
+    }
+}
+
+/// A principal as it can stand in a header. Most need no escapes, and then no copy either.
+fn header_value(principal: &Bytes) -> Bytes {
+    match Cow::from(percent_encode(principal, ESCAPED_IN_HEADER)) {
+        Cow::Borrowed(plain) if plain.as_bytes() == principal => principal.clone(),
+        escaped => escaped.into_owned().into(),
     }
 }

@@ -106,6 +106,29 @@ pub(super) struct CheckResponse {
     denied: Option<Denied>,
     #[prost(message, optional, tag = "3")]
     ok: Option<Allowed>,
+    #[prost(message, required, tag = "4")]
+    dynamic_metadata: TextStruct,
+}
+
+/// A `google.protobuf.Struct` whose values are all text.
+#[derive(Message)]
+struct TextStruct {
+    #[prost(message, repeated, tag = "1")]
+    fields: Vec<TextField>,
+}
+
+#[derive(Message)]
+struct TextField {
+    #[prost(bytes = "bytes", tag = "1")]
+    key: Bytes,
+    #[prost(message, required, tag = "2")]
+    value: TextValue,
+}
+
+#[derive(Message)]
+struct TextValue {
+    #[prost(bytes = "bytes", tag = "3")]
+    string_value: Bytes,
 }
 
 /// A gRPC or HTTP status.
@@ -153,22 +176,39 @@ impl SetHeader {
 
 impl CheckResponse {
     /// Lets the request through, with the header set to `value` or else removed.
-    pub fn allow(header: &'static str, value: Option<String>) -> Self {
+    pub fn allow(header: &'static str, value: Option<Bytes>) -> Self {
         let ok = match value {
             Some(value) => {
                 Allowed { headers: vec![SetHeader::overwriting(header, value)], headers_to_remove: Vec::new() }
             }
             None => Allowed { headers: Vec::new(), headers_to_remove: vec![header.into()] },
         };
-        Self { status: Code { code: tonic::Code::Ok as i32 }, denied: None, ok: Some(ok) }
+        Self {
+            status: Code { code: tonic::Code::Ok as i32 },
+            denied: None,
+            ok: Some(ok),
+            dynamic_metadata: TextStruct::default(),
+        }
     }
 
-    /// Has Envoy answer the request with this HTTP status.
-    pub fn deny(status: u16, why: &str) -> Self {
+    /// Has Envoy answer the request with this HTTP status. A 401 has a challenge.
+    pub fn deny(status: u16, why: &str, challenge: Option<&'static str>) -> Self {
         let mut headers = vec![SetHeader::overwriting("content-type", "text/plain; charset=utf-8")];
-        headers.extend((status == 401).then(|| SetHeader::overwriting("www-authenticate", "Bearer")));
+        headers.extend(challenge.map(|challenge| SetHeader::overwriting("www-authenticate", challenge)));
         let code = if status == 401 { tonic::Code::Unauthenticated } else { tonic::Code::PermissionDenied };
         let denied = Denied { status: Code { code: status.into() }, headers, body: format!("{why}\n") };
-        Self { status: Code { code: code as i32 }, denied: Some(denied), ok: None }
+        Self {
+            status: Code { code: code as i32 },
+            denied: Some(denied),
+            ok: None,
+            dynamic_metadata: TextStruct::default(),
+        }
+    }
+
+    /// Adds a value for Envoy's access log and later filters. The client never sees it.
+    pub fn add_metadata(&mut self, key: &'static str, value: impl Into<Bytes>) {
+        self.dynamic_metadata
+            .fields
+            .push(TextField { key: key.into(), value: TextValue { string_value: value.into() } });
     }
 }

@@ -112,6 +112,15 @@ impl Events {
         }
     }
 
+    /// Returns a function that ends [`Self::wait`] as a change would.
+    pub fn waker(&self) -> impl Fn() + Send + use<> {
+        let shared = self.shared.clone();
+        move || {
+            shared.lock().pending = true;
+            shared.changed.notify_one();
+        }
+    }
+
     /// Returns after a burst of changes, or after `poll` without one.
     pub fn wait(&self, poll: Duration) {
         if self.shared.take_pending(poll) {

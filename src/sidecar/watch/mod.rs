@@ -4,7 +4,6 @@
 //! delays a change until the next poll and can do no more harm than that.
 
 mod events;
-mod writers;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -16,6 +15,7 @@ use anyhow::Result;
 use self::events::Events;
 use super::Live;
 use crate::files::{Listing, ReadError, read_consistent};
+use crate::process::writers;
 use crate::text::Quoted;
 use crate::{Digest, Sources};
 
@@ -65,6 +65,11 @@ impl FileSource {
         };
         source.refresh()?;
         Ok(source)
+    }
+
+    /// Returns a function that has the files looked at now.
+    pub fn waker(&self) -> impl Fn() + Send + use<> {
+        self.events.waker()
     }
 
     /// Follows changes for as long as the process runs.

@@ -1,0 +1,94 @@
+//! All that the operator has said about identity, checked and ready for use.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use hyper::header::HeaderName;
+
+use super::Source;
+use super::api_callers::ApiCallers;
+use super::claims::Spelling;
+use super::credentials::TokenLocation;
+use super::groups::GroupClaim;
+use super::issuer::{IdClaim, Issuer, Mapping};
+use super::key_source::{KeyLocation, KeySource};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(super) issuers: Vec<Issuer>,
+    /// The first of these places that a request fills decides.
+    pub(super) token_locations: Vec<TokenLocation>,
+    /// The short form's reading of claims that Envoy verified, whichever issuer they are from.
+    pub(super) any_issuer: Option<Mapping>,
+    pub(super) header_groups: Option<HeaderGroups>,
+    pub(super) api_callers: Option<ApiCallers>,
+}
+
+/// Where a proxy that names the user also names the user's groups.
+#[derive(Clone, Debug)]
+pub(super) struct HeaderGroups {
+    pub header: HeaderName,
+    pub separator: String,
+}
+
+/// The flags that stand for a file with one issuer.
+pub(crate) struct ShortForm {
+    pub jwks: Option<String>,
+    pub ca: Option<PathBuf>,
+    pub issuer: Option<String>,
+    pub audiences: Vec<String>,
+    pub user_claim: String,
+    pub groups_claim: Option<String>,
+    pub groups_separator: Option<String>,
+}
+
+impl Settings {
+    pub fn from_flags(flags: ShortForm, sources: &[Source]) -> Result<Self> {
+        let claim = IdClaim { path: flags.user_claim, spelling: Spelling::default() };
+        let groups = flags.groups_claim.map(|path| GroupClaim::new(path, flags.groups_separator, Spelling::default()));
+        let mapping = Mapping {
+            user: claim.clone(),
+            service_account: claim,
+            groups: groups.into_iter().collect(),
+            has_user_aliases: true,
+            ..Mapping::default()
+        };
+        let issuers = match (sources.contains(&Source::Jwt), flags.jwks, flags.issuer) {
+            (false, None, None) if flags.audiences.is_empty() => Vec::new(),
+            (true, Some(jwks), Some(issuer)) if !flags.audiences.is_empty() => vec![Issuer {
+                urls: vec![issuer],
+                spiffe_prefix: None,
+                keys: KeySource { location: KeyLocation::parse(&jwks)?, ca: flags.ca, token_file: None },
+                audiences: flags.audiences,
+                audience_claims: vec!["aud".into()],
+                required: Vec::new(),
+                mapping: mapping.clone(),
+            }],
+            _ => bail!(
+                "--identity jwt, --jwks, --jwt-issuer and --jwt-audience go together; or give --issuers for the last three"
+            ),
+        };
+        Ok(Self {
+            issuers,
+            token_locations: vec![TokenLocation::BEARER],
+            any_issuer: Some(mapping),
+            header_groups: None,
+            api_callers: None,
+        })
+    }
+
+    /// Whether tokens are verified here, so that the issuers' keys are needed.
+    pub(super) fn needs_keys(&self, sources: &[Source]) -> bool {
+        sources.contains(&Source::Jwt)
+            || self.api_callers.as_ref().is_some_and(|callers| !callers.principals.is_empty())
+    }
+
+    /// Fails if the file's issuers would silently count for nothing.
+    pub fn check_used_by(&self, sources: &[Source]) -> Result<()> {
+        let reads_metadata = sources.iter().any(|source| matches!(source, Source::JwtMetadata(_)));
+        if !self.issuers.is_empty() && !self.needs_keys(sources) && !reads_metadata {
+            bail!("nothing uses the issuers in --issuers; add --identity jwt");
+        }
+        Ok(())
+    }
+}

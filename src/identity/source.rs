@@ -1,0 +1,43 @@
+//! The values of `--identity`.
+
+use std::str::FromStr;
+
+use hyper::header::HeaderName;
+
+/// Where a caller's identity may come from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// A header that a trusted proxy sets to the user's id.
+    Header(HeaderName),
+    /// A token, verified here.
+    Jwt,
+    /// The claims that Envoy's jwt_authn filter put under this `payload_in_metadata` key.
+    JwtMetadata(String),
+    /// The client certificate that Envoy verified.
+    Mtls,
+}
+
+impl FromStr for Source {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, &'static str> {
+        match text.split_once(':').map_or((text, None), |(kind, name)| (kind, Some(name))) {
+            ("header", Some(name)) => {
+                let name = HeaderName::from_str(name).map_err(|_| "that is not a header name")?;
+                if holds_secrets(&name) {
+                    return Err("that header holds a secret, not a user id; for a bearer token, use `jwt`");
+                }
+                Ok(Self::Header(name))
+            }
+            ("jwt", None) => Ok(Self::Jwt),
+            ("jwt-metadata", key) if key != Some("") => Ok(Self::JwtMetadata(key.unwrap_or("jwt_payload").into())),
+            ("mtls", None) => Ok(Self::Mtls),
+            _ => Err("write header:NAME, jwt, jwt-metadata[:KEY] or mtls"),
+        }
+    }
+}
+
+/// Whether a header's value must stay out of logs, which ids and groups do not.
+pub(super) fn holds_secrets(header: &HeaderName) -> bool {
+    ["authorization", "proxy-authorization", "cookie"].contains(&header.as_str())
+}

@@ -1,0 +1,126 @@
+//! One version of the settings, with each issuer's keys.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde_json::Value;
+use tokio::sync::watch;
+
+use super::issuer::LACKS_CLAIMS;
+use super::key_set::KeySet;
+use super::token::{Token, check_purpose};
+use super::{Identity, Settings, Source, Unidentified};
+
+pub(super) struct Trust {
+    pub settings: Settings,
+    /// One for each issuer, in order. There are none if no token is verified here.
+    key_sets: Vec<Arc<KeySet>>,
+}
+
+/// How identity is doing, for the status and metrics.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Health {
+    /// Why the newest file of issuers is not the one in force.
+    pub last_error: Option<String>,
+    pub issuers: Vec<IssuerHealth>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct IssuerHealth {
+    pub issuer: String,
+    pub keys: usize,
+    /// Why the last load of its keys failed.
+    pub last_error: Option<String>,
+}
+
+impl Health {
+    pub fn without_keys(&self) -> impl Iterator<Item = &IssuerHealth> {
+        self.issuers.iter().filter(|issuer| issuer.keys == 0)
+    }
+
+    pub fn failing(&self) -> impl Iterator<Item = &IssuerHealth> {
+        self.issuers.iter().filter(|issuer| issuer.last_error.is_some())
+    }
+}
+
+impl Trust {
+    /// Starts loading keys. Those that `before` has from the same place are kept, so a reload leaves no gap.
+    pub fn new(
+        settings: Settings,
+        sources: &[Source],
+        before: Option<&Self>,
+        refresh: Duration,
+        changes: &watch::Sender<()>,
+    ) -> Self {
+        let earlier_sets = before.map_or(&[][..], |before| &before.key_sets);
+        let mut key_sets = Vec::new();
+        if settings.needs_keys(sources) {
+            for issuer in &settings.issuers {
+                let kept = earlier_sets.iter().find(|set| *set.source() == issuer.keys).cloned();
+                key_sets
+                    .push(kept.unwrap_or_else(|| KeySet::follow(issuer.keys.clone(), refresh, changes.clone()).into()));
+            }
+        }
+        Self { settings, key_sets }
+    }
+
+    pub fn key_sets(&self) -> &[Arc<KeySet>] {
+        &self.key_sets
+    }
+
+    pub fn issuers_health(&self) -> Vec<IssuerHealth> {
+        let mut health = Vec::new();
+        for (issuer, key_set) in self.settings.issuers.iter().zip(&self.key_sets) {
+            let state = key_set.state();
+            health.push(IssuerHealth {
+                issuer: issuer.name().into(),
+                keys: state.keys.len(),
+                last_error: state.error.clone(),
+            });
+        }
+        health
+    }
+
+    /// This never waits for keys: a proxy may let a request through on a timeout.
+    pub fn identify_token(&self, text: &str) -> Result<Identity, Unidentified> {
+        let token = Token::parse(text)?;
+        // The claims are unproven here. They only choose the issuer whose keys and rules then apply.
+        let index = self.find_issuer(&token.claims)?;
+        let key_set = self.key_sets.get(index).ok_or(Unidentified::NoKeys)?;
+        let state = key_set.state();
+        if state.keys.is_empty() {
+            return Err(Unidentified::NoKeys);
+        }
+        if !token.is_signed_by(&state.keys) {
+            key_set.refresh_soon();
+            return Err(Unidentified::bad_token("no trusted key signed the token"));
+        }
+        token.check_use()?;
+        self.settings.issuers[index].identify(&token.claims)
+    }
+
+    /// The caller in claims whose signature and times Envoy has checked.
+    pub fn identify_claims(&self, claims: &Value) -> Result<Identity, Unidentified> {
+        check_purpose(claims)?;
+        match &self.settings.any_issuer {
+            Some(mapping) => mapping.identify(claims),
+            None => {
+                // No signature is checked here, so a SPIFFE ID in some other issuer's token must choose nothing.
+                let issuer = self.settings.issuers.iter().find(|issuer| issuer.is_named_by(claims));
+                issuer.filter(|_| claims["iss"].is_string()).ok_or_else(|| unknown_issuer(claims))?.identify(claims)
+            }
+        }
+    }
+
+    fn find_issuer(&self, claims: &Value) -> Result<usize, Unidentified> {
+        let issuers = &self.settings.issuers;
+        let named = issuers.iter().position(|issuer| issuer.is_named_by(claims));
+        let found = named.or_else(|| issuers.iter().position(|issuer| issuer.is_trust_domain_of(claims)));
+        found.ok_or_else(|| unknown_issuer(claims))
+    }
+}
+
+fn unknown_issuer(claims: &Value) -> Unidentified {
+    Unidentified::bad_token(if claims["iss"].is_null() { LACKS_CLAIMS } else { "the token is from another issuer" })
+}
