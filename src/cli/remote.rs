@@ -28,7 +28,8 @@ impl Credentials {
     pub fn for_urls(&self, urls: &[String]) -> Result<(ClientTls, Token)> {
         let tls = self.tls.settings();
         for url in urls {
-            let safe = is_private(tls.endpoint(url)?.uri()) || url.starts_with("unix:");
+            let safe =
+                is_private(tls.endpoint(url)?.uri()) || url.starts_with("unix:") || url.starts_with("unix-abstract:");
             ensure!(
                 safe || self.insecure_connect,
                 "`{url}` is beyond loopback, so it must use https, or --insecure-connect must waive that"

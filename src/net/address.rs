@@ -9,6 +9,8 @@ use std::str::FromStr;
 pub(crate) enum Address {
     Tcp(SocketAddr),
     Unix(PathBuf),
+    /// A Linux socket that has a name and no file. Like loopback, all of its network namespace can reach it.
+    Abstract(String),
 }
 
 impl Address {
@@ -16,7 +18,7 @@ impl Address {
     pub fn is_local(&self) -> bool {
         match self {
             Self::Tcp(address) => address.ip().to_canonical().is_loopback(),
-            Self::Unix(_) => true,
+            Self::Unix(_) | Self::Abstract(_) => true,
         }
     }
 }
@@ -25,6 +27,11 @@ impl FromStr for Address {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
+        match abstract_name(text) {
+            Some("") => return Err("an abstract socket needs a name".into()),
+            Some(name) => return Ok(Self::Abstract(name.into())),
+            None => {}
+        }
         match text.strip_prefix("unix://").or_else(|| text.strip_prefix("unix:")) {
             Some("") => Err("`unix:` needs a path".into()),
             Some(path) => Ok(Self::Unix(path.into())),
@@ -43,6 +50,12 @@ impl fmt::Display for Address {
         match self {
             Self::Tcp(address) => address.fmt(f),
             Self::Unix(path) => write!(f, "unix:{}", path.display()),
+            Self::Abstract(name) => write!(f, "unix:@{name}"),
         }
     }
+}
+
+/// The name in an abstract socket's address, as Go, Envoy or gRPC's C core spell it.
+pub(super) fn abstract_name(address: &str) -> Option<&str> {
+    ["unix:@", "unix://@", "unix-abstract:"].into_iter().find_map(|prefix| address.strip_prefix(prefix))
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, bail};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
+use super::address::abstract_name;
 use super::tls::read;
 use crate::text::Plain;
 
@@ -24,9 +25,12 @@ impl ClientTls {
     /// setting is given.
     pub fn endpoint(&self, server: &str) -> Result<Endpoint> {
         let wanted = self.ca.is_some() || self.identity.is_some();
-        let url = match server.contains("://") || server.starts_with("unix:") {
-            true => server.into(),
-            false => format!("{}://{server}", if wanted { "https" } else { "http" }),
+        let url = if let Some(name) = abstract_name(server) {
+            format!("unix:\0{name}")
+        } else if server.contains("://") || server.starts_with("unix:") {
+            server.into()
+        } else {
+            format!("{}://{server}", if wanted { "https" } else { "http" })
         };
         let secure = url.starts_with("https://");
         if wanted && !secure {

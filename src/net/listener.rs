@@ -17,6 +17,7 @@ pub(super) type Stream = Either<TcpStream, UnixStream>;
 pub(crate) enum Listener {
     Tcp(TcpListener),
     Unix(UnixListener, SocketFile),
+    Abstract(UnixListener, String),
 }
 
 /// Removes the socket's file when dropped, unless another server has replaced it.
@@ -31,6 +32,7 @@ impl Listener {
         let bound = match address {
             Address::Tcp(address) => bind_tcp(*address).await.map(Self::Tcp).map_err(Into::into),
             Address::Unix(path) => bind_unix(path, mode).await,
+            Address::Abstract(name) => bind_abstract(name, mode),
         };
         bound.with_context(|| format!("cannot listen on {address}"))
     }
@@ -40,6 +42,7 @@ impl Listener {
         match self {
             Self::Tcp(listener) => listener.local_addr().map(Address::Tcp),
             Self::Unix(_, file) => Ok(Address::Unix(file.path.clone())),
+            Self::Abstract(_, name) => Ok(Address::Abstract(name.clone())),
         }
     }
 
@@ -51,7 +54,7 @@ impl Listener {
                 stream.set_nodelay(true)?;
                 Ok(Either::Left(stream))
             }
-            Self::Unix(listener, _) => Ok(Either::Right(listener.accept().await?.0)),
+            Self::Unix(listener, _) | Self::Abstract(listener, _) => Ok(Either::Right(listener.accept().await?.0)),
         }
     }
 }
@@ -64,6 +67,14 @@ async fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
         }
         bound => bound,
     }
+}
+
+fn bind_abstract(name: &str, mode: u32) -> Result<Listener> {
+    if mode & 0o666 != 0o666 {
+        bail!("an abstract socket has no file, so --socket-mode cannot restrict it");
+    }
+    // A leading NUL is how a path says that it is abstract.
+    Ok(Listener::Abstract(UnixListener::bind(format!("\0{name}"))?, name.into()))
 }
 
 async fn bind_unix(path: &Path, mode: u32) -> Result<Listener> {
