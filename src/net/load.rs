@@ -7,13 +7,21 @@ use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use http_body_util::BodyExt as _;
-use hyper::body::{Body, Bytes, Incoming};
+use hyper::HeaderMap;
+use hyper::body::{Body, Bytes};
 use tokio_util::sync::CancellationToken;
 
 /// What an open call counts for, besides its messages: its task and its codec's buffers.
 const CALL_BYTES: usize = 16 << 10;
+/// What a header takes besides its text.
+const HEADER_ENTRY_BYTES: usize = 100;
+/// A connection with an open call is busy for this long after its last message. It is over a feed's heartbeat.
+const BUSY_MICROSECONDS: u64 = 15_000_000;
+/// How long a new connection may take to make its first call.
+const NEW_MICROSECONDS: u64 = 1_000_000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Capacity {
@@ -30,8 +38,8 @@ impl Capacity {
 pub(super) struct Load {
     capacity: Capacity,
     bytes: AtomicUsize,
-    /// Rises with each connection, and so tells which was active later.
-    clock: AtomicU64,
+    started: Instant,
+    next_id: AtomicU64,
     accounts: Mutex<BTreeMap<u64, Arc<Account>>>,
 }
 
@@ -40,14 +48,35 @@ pub(super) struct Account {
     load: Arc<Load>,
     id: u64,
     bytes: AtomicUsize,
-    /// The clock at its last call, or 0 if it has made none.
+    opened: u64,
+    /// The time of its last call or message, or 0 if it has made no call.
     active: AtomicU64,
     closed: CancellationToken,
 }
 
+/// At the limit on connections, they are closed in this order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Activity {
+    Idle,
+    Busy,
+    /// It has had no time to make a call.
+    New,
+}
+
 impl Load {
     pub fn new(capacity: Capacity) -> Arc<Self> {
-        Arc::new(Self { capacity, bytes: AtomicUsize::new(0), clock: AtomicU64::new(1), accounts: Mutex::default() })
+        Arc::new(Self {
+            capacity,
+            bytes: AtomicUsize::new(0),
+            started: Instant::now(),
+            next_id: AtomicU64::new(0),
+            accounts: Mutex::default(),
+        })
+    }
+
+    /// Microseconds since the listener started, from 1.
+    fn now(&self) -> u64 {
+        self.started.elapsed().as_micros() as u64 + 1
     }
 
     fn accounts(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Account>>> {
@@ -58,11 +87,12 @@ impl Load {
         if self.accounts().len() >= self.capacity.connections {
             self.close_idlest();
         }
-        let id = self.clock.fetch_add(1, Relaxed);
+        let id = self.next_id.fetch_add(1, Relaxed);
         let account = Arc::new(Account {
             load: self.clone(),
             id,
             bytes: 0.into(),
+            opened: self.now(),
             active: 0.into(),
             closed: CancellationToken::new(),
         });
@@ -72,9 +102,13 @@ impl Load {
 
     pub fn close_idlest(&self) {
         let mut accounts = self.accounts();
-        // The newest have had no time to make a call, so they are spared.
-        let older = accounts.values().take(accounts.len() - accounts.len() / 4);
-        let idlest = older.min_by_key(|account| account.active.load(Relaxed)).map(|account| account.id);
+        let now = self.now();
+        // Only the newest quarter can count as new, or a flood of new connections would push out all others.
+        let first_new = accounts.len() - accounts.len() / 4;
+        let rank = |(position, account): &(usize, &Arc<Account>)| {
+            (account.activity(now, *position >= first_new), account.active.load(Relaxed))
+        };
+        let idlest = accounts.values().enumerate().min_by_key(rank).map(|(_, account)| account.id);
         Self::close(idlest.and_then(|id| accounts.remove(&id)), "it is the idlest, at the limit on connections");
     }
 
@@ -107,9 +141,33 @@ impl Account {
         self.load.accounts().remove(&self.id);
     }
 
-    pub fn call(self: &Arc<Self>) -> Arc<Charge> {
-        self.active.store(self.load.clock.load(Relaxed), Relaxed);
-        Arc::new(Charge::new(self.clone(), CALL_BYTES))
+    fn activity(&self, now: u64, is_among_newest: bool) -> Activity {
+        let active = self.active.load(Relaxed);
+        let has_open_call = self.bytes.load(Relaxed) > 0;
+        if active == 0 && is_among_newest && now.saturating_sub(self.opened) < NEW_MICROSECONDS {
+            Activity::New
+        } else if has_open_call && now.saturating_sub(active) < BUSY_MICROSECONDS {
+            Activity::Busy
+        } else {
+            Activity::Idle
+        }
+    }
+
+    fn note_activity(&self) {
+        self.active.store(self.load.now(), Relaxed);
+    }
+
+    pub fn call(self: &Arc<Self>, headers: &HeaderMap) -> Arc<Charge> {
+        self.note_activity();
+        let header_bytes: usize =
+            headers.iter().map(|(name, value)| name.as_str().len() + value.len() + HEADER_ENTRY_BYTES).sum();
+        Arc::new(self.charge(CALL_BYTES + header_bytes))
+    }
+
+    pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {
+        let charge = Charge { account: self.clone(), bytes: 0.into() };
+        charge.add(bytes);
+        charge
     }
 }
 
@@ -120,13 +178,11 @@ pub(super) struct Charge {
 }
 
 impl Charge {
-    fn new(account: Arc<Account>, bytes: usize) -> Self {
-        let charge = Self { account, bytes: 0.into() };
-        charge.add(bytes);
-        charge
+    pub fn is_closed(&self) -> bool {
+        self.account.closed.is_cancelled()
     }
 
-    fn add(&self, bytes: usize) {
+    pub fn add(&self, bytes: usize) {
         let load = &self.account.load;
         self.bytes.fetch_add(bytes, Relaxed);
         self.account.bytes.fetch_add(bytes, Relaxed);
@@ -136,15 +192,19 @@ impl Charge {
     }
 
     /// A request's body, which counts until the call ends.
-    pub fn reading(self: &Arc<Self>, body: Incoming, is_grpc: bool) -> tonic::body::Body {
+    pub fn reading<B>(self: &Arc<Self>, body: B, is_grpc: bool) -> tonic::body::Body
+    where
+        B: Body<Data = Bytes, Error: Into<tonic::codegen::StdError>> + Send + 'static,
+    {
         let (call, mut buffer) = (self.clone(), Buffer { not_grpc: !is_grpc, ..Buffer::default() });
         tonic::body::Body::new(body.map_frame(move |frame| {
             frame.map_data(|data| {
+                call.account.note_activity();
                 if let grown @ 1.. = buffer.grow(&data) {
                     call.add(grown);
                 }
                 // Calls run on for a moment after their connection is closed, and must take no more.
-                if call.account.closed.is_cancelled() { Bytes::new() } else { data }
+                if call.is_closed() { Bytes::new() } else { data }
             })
         }))
     }
@@ -152,9 +212,11 @@ impl Charge {
     /// A response's body, whose large parts count until the connection has sent them.
     pub fn writing<B: Body<Data = Bytes>>(self: Arc<Self>, body: B) -> impl Body<Data = Bytes, Error = B::Error> {
         body.map_frame(move |frame| {
+            // A stream that is answered, or is sent heartbeats, is in use.
+            self.account.note_activity();
             frame.map_data(|data| match data.len() {
                 ..1_024 => data,
-                bytes => Bytes::from_owner(Unsent { data, _charge: Self::new(self.account.clone(), bytes) }),
+                bytes => Bytes::from_owner(Unsent { data, _charge: self.account.charge(bytes) }),
             })
         })
     }

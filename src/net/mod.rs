@@ -4,6 +4,7 @@ mod address;
 mod client;
 mod fetch;
 pub(crate) mod health;
+mod inflate;
 mod listener;
 mod load;
 mod server;

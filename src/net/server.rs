@@ -16,6 +16,7 @@ use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
 use tower::Service;
 
+use super::inflate::{Encoding, inflated};
 use super::listener::Stream;
 use super::load::{Account, Capacity, Load};
 use super::{Listener, ServerTls, Shutdown};
@@ -24,6 +25,8 @@ use super::{Listener, ServerTls, Shutdown};
 const STREAMS_PER_CONNECTION: u32 = 256;
 /// Bytes that a client may send on a stream before the server has read them.
 const STREAM_WINDOW: u32 = 128 << 10;
+/// Bytes of headers in one request. Envoy forwards up to 96 KiB, and a token with many groups takes much of that.
+const HEADER_BYTES: u32 = 128 << 10;
 const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 /// How long calls in progress have to finish once connections are closing.
 const CLOSING_TIME: Duration = Duration::from_secs(1);
@@ -117,11 +120,16 @@ impl<H: Handler> Conversation<H> {
         let Self { handler, peer, account, closing } = self;
         let service = hyper::service::service_fn(move |mut request: Request<Incoming>| {
             peer.into_iter().for_each(|peer| _ = request.extensions_mut().insert(peer));
-            let call = account.call();
+            let call = account.call(request.headers());
             // The path decides, since a client may send any content type. A service's name has a dot.
             let is_grpc = request.uri().path().split('/').nth(1).is_some_and(|service| service.contains('.'));
+            let encoding = if is_grpc { Encoding::take(request.headers_mut()) } else { None };
+            let request = request.map(|body| match encoding {
+                Some(encoding) => call.reading(inflated(body, encoding, account.clone()), is_grpc),
+                None => call.reading(body, is_grpc),
+            });
             // Every handler here is always ready.
-            let response = handler.clone().call(request.map(|body| call.reading(body, is_grpc)));
+            let response = handler.clone().call(request);
             response.map_ok(|response| response.map(|body| call.writing(body)))
         });
         let mut builder = Builder::new(TokioExecutor::new());
@@ -129,11 +137,12 @@ impl<H: Handler> Conversation<H> {
             .http1()
             .timer(TokioTimer::new())
             .header_read_timeout(HANDSHAKE_TIME)
-            .max_buf_size(STREAM_WINDOW as usize);
+            .max_buf_size(HEADER_BYTES as usize);
         builder
             .http2()
             .timer(TokioTimer::new())
             .auto_date_header(false)
+            .max_header_list_size(HEADER_BYTES)
             .max_concurrent_streams(STREAMS_PER_CONNECTION)
             .initial_stream_window_size(STREAM_WINDOW)
             .initial_connection_window_size(4 * STREAM_WINDOW);
