@@ -53,7 +53,7 @@ class Issuer:
 
     def __init__(self, key_id: str = "one", algorithm: str = "ES256") -> None:
         self.key_id, self.algorithm = key_id, algorithm
-        curves = {"ES256": ec.SECP256R1(), "ES384": ec.SECP384R1()}
+        curves = {"ES256": ec.SECP256R1(), "ES384": ec.SECP384R1(), "ES512": ec.SECP521R1()}
         self.key: Any
         if algorithm in curves:
             self.key = ec.generate_private_key(curves[algorithm])
@@ -65,6 +65,9 @@ class Issuer:
     def jwk(self) -> dict[str, Any]:
         key = json.loads(jwt.get_algorithm_by_name(self.algorithm).to_jwk(self.key.public_key()))
         return {**key, "kid": self.key_id, "alg": self.algorithm}
+
+    def sign(self, message: bytes) -> bytes:
+        return jwt.get_algorithm_by_name(self.algorithm).sign(message, self.key)
 
     def bearer(self, user: str, **claims: Any) -> tuple[str, str]:
         """An authorization header. A claim that is None is left out."""
@@ -140,8 +143,10 @@ class Stack(ExitStack):
     def scopegate(self, *args: object, env: dict[str, str] | None = None) -> Program:
         return self.start(BINARY, *args, "--listen=127.0.0.1:0", "--log-format=json", env=env)
 
-    def http_server(self, handler: type[BaseHTTPRequestHandler] = App) -> int:
+    def http_server(self, handler: type[BaseHTTPRequestHandler] = App, tls: SSLContext | None = None) -> int:
         server = self.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         self.callback(server.shutdown)
         return server.server_port
@@ -155,9 +160,27 @@ class Stack(ExitStack):
         config = yaml.safe_load(text)
         change(config["static_resources"]["listeners"][0]["filter_chains"][0])
         path = self.write(f"envoy-{port}.json", config)
-        envoy = self.start(TOOLS / "envoy", "-c", path, "--concurrency", 1, "--disable-hot-restart", "-l", "error")
+        envoy = self.start(
+            TOOLS / "envoy",
+            "-c",
+            path,
+            "--concurrency",
+            1,
+            "--disable-hot-restart",
+            "-l",
+            "error",
+            "--file-flush-interval-msec",
+            50,
+        )
         envoy.wait_for("Envoy to listen", lambda: is_listening(port))
         return port
+
+
+@dataclass
+class Reply:
+    status: int
+    headers: http.client.HTTPMessage
+    body: str
 
 
 def send(
@@ -167,7 +190,19 @@ def send(
     body: bytes | None = None,
     tls: SSLContext | None = None,
 ) -> tuple[int, str]:
-    """Sends `METHOD TARGET` just as it is written, and returns the status and body."""
+    """The status and body of an `exchange`."""
+    reply = exchange(port, line, headers, body, tls)
+    return reply.status, reply.body
+
+
+def exchange(
+    port: int,
+    line: str,
+    headers: Iterable[tuple[str, str | bytes]] = (),
+    body: bytes | None = None,
+    tls: SSLContext | None = None,
+) -> Reply:
+    """Sends `METHOD TARGET` just as it is written."""
     method, target = line.split(" ")
     headers = list(headers)
     client = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
@@ -179,6 +214,6 @@ def send(
             client.putheader(name, value)
         client.endheaders(body)
         response = client.getresponse()
-        return response.status, response.read().decode().strip()
+        return Reply(response.status, response.headers, response.read().decode().strip())
     finally:
         client.close()
