@@ -16,6 +16,7 @@ mod harness;
 mod lifecycle;
 mod python;
 mod reload;
+mod serving;
 #[path = "../support/mod.rs"]
 mod support;
 mod swaps;
