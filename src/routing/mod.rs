@@ -2,13 +2,18 @@
 
 mod path;
 mod pattern;
+mod shape;
+#[cfg(test)]
+mod tests;
 
 use std::borrow::Cow;
 
 use foldhash::HashMap;
 
 pub(crate) use self::path::{Path, host_name};
-pub(crate) use self::pattern::{PathPattern, Shape, Template};
+pub(crate) use self::pattern::{PathPattern, Template};
+use self::shape::SegmentShape;
+pub(crate) use self::shape::Shape;
 use crate::syntax::Place;
 
 #[derive(Debug)]
@@ -51,6 +56,7 @@ pub(crate) struct Routes {
 #[derive(Debug, Default)]
 struct Branch {
     literal: HashMap<String, Branch>,
+    /// For every capture, whatever its prefix and suffix.
     any: Option<Box<Branch>>,
     /// The routes whose segments end here.
     routes: Vec<usize>,
@@ -61,8 +67,8 @@ impl Routes {
         let mut root = Branch::default();
         for (index, route) in all.iter().enumerate() {
             let end = route.shape.segments.iter().fold(&mut root, |branch, segment| match segment {
-                Some(text) => branch.literal.entry(text.clone()).or_default(),
-                None => branch.any.get_or_insert_default(),
+                SegmentShape::Literal(text) => branch.literal.entry(text.clone()).or_default(),
+                SegmentShape::Capture { .. } => branch.any.get_or_insert_default(),
             });
             end.routes.push(index);
         }
@@ -73,7 +79,8 @@ impl Routes {
     ///
     /// A server may take `/ADMIN`, `/admin/` or `/admin;x` for `/admin`. Such a path therefore
     /// matches nothing, where it might have fallen through to a wider route that asks for less.
-    /// So does a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
+    /// The same goes for `/jobs/7:CANCEL` and `/jobs/:cancel` beside `/jobs/{id}:cancel`, and for
+    /// a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
     pub fn find(&self, target: &Target<'_>) -> Option<&Route> {
         let mut best = None;
         self.search(&self.root, &target.path.segments, &mut |route| {
@@ -85,6 +92,7 @@ impl Routes {
                 && host.as_ref().is_none_or(|host| host.eq_ignore_ascii_case(target.host))
                 && method.as_ref().is_none_or(|method| method.eq_ignore_ascii_case(target.method) || as_get(method))
                 && best.is_none_or(|(other, _)| rank > other)
+                && route.shape.has_affixes_in(&target.path.segments)
             {
                 best = Some((rank, route));
             }
@@ -102,7 +110,7 @@ impl Routes {
             );
             let next: Vec<_> = match shape.segments.get(depth) {
                 None if !shape.open => continue,
-                Some(Some(text)) => branch.literal.get(text).into_iter().collect(),
+                Some(SegmentShape::Literal(text)) => branch.literal.get(text).into_iter().collect(),
                 _ => branch.literal.values().collect(),
             };
             pending.extend(next.into_iter().chain(branch.any.as_deref()).map(|next| (next, depth + 1)));

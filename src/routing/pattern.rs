@@ -1,53 +1,59 @@
-//! The requests that a route matches, and the templates that take values from their paths.
+//! A route's path as it is written, and the templates that take values from a request's path.
 
 use super::Path;
+use super::shape::{SegmentShape, Shape};
 
-/// A set of requests. `None` matches anything, and the narrowest set that holds a request wins.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Shape {
-    pub service: Option<String>,
-    pub host: Option<String>,
-    pub method: Option<String>,
-    /// In lower case, since some servers route without regard to case.
-    pub segments: Vec<Option<String>>,
-    /// Whether any number of segments may follow.
-    pub open: bool,
-}
-
-impl Shape {
-    /// The requests that both match, if there are any.
-    pub fn intersection(&self, other: &Self) -> Option<Self> {
-        let (short, long) = if self.segments.len() <= other.segments.len() { (self, other) } else { (other, self) };
-        let pairs = || {
-            let segments = long.segments.iter().zip(short.segments.iter().chain(std::iter::repeat(&None)));
-            [(&self.service, &other.service), (&self.host, &other.host), (&self.method, &other.method)]
-                .into_iter()
-                .chain(segments)
-        };
-        if (short.segments.len() < long.segments.len() && !short.open)
-            || pairs().any(|(a, b)| a.is_some() && b.is_some() && a != b)
-        {
-            return None;
-        }
-        let mut parts = pairs().map(|(a, b)| a.as_ref().or(b.as_ref()).cloned());
-        let (service, host, method) = (parts.next()?, parts.next()?, parts.next()?);
-        Some(Self { service, host, method, segments: parts.collect(), open: self.open && other.open })
-    }
-
-    /// Higher for any set that lies strictly inside another.
-    pub fn specificity(&self) -> usize {
-        let fixed = [&self.service, &self.host, &self.method].into_iter().chain(&self.segments).flatten().count();
-        fixed + self.segments.len() + usize::from(!self.open)
-    }
-}
+const NOT_A_SEGMENT: &str = "has a segment that is not plain text, `{name}`, `{name...}` or `**`";
+const AFTER_THE_REST: &str = "goes on after `**` or `{name...}`";
 
 #[derive(Clone, Debug)]
 enum Segment {
     Literal(String),
-    Capture(String),
+    Capture(Capture),
 }
 
-/// A path such as `/orgs/{org}/files/{path...}`.
+/// A segment such as `{id}`, `v{n}` or `{id}.json`.
+#[derive(Clone, Debug)]
+struct Capture {
+    prefix: String,
+    name: String,
+    suffix: String,
+}
+
+impl Capture {
+    /// Reads a segment that holds a `{`. The name may still end with `...`.
+    fn parse(segment: &str) -> Result<Self, &'static str> {
+        let (prefix, rest) = segment.split_once('{').ok_or(NOT_A_SEGMENT)?;
+        let (name, suffix) = rest.split_once('}').ok_or(NOT_A_SEGMENT)?;
+        let bare_name = name.strip_suffix("...").unwrap_or(name);
+        if bare_name.is_empty() || !bare_name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
+            return Err(NOT_A_SEGMENT);
+        }
+        if suffix.contains('{') {
+            return Err("has two captures in one segment, which servers split in different ways");
+        }
+        if prefix.contains(['}', '*']) || suffix.contains(['}', '*']) {
+            return Err(NOT_A_SEGMENT);
+        }
+        Ok(Self { prefix: prefix.into(), name: name.into(), suffix: suffix.into() })
+    }
+
+    fn is_whole_segment(&self) -> bool {
+        self.prefix.is_empty() && self.suffix.is_empty()
+    }
+
+    /// Whether a segment has the prefix and suffix as written, around a value that every server reads alike.
+    fn is_spelled(&self, segment: &str) -> bool {
+        if self.is_whole_segment() {
+            return true;
+        }
+        let value = segment.strip_prefix(&self.prefix).and_then(|rest| rest.strip_suffix(&self.suffix));
+        // To a servlet container, `secret;.css` is `secret`.
+        value.is_some_and(|value| !matches!(value, "" | "." | "..") && !value.contains(';'))
+    }
+}
+
+/// A path such as `/orgs/{org}/jobs/{id}:cancel` or `/files/{path...}`.
 #[derive(Clone, Debug)]
 pub(crate) struct PathPattern {
     segments: Vec<Segment>,
@@ -61,70 +67,115 @@ impl PathPattern {
         if text.contains(['?', ';']) {
             return Err("holds `?` or `;`, and only the path is matched");
         }
+        // As a prefix, the `$` would leave the requests that were meant to a wider route.
+        if text.contains("${") {
+            return Err("holds `${name}`; write a capture as `{name}`, and a `$` before one as `%24`");
+        }
         let Path { segments, trailing_slash } = Path::parse(text)?;
         let mut pattern = Self { segments: Vec::new(), rest: None, trailing_slash };
-        let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
         for segment in &segments {
-            let capture = segment.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
-            let rest = capture.and_then(|name| name.strip_suffix("..."));
-            match (rest.or(capture), rest) {
-                _ if pattern.rest.is_some() => return Err("goes on after `**` or `{name...}`"),
-                (Some(name), _) if pattern.capture(name).is_some() => return Err("captures one name twice"),
-                (Some(name), Some(_)) if is_name(name) => pattern.rest = Some(name.into()),
-                (Some(name), None) if is_name(name) => pattern.segments.push(Segment::Capture(name.into())),
-                _ if segment == "**" => pattern.rest = Some(String::new()),
-                _ if segment.starts_with(':') || (segment.starts_with('<') && segment.ends_with('>')) => {
-                    return Err("has a segment like `:name` or `<name>`; write a capture as `{name}`");
-                }
-                _ if segment.contains(['{', '}', '*']) => {
-                    return Err("has a segment that is not plain text, `{name}`, `{name...}` or `**`");
-                }
-                _ => pattern.segments.push(Segment::Literal(segment.to_string())),
+            pattern.push(segment)?;
+        }
+        if pattern.rest.is_some() && trailing_slash {
+            return Err(AFTER_THE_REST);
+        }
+        Ok(pattern)
+    }
+
+    fn push(&mut self, segment: &str) -> Result<(), &'static str> {
+        if self.rest.is_some() {
+            return Err(AFTER_THE_REST);
+        }
+        if segment.starts_with(':') || (segment.starts_with('<') && segment.ends_with('>')) {
+            return Err("has a segment like `:name` or `<name>`; write a capture as `{name}`");
+        }
+        if segment == "**" {
+            self.rest = Some(String::new());
+        } else if segment.contains(['{', '}', '*']) {
+            self.push_capture(Capture::parse(segment)?)?;
+        } else {
+            self.segments.push(Segment::Literal(segment.into()));
+        }
+        Ok(())
+    }
+
+    fn push_capture(&mut self, capture: Capture) -> Result<(), &'static str> {
+        let rest = capture.name.strip_suffix("...");
+        if self.capture(rest.unwrap_or(&capture.name)).is_some() {
+            return Err("captures one name twice");
+        }
+        if capture.prefix.contains(';') || capture.suffix.contains(';') {
+            return Err("holds an encoded `;` beside a capture, where some servers cut the segment");
+        }
+        match rest {
+            Some(_) if !capture.is_whole_segment() => {
+                return Err("has text beside `{name...}`; only `{name}` takes a prefix or suffix");
             }
+            Some(name) => self.rest = Some(name.into()),
+            None => self.segments.push(Segment::Capture(capture)),
         }
-        match pattern.rest.is_some() && trailing_slash {
-            true => Err("goes on after `**` or `{name...}`"),
-            false => Ok(pattern),
-        }
+        Ok(())
     }
 
     /// The shape of the paths that look like this one.
     pub fn shape(&self) -> Shape {
         let segments = self.segments.iter().map(|segment| match segment {
-            Segment::Literal(text) => Some(text.to_ascii_lowercase()),
-            Segment::Capture(_) => None,
+            Segment::Literal(text) => SegmentShape::Literal(text.to_ascii_lowercase()),
+            Segment::Capture(Capture { prefix, name: _, suffix }) => {
+                SegmentShape::Capture { prefix: prefix.to_ascii_lowercase(), suffix: suffix.to_ascii_lowercase() }
+            }
         });
         Shape { segments: segments.collect(), open: self.rest.is_some(), ..Shape::default() }
     }
 
     /// Whether a path of this shape also has this spelling.
     pub(super) fn is_spelled(&self, path: &Path<'_>) -> bool {
-        let same = |(own, given): (&Segment, &_)| !matches!(own, Segment::Literal(text) if text != given);
-        (self.rest.is_some() || self.trailing_slash == path.trailing_slash)
-            && self.segments.iter().zip(&path.segments).all(same)
+        let ends_alike = self.rest.is_some() || self.trailing_slash == path.trailing_slash;
+        ends_alike
+            && self.segments.iter().zip(&path.segments).all(|(own, given)| match own {
+                Segment::Literal(text) => text == given,
+                Segment::Capture(capture) => capture.is_spelled(given),
+            })
     }
 
-    /// What tells this pattern from others of its shape.
+    /// What tells this pattern from others of its shape: its literal text, and its trailing slash.
     pub fn spelling(&self) -> (Vec<&str>, bool) {
-        let literals = self
-            .segments
-            .iter()
-            .filter_map(|segment| if let Segment::Literal(text) = segment { Some(text.as_str()) } else { None });
-        (literals.collect(), self.trailing_slash)
+        let mut literals: Vec<&str> = Vec::new();
+        for segment in &self.segments {
+            match segment {
+                Segment::Literal(text) => literals.push(text),
+                Segment::Capture(Capture { prefix, name: _, suffix }) => literals.extend([&**prefix, &**suffix]),
+            }
+        }
+        (literals, self.trailing_slash)
     }
 
     fn capture(&self, name: &str) -> Option<Part> {
-        let position = self.segments.iter().position(|segment| matches!(segment, Segment::Capture(own) if own == name));
-        position
-            .map(Part::Segment)
-            .or((!name.is_empty() && self.rest.as_deref() == Some(name)).then_some(Part::Rest(self.segments.len())))
+        for (index, segment) in self.segments.iter().enumerate() {
+            if let Segment::Capture(capture) = segment
+                && capture.name == name
+            {
+                return Some(Part::Segment {
+                    index,
+                    prefix_bytes: capture.prefix.len(),
+                    suffix_bytes: capture.suffix.len(),
+                });
+            }
+        }
+        let is_rest = !name.is_empty() && self.rest.as_deref() == Some(name);
+        is_rest.then_some(Part::Rest(self.segments.len()))
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Part {
     Text(String),
-    Segment(usize),
+    /// A segment, less its prefix and suffix.
+    Segment {
+        index: usize,
+        prefix_bytes: usize,
+        suffix_bytes: usize,
+    },
     /// All segments from this one on.
     Rest(usize),
 }
@@ -163,7 +214,10 @@ impl Template {
         for part in &self.0 {
             match part {
                 Part::Text(text) => filled += text,
-                Part::Segment(index) => filled += &path.segments[*index],
+                Part::Segment { index, prefix_bytes, suffix_bytes } => {
+                    let segment = &path.segments[*index];
+                    filled += &segment[*prefix_bytes..segment.len() - suffix_bytes];
+                }
                 Part::Rest(first) => filled += &path.segments[*first..].join("/"),
             }
         }

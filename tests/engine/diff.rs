@@ -194,3 +194,20 @@ routes: [{routes}]"
     let markdown = "### Lost by 2 principals\n`` user:`b`<i> ``, `user:a`\n- `catalog:view` at `/retail` and below; in `prod`\n\n### Routes\n- `GET /b`: was `public`, is `catalog:edit at /`";
     assert_eq!(new.diff(&old).markdown(), markdown);
 }
+
+#[test]
+fn a_changed_prefix_or_suffix_is_listed_and_guarded() {
+    let policy = |path: &str| {
+        let id = if path.contains("{id}") { "{id}" } else { "{job}" };
+        compiled(&with_model(format!(
+            "routes: [{{match: 'POST {path}', permission: 'catalog:edit', scope: /, resource_id: '{id}'}}]"
+        )))
+    };
+    let old = policy("/jobs/{id}:cancel");
+    assert!(old.diff(&policy("/jobs/{job}:cancel")).is_empty());
+    for path in ["/jobs/{id}", "/jobs/{id}:Cancel", "/jobs/{id}:delete", "/jobs/j{id}:cancel"] {
+        let new = policy(path);
+        assert_eq!(old.diff(&new).routes.len(), 2, "{path}");
+        assert!(!old.guard(&new, "user:a", &[]).unwrap().allowed, "{path}");
+    }
+}
