@@ -1,6 +1,10 @@
 //! Shows users' text in messages, so that it cannot pass for anything else.
 
+mod typos;
+
 use std::fmt::{self, Write as _};
+
+pub(crate) use self::typos::{near_miss, sure_typo};
 
 /// Each character, and whether it does not show or changes how the text around it shows.
 pub(crate) fn mark_invisible(text: &str) -> impl Iterator<Item = (char, bool)> {
@@ -67,17 +71,4 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 /// ``; did you mean `…`?`` to end a message with, or nothing if no candidate is close.
 pub(crate) fn did_you_mean<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     near_miss(given, candidates).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
-}
-
-/// The candidate that `given` is most likely a misspelling of.
-pub(crate) fn near_miss<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let given = given.to_lowercase();
-    let tolerance = (given.chars().count() / 3).clamp(1, 4);
-    candidates
-        .into_iter()
-        .filter(|candidate| candidate.len() <= 120 && candidate.len().abs_diff(given.len()) <= 2 * tolerance)
-        .map(|candidate| (strsim::osa_distance(&given, &candidate.to_lowercase()), candidate))
-        .filter(|(distance, _)| *distance <= tolerance)
-        .min()
-        .map(|(_, candidate)| candidate)
 }
