@@ -1,6 +1,7 @@
 //! `scopegate test`
 
 use std::fs;
+use std::io::{self, Write as _};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
@@ -35,6 +36,11 @@ impl Test {
         anyhow::ensure!(!is_test, "`{}` is a test file; give the policy's folder or file", self.path.display());
         let snapshot = load(&self.path)?;
         let results = testing::run(&snapshot, &test_files(&self.path)?).context("the tests are invalid")?;
+        if self.format == Format::Text {
+            for warning in &results.warnings {
+                writeln!(io::stderr(), "{warning:#}")?;
+            }
+        }
         self.format.print(&results)?;
         if let Some(path) = &self.junit {
             fs::write(path, results.junit()).with_context(|| format!("cannot write `{}`", path.display()))?;

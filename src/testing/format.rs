@@ -45,6 +45,16 @@ pub(crate) struct Test {
     pub expect: Expectation,
     /// The reason that the answer must have.
     pub reason: Option<Reason>,
+    /// Names in this test that the policy lacks on purpose. They neither fail as typos nor get a warning.
+    #[serde(default)]
+    pub undeclared: OneOrMore,
+}
+
+impl Test {
+    /// Whether the test says that it means a name that the policy lacks.
+    pub fn means(&self, name: &str) -> bool {
+        self.undeclared.0.iter().any(|meant| meant.value == name)
+    }
 }
 
 /// The right answer.

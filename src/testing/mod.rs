@@ -2,6 +2,7 @@
 
 mod format;
 mod junit;
+mod names;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -11,11 +12,12 @@ use serde::Serialize;
 
 pub(crate) use self::format::TestDocument;
 use self::format::{Expectation, Test};
+use self::names::{Declared, Likeness};
 use crate::presets::is_preset_file;
 use crate::snapshot::{BindingId, Id};
 use crate::syntax::{At, OneOrMore, Reader, Report, decode};
 use crate::text::{Plain, Quoted, count, near_miss};
-use crate::{BindingRef, InvalidPolicy, Query, Reason, Snapshot, Sources};
+use crate::{BindingRef, Diagnostic, InvalidPolicy, Query, Reason, Snapshot, Sources};
 
 /// Queries that one test's lists may multiply to.
 const COMBINATIONS: usize = 1_000_000;
@@ -27,6 +29,8 @@ pub(crate) struct Results<'a> {
     pub tests: Vec<TestResult>,
     /// The policy's own bindings that decided no test's query.
     pub unexercised: Vec<BindingRef<'a>>,
+    /// Names in tests that the policy lacks, and that look like no typo.
+    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Serialize)]
@@ -35,15 +39,19 @@ pub(crate) struct TestResult {
     pub file: String,
     pub line: u32,
     pub queries: usize,
-    /// Each wrong answer, with its query.
+    /// Each misspelled name, and each wrong answer with its query.
     pub failures: Vec<String>,
 }
 
 /// Runs the tests in `files`. If those have errors, there are no results.
 pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results<'a>, InvalidPolicy> {
     let policy = &snapshot.policy;
-    let mut runner =
-        Runner { snapshot, report: Report::default(), exercised: FixedBitSet::with_capacity(policy.bindings.len()) };
+    let mut runner = Runner {
+        snapshot,
+        declared: Declared::new(policy),
+        report: Report::default(),
+        exercised: FixedBitSet::with_capacity(policy.bindings.len()),
+    };
     let (mut reader, mut tests) = (Reader::new(), Vec::new());
     for (file, content) in files.iter() {
         for node in reader.read(file, content, &mut runner.report) {
@@ -58,11 +66,12 @@ pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results
     let unexercised = runner.exercised.zeroes().map(|index| BindingRef::new(policy, BindingId::new(index)));
     let mut unexercised: Vec<_> = unexercised.filter(|binding| !is_preset_file(binding.file)).collect();
     unexercised.sort_by_key(|binding| (binding.file, binding.line));
-    Ok(Results { tests, unexercised })
+    Ok(Results { tests, unexercised, warnings: runner.report.finish() })
 }
 
 struct Runner<'a, 's> {
     snapshot: &'a Snapshot,
+    declared: Declared<'a>,
     report: Report<'s>,
     exercised: FixedBitSet,
 }
@@ -97,8 +106,29 @@ impl Runner<'_, '_> {
             let query = Query { time, ..query.groups(&groups).attributes(&attributes) };
             failures.extend(self.attempt(test, &query).map(|fault| format!("{query}: {fault}")));
         }
+        // Such a test's failed queries already say what is wrong with a permission.
+        let explains_permission = !failures.is_empty() && test.expect == Expectation::Deny && test.reason.is_none();
+        let typos = self.check_names(test, explains_permission);
+        failures.splice(..0, typos);
         let name = test.name.as_ref().map_or_else(|| format!("line {}", test.place.line), |name| name.to_string());
         TestResult { name, file: file.into(), line: test.place.line, queries, failures }
+    }
+
+    /// A failure for each misspelled name. Other names that the policy lacks get a warning.
+    fn check_names(&mut self, test: &Test, skip_permissions: bool) -> Vec<String> {
+        let mut typos = Vec::new();
+        for unknown in self.declared.unknown_in(test) {
+            let is_skipped = skip_permissions && test.permission.0.iter().any(|name| name.place == unknown.name.place);
+            if is_skipped || test.means(unknown.name) {
+                continue;
+            }
+            if matches!(unknown.likeness, Likeness::Typo(_)) {
+                typos.push(format!("{unknown}; {}", unknown.help()));
+            } else {
+                self.report.warning(unknown.name.place, unknown.to_string()).help(unknown.help());
+            }
+        }
+        typos
     }
 
     fn choices<'t>(&mut self, key: &str, list: Option<&'t At<OneOrMore>>) -> Vec<&'t str> {
@@ -133,6 +163,8 @@ impl Runner<'_, '_> {
             (_, Some(expected)) if expected != reason => {
                 Some(format!("expected reason `{}`, got `{}`: {reason}", expected.name(), reason.name()))
             }
+            (_, None) if reason == Reason::UnknownPermission && test.means(query.permission) => None,
+            (_, None) if reason == Reason::ScopeTooDeep && test.means(query.scope) => None,
             // A misspelled query is denied too, and would pass while testing nothing.
             (_, None) if matches!(reason, Reason::UnknownPermission | Reason::ScopeTooDeep) => {
                 let near =

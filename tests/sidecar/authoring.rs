@@ -84,6 +84,78 @@ not exercised: role `viewer` at `/` (access.yaml:7)
     assert_eq!((result.code, result.out.as_str()), (1, expected));
 }
 
+const NAMED: &str = "
+groups: [{id: on-call, source: platform, members: ['user:alice', 'user:bob', 'user:u1', 'serviceaccount:deployer']}]
+resources: [{type: catalog, id: ledger, attributes: {tier: gold}}]
+principals: [{id: 'user:left', disabled: true}]
+bindings:
+  - {role: viewer, principals: ['user:carol'], scope: /, resources: [{ids: [invoices], attributes: {zone: [europe]}}]}
+";
+
+/// Runs a deny test for `user:bob` with some of its keys replaced.
+fn deny_test(folder: &Folder, keys: &str) -> Run {
+    let base = "{principal: 'user:bob', permission: 'catalog:view', scope: /payments, expect: deny}";
+    folder.write("policy/x.test.yaml", format!("tests: [{{<<: {base}, {keys}}}]"));
+    run(&["test", &folder.path("policy")])
+}
+
+#[test]
+fn a_misspelled_name_fails_unless_the_test_means_it() {
+    let folder = Folder::with_policy(NAMED);
+    for (keys, written, meant) in [
+        ("principal: ['user:bob', NAME]", "user:alcie", "user:alice"),
+        ("principal: NAME, reason: no_binding", "user:Bob", "user:bob"),
+        ("principal: NAME", "user:account/bob", "user:bob"),
+        ("principal: NAME", "user:account.org.project/bob", "user:bob"),
+        ("principal: NAME", "user:default/Bob", "user:bob"),
+        ("principal: NAME", "serviceaccount:deplyer", "serviceaccount:deployer"),
+        ("permission: NAME", "catalog:veiw", "catalog:view"),
+        ("principal: 'user:left', permission: NAME", "catalog:veiw", "catalog:view"),
+        ("scope: NAME", "/payment", "/payments"),
+        ("scope: NAME", "/Payments/new", "/payments/new"),
+        ("environment: NAME", "Prod", "prod"),
+        ("environment: NAME", "prd", "prod"),
+        ("resource_id: NAME", "legder", "ledger"),
+        ("resource_id: NAME", "component:default/invoices", "invoices"),
+        ("groups: [NAME]", "oncall", "on-call"),
+        ("groups: [NAME]", "group:on-call", "on-call"),
+        ("owner: NAME", "group:account/on-call", "group:on-call"),
+        ("owner: NAME", "user:allice", "user:alice"),
+        ("attributes: {NAME: gold}", "teir", "tier"),
+        ("attributes: {zone: NAME}", "Europe", "europe"),
+    ] {
+        let keys = keys.replace("NAME", &format!("'{written}'"));
+        deny_test(&folder, &keys).expect(1, &format!("did you mean `{meant}`?"));
+        let excused = deny_test(&folder, &format!("{keys}, undeclared: ['{written}']"));
+        assert_eq!(excused.expect(0, "1 test passed").err, "");
+    }
+    deny_test(&folder, "principal: 'user:alcie', environment: prd, undeclared: prd").expect(1, "`user:alice`");
+}
+
+#[test]
+fn other_unknown_names_get_a_warning() {
+    let folder = Folder::with_policy(NAMED);
+    for (keys, warning) in [
+        ("principal: 'user:u2'", "principal `user:u2` (list it under `undeclared` if that is meant)"),
+        ("principal: 'user:rob'", "principal `user:rob` (did you mean `user:bob`?"),
+        ("principal: 'user:deployer'", "principal `user:deployer` (did you mean `serviceaccount:deployer`?"),
+        ("scope: /payments/new", "scope `/payments/new`"),
+        ("scope: /payments2", "scope `/payments2`"),
+        ("environment: staging", "environment `staging`"),
+        ("resource_id: basket", "resource id `basket`"),
+        ("groups: [sales]", "group `sales`"),
+        ("attributes: {tier: silver}", "attribute value `silver`"),
+    ] {
+        deny_test(&folder, keys).expect(0, &format!("warning: the policy has no {warning}"));
+    }
+    let json = run(&["test", &folder.path("policy"), "--format=json"]).json();
+    assert_eq!(json["warnings"][0]["message"], "the policy has no attribute value `silver`");
+
+    let known = "environment: [dev, ''], resource_id: [ledger, invoices], owner: 'Group:on-call', groups: [on-call], \
+                 attributes: {tier: gold, zone: europe}, at: 2040-01-01";
+    assert_eq!(deny_test(&folder, known).expect(0, "1 test passed").err, "");
+}
+
 #[test]
 fn no_test_fails_and_a_faulty_one_is_an_error() {
     let folder = Folder::with_policy(&grant("user:a"));
