@@ -17,7 +17,7 @@ const TEXT: Check =
     (|text| !text.is_empty() && text.trim() == text && !text.contains(char::is_control), "text on one line");
 const PORT: Check = (|text| text.parse::<u16>().is_ok_and(|port| port >= 1024), "a port from 1024 to 65535");
 const QUANTITY: Check = (|text| quantity(text).is_some(), "a quantity such as `50m` or `64Mi`");
-const FLAG: Check = (|text| ["true", "false"].contains(&text), "`true` or `false`");
+const FLAG: Check = (|text| boolean(text).is_some(), "`true` or `false`");
 
 /// Each annotation, whether it goes to the sidecar as the flag of that name, and its check.
 const KNOWN: &[(&str, bool, Check)] = &[
@@ -72,6 +72,8 @@ impl<'a> Annotations<'a> {
                 return Err(fault(name, format!("is unknown{}", help.unwrap_or_default())));
             };
             match value.as_str() {
+                // The sidecar's flag takes lower case alone.
+                Some(text) if name == "dry-run" && check(text) => Ok((name, boolean(text).unwrap_or(text))),
                 Some(text) if check(text) => Ok((name, text)),
                 Some(text) => Err(fault(name, format!("is {}; expected {expected}", Quoted(text)))),
                 None => Err(fault(name, "is not text; quote it")),
@@ -94,10 +96,20 @@ impl<'a> Annotations<'a> {
         self.0.get(name).copied()
     }
 
+    /// The number in a port's annotation, or the default.
+    pub fn port(&self, name: &str, default: u16) -> u16 {
+        self.get(name).and_then(|text| text.parse().ok()).unwrap_or(default)
+    }
+
     /// Those that are flags of the sidecar.
     pub fn flags(&self) -> impl Iterator<Item = (&'static str, &'a str)> {
         KNOWN.iter().filter(|(_, is_flag, _)| *is_flag).filter_map(|(name, ..)| Some((*name, self.get(name)?)))
     }
+}
+
+/// `true` or `false` for either word in any case, as templates in Python write them.
+fn boolean(text: &str) -> Option<&'static str> {
+    ["true", "false"].into_iter().find(|word| word.eq_ignore_ascii_case(text))
 }
 
 fn is_object_name(text: &str) -> bool {
@@ -113,18 +125,22 @@ fn is_url(text: &str, schemes: &[&str]) -> bool {
     text.parse::<hyper::Uri>().is_ok_and(|url| url.scheme_str().is_some_and(|scheme| schemes.contains(&scheme)))
 }
 
-/// The value of a positive Kubernetes quantity.
+/// The value of a positive Kubernetes quantity, such as `0.5`, `64Mi` or `129e6`.
 pub(super) fn quantity(text: &str) -> Option<f64> {
+    let text = text.strip_prefix('+').unwrap_or(text);
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
-    let units = [
-        ("m", 1e-3),
-        ("", 1.0),
-        ("k", 1e3),
-        ("M", 1e6),
-        ("G", 1e9),
-        ("Ki", 1024.0),
-        ("Mi", 1_048_576.0),
-        ("Gi", 1_073_741_824.0),
-    ];
-    Some(number.parse::<f64>().ok()? * units.iter().find(|(name, _)| *name == unit)?.1).filter(|value| *value > 0.0)
+    let value = number.parse::<f64>().ok()? * multiplier(unit)?;
+    (value > 0.0 && value.is_finite()).then_some(value)
+}
+
+fn multiplier(unit: &str) -> Option<f64> {
+    let decimal = ["n", "u", "m", "", "k", "M", "G", "T", "P", "E"].into_iter().zip(-3..);
+    let binary = ["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"].into_iter().zip(1..);
+    let decimal = decimal.map(|(name, power)| (name, 1000_f64.powi(power)));
+    let binary = binary.map(|(name, power)| (name, 1024_f64.powi(power)));
+    if let Some((_, multiplier)) = decimal.chain(binary).find(|(name, _)| *name == unit) {
+        return Some(multiplier);
+    }
+    let exponent = unit.strip_prefix(['e', 'E'])?.parse().ok()?;
+    Some(10_f64.powi(exponent))
 }

@@ -105,7 +105,7 @@ fn free_ops_port(spec: &Value, annotations: &Annotations<'_>) -> Result<u64, Str
         .collect();
     let mut port = 0;
     for (name, default) in [("port", 9191), ("ops-port", 9192)] {
-        port = annotations.get(name).and_then(|text| text.parse().ok()).unwrap_or(default);
+        port = annotations.port(name, default).into();
         if taken.contains(&port) {
             return Err(fault(name, format!("must name a free port: {port} is in use in this pod")));
         }

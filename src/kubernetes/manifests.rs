@@ -5,14 +5,14 @@ use serde_json::Value;
 
 use super::Injection;
 use crate::InvalidPolicy;
-use crate::syntax::{Node, Reader, Report, decode};
+use crate::syntax::{Node, Reader, Report, decode_manifest};
 use crate::text::Quoted;
 
 /// The manifests as YAML, and how many pods changed. Values keep their spelling; comments are lost.
 pub(crate) fn inject(injection: &Injection, name: &str, content: &[u8]) -> Result<(String, usize)> {
     let mut report = Report::default();
     let mut documents = Reader::new().read(name, content, &mut report);
-    let objects: Vec<Value> = documents.iter().filter_map(|document| decode(document, &mut report)).collect();
+    let objects: Vec<Value> = documents.iter().filter_map(|document| decode_manifest(document, &mut report)).collect();
     if report.has_errors() {
         return Err(InvalidPolicy { diagnostics: report.finish() }.into());
     }

@@ -81,7 +81,7 @@ impl Injection {
             return Err("the pod has no containers".into());
         }
         let annotations = Annotations::read(pod)?;
-        let address = format!("127.0.0.1:{}", annotations.get("port").unwrap_or("9191"));
+        let address = format!("127.0.0.1:{}", annotations.port("port", 9191));
 
         // This may run again after other webhooks have added containers.
         let (mut patch, mut present) = (Vec::new(), false);

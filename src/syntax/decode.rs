@@ -9,24 +9,37 @@ use std::{fmt, slice};
 use foldhash::HashMap;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 
-use super::Report;
 use super::node::{Node, Value};
 use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID, pack};
+use super::{Report, scalar};
 use crate::text::{Quoted, near_miss};
 
 /// The typed form of a document, unless a part that it cannot do without is wrong.
 pub(crate) fn decode<T: DeserializeOwned>(node: &Node, report: &mut Report<'_>) -> Option<T> {
-    run(node, false, report)
+    run(node, Format::Own, report)
 }
 
 /// Like [`decode`] for another tool's document, in which unknown keys are fine.
 pub(crate) fn decode_foreign<T: DeserializeOwned>(node: &Node, report: &mut Report<'_>) -> Option<T> {
-    run(node, true, report)
+    run(node, Format::Foreign, report)
 }
 
-fn run<T: DeserializeOwned>(node: &Node, foreign: bool, report: &mut Report<'_>) -> Option<T> {
+/// A manifest's values, with the types that Kubernetes gives them.
+pub(crate) fn decode_manifest(node: &Node, report: &mut Report<'_>) -> Option<serde_json::Value> {
+    run(node, Format::Kubernetes, report)
+}
+
+/// Whose rules a document follows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Own,
+    Foreign,
+    Kubernetes,
+}
+
+fn run<T: DeserializeOwned>(node: &Node, format: Format, report: &mut Report<'_>) -> Option<T> {
     let report = RefCell::new(report);
-    let decoder = Decoder { node, key: "", foreign, report: &report };
+    let decoder = Decoder { node, key: "", format, report: &report };
     T::deserialize(decoder).map_err(|error| decoder.give_up(error)).ok()
 }
 
@@ -53,7 +66,7 @@ struct Decoder<'a, 'r, 's> {
     node: &'a Node,
     /// The nearest key above the node.
     key: &'a str,
-    foreign: bool,
+    format: Format,
     report: &'a RefCell<&'r mut Report<'s>>,
 }
 
@@ -109,10 +122,14 @@ impl<'a, 'r, 's> Decoder<'a, 'r, 's> {
 impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
     type Error = Error;
 
-    /// Reads free-form data. A scalar becomes a number or boolean only if that keeps its spelling.
+    /// Reads free-form data. Outside a manifest, a scalar becomes a number or boolean only if that
+    /// keeps its spelling.
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         match &self.node.value {
             _ if self.node.is_null() => visitor.visit_unit(),
+            Value::Bare(text) if self.format == Format::Kubernetes => {
+                de::Deserializer::deserialize_any(scalar::in_manifest(text), visitor).map_err(de::Error::custom)
+            }
             Value::Bare(text) => match (text.parse::<bool>(), text.parse::<i64>()) {
                 (Ok(boolean), _) => visitor.visit_bool(boolean),
                 (_, Ok(number)) if number.to_string() == *text => visitor.visit_i64(number),
@@ -125,7 +142,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        visitor.visit_bool(self.node.boolean().unwrap_or_else(|| {
+        visitor.visit_bool(self.node.text().and_then(scalar::flag).unwrap_or_else(|| {
             self.expected("`true` or `false`", None);
             false
         }))
@@ -298,7 +315,7 @@ impl<'de> MapAccess<'de> for Entries<'_, '_, '_> {
                 let help = format!("it is also on line {line}; join the two");
                 decoder.complain(format!("duplicate key {}", Quoted(key)), Some(help));
             } else if let Some(fields) = self.fields.filter(|fields| !fields.contains(&key)) {
-                if decoder.foreign {
+                if decoder.format == Format::Foreign {
                     decoder.warn_if_misspelled(key, fields);
                     continue;
                 }

@@ -7,6 +7,7 @@ mod encoding;
 mod json;
 mod node;
 mod report;
+mod scalar;
 mod schema;
 mod values;
 #[cfg(feature = "sidecar")]
@@ -15,7 +16,7 @@ mod yaml;
 
 use std::borrow::Cow;
 
-pub(crate) use decode::{decode, decode_foreign};
+pub(crate) use decode::{decode, decode_foreign, decode_manifest};
 pub(crate) use node::Node;
 pub(crate) use report::{Place, Report};
 pub(crate) use schema::{file_schema, nullable_text};

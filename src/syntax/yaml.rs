@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use saphyr_parser::{Event, Marker, Parser, ScalarStyle, ScanError, Tag};
 
 use super::node::{Node, Value};
-use super::{Fault, Place};
+use super::{Fault, Place, scalar};
 use crate::limits;
 use crate::text::{Plain, Quoted};
 
@@ -38,14 +38,17 @@ pub(super) fn parse(text: &str, start: Place, alias_bytes_left: &mut usize) -> R
         let (node, anchor, extent) = match event {
             Event::Scalar(text, style, anchor, tag) => {
                 let extent = Extent { bytes: VALUE_BYTES + text.len(), height: 0 };
-                let tagged_as_text = check_tag(tag.as_deref(), place)? == Some("str");
+                let is_bare = match check_tag(tag.as_deref(), place)? {
+                    Some("str") => false,
+                    // `!!int "80"` is a number in spite of its quotes.
+                    Some("bool" | "int" | "float") if !scalar::in_manifest(&text).is_string() => true,
+                    _ => style == ScalarStyle::Plain,
+                };
                 // An omitted value has no place of its own, so it takes its key's.
                 let omitted = style == ScalarStyle::Plain && text.is_empty() && !open.is_empty();
                 let key = nodes.last().filter(|key| omitted && key.text().is_some());
-                let value = match style {
-                    ScalarStyle::Plain if !tagged_as_text => Value::Bare(text.as_ref().into()),
-                    _ => Value::Quoted(text.as_ref().into()),
-                };
+                let value =
+                    if is_bare { Value::Bare(text.as_ref().into()) } else { Value::Quoted(text.as_ref().into()) };
                 (Node { place: key.map_or(place, |key| key.place), value }, anchor, extent)
             }
             Event::SequenceStart(anchor, tag) | Event::MappingStart(anchor, tag) => {
