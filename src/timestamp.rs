@@ -1,14 +1,169 @@
-//! Times as policies write them, in RFC 3339.
+//! Reads times as people and tools write them, and writes them in RFC 3339.
 
-use std::time::SystemTime;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use time::OffsetDateTime;
-use time::format_description::well_known::Rfc3339;
+use time::format_description::well_known::{Iso8601, Rfc2822, Rfc3339};
+use time::{Duration, OffsetDateTime, UtcOffset};
 
+const SECOND: i128 = 1_000_000_000;
+const HOUR: i128 = 3_600 * SECOND;
+/// The first and last nanosecond of the years 0000 to 9999, counted from 1970.
+const FIRST: i128 = -62_167_219_200 * SECOND;
+const LAST: i128 = 253_402_300_800 * SECOND - 1;
+const LARGEST_OFFSET: i128 = 24 * HOUR - 60 * SECOND;
+
+/// Why a text names no single instant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error("is not a date and time")]
+    Unreadable,
+    #[error("has no time zone")]
+    NoZone,
+    #[error("has a time zone that is not `Z`, `UTC` or an offset")]
+    UnknownZone,
+    #[error("is on the 12-hour clock")]
+    TwelveHours,
+    #[error("does not start with a year of four digits, so its day and month could be either way round")]
+    YearNotFirst,
+    #[error("is a bare number, which could be a date, seconds or milliseconds")]
+    Number,
+    #[error("names a day, time or offset that does not exist")]
+    OutOfRange,
+}
+
+impl Fault {
+    pub fn help(self) -> &'static str {
+        match self {
+            Self::NoZone | Self::UnknownZone => "end it with `Z` for UTC, or with an offset such as `+02:00`",
+            _ => "write it like `2030-01-01T00:00:00Z`",
+        }
+    }
+}
+
+/// The time in UTC. Where its year there is not one of 0000 to 9999, it gets an offset at which it
+/// is, so that [`parse`] gives back every time that it can read.
 pub(crate) fn format(time: SystemTime) -> String {
-    OffsetDateTime::from(time).format(&Rfc3339).unwrap_or_default()
+    let nanoseconds = match time.duration_since(UNIX_EPOCH) {
+        Ok(after) => after.as_nanos() as i128,
+        Err(before) => -(before.duration().as_nanos() as i128),
+    };
+    let shortfall = nanoseconds.clamp(FIRST, LAST) - nanoseconds;
+    let whole_hours = (shortfall.abs() + HOUR - 1) / HOUR * HOUR;
+    let offset = shortfall.signum() * whole_hours.min(LARGEST_OFFSET);
+    format_at_offset((nanoseconds + offset).clamp(FIRST, LAST), offset).unwrap_or_default()
+}
+
+fn format_at_offset(local_nanoseconds: i128, offset_nanoseconds: i128) -> Option<String> {
+    let offset = UtcOffset::from_whole_seconds((offset_nanoseconds / SECOND) as i32).ok()?;
+    let local = OffsetDateTime::from_unix_timestamp_nanos(local_nanoseconds).ok()?;
+    local.replace_offset(offset).format(&Rfc3339).ok()
 }
 
 pub(crate) fn parse(text: &str) -> Option<SystemTime> {
-    OffsetDateTime::parse(text, &Rfc3339).ok().map(Into::into)
+    read(text).ok()
+}
+
+/// Reads a time with a zone, or a date alone, which is the start of that day in UTC.
+pub(crate) fn read(text: &str) -> Result<SystemTime, Fault> {
+    if let Ok(time) = OffsetDateTime::parse(text, &Rfc3339) {
+        return Ok(time.into());
+    }
+    let text = text.trim();
+    read_loosely(&text.to_ascii_uppercase()).or_else(|fault| match fault {
+        Fault::Unreadable => read_other_standards(text).ok_or(fault),
+        _ => Err(fault),
+    })
+}
+
+/// `20300101T000000Z`, and `Tue, 01 Jan 2030 00:00:00 GMT`.
+fn read_other_standards(text: &str) -> Option<SystemTime> {
+    let time = OffsetDateTime::parse(text, &Iso8601::DEFAULT).or_else(|_| OffsetDateTime::parse(text, &Rfc2822));
+    // These standards allow years and offsets that RFC 3339 cannot write.
+    time.ok().filter(|time| time.format(&Rfc3339).is_ok()).map(Into::into)
+}
+
+/// Reads YAML's timestamps and their like, in upper case, by spelling them as RFC 3339 does.
+fn read_loosely(text: &str) -> Result<SystemTime, Fault> {
+    if text.parse::<f64>().is_ok_and(f64::is_finite) {
+        return Err(Fault::Number);
+    }
+    let (date, rest) = split_while(text, |c| c.is_ascii_digit() || "-/.".contains(c));
+    let date = full_date(date)?;
+    if rest.is_empty() {
+        return instant(&format!("{date}T00:00:00Z"));
+    }
+    let rest = rest.strip_prefix('T').unwrap_or(rest).trim_start();
+    let (clock, zone) = split_while(rest, |c| c.is_ascii_digit() || ":.,".contains(c));
+    let clock = full_clock(clock).ok_or(Fault::Unreadable)?;
+    let zone = full_zone(zone.trim_start())?;
+    // ISO 8601's end of a day.
+    if clock == "24:00:00" {
+        let start = OffsetDateTime::parse(&format!("{date}T00:00:00{zone}"), &Rfc3339).ok();
+        return start.and_then(|start| start.checked_add(Duration::DAY)).map(Into::into).ok_or(Fault::OutOfRange);
+    }
+    instant(&format!("{date}T{clock}{zone}"))
+}
+
+fn instant(rfc_3339: &str) -> Result<SystemTime, Fault> {
+    OffsetDateTime::parse(rfc_3339, &Rfc3339).map(Into::into).map_err(|_| Fault::OutOfRange)
+}
+
+fn split_while(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
+    text.split_at(text.find(|c| !belongs(c)).unwrap_or(text.len()))
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn is_one_or_two_digits(text: &str) -> bool {
+    text.len() <= 2 && is_digits(text)
+}
+
+/// `2030/1/2` as `2030-01-02`.
+fn full_date(date: &str) -> Result<String, Fault> {
+    let parts: Vec<_> = date.split(['-', '/', '.']).collect();
+    match parts[..] {
+        [first, _, _] if is_one_or_two_digits(first) => Err(Fault::YearNotFirst),
+        [year, month, day] if year.len() == 4 && is_one_or_two_digits(month) && is_one_or_two_digits(day) => {
+            Ok(format!("{year}-{month:0>2}-{day:0>2}"))
+        }
+        _ => Err(Fault::Unreadable),
+    }
+}
+
+/// `9:30` as `09:30:00`.
+fn full_clock(clock: &str) -> Option<String> {
+    let (hour, rest) = clock.split_once(':')?;
+    let (minute, seconds) = rest.split_once(':').unwrap_or((rest, "00"));
+    let seconds = seconds.replace(',', ".");
+    let (second, fraction) = seconds.split_once('.').unwrap_or((&seconds, "0"));
+    let is_pair = |text: &str| text.len() == 2 && is_digits(text);
+    let is_clock = is_one_or_two_digits(hour) && is_pair(minute) && is_pair(second) && is_digits(fraction);
+    is_clock.then(|| format!("{hour:0>2}:{minute}:{seconds}"))
+}
+
+/// `UTC` as `Z`, and `-5`, `-0500` or `UTC-5` as `-05:00`.
+fn full_zone(zone: &str) -> Result<String, Fault> {
+    match zone {
+        "" => return Err(Fault::NoZone),
+        "Z" | "UTC" | "GMT" => return Ok("Z".into()),
+        _ if zone.starts_with("AM") || zone.starts_with("PM") => return Err(Fault::TwelveHours),
+        _ => {}
+    }
+    let zone = zone.strip_prefix("UTC").or(zone.strip_prefix("GMT")).unwrap_or(zone);
+    let (offset, name) = split_while(zone, |c| c.is_ascii_digit() || "+-:".contains(c));
+    // Go and Java add the zone's name, as in `+0100 CET` and `+01:00[Europe/Paris]`.
+    let is_go_name = name.strip_prefix(' ').is_some_and(|name| name.bytes().all(|byte| byte.is_ascii_uppercase()));
+    let is_java_name = name.starts_with('[') && name.ends_with(']');
+    let digits = offset.strip_prefix(['+', '-']).ok_or(Fault::UnknownZone)?;
+    let (hours, minutes) = match digits.split_once(':') {
+        Some(parts) => parts,
+        None if digits.len() == 4 => digits.split_at(2),
+        None => (digits, "00"),
+    };
+    if !(name.is_empty() || is_go_name || is_java_name) || !is_one_or_two_digits(hours) {
+        return Err(Fault::UnknownZone);
+    }
+    Ok(format!("{}{hours:0>2}:{minutes}", &offset[..1]))
 }

@@ -1,5 +1,7 @@
 //! The ways in which people and tools save a policy. Each means the same, or is a clear error.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use scopegate::{Query, Sources};
 
 use crate::{MODEL, can_view, compiled, errors, with_model};
@@ -118,4 +120,116 @@ fn an_invisible_character_cannot_make_a_disabled_flag_miss() {
         let decision = snapshot.check(&Query::new(&format!("user:{id}"), "catalog:view", "/")).unwrap();
         assert_eq!(decision.reason(), scopegate::Reason::PrincipalDisabled);
     }
+}
+
+/// A binding for `user:a` with one more key.
+fn binding_with(key: &str, value: &str) -> Sources {
+    with_model(format!("bindings:\n- role: viewer\n  principals: ['user:a']\n  scope: /\n  {key}: {value}"))
+}
+
+fn shown_expiry(written: &str) -> String {
+    compiled(&binding_with("expires", written)).bindings("/").unwrap()[0].expires.clone().unwrap()
+}
+
+#[test]
+fn booleans_are_read_in_every_usual_spelling() {
+    for word in ["true", "True", "TRUE", "yes", "Yes", "ON", "y", "1", "'true'", "!!bool 'yes'"] {
+        assert!(!can_view(&compiled(&binding_with("disabled", word)), "user:a"), "{word}");
+    }
+    for word in ["false", "False", "no", "NO", "off", "N", "0", "\"false\""] {
+        assert!(can_view(&compiled(&binding_with("disabled", word)), "user:a"), "{word}");
+    }
+    for word in ["", "''", "null", "2", "ture", "[true]"] {
+        assert!(errors(&binding_with("disabled", word))[0].message.starts_with("expected `true` or `false`"), "{word}");
+    }
+}
+
+#[test]
+fn times_are_read_in_every_usual_spelling() {
+    for written in [
+        "2040-03-02",
+        "2040/3/2",
+        "2040-03-02t00:00:00z",
+        "2040-03-02 00:00:00Z",
+        "2040-03-02T00:00Z",
+        "2040-03-02 0:00 utc",
+        "' 2040-03-02T00:00:00Z '",
+        "2040-3-1  19:00:00.00 -5",
+        "!!timestamp 2040-03-02 05:30:00 +05:30",
+        "2040-03-02T05:30:00,000+0530",
+        "2040-03-02 02:00:00+02",
+        "2040-03-02 02:00 GMT+2",
+        "2040-03-02 01:00:00 +0100 CET",
+        "2040-03-02T01:00+01:00[Europe/Paris]",
+        "2040-03-01T24:00:00Z",
+        "20400302T000000Z",
+        "Fri, 02 Mar 2040 00:00:00 GMT",
+    ] {
+        assert_eq!(shown_expiry(written), "2040-03-02T00:00:00Z", "{written}");
+    }
+}
+
+#[test]
+fn a_doubtful_time_is_an_error_that_names_the_doubt() {
+    for (written, cause) in [
+        ("2040-03-02T00:00:00", "has no time zone"),
+        ("2040-03-02 09:00 IST", "a time zone that is not"),
+        ("2040-03-02 09:00 +530", "a time zone that is not"),
+        ("2040-03-02 9:00 pm UTC", "12-hour clock"),
+        ("02/03/2040", "day and month"),
+        ("2.3.2040 09:00Z", "day and month"),
+        ("2214259200", "bare number"),
+        ("2041-02-29", "does not exist"),
+        ("2040-03-02T25:00:00Z", "does not exist"),
+        ("never", "is not a date and time"),
+    ] {
+        let found = errors(&binding_with("expires", written));
+        assert!(found[0].message.contains(cause) && found[0].help.is_some(), "{found:?}");
+    }
+}
+
+#[test]
+fn times_at_the_ends_of_the_calendar_are_shown_exactly() {
+    for written in [
+        "9999-12-31T23:59:59-08:00",
+        "9999-12-31T23:59:59.999999999-23:59",
+        "9999-12-31T23:59:59Z",
+        "0000-01-01T00:00:00+23:59",
+        "0000-01-01T00:00:00Z",
+        "1969-12-31T23:59:59.5Z",
+    ] {
+        assert_eq!(shown_expiry(written), written);
+    }
+    assert_eq!(shown_expiry("2016-12-31T23:59:60Z"), "2016-12-31T23:59:59.999999999Z");
+
+    let far = compiled(&binding_with("expires", "9999-12-31T23:59:59-08:00"));
+    let end = UNIX_EPOCH + Duration::from_secs(253_402_329_599);
+    let query = Query::new("user:a", "catalog:view", "/");
+    assert!(far.check(&query.at(end - Duration::from_secs(1))).unwrap().allowed());
+    assert!(far.explain(&query.at(end)).unwrap().to_string().contains("expired at 9999-12-31T23:59:59-08:00"));
+    assert!(compiled(&with_model("")).diff(&far).to_string().contains("9999-12-31T23:59:59-08:00"));
+}
+
+#[test]
+fn the_guard_tells_far_times_apart() {
+    let policy = |more: &str| {
+        compiled(&with_model(format!(
+            "administration: {{bindings: 'catalog:view'}}
+bindings:
+- {{role: viewer, principals: ['user:admin'], scope: /, expires: '9999-12-31T23:59:59-08:00'}}
+{more}"
+        )))
+    };
+    let may_grant_until = |end: &str| {
+        let new = policy(&format!("- {{role: viewer, principals: ['user:b'], scope: /, expires: '{end}'}}"));
+        policy("").guard(&new, "user:admin", &[]).unwrap().allowed
+    };
+    assert!(may_grant_until("9999-12-31T23:59:59-08:00"));
+    assert!(!may_grant_until("9999-12-31T23:59:59-09:00"));
+}
+
+#[test]
+fn the_version_may_be_written_as_a_float() {
+    assert!(compiled(&with_model("version: 1.0")).warnings().is_empty());
+    assert_eq!(errors(&with_model("version: 1.1"))[0].message, "unknown format version `1.1`");
 }

@@ -94,3 +94,46 @@ fn help_names_each_flags_variable() {
     run(&["publish", "--help"]).expect(0, "SCOPEGATE_PUBLISH_MIN_REVISION");
     run(&[]).expect(2, "Usage:");
 }
+
+#[test]
+fn a_review_shows_an_expiry_beyond_the_year_9999_in_utc() {
+    let folder = Folder::with_policy(&format!("{}    expires: 9999-12-31T23:59:59-08:00\n", grant("user:a")));
+    run(&["review", &folder.path("policy")]).expect(0, ",9999-12-31T23:59:59-08:00,");
+}
+
+/// Injects into a labelled pod, with more annotations and more keys in its `spec`.
+fn inject(annotations: &str, spec: &str) -> crate::harness::Run {
+    let pod = format!(
+        "kind: Pod
+metadata:
+  labels: {{scopegate.io/inject: 'true'}}
+  annotations: {{scopegate.io/policy-configmap: p, {annotations}}}
+spec: {{<<: {{containers: [{{name: app}}]}}, {spec}}}"
+    );
+    let folder = Folder::new();
+    run(&["inject", &folder.write("pod.yaml", pod)])
+}
+
+#[test]
+fn inject_reads_values_as_kubernetes_does() {
+    for word in ["true", "True", "TRUE", "yes", "On", "y", "!!bool 'true'"] {
+        inject("", &format!("hostNetwork: {word}")).expect(2, "shares the node's loopback");
+    }
+    for word in ["False", "no", "OFF"] {
+        inject("", &format!("hostNetwork: {word}")).expect(0, &format!("hostNetwork: {word}\n"));
+    }
+    let with_port = |port| inject("", &format!("containers: [{{name: app, ports: [{{containerPort: {port}}}]}}]"));
+    for port in ["9191", "+9191", "9_191", "0x23E7", "021747", "0o21747", "9191.0", "9.191e3", "!!int '9191'"] {
+        with_port(port).expect(2, "9191 is in use");
+    }
+    with_port("!!int '80'").expect(0, "containerPort: 80\n");
+    inject("", "volumes: [{name: v, secret: {defaultMode: 0440}}]").expect(0, "defaultMode: 0440\n");
+    for unquoted in ["1e3", "0x1F", "no"] {
+        inject(&format!("scopegate.io/service: {unquoted}"), "").expect(2, "is not text; quote it");
+    }
+
+    inject("scopegate.io/dry-run: 'False'", "").expect(0, "value: \"false\"");
+    inject("scopegate.io/port: '+09000'", "").expect(0, "\"127.0.0.1:9000\"");
+    inject("scopegate.io/memory-request: '129e6', scopegate.io/memory-limit: 1Ti", "").expect(0, "1Ti");
+    inject("scopegate.io/memory-limit: '1e3'", "").expect(2, "below the request");
+}
