@@ -6,11 +6,12 @@ use serde_json::Value;
 use crate::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
 use crate::entity::Dialect;
 use crate::feed::{Assembly, updates};
+use crate::inspect::groups::Directory;
 use crate::names::{Kind, is_within, scope_depth};
 use crate::routing::{Path, PathPattern, Route, Routes, Target, Template};
 use crate::sidecar::{paging, wire};
 use crate::syntax::{Node, Place, Reader, Report};
-use crate::{Query, Sources, limits};
+use crate::{Query, Snapshot, Sources, limits, timestamp};
 
 /// Runs the target with this name, and returns whether there is one.
 pub fn run(target: &str, input: &[u8]) -> bool {
@@ -38,8 +39,49 @@ fn policy(name: &str, input: &[u8]) {
             let rewritten = documents.iter().map(Node::to_yaml).collect::<Vec<_>>().join("---\n");
             let again = crate::compile(&Sources::new().with("p.yaml", rewritten.as_str()));
             assert!(again.is_ok_and(|again| snapshot.diff(&again).is_empty()), "{rewritten}");
+            report_on(&snapshot);
         }
     }
+}
+
+/// How many principals, permissions and scopes of one policy are asked about.
+const NAMES_ASKED: usize = 3;
+
+/// Every report on a valid policy can be made and printed, and each of its times reads back as it is shown.
+fn report_on(snapshot: &Snapshot) {
+    let policy = &snapshot.policy;
+    for end in policy.bindings.iter().filter_map(|binding| binding.expires) {
+        assert_eq!(timestamp::parse(&timestamp::format(end)), Some(end));
+    }
+    let mut printed: Vec<_> = snapshot.warnings().iter().map(ToString::to_string).collect();
+    assert_eq!(snapshot.review(|_| Ok::<_, ()>(())), Ok(()));
+    let directory = Directory::new(snapshot);
+    printed.extend(policy.groups.ids().map(|id| directory.page(id).to_string()));
+
+    let principals: Vec<_> = policy.principals.names().take(NAMES_ASKED).chain(["user:stranger"]).collect();
+    if let Ok(empty) = crate::compile(&Sources::new().with("p.yaml", "version: 1")) {
+        for (old, new) in [(&empty, snapshot), (snapshot, &empty)] {
+            printed.push(old.diff(new).to_string());
+            printed.extend(old.guard(new, principals[0], &[]).map(|judgement| judgement.markdown()));
+        }
+    }
+    for scope in policy.scopes.names().take(NAMES_ASKED) {
+        printed.extend(snapshot.bindings(scope).into_iter().flatten().map(|binding| binding.limits()));
+        for permission in policy.permissions.names().take(NAMES_ASKED) {
+            for principal in &principals {
+                printed.extend(ask(snapshot, &Query::new(principal, permission, scope)));
+            }
+        }
+    }
+    assert!(printed.iter().all(|text| !text.contains('\u{1b}')));
+}
+
+/// A query's explanation. Its lists can be made too.
+fn ask(snapshot: &Snapshot, query: &Query<'_>) -> Option<String> {
+    let explanation = snapshot.explain(query).ok()?;
+    assert!(snapshot.filter(query).is_ok() && snapshot.principals(query).is_ok());
+    assert!(snapshot.permissions(query).is_ok() && snapshot.resources(query).is_ok());
+    Some(explanation.to_string())
 }
 
 /// The cursor that follows the JSON parser keeps up with it, so each value is the one that was written.
@@ -157,5 +199,30 @@ mod tests {
         {
             assert!(super::run(target.file_name().to_str().unwrap(), &std::fs::read(file.path()).unwrap()));
         }
+    }
+
+    /// Values at the edges of what the readers take, as YAML.
+    const EXTREMES: &str = r#"0000-01-01 9999-12-31T23:59:59-08:00 9999-12-31T24:00:00Z 9999-12-30T24:00-23:59
+        0000-01-01T00:00+01 2016-12-31T23:59:60Z -0001-01-01T00:00:00Z +099999-01-01T00:00:00Z 9999-W52-7T00:00Z
+        20300101T235959.99999999999999999999Z 2030-01-01T00:00+é1 2030-01-01é00:00Z 18446744073709551616 -1 1e-999 off
+        é "İ:ß" /é "user:İ" "group:=€" "ǅ:*" "*" "" "{é" "`" "\e" [] {} ~"#;
+
+    #[test]
+    fn no_extreme_value_in_any_place_of_a_policy_panics() {
+        let seed = std::fs::read_to_string("fuzz/seeds/policy/extremes").unwrap();
+        let document = &super::Reader::new().read("p.yaml", seed.as_bytes(), &mut super::Report::default())[0];
+        let block_style = document.to_yaml();
+        let lines: Vec<_> = block_style.lines().collect();
+        let mut valid = 0;
+        for (index, line) in lines.iter().enumerate() {
+            let Some(value_at) = line.rfind(": ").or(line.rfind("- ")) else { continue };
+            for value in EXTREMES.split_whitespace() {
+                let changed = format!("{}{value}", &line[..value_at + 2]);
+                let policy = [&lines[..index], &[&changed], &lines[index + 1..]].concat().join("\n");
+                valid += usize::from(crate::compile(&crate::Sources::new().with("p.yaml", policy.as_str())).is_ok());
+                super::policy("p.yaml", policy.as_bytes());
+            }
+        }
+        assert!(valid > 100, "{valid}");
     }
 }
