@@ -20,6 +20,12 @@ pub(crate) fn has_invisible(text: &str) -> bool {
     !text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && mark_invisible(text).any(|(_, invisible)| invisible)
 }
 
+/// Whether the text has a letter and a separate accent where keyboards type one character, as file
+/// names on macOS do. The two spellings look the same.
+pub(crate) fn is_decomposed(text: &str) -> bool {
+    !text.is_ascii() && !unicode_normalization::is_nfc(text)
+}
+
 /// Controls, line separators, and Unicode's `Default_Ignorable_Code_Point`.
 fn is_formatting(c: char) -> bool {
     c.is_control()

@@ -7,6 +7,7 @@
 use std::collections::BTreeSet;
 
 use strsim::osa_distance;
+use unicode_normalization::UnicodeNormalization as _;
 
 /// Longer names are not compared.
 const LONGEST_NAME: usize = 120;
@@ -68,11 +69,11 @@ fn may_be_near(given: &str, candidate: &str) -> bool {
     surplus.iter().map(|count| count.unsigned_abs()).sum::<usize>() <= 2 * MOST_SLIPS
 }
 
-/// The words of a name in lower case. Punctuation ends one, and so does a capital after a small letter.
+/// The words of a name in lower case, with accents composed. Punctuation ends one, and so does a capital after a small letter.
 fn words(name: &str) -> Vec<String> {
     let mut spaced = String::with_capacity(name.len());
     let mut after_small_letter = false;
-    for c in name.chars() {
+    for c in name.nfc() {
         let is_separator = c.is_ascii_punctuation() || c.is_whitespace();
         if is_separator || (after_small_letter && c.is_uppercase()) {
             spaced.push(' ');
@@ -184,7 +185,7 @@ mod tests {
         let typos = "catalog:veiw catalog:view, catlog:veiw catalog:view, Catalog:View catalog:view, prd prod, \
             catalog.view catalog:view, catalogview catalog:view, job:rum job:run, resourceGroups resource_groups, \
             resourcegrups resource_groups, enviromnet environment, veiwr viewer, GTE GET, aq qa, /paymnts/api \
-            /payments/api, wso2-ipc wso2-icp, wso-icp wso2-icp, orgidentifer orgIdentifier, équpie équipe, ÉTÉ été";
+            /payments/api, wso2-ipc wso2-icp, wso-icp wso2-icp, orgidentifer orgIdentifier, équpie équipe, ÉTÉ été, zoe\u{308} zoë";
         for (given, meant) in pairs(typos) {
             assert_eq!(near_miss(given, ["other", meant]), Some(meant), "{given}");
         }

@@ -90,6 +90,12 @@ fn what_pasting_leaves_behind_is_named() {
         ("p.json", format!("```json\n{JSON}\n```"), "remove the Markdown fence on line 1"),
         ("p.yaml", CLEAN.replace("role: ", "role:\u{a0}"), "line 2 has a no-break space where a plain one belongs"),
         ("p.yaml", CLEAN.replace("  - ", "\t- "), "indent with spaces, not tabs"),
+        (
+            "p.yaml",
+            CLEAN.replace("    scope", "\tscope").replace("[\"user:zoë\"]", "a"),
+            "indent with spaces, not tabs",
+        ),
+        ("p.yaml", format!("// exported\n{CLEAN}"), "remove the `//` comment on line 1"),
         ("p.json", format!("// exported\n{JSON}"), "JSON has no comments; remove it, or use YAML"),
     ];
     for (name, text, help) in cases {
@@ -232,4 +238,10 @@ bindings:
 fn the_version_may_be_written_as_a_float() {
     assert!(compiled(&with_model("version: 1.0")).warnings().is_empty());
     assert_eq!(errors(&with_model("version: 1.1"))[0].message, "unknown format version `1.1`");
+}
+
+#[test]
+fn a_decomposed_accent_cannot_make_a_disabled_flag_miss_in_silence() {
+    let snapshot = compiled(&with_model("principals: [{id: 'user:zoe\u{308}', disabled: true}]"));
+    assert!(snapshot.warnings()[0].message.contains("accent as a separate character"));
 }
