@@ -4,6 +4,7 @@ use std::io::{self, Read as _, Write as _};
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
+use serde::de::IgnoredAny;
 
 use super::Outcome;
 use crate::kubernetes::{Injection, manifests};
@@ -27,13 +28,16 @@ impl Inject {
             _ => std::fs::File::open(&self.file).and_then(|mut file| file.read_to_end(&mut content)),
         };
         read.with_context(|| format!("cannot read `{name}`"))?;
-        let (yaml, changed) = manifests::inject(&self.injection, &name, &content)?;
+        // YAML does not read all of JSON's escapes, and standard input has no name to tell which it is.
+        let is_piped_json = name == "-" && serde_json::from_slice::<IgnoredAny>(&content).is_ok();
+        let name = if is_piped_json { "stdin.json" } else { &name };
+        let (yaml, changed) = manifests::inject(&self.injection, name, &content)?;
         io::stdout().write_all(yaml.as_bytes())?;
         if changed == 0 {
             writeln!(
                 io::stderr(),
                 "nothing changed: each pod lacks the label `scopegate.io/inject: \"true\"` \
-                 or has a container named `scopegate`"
+                 or has a container named `scopegate`, or its workload is of a kind that is not built into Kubernetes"
             )?;
         }
         Ok(Outcome::Yes)

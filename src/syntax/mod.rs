@@ -29,6 +29,14 @@ pub(crate) fn is_json(name: &str) -> bool {
     name.to_ascii_lowercase().ends_with(".json")
 }
 
+/// A file's text with `\n` line ends, if it is UTF-8, or UTF-16 with a byte-order mark.
+pub(crate) fn text_of_file(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+    match encoding::decode(bytes, Place { file: 0, line: 1, column: 1 }) {
+        (text, None) => Ok(text),
+        (_, Some(fault)) => Err(format!("line {}: {}", fault.place.line, fault.message)),
+    }
+}
+
 /// Turns files into documents, within the limits that a policy's files share.
 pub(crate) struct Reader {
     bytes_left: usize,
@@ -101,6 +109,7 @@ impl Fault {
         let before = text.lines().take(self.place.line as usize).zip(1..);
         let cause = before.filter(|_| self.help.is_none()).filter_map(|(line, number)| match line {
             _ if line.starts_with("```") => Some(format!("remove the Markdown fence on line {number}")),
+            _ if line.trim_start().starts_with("// ") => Some(format!("remove the `//` comment on line {number}")),
             _ if line.contains(":\u{a0}") || line.trim_start_matches([' ', '-']).starts_with('\u{a0}') => {
                 Some(format!("line {number} has a no-break space where a plain one belongs"))
             }

@@ -155,7 +155,9 @@ fn syntax_fault(text: &str, start: Place, error: &ScanError) -> Fault {
     let fault = Fault::new(place, format!("invalid YAML: {}", Plain(error.info())));
     if word.starts_with('*') {
         fault.help(format!("YAML reads a leading `*` as an alias; quote it: {}", Quoted(&format!("\"{word}\""))))
-    } else if line.trim_start_matches(' ').starts_with('\t') {
+    } else if word == "-" && error.info().contains("plain scalar") {
+        fault.help("quote it: `\"-\"`")
+    } else if line.trim_start_matches(' ').starts_with('\t') || error.info().contains("found a tab") {
         fault.help("indent with spaces, not tabs")
     } else {
         fault

@@ -193,6 +193,10 @@ items:
         self.assertEqual(self.inject(once), once)
         self.assertIn("-:2:1: error: duplicate key", self.inject("kind: a\nkind: b", code=2))
 
+    def test_piped_json_may_have_any_escape(self):
+        config = {"kind": "ConfigMap", "data": {"status": "🎨"}}
+        self.assertEqual(yaml.safe_load(self.inject(json.dumps(config))), config)
+
     def test_the_shipped_manifests_are_valid(self):
         plain, labelled = ((ROOT / f"deploy/kubernetes/{name}.yaml").read_text() for name in ["sidecar", "injected"])
         feed = labelled.replace("policy-configmap: catalog-policy", "feed: https://control.example")
