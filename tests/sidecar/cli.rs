@@ -1,8 +1,11 @@
 //! `validate` and `check`, and what all commands share.
 
+use scopegate::api::ListBindingsRequest;
+use scopegate::api::query_service_client::QueryServiceClient;
 use serde_json::json;
+use sha2::{Digest as _, Sha256};
 
-use crate::harness::{Folder, Run, Sidecar, command, grant, run};
+use crate::harness::{Folder, Run, Sidecar, block_on, command, grant, run};
 
 #[test]
 fn check_gives_the_same_answers_locally_and_from_a_server() {
@@ -96,13 +99,31 @@ fn help_names_each_flags_variable() {
 }
 
 #[test]
-fn a_review_shows_an_expiry_beyond_the_year_9999_in_utc() {
+fn an_expiry_in_the_year_10000_in_utc_is_reviewed_and_listed() {
     let folder = Folder::with_policy(&format!("{}    expires: 9999-12-31T23:59:59-08:00\n", grant("user:a")));
     run(&["review", &folder.path("policy")]).expect(0, ",9999-12-31T23:59:59-08:00,");
+
+    let sidecar = Sidecar::start(&["--policy", &folder.path("policy")]);
+    let listed = block_on(async {
+        let mut client = QueryServiceClient::connect(format!("http://{}", sidecar.address)).await.unwrap();
+        client.list_bindings(ListBindingsRequest { scope: "/".into(), ..Default::default() }).await.unwrap()
+    });
+    assert_eq!(listed.get_ref().bindings[0].expires, "9999-12-31T23:59:59-08:00");
+}
+
+#[test]
+fn checksums_are_read_as_windows_writes_them() {
+    let folder = Folder::new();
+    folder.write("p.yaml", "version: 1");
+    let sums = format!("\u{feff}{}  p.yaml \r\n", hex::encode(Sha256::digest("version: 1")));
+    folder.write("SHA256SUMS", sums.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    run(&["validate", &folder.path("")]).expect(0, "valid");
+    folder.write("p.yaml", "version: 1 ");
+    run(&["validate", &folder.path("")]).expect(2, "another checksum");
 }
 
 /// Injects into a labelled pod, with more annotations and more keys in its `spec`.
-fn inject(annotations: &str, spec: &str) -> crate::harness::Run {
+fn inject(annotations: &str, spec: &str) -> Run {
     let pod = format!(
         "kind: Pod
 metadata:
@@ -136,4 +157,13 @@ fn inject_reads_values_as_kubernetes_does() {
     inject("scopegate.io/port: '+09000'", "").expect(0, "\"127.0.0.1:9000\"");
     inject("scopegate.io/memory-request: '129e6', scopegate.io/memory-limit: 1Ti", "").expect(0, "1Ti");
     inject("scopegate.io/memory-limit: '1e3'", "").expect(2, "below the request");
+}
+
+#[test]
+fn a_tree_of_any_depth_is_printed() {
+    let chain: String = (1..33_000).map(|number| format!("- {{id: g{number}, parent: g{}}}\n", number - 1)).collect();
+    let folder = Folder::new();
+    let policy = folder.write("p.yaml", format!("groups:\n- {{id: g0}}\n{chain}"));
+    let tree = run(&["groups", "--policy", &policy, "tree"]);
+    assert_eq!((tree.code, tree.out.lines().count()), (0, 33_000), "{}", tree.err);
 }
