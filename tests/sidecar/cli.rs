@@ -1,8 +1,11 @@
 //! `validate` and `check`, and what all commands share.
 
+use scopegate::api::ListBindingsRequest;
+use scopegate::api::query_service_client::QueryServiceClient;
 use serde_json::json;
+use sha2::{Digest as _, Sha256};
 
-use crate::harness::{Folder, Run, Sidecar, command, grant, run};
+use crate::harness::{Folder, Run, Sidecar, block_on, command, grant, run};
 
 #[test]
 fn check_gives_the_same_answers_locally_and_from_a_server() {
@@ -93,4 +96,74 @@ fn help_names_each_flags_variable() {
     run(&["admin", "--help"]).expect(0, "SCOPEGATE_ADMIN_DRY_RUN");
     run(&["publish", "--help"]).expect(0, "SCOPEGATE_PUBLISH_MIN_REVISION");
     run(&[]).expect(2, "Usage:");
+}
+
+#[test]
+fn an_expiry_in_the_year_10000_in_utc_is_reviewed_and_listed() {
+    let folder = Folder::with_policy(&format!("{}    expires: 9999-12-31T23:59:59-08:00\n", grant("user:a")));
+    run(&["review", &folder.path("policy")]).expect(0, ",9999-12-31T23:59:59-08:00,");
+
+    let sidecar = Sidecar::start(&["--policy", &folder.path("policy")]);
+    let listed = block_on(async {
+        let mut client = QueryServiceClient::connect(format!("http://{}", sidecar.address)).await.unwrap();
+        client.list_bindings(ListBindingsRequest { scope: "/".into(), ..Default::default() }).await.unwrap()
+    });
+    assert_eq!(listed.get_ref().bindings[0].expires, "9999-12-31T23:59:59-08:00");
+}
+
+#[test]
+fn checksums_are_read_as_windows_writes_them() {
+    let folder = Folder::new();
+    folder.write("p.yaml", "version: 1");
+    let sums = format!("\u{feff}{}  p.yaml \r\n", hex::encode(Sha256::digest("version: 1")));
+    folder.write("SHA256SUMS", sums.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    run(&["validate", &folder.path("")]).expect(0, "valid");
+    folder.write("p.yaml", "version: 1 ");
+    run(&["validate", &folder.path("")]).expect(2, "another checksum");
+}
+
+/// Injects into a labelled pod, with more annotations and more keys in its `spec`.
+fn inject(annotations: &str, spec: &str) -> Run {
+    let pod = format!(
+        "kind: Pod
+metadata:
+  labels: {{scopegate.io/inject: 'true'}}
+  annotations: {{scopegate.io/policy-configmap: p, {annotations}}}
+spec: {{<<: {{containers: [{{name: app}}]}}, {spec}}}"
+    );
+    let folder = Folder::new();
+    run(&["inject", &folder.write("pod.yaml", pod)])
+}
+
+#[test]
+fn inject_reads_values_as_kubernetes_does() {
+    for word in ["true", "True", "TRUE", "yes", "On", "y", "!!bool 'true'"] {
+        inject("", &format!("hostNetwork: {word}")).expect(2, "shares the node's loopback");
+    }
+    for word in ["False", "no", "OFF"] {
+        inject("", &format!("hostNetwork: {word}")).expect(0, &format!("hostNetwork: {word}\n"));
+    }
+    let with_port = |port| inject("", &format!("containers: [{{name: app, ports: [{{containerPort: {port}}}]}}]"));
+    for port in ["9191", "+9191", "9_191", "0x23E7", "021747", "0o21747", "9191.0", "9.191e3", "!!int '9191'"] {
+        with_port(port).expect(2, "9191 is in use");
+    }
+    with_port("!!int '80'").expect(0, "containerPort: 80\n");
+    inject("", "volumes: [{name: v, secret: {defaultMode: 0440}}]").expect(0, "defaultMode: 0440\n");
+    for unquoted in ["1e3", "0x1F", "no"] {
+        inject(&format!("scopegate.io/service: {unquoted}"), "").expect(2, "is not text; quote it");
+    }
+
+    inject("scopegate.io/dry-run: 'False'", "").expect(0, "value: \"false\"");
+    inject("scopegate.io/port: '+09000'", "").expect(0, "\"127.0.0.1:9000\"");
+    inject("scopegate.io/memory-request: '129e6', scopegate.io/memory-limit: 1Ti", "").expect(0, "1Ti");
+    inject("scopegate.io/memory-limit: '1e3'", "").expect(2, "below the request");
+}
+
+#[test]
+fn a_tree_of_any_depth_is_printed() {
+    let chain: String = (1..33_000).map(|number| format!("- {{id: g{number}, parent: g{}}}\n", number - 1)).collect();
+    let folder = Folder::new();
+    let policy = folder.write("p.yaml", format!("groups:\n- {{id: g0}}\n{chain}"));
+    let tree = run(&["groups", "--policy", &policy, "tree"]);
+    assert_eq!((tree.code, tree.out.lines().count()), (0, 33_000), "{}", tree.err);
 }
