@@ -128,8 +128,10 @@ impl Admin {
             Action::Disable { principal } => edit(Operation::Disable, principal),
             Action::Enable { principal } => edit(Operation::Enable, principal),
             Action::SyncGroups { file } => {
-                let definition = std::fs::read_to_string(&file)
-                    .with_context(|| format!("cannot read `{}` as UTF-8", file.display()))?;
+                let cannot_read = || format!("cannot read `{}`", file.display());
+                let bytes = std::fs::read(&file).with_context(cannot_read)?;
+                let text = crate::syntax::text_of_file(&bytes).map_err(anyhow::Error::msg).with_context(cannot_read)?;
+                let definition = text.into_owned();
                 Edit { definition, ..edit(Operation::Sync, String::new()) }
             }
             Action::Show { view, parameters } => {

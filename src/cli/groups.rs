@@ -14,6 +14,9 @@ use crate::inspect::groups::{Directory, GroupPage, GroupSummary};
 use crate::snapshot::{GroupId, Id};
 use crate::text::{Plain, Quoted};
 
+/// Groups that are nested deeper are indented no further. Formatting panics on a width over 65,535.
+const DEEPEST_INDENT: usize = 200;
+
 /// Search groups, show one, or print their tree
 #[derive(clap::Args)]
 pub(super) struct Groups {
@@ -89,9 +92,13 @@ fn tree(directory: &Directory<'_>, format: TreeFormat) -> Result<String> {
         // A group with several parents has its own children listed under the first.
         let (group, children, first) = (directory.summary(id), directory.children(id), seen.insert(id));
         match format {
-            TreeFormat::Text => {
-                writeln!(text, "{:indent$}{group}{}", "", if first { "" } else { " (see above)" }, indent = 2 * depth)?
-            }
+            TreeFormat::Text => writeln!(
+                text,
+                "{:indent$}{group}{}",
+                "",
+                if first { "" } else { " (see above)" },
+                indent = 2 * depth.min(DEEPEST_INDENT)
+            )?,
             TreeFormat::Json if first => {
                 let children: Vec<_> = children.iter().map(|child| directory.summary(*child)).collect();
                 entries.push(json!({"group": group, "parent_of": children}));

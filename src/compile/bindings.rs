@@ -173,11 +173,10 @@ fn alike(policy: &Policy) -> Vec<BindingId> {
 
 impl Report<'_> {
     pub fn time(&mut self, text: &Text) -> Option<SystemTime> {
-        let time = timestamp::parse(text);
-        if time.is_none() {
-            self.error(text.place, format!("{} is not a date and time with a time zone", Quoted(text)))
-                .help("write it like `2030-01-01T00:00:00Z`");
+        let time = timestamp::read(text);
+        if let Err(fault) = time {
+            self.error(text.place, format!("{} {fault}", Quoted(text))).help(fault.help());
         }
-        time
+        time.ok()
     }
 }

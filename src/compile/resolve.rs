@@ -5,7 +5,7 @@ use crate::limits;
 use crate::names::{Kind, Subject, scope_depth};
 use crate::snapshot::{Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
 use crate::syntax::{At, List, Place, Report, Text};
-use crate::text::{Quoted, has_invisible};
+use crate::text::{Quoted, has_invisible, is_decomposed};
 
 impl Report<'_> {
     /// Checks text that must match a query's exactly, for what would make it miss unnoticed.
@@ -19,6 +19,10 @@ impl Report<'_> {
         } else if has_invisible(text) {
             "holds an invisible character".into()
         } else {
+            if is_decomposed(text) {
+                self.warning(place, format!("{what} {} has an accent as a separate character", Quoted(text)))
+                    .help("it does not match the usual spelling, which looks the same; type it again");
+            }
             return Some(());
         };
         self.error(place, format!("{what} {} {fault}", Quoted(text)));

@@ -14,7 +14,9 @@ const DEFAULT_LEVELS: [&str; 3] = ["account", "organization", "project"];
 
 impl Report<'_> {
     pub fn check_version(&mut self, version: &Option<Text>) {
-        if let Some(version) = version.as_ref().filter(|version| version.value != FORMAT_VERSION) {
+        // Tools that read every number as a float write `1.0`.
+        let is_known = |version: &Text| version.strip_suffix(".0").unwrap_or(version) == FORMAT_VERSION;
+        if let Some(version) = version.as_ref().filter(|version| !is_known(version)) {
             self.error(version.place, format!("unknown format version {}", Quoted(version)))
                 .help(format!("this release reads version {FORMAT_VERSION}"));
         }

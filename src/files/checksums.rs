@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{FileKind, Listing};
+use crate::syntax::text_of_file;
 use crate::text::Quoted;
 use crate::{Digest, Sources};
 
@@ -11,7 +12,7 @@ use crate::{Digest, Sources};
 pub(super) fn verify(listing: &Listing, sources: &Sources, sums_name: &str, sums: &[u8]) -> Result<(), String> {
     let folder = &sums_name[..sums_name.rfind('/').map_or(0, |slash| slash + 1)];
     let one_file = listing.folders.is_empty();
-    let mut expected = parse(&String::from_utf8_lossy(sums), folder)?;
+    let mut expected = parse(&text_of_file(sums).unwrap_or_else(|_| String::from_utf8_lossy(sums)), folder)?;
     let digests: BTreeMap<_, _> =
         sources.iter().map(|(name, content)| (name, Digest::of(content).to_string())).collect();
 
@@ -37,7 +38,7 @@ fn parse(sums: &str, folder: &str) -> Result<BTreeMap<String, String>, String> {
             .split_once(' ')
             .filter(|(hash, _)| hash.len() == 64 && hash.bytes().all(|byte| byte.is_ascii_hexdigit()))
             .ok_or_else(|| format!("line {number} is not a SHA-256 checksum and a file name"))?;
-        let name = name.strip_prefix([' ', '*']).unwrap_or(name);
+        let name = name.strip_prefix([' ', '*']).unwrap_or(name).trim_end();
         Ok((format!("{folder}{}", name.strip_prefix("./").unwrap_or(name)), hash.to_ascii_lowercase()))
     });
     entries.collect()

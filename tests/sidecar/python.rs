@@ -50,6 +50,13 @@ fn unittest(module: &str) {
 #[ignore = "needs Envoy; run scripts/test"]
 fn envoy() {
     unittest("test_envoy");
+    unittest("test_routes");
+}
+
+#[test]
+#[ignore = "needs PyJWT; run scripts/test"]
+fn times() {
+    unittest("test_times");
 }
 
 #[test]

@@ -144,7 +144,7 @@ fn splice(text: &str, mut entries: Vec<&Entry>) -> Option<String> {
             1 + inside.enumerate().filter(|(_, line)| has_content(line)).last().map_or(0, |(index, _)| index + 1);
         let end = if lines[first].ends_with("\r\n") { "\r\n" } else { "\n" };
         let yaml = entry.node.as_ref().map(|node| Node::list(vec![node.clone()]).to_yaml()).unwrap_or_default();
-        lines.splice(first..first + length, yaml.lines().map(|line| format!("{:depth$}{line}{end}", "")));
+        lines.splice(first..first + length, yaml.lines().map(|line| format!("{}{line}{end}", " ".repeat(depth))));
     }
     Some(lines.concat())
 }
