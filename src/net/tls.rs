@@ -1,4 +1,4 @@
-//! A server's TLS settings, which follow their files when certificates are renewed.
+//! TLS settings from PEM files. A server's follow their files when certificates are renewed.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject as _;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig, crypto};
+use tokio_rustls::rustls::sign::{CertifiedKey, SingleCertAndKey};
+use tokio_rustls::rustls::{ClientConfig, InconsistentKeys, RootCertStore, ServerConfig, crypto};
 
 pub(crate) struct ServerTls {
     files: Files,
@@ -80,21 +81,50 @@ impl Files {
 }
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is far smaller and quicker to build")]
-fn provider() -> Arc<crypto::CryptoProvider> {
+pub(crate) fn provider() -> Arc<crypto::CryptoProvider> {
     Arc::new(crypto::ring::default_provider())
 }
 
 /// A client's settings that trust `ca`, or else the system's authorities.
 pub(crate) fn client_config(ca: Option<&Path>) -> Result<ClientConfig> {
     let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(match ca {
-        Some(path) => certificates(path, &read(path)?)?,
-        None => rustls_native_certs::load_native_certs().certs,
-    });
+    roots.add_parsable_certificates(authorities(ca)?);
     Ok(ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
         .with_root_certificates(roots)
         .with_no_client_auth())
+}
+
+/// The certificates in `ca`, or else the system's authorities.
+pub(crate) fn authorities(ca: Option<&Path>) -> Result<Vec<CertificateDer<'static>>> {
+    match ca {
+        Some(path) => certificates(path, &read(path)?),
+        None => Ok(rustls_native_certs::load_native_certs().certs),
+    }
+}
+
+/// A certificate and key for a client to show.
+pub(crate) fn client_identity(certificate: &Path, key: &Path) -> Result<Arc<SingleCertAndKey>> {
+    let chain = certificates(certificate, &read(certificate)?)?;
+    let signer = provider().key_provider.load_private_key(private_key(key)?);
+    let signer = signer.with_context(|| format!("cannot use the key in `{}`", key.display()))?;
+    let identity = CertifiedKey::new(chain, signer);
+    // rustls cannot parse a version 1 certificate, as `openssl x509 -req` makes. The server judges those.
+    let is_mismatch = identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into());
+    ensure!(!is_mismatch, "`{}` is not the key of `{}`", key.display(), certificate.display());
+    Ok(Arc::new(identity.into()))
+}
+
+/// A private key in PEM or DER.
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
+    let content = read(path)?;
+    let text = String::from_utf8_lossy(&content);
+    let is_encrypted = text.contains("BEGIN ENCRYPTED") || text.contains(",ENCRYPTED");
+    ensure!(!is_encrypted, "`{}` is an encrypted key, which is not supported; use `openssl pkey`", path.display());
+    if let Ok(key) = PrivateKeyDer::from_pem_slice(&content) {
+        return Ok(key);
+    }
+    PrivateKeyDer::try_from(content).ok().with_context(|| format!("`{}` holds no private key", path.display()))
 }
 
 /// A PEM file. A certificate may also stand in place of its path, as when a variable holds it.
