@@ -1,5 +1,6 @@
 //! The control plane's store. Both databases run the same SQL, one statement at a time.
 
+mod location;
 mod postgres;
 mod schema;
 mod sqlite;
@@ -12,6 +13,7 @@ use anyhow::{Context as _, Result, bail};
 use prost::Message as _;
 use tokio::sync::Notify;
 
+use self::location::Location;
 use self::postgres::Postgres;
 use self::sqlite::Sqlite;
 use crate::Sources;
@@ -56,19 +58,19 @@ pub(crate) struct Record {
 }
 
 impl Store {
-    /// Opens a `postgres://` URL or an SQLite file, and migrates it.
+    /// Opens a PostgreSQL connection string or an SQLite file, and migrates it.
     pub async fn open(location: &str, ca: Option<&Path>) -> Result<Self> {
         let news = Arc::<Notify>::default();
-        let database = match location.split_once("://") {
-            // The URL may hold a password, so no message repeats it.
-            Some(("postgres" | "postgresql", _)) => Database::Postgres(
-                Postgres::open(location, ca, news.clone()).await.context("cannot open the PostgreSQL store")?.into(),
-            ),
-            Some(_) => bail!("the store is a file's path or a postgres:// URL"),
-            None => Database::Sqlite(
-                Sqlite::open(&std::path::absolute(location)?)
-                    .with_context(|| format!("cannot open the store `{location}`"))?,
-            ),
+        let database = match Location::of(location)? {
+            Location::Postgres => {
+                // The string may hold a password, so no message repeats it.
+                let opened = Postgres::open(location, ca, news.clone()).await;
+                Database::Postgres(opened.context("cannot open the PostgreSQL store")?.into())
+            }
+            Location::Sqlite => {
+                let opened = Sqlite::open(&std::path::absolute(location)?);
+                Database::Sqlite(opened.with_context(|| format!("cannot open the store `{location}`"))?)
+            }
         };
         Ok(Self { database, news })
     }

@@ -43,6 +43,10 @@ const MIGRATIONS: &[Migration] = &[Migration {
 pub(super) const PRELUDE: &str = "CREATE TABLE IF NOT EXISTS scopegate_migrations (version BIGINT PRIMARY KEY);";
 pub(super) const VERSION: &str = "SELECT COALESCE(MAX(version), 0) FROM scopegate_migrations";
 
+pub(super) fn is_current(version: i64) -> bool {
+    usize::try_from(version) == Ok(MIGRATIONS.len())
+}
+
 /// The SQL that brings a store at `version` up to date.
 pub(super) fn upgrade(version: i64, own: fn(&Migration) -> &'static str) -> Result<String> {
     let pending = usize::try_from(version).ok().and_then(|done| MIGRATIONS.get(done..));
