@@ -7,7 +7,7 @@ import grpc
 import rotel
 from harness import Case
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
-from stack import BINARY, ROOT, free_port, is_listening, send, wait_for
+from stack import ROOT, free_port, is_listening, send, wait_for
 
 TRACE, PARENT = "4bf92f3577b34da6a3ce929d0e0e4736", "00f067aa0ba902b7"
 
@@ -94,13 +94,15 @@ class Telemetry(Case):
                 "scopegate.check",
                 "catalog:view",
                 "guard",
+                "service.instance.id",
                 "scopegate.decisions",
                 "scopegate.call_duration_seconds",
             ]:
                 receiver.wait_for(text, lambda text=text, receiver=receiver: receiver.lines(text))
             self.assertEqual(receiver.lines("1" * 32) + receiver.lines("alice"), [])
 
-    def test_an_unknown_protocol_is_an_error(self):
-        env = ["OTEL_EXPORTER_OTLP_ENDPOINT=http://127.0.0.1:1", "OTEL_EXPORTER_OTLP_PROTOCOL=smoke"]
-        serve = [BINARY, "serve", "--policy", ROOT / "examples/company", "--listen=127.0.0.1:0"]
-        self.assertIn("`smoke` is not supported", self.run_program("env", *env, *serve, code=2))
+    def test_an_unknown_protocol_is_a_warning(self):
+        env = {"OTEL_EXPORTER_OTLP_ENDPOINT": f"http://127.0.0.1:{free_port()}", "OTEL_EXPORTER_OTLP_PROTOCOL": "smoke"}
+        sidecar = self.stack.scopegate("serve", "--policy", ROOT / "examples/company", env=env)
+        check(sidecar, "user:alice")
+        self.assertEqual(len(sidecar.lines("`smoke` is not supported")), 1)

@@ -1,85 +1,147 @@
-//! Exports traces and metrics over OTLP.
+//! Exports traces and metrics over OTLP. No setting and no collector can stop or stall the process.
 
+mod destination;
+mod settings;
 mod span;
 mod transport;
+mod variables;
 
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Once, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{AsyncInstrument, Histogram, MeterProvider as _};
 use opentelemetry::trace::TracerProvider as _;
-use opentelemetry_otlp::{MetricExporter, SpanExporter, WithHttpConfig as _, WithTonicConfig as _};
 use opentelemetry_sdk::Resource;
-use opentelemetry_sdk::metrics::SdkMeterProvider;
-use opentelemetry_sdk::trace::{SdkTracer, SdkTracerProvider};
+use opentelemetry_sdk::error::{OTelSdkError, OTelSdkResult};
+use opentelemetry_sdk::metrics::{PeriodicReader, SdkMeterProvider};
+use opentelemetry_sdk::trace::{BatchSpanProcessor, SdkTracer, SdkTracerProvider};
+use tracing::subscriber::NoSubscriber;
 
+use self::destination::{METRICS, Signal, TRACES};
 pub(super) use self::span::CallSpan;
-use self::transport::{Transport, transport, variable};
+use self::variables::Variables;
 use super::metrics::{BUCKETS, DURATION, SERIES};
 use super::{Api, Metrics};
 
 const SHUTDOWN_TIME: Duration = Duration::from_secs(2);
 
 pub(crate) struct Otlp {
-    traces: Option<(SdkTracerProvider, SdkTracer)>,
-    metrics: Option<(SdkMeterProvider, Histogram<f64>)>,
+    traces: Option<TraceExport>,
+    metrics: Option<MetricExport>,
+    shutdown: Once,
 }
 
-/// The two exporters' builders have the same methods and no trait in common.
-macro_rules! exporter {
-    ($exporter:ty, $transport:expr) => {
-        match $transport {
-            Transport::Http(client) => <$exporter>::builder().with_http().with_http_client(client).build(),
-            Transport::Grpc(tls) => <$exporter>::builder().with_tonic().with_tls_config(tls).build(),
-        }
-    };
+struct TraceExport {
+    provider: SdkTracerProvider,
+    tracer: SdkTracer,
+}
+
+struct MetricExport {
+    provider: SdkMeterProvider,
+    durations: Histogram<f64>,
 }
 
 impl Otlp {
-    /// Starts the exporters that are switched on, if there are any.
-    pub fn from_environment(measurements: &Arc<Metrics>) -> Result<Option<Self>> {
-        let named = variable("SERVICE_NAME").is_some()
-            || variable("RESOURCE_ATTRIBUTES").is_some_and(|list| list.contains("service.name="));
-        let resource = || {
-            if named { Resource::builder().build() } else { Resource::builder().with_service_name("scopegate").build() }
-        };
-        let mut otlp = Self { traces: None, metrics: None };
-        if let Some(transport) = transport("TRACES")? {
-            let provider = SdkTracerProvider::builder()
-                .with_resource(resource())
-                .with_batch_exporter(exporter!(SpanExporter, transport)?)
-                .build();
-            otlp.traces = Some((provider.clone(), provider.tracer("scopegate")));
+    /// Starts the exporters that are switched on and can work, if there are any.
+    pub fn from_environment(measurements: &Arc<Metrics>) -> Option<Self> {
+        let variables = Variables::from_environment();
+        if variables.flag("SDK_DISABLED") {
+            return None;
         }
-        if let Some(transport) = transport("METRICS")? {
-            let provider = SdkMeterProvider::builder()
-                .with_resource(resource())
-                .with_periodic_exporter(exporter!(MetricExporter, transport)?)
-                .build();
-            otlp.metrics = Some((provider.clone(), instruments(&provider, measurements)));
+        settings::warn_of_unsupported(&variables);
+        let resource = settings::resource(&variables);
+        let traces = or_warn(&TRACES, TraceExport::start(&variables, &resource));
+        let metrics = or_warn(&METRICS, MetricExport::start(&variables, &resource, measurements));
+        if traces.is_none() && metrics.is_none() {
+            return None;
         }
-        Ok((otlp.traces.is_some() || otlp.metrics.is_some()).then_some(otlp))
+        Some(Self { traces, metrics, shutdown: Once::new() })
     }
 
     pub(super) fn span<'h>(&self, api: Api, header: impl Fn(&str) -> Option<&'h [u8]>) -> Option<Box<CallSpan>> {
-        CallSpan::start(&self.traces.as_ref()?.1, api, header)
+        CallSpan::start(&self.traces.as_ref()?.tracer, api, header)
     }
 
     pub(super) fn time(&self, api: Api, seconds: f64) {
-        self.metrics.iter().for_each(|(_, durations)| durations.record(seconds, &[KeyValue::new("api", api.name())]));
-    }
-
-    pub(super) fn shutdown(&self) {
-        let traces = self.traces.iter().map(|(provider, _)| provider.shutdown_with_timeout(SHUTDOWN_TIME));
-        for error in traces
-            .chain(self.metrics.iter().map(|(provider, _)| provider.shutdown_with_timeout(SHUTDOWN_TIME)))
-            .filter_map(Result::err)
-        {
-            tracing::warn!(%error, "cannot send the last telemetry");
+        if let Some(metrics) = &self.metrics {
+            metrics.durations.record(seconds, &[KeyValue::new("api", api.name())]);
         }
     }
+
+    /// Sends what is queued, for as long as `SHUTDOWN_TIME`.
+    pub(super) fn shutdown(&self) {
+        self.shutdown.call_once(|| self.send_the_rest());
+    }
+
+    /// Each signal has a thread, since the SDK's meter provider ignores the timeout that it is given.
+    fn send_the_rest(&self) {
+        let deadline = Instant::now() + SHUTDOWN_TIME;
+        let mut outcomes = Vec::new();
+        if let Some(traces) = &self.traces {
+            let provider = traces.provider.clone();
+            outcomes.push(in_background(move || provider.shutdown()));
+        }
+        if let Some(metrics) = &self.metrics {
+            let provider = metrics.provider.clone();
+            outcomes.push(in_background(move || provider.shutdown()));
+        }
+        for outcome in outcomes {
+            let outcome = outcome.recv_timeout(deadline.saturating_duration_since(Instant::now()));
+            if let Err(error) = outcome.unwrap_or(Err(OTelSdkError::Timeout(SHUTDOWN_TIME))) {
+                tracing::warn!(%error, "cannot send the last telemetry");
+            }
+        }
+    }
+}
+
+impl Drop for Otlp {
+    /// After a failed start, each provider would otherwise wait for as long as it likes.
+    fn drop(&mut self) {
+        self.shutdown();
+    }
+}
+
+impl TraceExport {
+    fn start(variables: &Variables, resource: &Resource) -> Result<Option<Self>> {
+        let Some(destination) = TRACES.destination(variables)? else { return Ok(None) };
+        let processor = BatchSpanProcessor::new(transport::span_exporter(&destination)?, settings::batching(variables));
+        // The builder reads the sampler's variables too, and would announce a fallback that is not used.
+        let builder = tracing::subscriber::with_default(NoSubscriber::new(), SdkTracerProvider::builder);
+        let provider = builder
+            .with_resource(resource.clone())
+            .with_sampler(settings::sampler(variables))
+            .with_max_attributes_per_span(settings::attributes_per_span(variables))
+            .with_span_processor(processor)
+            .build();
+        Ok(Some(Self { tracer: provider.tracer("scopegate"), provider }))
+    }
+}
+
+impl MetricExport {
+    fn start(variables: &Variables, resource: &Resource, measurements: &Arc<Metrics>) -> Result<Option<Self>> {
+        let Some(destination) = METRICS.destination(variables)? else { return Ok(None) };
+        let reader = PeriodicReader::builder(transport::metric_exporter(&destination)?)
+            .with_interval(settings::metric_interval(variables))
+            .build();
+        let provider = SdkMeterProvider::builder().with_resource(resource.clone()).with_reader(reader).build();
+        Ok(Some(Self { durations: instruments(&provider, measurements), provider }))
+    }
+}
+
+fn or_warn<T>(signal: &Signal, started: Result<Option<T>>) -> Option<T> {
+    started.unwrap_or_else(|error| {
+        tracing::warn!("{} are not exported: {error:#}", signal.noun);
+        None
+    })
+}
+
+fn in_background(work: impl FnOnce() -> OTelSdkResult + Send + 'static) -> mpsc::Receiver<OTelSdkResult> {
+    let (sender, receiver) = mpsc::channel();
+    thread::spawn(move || sender.send(work()));
+    receiver
 }
 
 /// Registers every series, and returns the one instrument that must be fed.
