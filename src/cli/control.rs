@@ -27,7 +27,7 @@ use crate::{console, limits};
 /// With --identity, it also serves the admin API and the console.
 #[derive(clap::Args)]
 pub(super) struct Control {
-    /// An SQLite file, or a postgres:// URL that any number of replicas share
+    /// An SQLite file, or a PostgreSQL connection string (a URL, or host=… user=…) that any number of replicas share
     #[arg(long, value_name = "PATH_OR_URL", default_value = "scopegate.db")]
     store: String,
     /// Trust this authority for PostgreSQL's certificate, in place of the system's

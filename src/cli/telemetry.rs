@@ -39,7 +39,7 @@ impl TelemetryArgs {
             logs.dropped.clone(),
             log.as_ref().map(DecisionLog::dropped).unwrap_or_default(),
         ));
-        let otlp = Otlp::from_environment(&metrics)?;
+        let otlp = Otlp::from_environment(&metrics);
         if let Some(address) = &self.ops_listen {
             let server = Server {
                 listener: Listener::bind(address, 0o666).await?,

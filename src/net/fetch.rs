@@ -26,7 +26,10 @@ pub(crate) struct Fetcher {
 impl Fetcher {
     /// Trusts `ca`, or else the system's authorities. A whole exchange may take `timeout`.
     pub fn new(ca: Option<&Path>, timeout: Duration) -> Result<Self> {
-        let tls = super::tls::client_config(ca)?;
+        Self::with_tls(super::tls::client_config(ca)?, timeout)
+    }
+
+    pub fn with_tls(tls: tokio_rustls::rustls::ClientConfig, timeout: Duration) -> Result<Self> {
         let builder = || -> ClientBuilder {
             Client::builder()
                 .tls_backend_preconfigured(tls.clone())

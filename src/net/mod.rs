@@ -21,4 +21,4 @@ pub(crate) use load::Capacity;
 pub(crate) use server::{Handler, Peer, Server};
 pub(crate) use shutdown::Shutdown;
 pub(crate) use slow_lane::SlowLane;
-pub(crate) use tls::{ServerTls, client_config};
+pub(crate) use tls::{ServerTls, authorities, client_config, client_identity, provider};

@@ -14,9 +14,11 @@ mod groups;
 mod grpc;
 mod harness;
 mod lifecycle;
+mod opentelemetry;
 mod python;
 mod reload;
 mod serving;
+mod store;
 #[path = "../support/mod.rs"]
 mod support;
 mod swaps;
