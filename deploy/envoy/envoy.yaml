@@ -1,5 +1,5 @@
 # Envoy on :10000, in front of an app on :8080, asking the sidecar on :9191 about every request.
-# It fits `scopegate serve --identity jwt`. docs/envoy.md has the additions for other identity sources.
+# It fits `scopegate serve --identity jwt`. docs/identity.md has the additions for other identity sources.
 static_resources:
   listeners:
     - name: app
