@@ -39,6 +39,9 @@ pub struct Diagnostic {
     /// How many characters of `text` come before the column.
     #[serde(skip)]
     pub(crate) caret: usize,
+    /// Whether this is a warning only because the policy is a stored revision.
+    #[serde(skip)]
+    pub(crate) tolerated: bool,
 }
 
 impl fmt::Display for Diagnostic {

@@ -1,9 +1,12 @@
 //! The policy format: what one YAML or JSON document may hold.
 
+mod keys;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::syntax::{At, List, Map, Node, OneOrMore, Place, Text, nullable, nullable_text};
+pub(crate) use self::keys::{PolicyKey, policy_key_for, policy_keys};
+use crate::syntax::{At, List, Map, OneOrMore, Text, nullable, nullable_text};
 
 /// A part of a policy. The lists of all documents are joined, and order never matters.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -52,28 +55,6 @@ pub(crate) struct Document {
     pub bindings: List<At<Binding>>,
     /// The query that each HTTP request stands for, when Envoy asks.
     pub routes: List<At<Route>>,
-}
-
-impl Document {
-    /// The first key of a map that shows it to hold policy, which must never be skipped in silence.
-    pub fn telltale(node: &Node) -> Option<(&'static str, Place)> {
-        const KEYS: [&str; 13] = [
-            "principals",
-            "bindings",
-            "routes",
-            "roles",
-            "resources",
-            "resource_groups",
-            "resource_types",
-            "environments",
-            "scopes",
-            "preset",
-            "administration",
-            "defined_at",
-            "case_insensitive_users",
-        ];
-        KEYS.into_iter().find_map(|key| Some((key, node.get(key)?.place)))
-    }
 }
 
 /// The levels at which things may be defined. If several documents say, all of them must allow it.

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::Outcome;
 use super::output::Format;
-use crate::document::Document;
+use crate::document::policy_keys;
 use crate::files::{FileKind, Listing};
 use crate::syntax::{Reader, Report};
 use crate::text::count;
@@ -57,8 +57,11 @@ impl Validate {
 fn policy_in_tests(path: &Path) -> Result<Vec<Diagnostic>> {
     let (tests, mut report) = (Listing::of(path)?.contents(FileKind::Test)?, Report::default());
     for (name, content) in tests.iter() {
-        for (key, place) in Reader::new().read(name, content, &mut report).iter().filter_map(Document::telltale) {
-            report.warning(place, format!("`{key}` has no effect in a test file")).help("take `.test` out of its name");
+        for document in Reader::new().read(name, content, &mut report) {
+            if let Some(key) = policy_keys(&document).find(|key| key.written == key.meant) {
+                let message = format!("`{}` has no effect in a test file", key.meant);
+                report.warning(key.place, message).help("take `.test` out of its name");
+            }
         }
     }
     Ok(report.finish().into_iter().filter(|found| found.severity == Severity::Warning).collect())

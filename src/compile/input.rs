@@ -1,5 +1,6 @@
 //! Reads a policy's files, and the preset that they name, into documents and entities.
 
+use super::separator::check_separator;
 use crate::Sources;
 use crate::document::Document;
 use crate::entity::Catalog;
@@ -35,11 +36,7 @@ impl Input {
         for node in reader.read(name, content, report) {
             match node.get("apiVersion") {
                 Some(version) => {
-                    if let Some((key, place)) = Document::telltale(&node) {
-                        report
-                            .error(place, format!("a document with `apiVersion` has the policy key `{key}`"))
-                            .help("is a `---` missing above it?");
-                    }
+                    check_separator(&node, report);
                     self.catalog.add(&node, version, report);
                 }
                 None => self.documents.extend(decode::<Document>(&node, report)),

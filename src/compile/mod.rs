@@ -15,10 +15,13 @@ mod resources;
 mod roles;
 mod routes;
 mod scope_groups;
+mod separator;
 mod settings;
+mod stored;
 mod warnings;
 
 use self::input::Input;
+pub(crate) use self::stored::compile_stored;
 use crate::decision::Cache;
 use crate::document::Document;
 use crate::snapshot::Policy;
@@ -31,7 +34,10 @@ use crate::{InvalidPolicy, Snapshot, Sources, limits};
 ///
 /// If the policy has errors, all of them, each with its place.
 pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
-    let mut report = Report::default();
+    compile_with(sources, Report::default())
+}
+
+fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
     let Input { documents, catalog, files } = Input::read(sources, &mut report);
 
     let mut compiler = Compiler { policy: Policy { files, ..Policy::default() }, report };

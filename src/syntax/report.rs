@@ -37,6 +37,7 @@ pub(crate) struct Problem {
     severity: Severity,
     message: String,
     pub help: Option<String>,
+    tolerated: bool,
 }
 
 impl Problem {
@@ -52,9 +53,36 @@ pub(crate) struct Report<'s> {
     /// Text that could not be read, and that may define what the rest refers to.
     lost: String,
     lost_names: HashMap<String, bool>,
+    /// Whether the policy is a stored revision, which an earlier release may have accepted.
+    stored: bool,
+}
+
+/// How far a report had come at some point.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    problems: usize,
+    lost: usize,
+}
+
+/// Errors that were taken out of a report until it is known whether they count.
+#[derive(Default)]
+#[must_use]
+pub(crate) struct HeldErrors {
+    errors: Vec<Problem>,
+    lost: String,
+}
+
+impl HeldErrors {
+    pub fn is_empty(&self) -> bool {
+        self.errors.is_empty()
+    }
 }
 
 impl<'s> Report<'s> {
+    pub fn for_stored_revision() -> Self {
+        Self { stored: true, ..Self::default() }
+    }
+
     /// The start of the file that will be added next.
     pub(super) fn next_file(&self) -> Place {
         Place { file: self.files.len() as u32, line: 1, column: 1 }
@@ -72,9 +100,48 @@ impl<'s> Report<'s> {
         self.add(place, Severity::Warning, message.into())
     }
 
+    /// Reports a fault that an earlier release accepted: an error, unless the policy is a stored revision.
+    /// The caller goes on as that release did.
+    pub fn error_unless_stored(&mut self, place: Place, message: impl Into<String>) -> &mut Problem {
+        if !self.stored {
+            return self.error(place, message);
+        }
+        let problem = self.warning(place, message);
+        problem.tolerated = true;
+        problem
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark { problems: self.problems.len(), lost: self.lost.len() }
+    }
+
+    /// Takes out the errors since a mark. Warnings stay.
+    pub fn hold_errors(&mut self, since: Mark) -> HeldErrors {
+        let errors = self.problems.extract_if(since.problems.., |problem| problem.severity == Severity::Error);
+        HeldErrors { errors: errors.collect(), lost: self.lost.split_off(since.lost) }
+    }
+
+    pub fn restore(&mut self, held: HeldErrors) {
+        self.problems.extend(held.errors);
+        self.lost.push_str(&held.lost);
+    }
+
+    /// Puts errors back as warnings, each of which goes on to say what is done about it.
+    pub fn restore_as_warnings(&mut self, held: HeldErrors, consequence: &str) {
+        for error in held.errors {
+            self.warning(error.place, format!("{}; {consequence}", error.message)).help = error.help;
+        }
+    }
+
+    /// Turns the errors since a mark into warnings. The caller sees to it that what was faulty grants nothing.
+    pub fn soften(&mut self, since: Mark, consequence: &str) {
+        let held = self.hold_errors(since);
+        self.restore_as_warnings(held, consequence);
+    }
+
     fn add(&mut self, place: Place, severity: Severity, message: String) -> &mut Problem {
         let index = self.problems.len();
-        self.problems.push(Problem { place, severity, message, help: None });
+        self.problems.push(Problem { place, severity, message, help: None, tolerated: false });
         &mut self.problems[index]
     }
 
@@ -123,7 +190,7 @@ impl<'s> Report<'s> {
             next.place == kept.place && (kept.severity == Severity::Error || next.message == kept.message)
         });
         let mut cursor = (Place::default(), "");
-        let diagnostics = self.problems.into_iter().map(|Problem { place, severity, message, help }| {
+        let diagnostics = self.problems.into_iter().map(|Problem { place, severity, message, help, tolerated }| {
             let (file, text) = &self.files[place.file as usize];
             if cursor.0.line == 0 || cursor.0.file != place.file {
                 cursor = (Place { line: 1, column: 1, ..place }, text);
@@ -132,7 +199,7 @@ impl<'s> Report<'s> {
             let (before, after) = text.split_at(text.len() - cursor.1.len());
             let (text, caret) = excerpt(before, after);
             let Place { line, column, .. } = place;
-            Diagnostic { severity, file: (*file).into(), line, column, message, help, text, caret }
+            Diagnostic { severity, file: (*file).into(), line, column, message, help, text, caret, tolerated }
         });
         diagnostics.collect()
     }
