@@ -1,12 +1,14 @@
 //! `scopegate diff`
 
-use std::path::PathBuf;
+use std::io::{self, Write as _};
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 
 use super::output::{Format, print};
 use super::{Outcome, load};
-use crate::Judgement;
+use crate::compile::compile_stored;
+use crate::{Judgement, Snapshot, Sources};
 
 /// List who gains and loses which access from one policy to another
 ///
@@ -37,7 +39,8 @@ enum DiffFormat {
 
 impl Diff {
     pub fn run(self) -> Result<Outcome> {
-        let (old, new) = (load(&self.old)?, load(&self.new)?);
+        let old = load_in_force(&self.old)?;
+        let new = load(&self.new)?;
         if let Some(principal) = &self.principal {
             let judgement = old.guard(&new, principal, &self.group)?;
             self.format.print(&judgement, Judgement::markdown)?;
@@ -47,6 +50,16 @@ impl Diff {
         self.format.print(&diff, crate::inspect::Diff::markdown)?;
         Ok(diff.is_empty().into())
     }
+}
+
+/// Loads the old policy as a stored revision, so that the change that corrects one can be reviewed.
+fn load_in_force(path: &Path) -> Result<Snapshot> {
+    let compiled = compile_stored(&Sources::read(path)?);
+    let snapshot = compiled.with_context(|| format!("the policy `{}` is invalid", path.display()))?;
+    for fault in snapshot.tolerated_faults() {
+        writeln!(io::stderr(), "in the old policy: {fault:#}")?;
+    }
+    Ok(snapshot)
 }
 
 impl DiffFormat {

@@ -1,6 +1,7 @@
 //! `scopegate export`
 
 use std::fs;
+use std::io::{self, Write as _};
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, bail, ensure};
@@ -9,6 +10,7 @@ use super::output::print;
 use super::remote::Remote;
 use super::{Outcome, block_on};
 use crate::api::ExportRequest;
+use crate::compile::compile_stored;
 use crate::feed::Assembly;
 use crate::net::describe_status;
 
@@ -49,6 +51,11 @@ impl Export {
             let written =
                 fs::create_dir_all(path.parent().unwrap_or(&self.dir)).and_then(|()| fs::write(&path, content));
             written.with_context(|| format!("cannot write `{}`", path.display()))?;
+        }
+        if let Ok(snapshot) = compile_stored(&sources) {
+            for fault in snapshot.tolerated_faults() {
+                writeln!(io::stderr(), "correct this before you publish the files: {fault:#}")?;
+            }
         }
         print(format_args!("exported revision {revision}"))?;
         Ok(Outcome::Yes)

@@ -11,6 +11,7 @@ use super::Store;
 use super::fleet::Fleet;
 use super::store::Record;
 use crate::api::{Revision, Update};
+use crate::compile::compile_stored;
 use crate::feed::{SigningKey, updates};
 use crate::{Snapshot, Sources};
 
@@ -31,9 +32,26 @@ pub(crate) struct Head {
 impl Head {
     /// The compiled policy. The first call may have to compile it, which blocks.
     pub fn snapshot(&self) -> Result<&Snapshot, Status> {
-        let compiled =
-            self.snapshot.get_or_init(|| crate::compile(&self.sources).ok().filter(|_| self.revision.number > 0));
+        let compiled = self.snapshot.get_or_init(|| self.compile());
         compiled.as_ref().ok_or_else(|| Status::failed_precondition("no valid policy is published yet"))
+    }
+
+    /// Compiles the policy, and logs what is wrong with it.
+    fn compile(&self) -> Option<Snapshot> {
+        let revision = self.revision.number;
+        if revision == 0 {
+            return None;
+        }
+        match compile_stored(&self.sources) {
+            Ok(snapshot) => {
+                snapshot.log_tolerated_faults(revision);
+                Some(snapshot)
+            }
+            Err(invalid) => {
+                tracing::error!(revision, "the stored revision is invalid: {}", invalid.summary());
+                None
+            }
+        }
     }
 
     /// What brings a sidecar with this revision up to date.
@@ -71,7 +89,9 @@ impl Plane {
         let (head, confirmed) = (watch::Sender::default(), watch::Sender::new(Instant::now()));
         let plane =
             Arc::new(Self { store, fleet: Fleet::new(), heartbeat, keys, head, confirmed, moving: Mutex::new(()) });
-        plane.refresh().await.context("cannot read the store")?;
+        let newest = plane.refresh().await.context("cannot read the store")?;
+        // An earlier release may have stored it. This is only for the log, so nothing waits for it.
+        std::thread::spawn(move || drop(newest.compile()));
         plane.report_fleet().await?;
         tokio::spawn(plane.clone().follow_store());
         tokio::spawn(plane.clone().keep_reporting());
@@ -130,6 +150,9 @@ impl Plane {
         let delta = follows
             .then(|| (old.revision.clone(), updates((old.revision.number, &old.sources), &sources, revision.clone())));
         tracing::info!(revision = revision.number, digest = hex::encode(&revision.digest), "serving revision");
+        if let Some(snapshot) = &snapshot {
+            snapshot.log_tolerated_faults(revision.number);
+        }
         self.head.send_replace(Arc::new(Head {
             revision,
             sources,

@@ -11,17 +11,42 @@ use super::plane::unavailable;
 use super::store::Record;
 use crate::api::control_service_server::ControlService;
 use crate::api::*;
+use crate::compile::{compile, compile_stored};
 use crate::feed::{Assembly, updates};
 use crate::text::count;
-use crate::{Sources, limits};
+use crate::{InvalidPolicy, Snapshot, Sources, limits};
 
 /// The highest number that a publisher may jump to. It leaves the store room to count on.
 const HIGHEST_REVISION: u64 = 1 << 52;
 
 pub(crate) struct Publishing(pub Arc<Plane>);
 
+/// The rules that files are held to: those for new files, or those for a stored revision.
+type Compile = fn(&Sources) -> Result<Snapshot, InvalidPolicy>;
+
+/// Files that may become a revision.
+struct Accepted {
+    sources: Sources,
+    /// Kept only if it has tolerated faults, which are logged when the revision is made.
+    snapshot: Option<Snapshot>,
+}
+
+fn accept(sources: Sources, compile: Compile) -> Result<Accepted, String> {
+    if sources.files.is_empty() {
+        return Err("it has no files".into());
+    }
+    let snapshot = compile(&sources).map_err(|invalid| invalid.summary())?;
+    let has_faults = snapshot.tolerated_faults().next().is_some();
+    Ok(Accepted { sources, snapshot: has_faults.then_some(snapshot) })
+}
+
 impl Publishing {
-    async fn publish_files(&self, sources: Sources, commit: Commit) -> Result<PublishResponse, Status> {
+    async fn publish_files(
+        &self,
+        sources: Sources,
+        commit: Commit,
+        compile: Compile,
+    ) -> Result<PublishResponse, Status> {
         let Commit { author, message, base_revision, min_revision, overwrite } = commit;
         if [&author, &message].iter().any(|text| text.len() > limits::ID_BYTES || text.contains('\0'))
             || min_revision > HIGHEST_REVISION
@@ -30,13 +55,10 @@ impl Publishing {
                 "the author and message are each up to 2048 bytes without NUL, and min_revision is up to 2^52",
             ));
         }
-        let sources = tokio::task::spawn_blocking(move || match crate::compile(&sources) {
-            _ if sources.files.is_empty() => Err("it has no files".into()),
-            Ok(_) => Ok(sources),
-            Err(invalid) => Err(invalid.summary()),
-        });
-        let sources = sources.await.map_err(|_| Status::internal("the compiler failed"))?;
-        let sources = sources.map_err(|why| Status::invalid_argument(format!("the policy is invalid: {why}")))?;
+        let accepted = tokio::task::spawn_blocking(move || accept(sources, compile)).await;
+        let accepted = accepted.map_err(|_| Status::internal("the compiler failed"))?;
+        let Accepted { sources, snapshot } =
+            accepted.map_err(|why| Status::invalid_argument(format!("the policy is invalid: {why}")))?;
 
         let (plane, record) = (&self.0, Record { author, message, audit: String::new() });
         loop {
@@ -63,6 +85,9 @@ impl Publishing {
             }
             let revision = min_revision.max(newest + 1);
             if plane.commit(&head, &sources, None, revision, record.clone()).await? {
+                if let Some(snapshot) = &snapshot {
+                    snapshot.log_tolerated_faults(revision);
+                }
                 return Ok(PublishResponse { revision, created: true });
             }
         }
@@ -96,7 +121,7 @@ impl ControlService for Publishing {
             assembly.apply(&splices).map_err(Status::invalid_argument)?;
             if let Some(commit) = commit {
                 let sources = assembly.finish(&digest).map_err(Status::invalid_argument)?;
-                return self.publish_files(sources, commit).await.map(Response::new);
+                return self.publish_files(sources, commit, compile).await.map(Response::new);
             }
         }
         Err(Status::invalid_argument("the stream ended without a commit"))
@@ -105,7 +130,7 @@ impl ControlService for Publishing {
     async fn rollback(&self, request: Request<RollbackRequest>) -> Result<Response<RollbackResponse>, Status> {
         let RollbackRequest { revision, commit } = request.into_inner();
         let PublishResponse { revision, created } =
-            self.publish_files(self.files(revision).await?, commit.unwrap_or_default()).await?;
+            self.publish_files(self.files(revision).await?, commit.unwrap_or_default(), compile_stored).await?;
         Ok(Response::new(RollbackResponse { revision, created }))
     }
 

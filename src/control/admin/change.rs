@@ -5,13 +5,14 @@ use tonic::Status;
 use super::draft::Draft;
 use super::edits::Editor;
 use crate::api::{ApplyResponse, Edit, Operation};
+use crate::compile::compile_stored;
 use crate::console::Sight;
 use crate::guard::Authority;
 use crate::identity::Identity;
 use crate::names::{Kind, Subject};
 use crate::snapshot::Policy;
 use crate::text::Quoted;
-use crate::{Refusal, Snapshot, Sources};
+use crate::{Diagnostic, Refusal, Snapshot, Sources};
 
 /// The new files, if the guard allows them, and what they change.
 pub(super) fn propose(
@@ -26,7 +27,7 @@ pub(super) fn propose(
         return Err(Status::permission_denied(message));
     }
     let sight = Sight::of(old, who).ok();
-    let compile = |sources: &Sources| compile(sources, sight.as_ref().is_some_and(Sight::sees_all));
+    let compile = |sources: &Sources| compile(sources, old, sight.as_ref().is_some_and(Sight::sees_all));
     let mut editor = Editor { draft: Draft::new(sources), policy: &old.policy, notes: Vec::new() };
     edits.iter().try_for_each(|edit| editor.apply(edit))?;
     let (mut notes, (mut sources, rewritten)) = (editor.notes, editor.draft.finish());
@@ -50,13 +51,7 @@ pub(super) fn propose(
     }
     edits.iter().try_for_each(|edit| confirm_removal(edit, &new.policy))?;
 
-    let known: foldhash::HashSet<_> = old.warnings().iter().map(|warning| &warning.message).collect();
-    notes.extend(
-        new.warnings()
-            .iter()
-            .filter(|warning| !known.contains(&warning.message))
-            .map(|warning| warning.message.clone()),
-    );
+    notes.extend(added(old.warnings().iter(), new.warnings().iter()).iter().map(|warning| warning.message.clone()));
     notes.extend(rewritten.into_iter().map(|name| format!("{} is written anew, without its comments", Quoted(name))));
     let (diff, diff_json) = (judgement.diff.to_string(), serde_json::json!(judgement.diff).to_string());
     Ok((sources, new, ApplyResponse { changes: judgement.changes, diff, diff_json, notes, ..ApplyResponse::default() }))
@@ -71,15 +66,45 @@ fn refuse(refusals: &[Refusal], shown: impl Fn(&str) -> bool) -> Status {
     Status::permission_denied(lines.join("\n"))
 }
 
-/// An error's help may suggest a name from any scope, so it is only for those who see them all.
-fn compile(sources: &Sources, with_help: bool) -> Result<Snapshot, Status> {
-    crate::compile(sources).map_err(|invalid| {
-        let errors = invalid.errors().take(10).map(|error| {
-            error.message.clone()
-                + &error.help.as_ref().filter(|_| with_help).map(|help| format!(" ({help})")).unwrap_or_default()
-        });
-        Status::invalid_argument(format!("the policy would be invalid: {}", errors.collect::<Vec<_>>().join("; ")))
-    })
+/// Compiles the edited files. They may keep the faults of the stored revision, but not add to them.
+fn compile(sources: &Sources, old: &Snapshot, sees_all: bool) -> Result<Snapshot, Status> {
+    let new = compile_stored(sources).map_err(|invalid| invalid_policy(invalid.errors(), sees_all))?;
+    let new_faults = added(old.tolerated_faults(), new.tolerated_faults());
+    if !new_faults.is_empty() {
+        return Err(invalid_policy(new_faults.into_iter(), sees_all));
+    }
+    Ok(new)
+}
+
+fn invalid_policy<'d>(errors: impl Iterator<Item = &'d Diagnostic>, sees_all: bool) -> Status {
+    let mut causes = Vec::new();
+    for error in errors.take(10) {
+        // Help may suggest a name from any scope, so it is only for those who see them all.
+        match error.help.as_ref().filter(|_| sees_all) {
+            Some(help) => causes.push(format!("{} ({help})", error.message)),
+            None => causes.push(error.message.clone()),
+        }
+    }
+    Status::invalid_argument(format!("the policy would be invalid: {}", causes.join("; ")))
+}
+
+/// The diagnostics that an edit adds. An edit moves lines, so they are counted by message and not by place.
+fn added<'old, 'new>(
+    old: impl Iterator<Item = &'old Diagnostic>,
+    new: impl Iterator<Item = &'new Diagnostic>,
+) -> Vec<&'new Diagnostic> {
+    let mut unmatched = foldhash::HashMap::<&str, usize>::default();
+    for diagnostic in old {
+        *unmatched.entry(&diagnostic.message).or_default() += 1;
+    }
+    let mut added = Vec::new();
+    for diagnostic in new {
+        match unmatched.get_mut(diagnostic.message.as_str()) {
+            Some(count) if *count > 0 => *count -= 1,
+            _ => added.push(diagnostic),
+        }
+    }
+    added
 }
 
 /// A removal that a catalog entity or a child's `parent` undoes must not pass for done.

@@ -6,11 +6,12 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail, ensure};
 
 use super::State;
-use crate::Sources;
 use crate::api::follow_response::Message;
 use crate::api::{Report, Revision, Update};
+use crate::compile::compile_stored;
 use crate::feed::{Assembly, TrustedKey};
 use crate::sidecar::Live;
+use crate::{InvalidPolicy, Snapshot, Sources};
 
 pub(crate) struct Receiver {
     live: Arc<Live>,
@@ -48,12 +49,18 @@ impl Receiver {
             return Ok(());
         };
         TrustedKey::verify(&self.keys, &revision).map_err(anyhow::Error::msg)?;
-        let compiled = self.live.prepare(crate::compile(&sources)?);
+        let compiled = self.compile(&sources, &revision)?;
         // A time in the future tells nothing about the policy's age.
         self.live.confirm(confirmed.elapsed().unwrap_or(Duration::MAX));
         self.live.install(compiled, revision.number);
         (self.sources, self.revision) = (sources, revision);
         Ok(())
+    }
+
+    fn compile(&self, sources: &Sources, revision: &Revision) -> Result<Snapshot, InvalidPolicy> {
+        let snapshot = compile_stored(sources)?;
+        snapshot.log_tolerated_faults(revision.number);
+        Ok(self.live.prepare(snapshot))
     }
 
     pub(super) fn report(&self) -> Report {
@@ -102,7 +109,7 @@ impl Receiver {
         TrustedKey::verify(&self.keys, revision).map_err(anyhow::Error::msg)?;
         let (prepared, compiled) = std::thread::scope(|threads| {
             let writer = self.state.as_ref().map(|state| threads.spawn(|| state.prepare(&sources, revision)));
-            let compiled = crate::compile(&sources).map(|snapshot| self.live.prepare(snapshot));
+            let compiled = self.compile(&sources, revision);
             (writer.map(|writer| writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))), compiled)
         });
         let compiled = compiled?;
