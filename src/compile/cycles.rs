@@ -27,12 +27,29 @@ pub(super) fn order<I: Id, V>(
     report: &mut Report<'_>,
 ) -> (Edges<I, I>, Vec<I>) {
     let edges = Edges::new(links.iter().map(|(from, to, _)| (*from, *to)).collect());
-    let mut visits = vec![Visit::Unseen; table.len()];
-    let mut ordered = Vec::with_capacity(table.len());
     let mut cycles = HashMap::default();
+    let ordered = depth_first(table.len(), &edges, |closing_link, steps| {
+        cycles.insert(closing_link, describe(steps, |(id, _)| table.name(*id)));
+    });
+    for (from, to, place) in links {
+        if let Some(cycle) = cycles.get(&(*from, *to)) {
+            report.error(*place, format!("{what} form a cycle: {cycle}"));
+        }
+    }
+    (edges, ordered)
+}
+
+/// A definition on the path of a search, and its links that are still to be followed.
+type Step<'e, I> = (I, std::slice::Iter<'e, I>);
+
+/// The definitions in the order in which a depth-first search finishes them. `on_cycle` gets each link that
+/// closes a cycle, and the cycle's steps.
+fn depth_first<I: Id>(count: usize, edges: &Edges<I, I>, mut on_cycle: impl FnMut((I, I), &[Step<'_, I>])) -> Vec<I> {
+    let mut visits = vec![Visit::Unseen; count];
+    let mut ordered = Vec::with_capacity(count);
     let mut path = Vec::new();
 
-    for start in table.ids() {
+    for start in (0..count).map(I::new) {
         if matches!(visits[start.index()], Visit::Unseen) {
             visits[start.index()] = Visit::OnPath(0);
             path.push((start, edges.from(start).iter()));
@@ -50,20 +67,43 @@ pub(super) fn order<I: Id, V>(
                     visits[target.index()] = Visit::OnPath(path.len());
                     path.push((target, edges.from(target).iter()));
                 }
-                Visit::OnPath(first) => {
-                    cycles.insert((current, target), describe(&path[first..], |(id, _)| table.name(*id)));
-                }
+                Visit::OnPath(first) => on_cycle((current, target), &path[first..]),
                 Visit::Done => {}
             }
         }
     }
+    ordered
+}
 
-    for (from, to, place) in links {
-        if let Some(cycle) = cycles.get(&(*from, *to)) {
-            report.error(*place, format!("{what} form a cycle: {cycle}"));
+/// For each definition, the first that was found of those that it both reaches and is reached from.
+pub(super) struct Components<I>(Vec<Option<I>>);
+
+impl<I: Id> Components<I> {
+    /// Whether each of the two leads to the other. A link between such definitions is part of a cycle.
+    pub fn are_joined(&self, a: I, b: I) -> bool {
+        self.0[a.index()] == self.0[b.index()]
+    }
+}
+
+/// The strongly connected components of a graph over `count` definitions, by Kosaraju's algorithm: take the
+/// definitions in reverse order of finishing a depth-first search, and from each collect all that leads to it
+/// and is not yet taken.
+pub(super) fn components<I: Id>(count: usize, links: &[Link<I>]) -> Components<I> {
+    let edges = Edges::new(links.iter().map(|(from, to, _)| (*from, *to)).collect());
+    let finished = depth_first(count, &edges, |_, _| {});
+    let reversed = edges.reversed();
+    let mut components = vec![None; count];
+    let mut pending = Vec::new();
+    for &first in finished.iter().rev() {
+        pending.push(first);
+        while let Some(id) = pending.pop() {
+            if components[id.index()].is_none() {
+                components[id.index()] = Some(first);
+                pending.extend(reversed.from(id));
+            }
         }
     }
-    (edges, ordered)
+    Components(components)
 }
 
 fn describe<'a, T>(steps: &[T], name: impl Fn(&T) -> &'a str) -> String {

@@ -8,7 +8,7 @@ use super::{Compiler, joined};
 use crate::document::{self, Document, GroupSource};
 use crate::entity::Catalog;
 use crate::names::Kind;
-use crate::snapshot::{Edges, Group, GroupId, Holder, Principal, PrincipalId, Profile, ScopeId, Table};
+use crate::snapshot::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
 use crate::syntax::Place;
 use crate::text::Quoted;
 
@@ -39,7 +39,8 @@ impl Compiler<'_> {
                     .error(place, format!("{} is not a user or service account", Quoted(&principal.id)))
                     .help("to switch off a group's access, disable its bindings");
             } else if let Some(id) = self.principal(subject, place) {
-                self.policy.principals[id] = Principal { declared: true, disabled: principal.disabled };
+                self.policy.principals[id].declared = true;
+                self.policy.principals[id].disabled = principal.disabled;
                 if let Some(first) = defined.insert(id, place) {
                     self.report.duplicate("principal", &principal.id, first);
                 }
@@ -49,12 +50,7 @@ impl Compiler<'_> {
 
     /// Returns the bindings that come with generated groups.
     pub(super) fn groups<'d>(&mut self, documents: &'d [Document], catalog: &Catalog) -> Vec<Generated<'d>> {
-        for entity in &catalog.groups {
-            if let Some(scope) = self.policy.scopes.find(&entity.scope) {
-                let group = Group { profile: Some(entity.profile.clone().into()), ..Group::new(GroupSource::Custom) };
-                self.report.define(&mut self.policy.groups, "group", scope, &entity.id, group);
-            }
-        }
+        self.entity_groups(catalog);
         let defined = self.define_groups(documents);
         let generated = self.generate_groups(documents);
         self.undefined_groups(catalog);

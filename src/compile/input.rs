@@ -1,8 +1,9 @@
 //! Reads a policy's files, and the preset that they name, into documents and entities.
 
+use super::named_files::{Leftovers, NamedFiles};
 use super::separator::check_separator;
 use crate::Sources;
-use crate::document::Document;
+use crate::document::{Document, policy_keys};
 use crate::entity::Catalog;
 use crate::presets::{PRESETS, Preset};
 use crate::syntax::{Reader, Report, decode};
@@ -18,30 +19,60 @@ pub(super) struct Input {
 
 impl Input {
     pub fn read<'s>(sources: &'s Sources, report: &mut Report<'s>) -> Self {
-        let (mut input, mut reader) = (Self::default(), Reader::new());
+        let mut input = Self::default();
+        let mut reader = Reader::new();
+        let mut named_files = NamedFiles::default();
         for (name, content) in sources.iter() {
-            input.add_file(name, content, &mut reader, report);
+            input.add_file(name, content, &mut reader, &mut named_files, report);
         }
+        input.documents.extend(named_files.finish(report));
+
         if let Some(preset) = input.preset(report) {
             let own = input.documents.len();
-            input.add_file(preset.file, preset.text.as_bytes(), &mut reader, report);
+            input.files.push(preset.file.into());
+            for node in reader.read(preset.file, preset.text.as_bytes(), report) {
+                input.documents.extend(decode::<Document>(&node, report));
+            }
             // The preset goes first, so that a clash with it is reported in the user's file.
             input.documents.rotate_left(own);
         }
         input
     }
 
-    fn add_file<'s>(&mut self, name: &'s str, content: &'s [u8], reader: &mut Reader, report: &mut Report<'s>) {
+    fn add_file<'s>(
+        &mut self,
+        name: &'s str,
+        content: &'s [u8],
+        reader: &mut Reader,
+        named_files: &mut NamedFiles<'s>,
+        report: &mut Report<'s>,
+    ) {
         self.files.push(name.into());
-        for node in reader.read(name, content, report) {
-            match node.get("apiVersion") {
-                Some(version) => {
-                    check_separator(&node, report);
-                    self.catalog.add(&node, version, report);
+        let mut leftovers = Leftovers::default();
+        let mark = report.mark();
+        let nodes = reader.read(name, content, report);
+        let syntax_errors = report.hold_errors(mark);
+        if !syntax_errors.is_empty() {
+            leftovers.add_unreadable(content, syntax_errors, report);
+        }
+
+        for node in nodes {
+            if let Some(version) = node.get("apiVersion") {
+                check_separator(&node, report);
+                named_files.note_names(name, &node);
+                let mark = report.mark();
+                self.catalog.add(&node, version, report);
+                let errors = report.hold_errors(mark);
+                if !errors.is_empty() {
+                    leftovers.entity_errors.push(errors);
                 }
-                None => self.documents.extend(decode::<Document>(&node, report)),
+            } else if policy_keys(&node).next().is_some() {
+                self.documents.extend(decode::<Document>(&node, report));
+            } else {
+                leftovers.documents.push(node);
             }
         }
+        named_files.set_aside(name, leftovers);
     }
 
     fn preset(&self, report: &mut Report<'_>) -> Option<Preset> {

@@ -6,9 +6,11 @@
 mod administration;
 mod bindings;
 mod cycles;
-mod entities;
+mod entity_groups;
+mod entity_resources;
 mod groups;
 mod input;
+mod named_files;
 mod permissions;
 mod resolve;
 mod resources;
@@ -40,7 +42,7 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
 fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
     let Input { documents, catalog, files } = Input::read(sources, &mut report);
 
-    let mut compiler = Compiler { policy: Policy { files, ..Policy::default() }, report };
+    let mut compiler = Compiler { policy: Policy { files, ..Policy::default() }, report, scopes_with_groups: 0 };
     compiler.settings(&documents);
     compiler.scopes(&documents, &catalog);
     compiler.environments(&documents);
@@ -48,15 +50,16 @@ fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snap
     compiler.roles(&documents);
     compiler.principals(&documents);
     let generated = compiler.groups(&documents, &catalog);
-    compiler.entity_resources(&catalog);
+    let registrants = compiler.entity_resources(&catalog);
     compiler.registry(&documents);
+    compiler.entity_groupings(&catalog, registrants);
     compiler.resource_groups(&documents);
     compiler.bindings(&documents, &generated);
     compiler.routes(&documents);
     compiler.administration(&documents, &generated);
     compiler.warn();
 
-    let Compiler { policy, report } = compiler;
+    let Compiler { policy, report, .. } = compiler;
     if report.has_errors() {
         return Err(InvalidPolicy { diagnostics: report.finish() });
     }
@@ -67,6 +70,9 @@ fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snap
 struct Compiler<'s> {
     policy: Policy,
     report: Report<'s>,
+    /// How many of the first scopes `scope_groups` applies to. The rest exist only for a system or a domain,
+    /// which must not bring a binding with it.
+    scopes_with_groups: usize,
 }
 
 /// One list, joined over all documents.

@@ -74,7 +74,7 @@ impl Compiler<'_> {
 
     /// Resolves another action of the same type.
     fn sibling(&mut self, of: PermissionId, action: &Text) -> Option<PermissionId> {
-        let Self { policy, report } = self;
+        let Self { policy, report, .. } = self;
         let prefix = format!("{}:", policy.types.name(policy.permissions[of].resource_type));
         let found = policy.permissions.find(&format!("{prefix}{}", **action));
         if found.is_none() {
@@ -92,7 +92,7 @@ impl Compiler<'_> {
 
     /// Resolves `type:action`.
     pub(super) fn permission(&mut self, name: &Text) -> Option<PermissionId> {
-        let Self { policy, report } = self;
+        let Self { policy, report, .. } = self;
         let found = policy.permissions.find(name);
         if found.is_none() {
             match name.split_once(':') {

@@ -33,27 +33,23 @@ impl Compiler<'_> {
         attributes.sort_unstable();
         let scope = self.home(id, &resource.scope)?;
         let owner = resource.owner.as_ref().and_then(|owner| self.holder(owner, scope));
-        self.add_resource(resource_type?, scope, id, kind.place, Resource { owner, attributes, profile: None });
+        let resource_type = resource_type?;
+        self.report.check_literal("resource", id, id.place);
+        self.check_level(resource_type, scope, kind.place);
+        let registry = &mut self.policy.types[resource_type].registry;
+        if let Err(first) = registry.insert(scope, id, id.place, Resource { owner, attributes, profile: None }) {
+            self.report.duplicate("resource", id, registry.place(first));
+        }
         Some(())
     }
 
-    pub(super) fn add_resource(
-        &mut self,
-        kind: TypeId,
-        scope: ScopeId,
-        id: &Text,
-        kind_place: Place,
-        resource: Resource,
-    ) {
-        self.report.check_literal("resource", id, id.place);
+    /// Checks that resources of a type exist at a scope's level.
+    pub(super) fn check_level(&mut self, resource_type: TypeId, scope: ScopeId, place: Place) {
         let level = self.policy.scopes[scope].level;
-        if !self.policy.types[kind].levels.contains(level) {
-            let (kind, level) = (Quoted(self.policy.types.name(kind)), Quoted(self.policy.levels.name(level)));
-            self.report.error(kind_place, format!("resource type {kind} does not exist at level {level}"));
-        }
-        let registry = &mut self.policy.types[kind].registry;
-        if let Err(first) = registry.insert(scope, id, id.place, resource) {
-            self.report.duplicate("resource", id, registry.place(first));
+        if !self.policy.types[resource_type].levels.contains(level) {
+            let resource_type = Quoted(self.policy.types.name(resource_type));
+            let level = Quoted(self.policy.levels.name(level));
+            self.report.error(place, format!("resource type {resource_type} does not exist at level {level}"));
         }
     }
 

@@ -71,7 +71,12 @@ impl Compiler<'_> {
                 format!("{before}{}{after}", if whole_path { path } else { path.rsplit('/').next().unwrap_or(path) }),
             )
         };
-        scopes.ids().filter(|scope| Some(scopes[*scope].level) == level).map(instance).collect()
+        scopes
+            .ids()
+            .take(self.scopes_with_groups)
+            .filter(|scope| Some(scopes[*scope].level) == level)
+            .map(instance)
+            .collect()
     }
 
     /// The group at the root with this id, made empty if the policy does not define it.

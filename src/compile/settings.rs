@@ -2,7 +2,7 @@
 
 use super::{Compiler, joined};
 use crate::document::{DefinedAt, Document};
-use crate::entity::Catalog;
+use crate::entity::{Catalog, NO_GRANT, SKIPPED};
 use crate::limits;
 use crate::names::{scope_depth, scope_lineage};
 use crate::snapshot::{BindingId, Environment, Id, LevelId, Levels, Scope, ScopeId};
@@ -11,6 +11,10 @@ use crate::text::{Quoted, quoted_list};
 
 const FORMAT_VERSION: &str = "1";
 const DEFAULT_LEVELS: [&str; 3] = ["account", "organization", "project"];
+
+fn new_scope(parent: ScopeId, depth: usize) -> Scope {
+    Scope { parent, level: LevelId::new(depth), bindings: BindingId::new(0)..BindingId::new(0) }
+}
 
 impl Report<'_> {
     pub fn check_version(&mut self, version: &Option<Text>) {
@@ -99,22 +103,47 @@ impl Compiler<'_> {
     }
 
     pub(super) fn scopes(&mut self, documents: &[Document], catalog: &Catalog) {
-        let scope = |parent, depth| Scope {
-            parent,
-            level: LevelId::new(depth),
-            bindings: BindingId::new(0)..BindingId::new(0),
-        };
-        self.policy.scopes.intern("/", Place::default(), scope(ScopeId::ROOT, 0));
-        let declared = joined(documents, |document| &document.scopes).map(|path| (path.as_str(), path.place));
-        for (path, place) in declared.chain(catalog.scopes()) {
-            if self.check_scope(path, place).is_none() {
-                self.report.lose(path);
-                continue;
+        self.policy.scopes.intern("/", Place::default(), new_scope(ScopeId::ROOT, 0));
+        for path in joined(documents, |document| &document.scopes) {
+            self.declare_scope(path, path.place);
+        }
+
+        // The scopes that entities are at or refer to need no declaration.
+        for entity in catalog.groups.iter().chain(catalog.resources.iter().map(|resource| &resource.entity)) {
+            let mark = self.report.mark();
+            self.declare_scope(&entity.scope, entity.scope.place);
+            // Every query below the last level is denied, so an entity there is safe to leave out.
+            if scope_depth(&entity.scope).is_ok_and(|depth| depth >= self.policy.levels.len()) {
+                self.report.soften(mark, SKIPPED);
             }
-            let mut parent = ScopeId::ROOT;
-            for (index, ancestor) in scope_lineage(path).enumerate() {
-                parent = self.policy.scopes.intern(ancestor, place, scope(parent, index + 1));
+        }
+        let mark = self.report.mark();
+        for (target, place) in catalog.group_references() {
+            self.declare_scope(&target.scope, place);
+        }
+        self.report.soften(mark, NO_GRANT);
+
+        self.scopes_with_groups = self.policy.scopes.len();
+        for resource in &catalog.groupings {
+            let mark = self.report.mark();
+            self.declare_scope(&resource.entity.scope, resource.entity.scope.place);
+            self.report.soften(mark, SKIPPED);
+            if let Some((target, place)) = resource.owning_group() {
+                self.declare_scope(&target.scope, place);
+                self.report.soften(mark, NO_GRANT);
             }
+        }
+    }
+
+    /// Adds a scope and its ancestors.
+    fn declare_scope(&mut self, path: &str, place: Place) {
+        if self.check_scope(path, place).is_none() {
+            self.report.lose(path);
+            return;
+        }
+        let mut parent = ScopeId::ROOT;
+        for (index, ancestor) in scope_lineage(path).enumerate() {
+            parent = self.policy.scopes.intern(ancestor, place, new_scope(parent, index + 1));
         }
     }
 

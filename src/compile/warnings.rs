@@ -11,7 +11,7 @@ use crate::text::Quoted;
 
 impl Compiler<'_> {
     pub(super) fn warn(&mut self) {
-        let Self { policy, report } = self;
+        let Self { policy, report, .. } = self;
         report.warn_of_case(&policy.scopes, "scope");
         report.warn_of_case(&policy.environments, "environment");
         report.warn_of_case(&policy.permissions, "permission");

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::syntax::{List, Text, nullable};
+use crate::syntax::{List, Node, Text, nullable};
 
 pub(super) type Object = serde_json::Map<String, serde_json::Value>;
 
@@ -29,9 +29,30 @@ pub(super) struct Header {
     pub spec: Option<Spec>,
 }
 
+impl Header {
+    /// Drops the values of keys that a document has twice. Decoding keeps the first, and a catalog may keep the last.
+    pub fn forget_repeated(&mut self, document: &Node) {
+        forget_if_repeated(&mut self.r#type, document, "type");
+        forget_if_repeated(&mut self.spec, document, "spec");
+        let (Some(spec), Some(map)) = (&mut self.spec, document.get("spec")) else { return };
+        forget_if_repeated(&mut spec.r#type, map, "type");
+        forget_if_repeated(&mut spec.lifecycle, map, "lifecycle");
+        forget_if_repeated(&mut spec.parent, map, "parent");
+        forget_if_repeated(&mut spec.children, map, "children");
+        forget_if_repeated(&mut spec.members, map, "members");
+        forget_if_repeated(&mut spec.member_of, map, "memberOf");
+    }
+}
+
+fn forget_if_repeated<T: Default>(value: &mut T, map: &Node, key: &str) {
+    if map.repeated_key(key).is_some() {
+        *value = T::default();
+    }
+}
+
 /// What identifies a Backstage entity, within its `metadata`.
 #[derive(Deserialize)]
-pub(super) struct Identity {
+pub(super) struct BackstageName {
     pub name: Text,
     #[serde(default, deserialize_with = "nullable")]
     pub namespace: Option<Text>,

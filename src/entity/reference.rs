@@ -2,6 +2,13 @@
 
 use crate::names::Kind;
 
+/// The product that an entity was written for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tool {
+    Harness,
+    Backstage,
+}
+
 /// The rules by which an entity's references are read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Dialect<'a> {
@@ -14,6 +21,7 @@ pub(crate) enum Dialect<'a> {
 /// What a reference means. A group is the one at exactly this scope.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Target {
+    pub tool: Tool,
     pub kind: Kind,
     pub scope: String,
     pub id: String,
@@ -35,7 +43,8 @@ impl Dialect<'_> {
             Self::Backstage { .. } if name.contains(['/', ':']) => return Err("is not `[kind:][namespace/]name`"),
             Self::Backstage { namespace } => ("/".into(), backstage_id(prefix.unwrap_or(namespace), name)),
         };
-        Ok(Target { kind, scope, id })
+        let tool = if matches!(self, Self::Harness) { Tool::Harness } else { Tool::Backstage };
+        Ok(Target { tool, kind, scope, id })
     }
 }
 

@@ -14,6 +14,7 @@ use super::{
     RoleId, ScopeId, Table, TypeId,
 };
 use crate::document::GroupSource;
+use crate::entity::Tool;
 use crate::syntax::Place;
 
 #[derive(Debug)]
@@ -86,6 +87,17 @@ pub(crate) struct Principal {
     /// Whether it has an entry under `principals`.
     pub declared: bool,
     pub disabled: bool,
+    /// Whether an entity names it, which makes its id the right spelling.
+    pub in_catalog: bool,
+    /// Whether a Backstage entity does, where any case means it.
+    pub in_backstage: bool,
+}
+
+impl Principal {
+    pub fn note_named_by(&mut self, tool: Tool) {
+        self.in_catalog = true;
+        self.in_backstage |= tool == Tool::Backstage;
+    }
 }
 
 #[derive(Debug)]
@@ -119,6 +131,14 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
+    /// Drops whatever another copy of the entity does not say too.
+    pub fn keep_shared(&mut self, other: &Self) {
+        self.name.take_if(|name| other.name.as_ref() != Some(name));
+        self.r#type.take_if(|kind| other.r#type.as_ref() != Some(kind));
+        self.profile.retain(|key, value| other.profile.get(key) == Some(value));
+        self.metadata.retain(|key, value| other.metadata.get(key) == Some(value));
+    }
+
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref().or_else(|| ["title", "name"].iter().find_map(|key| self.metadata.get(*key)?.as_str()))
     }

@@ -1,8 +1,12 @@
 //! Harness and Backstage entities beside policy files.
 
+mod beside;
+mod doubt;
+mod systems;
+
 use scopegate::{Query, Snapshot, Sources};
 
-use crate::{can_view, compiled, with_model};
+use crate::{can_view, compiled, errors, with_model};
 
 fn backstage(kind: &str, name: &str, spec: &str) -> String {
     let (namespace, name) = name.split_once('/').unwrap_or(("default", name));
@@ -23,6 +27,33 @@ fn bound(group: &str, entities: &[String]) -> Snapshot {
 
 fn viewers<'a>(snapshot: &Snapshot, users: &[&'a str]) -> Vec<&'a str> {
     users.iter().copied().filter(|user| can_view(snapshot, &format!("user:{user}"))).collect()
+}
+
+/// Lets every user edit what they own.
+const OWNERS_EDIT: &str = r#"preset: harness-idp
+bindings: [{role: IDP Admin, principals: ["user:*"], scope: /, resources: [{owned: true}]}]
+"#;
+
+fn with_owners(entities: &[String]) -> Snapshot {
+    compiled(&Sources::new().with("p.yaml", OWNERS_EDIT).with("catalog.yaml", entities.concat()))
+}
+
+/// Whether a user may edit a resource when the query claims that they own it.
+fn can_edit(snapshot: &Snapshot, user: &str, scope: &str, id: &str) -> bool {
+    let user = format!("user:{user}");
+    snapshot.check(&Query::new(&user, "catalog:edit", scope).resource_id(id).owner(&user)).unwrap().allowed()
+}
+
+#[track_caller]
+fn assert_warns(snapshot: &Snapshot, text: &str) {
+    let warnings: Vec<_> = snapshot.warnings().iter().map(|warning| format!("{warning:#}")).collect();
+    assert!(warnings.iter().any(|warning| warning.contains(text)), "no {text:?} in {warnings:#?}");
+}
+
+#[track_caller]
+fn assert_refused(sources: &Sources, text: &str) {
+    let errors: Vec<_> = errors(sources).iter().map(|error| format!("{error:#}")).collect();
+    assert!(errors.iter().any(|error| error.contains(text)), "no {text:?} in {errors:#?}");
 }
 
 #[test]
@@ -134,7 +165,7 @@ bindings:
         ("user:ann", "catalog:edit", "/", "same", true),
         ("user:bo", "catalog:edit", "/", "same", false),
         ("user:ann", "catalog:edit", "/", "split", false),
-        ("user:ann", "catalog:edit", "/", "system", false),
+        ("user:ann", "catalog:edit", "/", "system", true),
     ];
     for (principal, permission, scope, id, allowed) in cases {
         let query = Query::new(principal, permission, scope).resource_id(id);

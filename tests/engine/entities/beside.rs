@@ -1,0 +1,101 @@
+//! What else a catalog's folder holds. None of it may swallow policy.
+
+use scopegate::Sources;
+
+use super::{assert_refused, assert_warns, backstage};
+use crate::{compiled, with_model};
+
+const OPENAPI: &str = "openapi: 3.1.0\nversion: 7\npaths: {/a: {$ref: 'parts/a.json#/get'}}\n";
+
+fn api(definition: &str) -> Sources {
+    with_model("").with("shop/catalog-info.yaml", backstage("API", "shop", &format!("definition: {definition}")))
+}
+
+#[test]
+fn every_key_of_the_format_is_refused_after_an_entity() {
+    let schema: serde_json::Value = serde_json::from_str(include_str!("../../../schemas/policy.json")).unwrap();
+    let heads = [
+        "apiVersion: harness.io/v1\nkind: Group\nidentifier: a\n",
+        "apiVersion: backstage.io/v1alpha1\nkind: Location\n",
+        "apiVersion: apps/v1\nkind: Deployment\n",
+    ];
+    for head in heads {
+        for key in schema["then"]["properties"].as_object().unwrap().keys() {
+            let sources = with_model(format!("{head}{key}: []"));
+            if ["$schema", "version"].contains(&key.as_str()) {
+                compiled(&sources);
+            } else {
+                assert_refused(&sources, &format!("has the policy key `{key}` (is a `---` missing above it?)"));
+            }
+        }
+        for key in ["principls", "Principals", "group", "resourceGroups"] {
+            assert_refused(&with_model(format!("{head}{key}: []")), "looks like the policy key");
+        }
+        assert_refused(&with_model(format!("{head}{}", backstage("API", "a", ""))), "duplicate key `apiVersion`");
+    }
+}
+
+#[test]
+fn another_vendors_document_is_skipped() {
+    let documents = [
+        "{apiVersion: rbac.authorization.k8s.io/v1, kind: Role, rules: [], labels: {a: b}, environment: prod}",
+        "{apiVersion: dapr.io/v1alpha1, kind: Component, metadata: {name: a}}",
+        "{apiVersion: v2, name: chart, version: 1.0.0}",
+    ];
+    for document in documents {
+        assert_warns(&compiled(&with_model(document)), "is skipped");
+    }
+}
+
+#[test]
+fn a_file_that_an_entity_names_is_skipped_with_those_that_it_refers_to() {
+    let definitions = [
+        "{$text: ../api/shop.yaml}",
+        "{$openapi: ./../api/shop.yaml}",
+        "{$text: 'https://example.com/acme/shop/blob/main/api/shop.yaml?raw=1'}",
+    ];
+    for definition in definitions {
+        let sources = api(definition).with("api/shop.yaml", OPENAPI).with("api/parts/a.json", "[{\"get\": 1}]");
+        let snapshot = compiled(&sources);
+        let files: Vec<_> = snapshot.warnings().iter().map(|warning| warning.file.as_str()).collect();
+        assert_eq!(files, ["api/parts/a.json", "api/shop.yaml"]);
+        assert_refused(&sources.with("other.yaml", OPENAPI), "other.yaml:1:1: error: unknown key `openapi`");
+    }
+}
+
+#[test]
+fn a_named_file_need_not_parse_unless_it_may_hold_policy_or_an_entity() {
+    let named = |content: &str| api("{$text: ./x.yaml}").with("shop/x.yaml", content);
+    assert_warns(&compiled(&named("asyncapi: 2.0.0\nchannels:\n  bindings: !Ref a")), "the file is skipped");
+    let cases = [
+        ("openapi: 3.1.0\nprincipals: [{id: 'user:a', disabled: true}]", "unknown key `openapi`"),
+        ("principls: [{id: 'user:a', disabled: true}]", "unknown key `principls`"),
+        ("principals: [{id: 'user:a', disabled: true}", "invalid YAML"),
+        ("{\n    \"principls\": [", "invalid YAML"),
+        ("apiVersion: harness.io/v1\nkind: [", "invalid YAML"),
+    ];
+    for (content, error) in cases {
+        assert_refused(&named(content), error);
+    }
+}
+
+#[test]
+fn techdocs_and_a_templates_skeleton_are_skipped() {
+    let template = |url| {
+        format!(
+            "{{apiVersion: scaffolder.backstage.io/v1beta3, kind: Template, spec: {{steps: [{{input: {{url: {url}}}}}]}}}}"
+        )
+    };
+    let documented = "apiVersion: backstage.io/v1alpha1
+kind: API
+metadata: {name: a, annotations: {backstage.io/techdocs-ref: 'dir:.'}}";
+    let sources = with_model(documented)
+        .with("mkdocs.yml", "site_name: a\nemoji: !!python/name:emoji.twemoji")
+        .with("t/skeleton/a.yaml", "apiVersion: backstage.io/v1alpha1\n{% if values.route %}")
+        .with("t/skeleton/b.yaml", "{apiVersion: backstage.io/v1alpha1, kind: API, metadata: {name: {{ x }} }}")
+        .with("t/skeleton/package.json", "{\"name\": \"a\"}");
+    let snapshot = compiled(&sources.clone().with("t/template.yaml", template("./skeleton")));
+    assert_warns(&snapshot, "mkdocs.yml:2");
+    assert_warns(&snapshot, "part of a template");
+    assert_refused(&sources.with("t/template.yaml", template("./")), "t/skeleton/a.yaml");
+}
