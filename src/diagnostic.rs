@@ -6,6 +6,9 @@ use serde::Serialize;
 
 use crate::text::{Plain, count};
 
+/// How help starts that only respells a name that its reader gave, and so gives nothing else away.
+pub(crate) const SPELLING_HELP: &str = "a policy writes it as";
+
 /// Whether a [`Diagnostic`] stops the policy from loading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]

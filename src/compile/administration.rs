@@ -3,7 +3,7 @@
 use super::scope_groups::Generated;
 use super::{Compiler, joined};
 use crate::document::Document;
-use crate::snapshot::{Administration, Governed, Governor, Id as _};
+use crate::snapshot::{Administration, Governed, Governor, Id as _, ScopeId};
 use crate::syntax::Text;
 
 impl Compiler<'_> {
@@ -45,11 +45,11 @@ impl Compiler<'_> {
             self.report.agreed("grant_unheld", stated().filter_map(|own| own.grant_unheld.as_ref()), bool::eq);
         let super_admins =
             self.report.agreed("super_admins", stated().filter_map(|own| own.super_admins.as_ref()), PartialEq::eq);
+        let super_admins = super_admins.and_then(|name| self.group(name, name, ScopeId::ROOT));
         self.policy.administration = Administration {
             governors,
             grant_unheld: grant_unheld.is_some_and(|setting| setting.value),
-            super_admins: super_admins
-                .and_then(|name| self.report.resolve(&self.policy.groups, "group", name, name.place)),
+            super_admins,
             group_fields: joined(documents, |document| &document.layout.group_fields)
                 .map(|name| name.to_string())
                 .collect(),

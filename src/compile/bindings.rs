@@ -118,7 +118,7 @@ impl Compiler<'_> {
             self.report.undeclared("role", &written.role, written.role.place, self.policy.roles.names());
         }
         for text in written.principals.iter() {
-            if let Some(Subject { kind: Kind::Group, id, .. }) = self.subject(text)
+            if let Some(Subject { kind: Kind::Group, id, .. }) = self.subject(text, ScopeId::ROOT)
                 && self.policy.groups.names().all(|name| name != id)
             {
                 self.report.undeclared("group", id, text.place, self.policy.groups.names());

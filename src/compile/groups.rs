@@ -33,7 +33,7 @@ impl Compiler<'_> {
         let mut defined = HashMap::default();
         for principal in joined(documents, |document| &document.principals) {
             let place = principal.id.place;
-            let Some(subject) = self.subject(&principal.id) else { continue };
+            let Some(subject) = self.subject(&principal.id, ScopeId::ROOT) else { continue };
             if subject.kind == Kind::Group {
                 self.report
                     .error(place, format!("{} is not a user or service account", Quoted(&principal.id)))
@@ -58,12 +58,7 @@ impl Compiler<'_> {
         let mut links = Links::default();
         for (id, scope, group) in defined {
             if let Some(name) = &group.parent
-                && let Some(parent) = self.report.resolve_from(
-                    &self.policy.groups,
-                    "group",
-                    (name, name.place),
-                    (&self.policy.scopes, scope),
-                )
+                && let Some(parent) = self.group(name, name, scope)
             {
                 links.add(Holder::Group(id), parent, name.place);
             }

@@ -19,10 +19,12 @@ mod routes;
 mod scope_groups;
 mod separator;
 mod settings;
+mod spelling;
 mod stored;
 mod warnings;
 
 use self::input::Input;
+use self::spelling::Unsettled;
 pub(crate) use self::stored::compile_stored;
 use crate::decision::Cache;
 use crate::document::Document;
@@ -42,7 +44,8 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
 fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
     let Input { documents, catalog, files } = Input::read(sources, &mut report);
 
-    let mut compiler = Compiler { policy: Policy { files, ..Policy::default() }, report, scopes_with_groups: 0 };
+    let policy = Policy { files, has_entities: !catalog.is_empty(), ..Policy::default() };
+    let mut compiler = Compiler { policy, report, scopes_with_groups: 0, unsettled: Unsettled::default() };
     compiler.settings(&documents);
     compiler.scopes(&documents, &catalog);
     compiler.environments(&documents);
@@ -57,6 +60,7 @@ fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snap
     compiler.bindings(&documents, &generated);
     compiler.routes(&documents);
     compiler.administration(&documents, &generated);
+    compiler.spellings(&documents);
     compiler.warn();
 
     let Compiler { policy, report, .. } = compiler;
@@ -73,6 +77,7 @@ struct Compiler<'s> {
     /// How many of the first scopes `scope_groups` applies to. The rest exist only for a system or a domain,
     /// which must not bring a binding with it.
     scopes_with_groups: usize,
+    unsettled: Unsettled,
 }
 
 /// One list, joined over all documents.

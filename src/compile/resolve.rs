@@ -3,9 +3,11 @@
 use super::Compiler;
 use crate::limits;
 use crate::names::{Kind, Subject, scope_depth};
-use crate::snapshot::{Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
+use crate::snapshot::{GroupId, Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
 use crate::syntax::{At, List, Place, Report, Text};
 use crate::text::{Quoted, has_invisible};
+
+pub(super) const PRINCIPAL_HELP: &str = "write `user:ID`, `serviceaccount:ID` or `group:ID`";
 
 impl Report<'_> {
     /// Checks text that must match a query's exactly, for what would make it miss unnoticed.
@@ -147,16 +149,19 @@ impl Compiler<'_> {
         names.filter_map(|name| self.report.resolve(&self.policy.levels, "level", name, name.place)).collect()
     }
 
-    pub(super) fn subject<'t>(&mut self, text: &'t Text) -> Option<Subject<'t>> {
-        let subject = Subject::parse(text);
-        if subject.is_none() {
-            let kinds = Kind::ALL.map(Kind::as_str);
-            let kind = text.split_once(':').filter(|(_, id)| !id.is_empty());
-            let help = kind.and_then(|(kind, _)| self.report.suggest(kind, kinds));
-            let help = help.unwrap_or_else(|| "write `user:ID`, `serviceaccount:ID` or `group:ID`".into());
-            self.report.error(text.place, format!("{} is not a principal", Quoted(text))).help(help);
+    /// Reads `kind:id`, which is used at a scope.
+    pub(super) fn subject<'t>(&mut self, text: &'t Text, from: ScopeId) -> Option<Subject<'t>> {
+        if let Some(subject) = Subject::parse(text) {
+            return Some(subject);
         }
-        subject
+        let Some((kind, id)) = text.split_once(':') else {
+            self.unsettled.without_kind.push((text.clone(), from));
+            return None;
+        };
+        let suggestion = self.report.suggest(kind, Kind::ALL.map(Kind::as_str)).filter(|_| !id.is_empty());
+        let help = suggestion.unwrap_or_else(|| PRINCIPAL_HELP.into());
+        self.report.error(text.place, format!("{} is not a principal", Quoted(text))).help(help);
+        None
     }
 
     /// Interns a user or service account. They need no definition.
@@ -178,11 +183,24 @@ impl Compiler<'_> {
 
     /// Resolves a reference to a user, a service account or a group.
     pub(super) fn holder(&mut self, text: &Text, from: ScopeId) -> Option<Holder> {
-        let subject = self.subject(text)?;
-        if subject.kind != Kind::Group {
-            return self.principal(subject, text.place).map(Holder::Principal);
+        let subject = self.subject(text, from)?;
+        if subject.kind == Kind::Group {
+            return self.group(text, subject.id, from).map(Holder::Group);
         }
-        let from = (&self.policy.scopes, from);
-        self.report.resolve_from(&self.policy.groups, "group", (subject.id, text.place), from).map(Holder::Group)
+        let id = self.principal(subject, text.place)?;
+        let may_be_in_another_case = self.policy.has_entities && subject.id.bytes().any(|c| c.is_ascii_uppercase());
+        if may_be_in_another_case || subject.id.contains('/') {
+            self.unsettled.grantees.push((id, text.place));
+        }
+        Some(Holder::Principal(id))
+    }
+
+    /// Resolves a group's id, which is all of `written` or follows `group:` in it.
+    pub(super) fn group(&mut self, written: &Text, id: &str, from: ScopeId) -> Option<GroupId> {
+        let found = self.policy.groups.find_nearest(self.policy.scopes.upward(from), id);
+        if found.is_some() || self.report_misspelled_group(written, id, from) {
+            return found;
+        }
+        self.report.resolve_from(&self.policy.groups, "group", (id, written.place), (&self.policy.scopes, from))
     }
 }

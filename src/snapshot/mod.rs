@@ -6,6 +6,7 @@ mod ids;
 mod model;
 mod policy;
 mod scopes;
+mod spelling;
 mod table;
 
 use serde::Serialize;
@@ -16,6 +17,7 @@ pub(crate) use ids::*;
 pub(crate) use model::*;
 pub(crate) use policy::Policy;
 pub(crate) use scopes::{Levels, Position, Scope, Scopes};
+pub(crate) use spelling::taken_literally;
 pub(crate) use table::Table;
 
 use crate::decision::Cache;

@@ -17,6 +17,8 @@ pub(crate) struct Policy {
     /// File names, indexed as places index them.
     pub files: Vec<String>,
     pub case_insensitive_users: bool,
+    /// Whether it has any catalog entity.
+    pub has_entities: bool,
     pub levels: Table<LevelId, ()>,
     pub scopes: Scopes,
     pub environments: Table<EnvironmentId, Environment>,

@@ -2,6 +2,7 @@
 
 mod beside;
 mod doubt;
+mod spelling;
 mod systems;
 
 use scopegate::{Query, Snapshot, Sources};
