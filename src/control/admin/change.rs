@@ -4,9 +4,11 @@ use tonic::Status;
 
 use super::draft::Draft;
 use super::edits::Editor;
+use super::spelling::meanings;
 use crate::api::{ApplyResponse, Edit, Operation};
 use crate::compile::compile_stored;
 use crate::console::Sight;
+use crate::diagnostic::SPELLING_HELP;
 use crate::guard::Authority;
 use crate::identity::Identity;
 use crate::names::{Kind, Subject};
@@ -79,8 +81,8 @@ fn compile(sources: &Sources, old: &Snapshot, sees_all: bool) -> Result<Snapshot
 fn invalid_policy<'d>(errors: impl Iterator<Item = &'d Diagnostic>, sees_all: bool) -> Status {
     let mut causes = Vec::new();
     for error in errors.take(10) {
-        // Help may suggest a name from any scope, so it is only for those who see them all.
-        match error.help.as_ref().filter(|_| sees_all) {
+        // Other help may suggest a name from any scope, so it is only for those who see them all.
+        match error.help.as_ref().filter(|help| sees_all || help.starts_with(SPELLING_HELP)) {
             Some(help) => causes.push(format!("{} ({help})", error.message)),
             None => causes.push(error.message.clone()),
         }
@@ -112,9 +114,9 @@ fn confirm_removal(edit: &Edit, new: &Policy) -> Result<(), Status> {
     let stays = match (edit.operation(), edit.kind.as_str()) {
         (Operation::Delete, "principals") => {
             let only_flagged = |id: &_| new.principals[*id].disabled && new.memberships.from(*id).is_empty();
-            new.find_principal(&edit.id).filter(|id| !only_flagged(id)).map(|_| &edit.id)
+            new.find_principal(&edit.id).filter(|id| !only_flagged(id)).map(|_| edit.id.clone())
         }
-        (Operation::Delete, "scopes") => new.scopes.find(&edit.id).map(|_| &edit.id),
+        (Operation::Delete, "scopes") => new.scopes.find(&edit.id).map(|_| edit.id.clone()),
         (Operation::RemoveMembers, _) => {
             let group = new.find_group(if edit.scope.is_empty() { "/" } else { &edit.scope }, &edit.id);
             let (members, children) = group.map_or((&[][..], &[][..]), |group| {
@@ -125,16 +127,15 @@ fn confirm_removal(edit: &Edit, new: &Policy) -> Result<(), Status> {
                     subject.kind == Kind::Group && children.iter().any(|child| new.groups.name(*child) == subject.id)
                 })
             };
-            edit.members
-                .iter()
-                .find(|name| new.find_principal(name).is_some_and(|id| members.contains(&id)) || is_child(name))
+            let mut names = edit.members.iter().flat_map(|member| meanings(new, member));
+            names.find(|name| new.find_principal(name).is_some_and(|id| members.contains(&id)) || is_child(name))
         }
         _ => None,
     };
     stays.map_or(Ok(()), |name| {
         Err(Status::failed_precondition(format!(
             "{} would stay, because a catalog entity or another entry names it too",
-            Quoted(name)
+            Quoted(&name)
         )))
     })
 }

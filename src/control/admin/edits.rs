@@ -4,6 +4,7 @@ use serde_json::json;
 use tonic::Status;
 
 use super::draft::{Draft, Entry, parse};
+use super::spelling::{group_hint, principal_hint};
 use crate::api::{Edit, Operation};
 use crate::names::{Subject, is_within};
 use crate::snapshot::Policy;
@@ -67,9 +68,8 @@ impl Editor<'_> {
             }
             (Operation::AddMembers, _) => self.change_members(id, scope, &edit.members, true)?,
             (Operation::RemoveMembers, _) => self.change_members(id, scope, &edit.members, false)?,
-            (Operation::Disable | Operation::Enable, _) => {
-                self.set_disabled(id, edit.operation() == Operation::Disable)
-            }
+            (Operation::Disable, _) => self.disable(id),
+            (Operation::Enable, _) => self.enable(id)?,
             (Operation::Sync, _) => self.sync(&definition(edit)?)?,
         }
         Ok(())
@@ -105,8 +105,13 @@ impl Editor<'_> {
         // Of two groups with one id, the custom one is the one in force.
         let found = self.each(list).filter(is_it).min_by_key(|(node, _)| text_of(node, "source") == Some("platform"));
         found.map(|(_, entry)| entry).ok_or_else(|| {
+            let hint = match list {
+                "groups" => group_hint(policy, id),
+                "principals" => principal_hint(policy, id),
+                _ => String::new(),
+            };
             Status::not_found(format!(
-                "no policy file has {} at {} in `{list}`; a preset's or a catalog's cannot be edited here",
+                "no policy file has {} at {} in `{list}`; a preset's or a catalog's cannot be edited here{hint}",
                 Quoted(id),
                 Quoted(scope)
             ))
