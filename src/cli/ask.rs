@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 
 use super::output::Format;
-use super::query::{ContextArgs, QueryArgs, ResourceArgs};
+use super::query::{ContextArgs, QueryArgs, ResourceArgs, warn_of_spellings};
 use super::{Outcome, load};
 use crate::api::CheckRequest;
 use crate::text::{Quoted, did_you_mean};
@@ -96,9 +96,16 @@ impl Action {
 }
 
 impl Common {
+    /// Loads the policy, and warns of names in the request that it spells differently.
+    fn load(&self, request: &CheckRequest) -> Result<crate::Snapshot> {
+        let snapshot = load(&self.policy)?;
+        warn_of_spellings(&snapshot.policy, &request.into())?;
+        Ok(snapshot)
+    }
+
     /// Loads the policy. A list for a misspelled permission would look like a true "none".
     fn load_for(&self, request: &CheckRequest) -> Result<crate::Snapshot> {
-        let snapshot = load(&self.policy)?;
+        let snapshot = self.load(request)?;
         let permissions = &snapshot.policy.permissions;
         if permissions.find(&request.permission).is_none() {
             let help = did_you_mean(&request.permission, permissions.names());
@@ -117,7 +124,8 @@ impl Ask {
         let blank = CheckRequest::default();
         let yes = match self {
             Self::Explain { query, common } => {
-                let (request, snapshot) = (query.request()?, load(&common.policy)?);
+                let request = query.request()?;
+                let snapshot = common.load(&request)?;
                 let explanation = snapshot.explain(&(&request).into())?;
                 common.format.print(&explanation)?;
                 explanation.allowed
@@ -129,7 +137,7 @@ impl Ask {
             }
             Self::Permissions { principal, scope, resource, context, common } => {
                 let request = resource.fill(context.fill(CheckRequest { principal, scope, ..blank }))?;
-                common.list(&load(&common.policy)?.permissions(&(&request).into())?)?
+                common.list(&common.load(&request)?.permissions(&(&request).into())?)?
             }
             Self::Resources { action, scope } => {
                 let (request, common) = action.split(scope);

@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, ensure};
 use serde::Serialize;
 
 use super::output::Format;
-use super::query::QueryArgs;
+use super::query::{QueryArgs, warn_of_prefixes, warn_of_spellings};
 use super::transport::ClientTlsArgs;
 use super::{Either, Outcome, block_on, either, load};
 use crate::api::CheckRequest;
@@ -62,12 +62,14 @@ impl Check {
             Either::First(path) => {
                 ensure!(self.min_revision == 0, "--min-revision goes with --server, not --policy");
                 snapshot = load(&path)?;
+                warn_of_spellings(&snapshot.policy, &(&request).into())?;
                 let decision = snapshot.check(&(&request).into())?;
                 let (reason, binding) = (decision.reason(), decision.binding());
                 let message = binding.map_or_else(|| reason.to_string(), |binding| format!("granted by {binding}"));
                 Answer { allowed: decision.allowed(), reason: Some(reason), message, binding, revision: None }
             }
             Either::Second(server) => block_on(async {
+                warn_of_prefixes(&(&request).into())?;
                 let mut client = DecisionServiceClient::new(self.tls.settings().connect(&server).await?);
                 let call = tokio::time::timeout(CALL_TIME, client.check(request)).await;
                 let response =

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result};
 
 use super::output::{Format, print};
+use super::query::warn_of_spellings;
 use super::{Outcome, load};
 use crate::compile::compile_stored;
-use crate::{Judgement, Snapshot, Sources};
+use crate::{Judgement, Query, Snapshot, Sources};
 
 /// List who gains and loses which access from one policy to another
 ///
@@ -42,6 +43,7 @@ impl Diff {
         let old = load_in_force(&self.old)?;
         let new = load(&self.new)?;
         if let Some(principal) = &self.principal {
+            warn_of_spellings(&old.policy, &Query::new(principal, "*:*", "/").groups(&self.group))?;
             let judgement = old.guard(&new, principal, &self.group)?;
             self.format.print(&judgement, Judgement::markdown)?;
             return Ok(judgement.allowed.into());

@@ -71,9 +71,8 @@ impl Groups {
                 return Ok((!found.is_empty()).into());
             }
             Action::Show { id, scope, format } => {
-                let find = |id| directory.find(id, scope.as_deref());
-                let group = find(&id).or_else(|error| id.strip_prefix("group:").map_or(Err(error), find));
-                format.print(&directory.page(group.map_err(|error| anyhow!(error))?))?;
+                let group = directory.find(&id, scope.as_deref()).map_err(|error| anyhow!(error))?;
+                format.print(&directory.page(group))?;
             }
             Action::Tree { format } => print(tree(&directory, format)?.trim_end())?,
         }

@@ -1,10 +1,13 @@
 //! The arguments that spell a query.
 
 use std::collections::BTreeMap;
+use std::io::{self, Write as _};
 
 use anyhow::{Result, ensure};
 
+use crate::Query;
 use crate::api::CheckRequest;
+use crate::snapshot::{Policy, taken_literally};
 use crate::text::Quoted;
 
 #[derive(clap::Args)]
@@ -71,6 +74,25 @@ impl ContextArgs {
     pub fn fill(self, request: CheckRequest) -> CheckRequest {
         CheckRequest { environment: self.env.unwrap_or_default(), groups: self.group, ..request }
     }
+}
+
+/// Warns of names that are spelled as in a catalog. They stay literal, so that the answer is the one a sidecar gives.
+pub(super) fn warn_of_spellings(policy: &Policy, query: &Query<'_>) -> io::Result<()> {
+    for note in policy.spelling_notes(query) {
+        writeln!(io::stderr(), "warning: {note}")?;
+    }
+    Ok(())
+}
+
+/// The same for a query to a sidecar, whose policy is not at hand. Only a prefix can give a spelling away there.
+pub(super) fn warn_of_prefixes(query: &Query<'_>) -> io::Result<()> {
+    let unknown = Policy::default();
+    for name in [query.principal, query.owner] {
+        if let Some(meant) = unknown.principal_readings(name).first() {
+            writeln!(io::stderr(), "warning: {}", taken_literally(name, meant))?;
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn name_and_value(text: &str) -> Result<(String, String), &'static str> {

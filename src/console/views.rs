@@ -179,8 +179,9 @@ impl<'a> Viewer<'a> {
 
     fn group(&self) -> Result<Value, Status> {
         let policy = self.policy;
-        let id = policy.groups.find_nearest(policy.scopes.upward(self.home()?), self.get("id"));
-        let id = id.ok_or_else(|| {
+        let named = policy.groups.find_nearest(policy.scopes.upward(self.home()?), self.get("id"));
+        let referred_to = policy.group_reading(self.get("id")).filter(|id| self.sight.shows(policy.groups.scope(*id)));
+        let id = named.or(referred_to).ok_or_else(|| {
             Status::not_found(format!("there is no group {} at {}", Quoted(self.get("id")), Quoted(self.path())))
         })?;
         let (mut page, shown) = (Directory::new(self.snapshot).page(id), |scope| self.sight.shows_path(policy, scope));
@@ -247,6 +248,7 @@ impl<'a> Viewer<'a> {
         let groups = &self.policy.groups;
         let shown = |name| groups.ids().any(|id| groups.name(id) == name && self.sight.shows(groups.scope(id)));
         let mut content = json!(explanation);
+        self.add_spelling_notes(&mut content)?;
         for (index, step) in explanation.grant.iter().flat_map(|grant| &grant.through).enumerate() {
             if step.strip_prefix("group:").is_some_and(|name| !shown(name)) {
                 content["grant"]["through"][index] = "a group that you may not view".into();
@@ -265,6 +267,17 @@ impl<'a> Viewer<'a> {
                 entry.kind == PermittedKind::Any || !kinds.iter().any(|kind| entry.principal.starts_with(kind))
             });
         }
-        Ok(self.page("", found))
+        let mut content = self.page("", found);
+        self.add_spelling_notes(&mut content)?;
+        Ok(content)
+    }
+
+    /// Adds `notes` on the names in the query that are spelled as in a catalog, if there are any.
+    fn add_spelling_notes(&self, content: &mut Value) -> Result<(), Status> {
+        let notes = self.ask(|query| Ok(self.policy.spelling_notes(query)))?;
+        if !notes.is_empty() {
+            content["notes"] = notes.into();
+        }
+        Ok(())
     }
 }

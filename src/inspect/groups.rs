@@ -99,10 +99,15 @@ impl<'a> Directory<'a> {
         self.sorted(ids).into_iter().map(|id| self.summary(id)).collect()
     }
 
-    /// The groups whose id, name or one of whose tags holds the text, in any case.
+    /// The groups whose id, name or one of whose tags holds the text, in any case, and the one that a
+    /// catalog means by it.
     pub fn search(&self, text: &str) -> Vec<GroupSummary<'a>> {
+        let referred_to = self.policy.group_reading(text);
         let text = text.to_lowercase();
         self.summaries(self.policy.groups.ids().filter(|id| {
+            if referred_to == Some(*id) {
+                return true;
+            }
             let GroupSummary { id, name, tags, .. } = self.summary(*id);
             [id].into_iter()
                 .chain(name)
@@ -111,10 +116,18 @@ impl<'a> Directory<'a> {
         }))
     }
 
-    /// The one group with this id, at this scope if one is given.
+    /// The one group with this id, or that a catalog means by it, at this scope if one is given.
     pub fn find(&self, id: &str, scope: Option<&str>) -> Result<GroupId, String> {
         let groups = &self.policy.groups;
-        let named: Vec<_> = groups.ids().filter(|group| groups.name(*group) == id).collect();
+        let with_id = |id: &str| groups.ids().filter(|group| groups.name(*group) == id).collect::<Vec<_>>();
+        let mut named = with_id(id);
+        let id = if named.is_empty() { id.strip_prefix("group:").unwrap_or(id) } else { id };
+        if named.is_empty() {
+            named = with_id(id);
+        }
+        if named.is_empty() {
+            named.extend(self.policy.group_reading(id));
+        }
         let scope_of = |group: &GroupId| self.policy.scopes.name(groups.scope(*group));
         match named.iter().filter(|group| scope.is_none_or(|scope| scope == scope_of(group))).collect::<Vec<_>>()[..] {
             [group] => Ok(*group),

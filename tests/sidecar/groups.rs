@@ -47,6 +47,14 @@ Bindings:
 }
 
 #[test]
+fn a_group_is_found_by_a_catalogs_reference() {
+    groups(&["show", "group:account.payments/billing_team"]).expect(0, "group billing_team at /payments");
+    groups(&["show", "group:default/Engineering"]).expect(0, "group engineering");
+    groups(&["show", "group:account/billing_team"]).expect(2, "there is no group");
+    groups(&["search", "group:account/Release_QA"]).expect(0, "Release_QA");
+}
+
+#[test]
 fn trees_keep_users_text_as_text_and_list_a_diamond_once() {
     let folder = Folder::new();
     let policy = r#"{scopes: [/a], groups: [{id: 'x"]<b>', members: ["group:z"]}, {id: y, members: ["group:z"]}, {id: z}, {id: z, scope: /a, parent: y}]}"#;
