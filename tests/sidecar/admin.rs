@@ -1,5 +1,8 @@
 //! The admin API, through its commands and the console's calls.
 
+mod spelling;
+mod stored;
+
 use std::fs;
 
 use base64::Engine as _;

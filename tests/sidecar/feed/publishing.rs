@@ -44,7 +44,11 @@ fn a_publish_reaches_sidecars_and_history_keeps_it() {
 fn the_server_validates_too() {
     let (_folder, control) = embedded(&[]);
     control.publish("group:nobody", &[]).expect(2, "unknown group `nobody`");
-    for (file, content, cause) in [("p.yaml", "bindngs: []", "unknown key"), ("../p.yaml", "", "policy file's name")] {
+    for (file, content, cause) in [
+        ("p.yaml", "bindngs: []", "unknown key"),
+        ("p.yaml", "{apiVersion: backstage.io/v1alpha1, kind: Location, groups: []}", "the policy key `groups`"),
+        ("../p.yaml", "", "policy file's name"),
+    ] {
         let splices = vec![Splice { file: file.into(), insert: content.into(), ..Splice::default() }];
         let digest = Sources::new().with(file, content).digest().as_bytes().into();
         let request = tokio_stream::once(PublishRequest { splices, commit: Some(Commit::default()), digest });
