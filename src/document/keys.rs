@@ -13,6 +13,8 @@ use crate::syntax::{Node, Place};
 const WITHOUT_EFFECT: [&str; 2] = ["$schema", "version"];
 /// Keys of Harness and Kubernetes that are one letter from a policy key.
 const OTHER_WORDS: [&str; 2] = ["scope", "rules"];
+/// The keys of nearly every entity, which a large catalog should not pay to have compared.
+const ENTITY_KEYS: [&str; 4] = ["apiVersion", "kind", "metadata", "spec"];
 /// The policy keys whose value is a scalar.
 const SETTINGS: [&str; 2] = ["preset", "case_insensitive_users"];
 
@@ -45,7 +47,7 @@ pub(crate) fn policy_keys(node: &Node) -> impl Iterator<Item = PolicyKey<'_>> {
 
 /// The policy key that a word is, or is a misspelling of.
 pub(crate) fn policy_key_for(word: &str) -> Option<&'static str> {
-    if OTHER_WORDS.contains(&word) {
+    if ENTITY_KEYS.contains(&word) || OTHER_WORDS.contains(&word) {
         return None;
     }
     let word = word.trim();
@@ -54,7 +56,7 @@ pub(crate) fn policy_key_for(word: &str) -> Option<&'static str> {
 
 fn is_close(word: &str, key: &str) -> bool {
     let tolerance = if key.len() < 10 { 1 } else { 2 };
-    // Every key of every entity comes through here, so the cheap tests go first.
+    // Measuring the distance is slow, so two cheap tests go first.
     if word.len().abs_diff(key.len()) > tolerance {
         return false;
     }

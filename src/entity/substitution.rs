@@ -7,8 +7,8 @@ const HEADER_FIELDS: [&str; 4] = ["metadata", "spec", "owner", "type"];
 const SPEC_FIELDS: [&str; 7] = ["owner", "parent", "children", "members", "memberOf", "type", "lifecycle"];
 
 pub(super) fn warn_of_substitutions(document: &Node, report: &mut Report<'_>) {
-    let header_values = HEADER_FIELDS.iter().filter_map(|field| document.get(field));
-    let spec_values = SPEC_FIELDS.iter().filter_map(|field| document.get("spec")?.get(field));
+    let header_values = values_of(document, &HEADER_FIELDS);
+    let spec_values = document.get("spec").into_iter().flat_map(|spec| values_of(spec, &SPEC_FIELDS));
     warn_of_keys(document, report);
     for value in header_values.chain(spec_values) {
         warn_of_keys(value, report);
@@ -16,6 +16,10 @@ pub(super) fn warn_of_substitutions(document: &Node, report: &mut Report<'_>) {
             warn_of_keys(item, report);
         }
     }
+}
+
+fn values_of<'n>(map: &'n Node, fields: &'static [&str]) -> impl Iterator<Item = &'n Node> {
+    map.pairs().filter(|(key, _)| key.text().is_some_and(|key| fields.contains(&key))).map(|(_, value)| value)
 }
 
 /// Plugins add substitutions of their own, so any key that starts with `$` counts.
