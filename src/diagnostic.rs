@@ -6,6 +6,9 @@ use serde::Serialize;
 
 use crate::text::{Plain, count};
 
+/// How help starts that only respells a name that its reader gave, and so gives nothing else away.
+pub(crate) const SPELLING_HELP: &str = "a policy writes it as";
+
 /// Whether a [`Diagnostic`] stops the policy from loading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -39,6 +42,9 @@ pub struct Diagnostic {
     /// How many characters of `text` come before the column.
     #[serde(skip)]
     pub(crate) caret: usize,
+    /// Whether this is a warning only because the policy is a stored revision.
+    #[serde(skip)]
+    pub(crate) tolerated: bool,
 }
 
 impl fmt::Display for Diagnostic {

@@ -6,19 +6,26 @@
 mod administration;
 mod bindings;
 mod cycles;
-mod entities;
+mod entity_groups;
+mod entity_resources;
 mod groups;
 mod input;
+mod named_files;
 mod permissions;
 mod resolve;
 mod resources;
 mod roles;
 mod routes;
 mod scope_groups;
+mod separator;
 mod settings;
+mod spelling;
+mod stored;
 mod warnings;
 
 use self::input::Input;
+use self::spelling::Unsettled;
+pub(crate) use self::stored::compile_stored;
 use crate::decision::Cache;
 use crate::document::Document;
 use crate::snapshot::Policy;
@@ -31,10 +38,14 @@ use crate::{InvalidPolicy, Snapshot, Sources, limits};
 ///
 /// If the policy has errors, all of them, each with its place.
 pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
-    let mut report = Report::default();
+    compile_with(sources, Report::default())
+}
+
+fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
     let Input { documents, catalog, files } = Input::read(sources, &mut report);
 
-    let mut compiler = Compiler { policy: Policy { files, ..Policy::default() }, report };
+    let policy = Policy { files, has_entities: !catalog.is_empty(), ..Policy::default() };
+    let mut compiler = Compiler { policy, report, scopes_with_groups: 0, unsettled: Unsettled::default() };
     compiler.settings(&documents);
     compiler.scopes(&documents, &catalog);
     compiler.environments(&documents);
@@ -42,15 +53,17 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
     compiler.roles(&documents);
     compiler.principals(&documents);
     let generated = compiler.groups(&documents, &catalog);
-    compiler.entity_resources(&catalog);
+    let registrants = compiler.entity_resources(&catalog);
     compiler.registry(&documents);
+    compiler.entity_groupings(&catalog, registrants);
     compiler.resource_groups(&documents);
     compiler.bindings(&documents, &generated);
     compiler.routes(&documents);
     compiler.administration(&documents, &generated);
+    compiler.spellings(&documents);
     compiler.warn();
 
-    let Compiler { policy, report } = compiler;
+    let Compiler { policy, report, .. } = compiler;
     if report.has_errors() {
         return Err(InvalidPolicy { diagnostics: report.finish() });
     }
@@ -61,6 +74,10 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
 struct Compiler<'s> {
     policy: Policy,
     report: Report<'s>,
+    /// How many of the first scopes `scope_groups` applies to. The rest exist only for a system or a domain,
+    /// which must not bring a binding with it.
+    scopes_with_groups: usize,
+    unsettled: Unsettled,
 }
 
 /// One list, joined over all documents.

@@ -10,6 +10,7 @@ mod report;
 mod scalar;
 mod schema;
 mod values;
+mod walk;
 #[cfg(feature = "sidecar")]
 mod write;
 mod yaml;
@@ -18,7 +19,7 @@ use std::borrow::Cow;
 
 pub(crate) use decode::{decode, decode_foreign, decode_manifest};
 pub(crate) use node::Node;
-pub(crate) use report::{Place, Report};
+pub(crate) use report::{HeldErrors, Place, Report};
 pub(crate) use schema::{file_schema, nullable_text};
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
 

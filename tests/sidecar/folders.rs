@@ -102,7 +102,7 @@ fn policy_that_would_be_skipped_is_reported() {
         (
             "hidden.yaml",
             format!("groups: [{{id: admins}}]\n---\n{group}spec: {{parent: 'group:account.o/admins'}}"),
-            2,
+            1,
             "would hide the one at `/`",
         ),
         ("route.yaml", "routes: [{match: 'GET /v/:id', public: true}]".into(), 2, "write a capture as `{name}`"),

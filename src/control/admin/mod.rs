@@ -4,6 +4,7 @@ mod change;
 mod draft;
 mod edits;
 mod people;
+mod spelling;
 mod sync;
 
 use std::collections::BTreeMap;
