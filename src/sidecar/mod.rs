@@ -15,6 +15,7 @@ pub(crate) mod wire;
 use std::sync::Arc;
 
 use hyper::HeaderMap;
+use tokio::runtime::Handle;
 use tonic::Status;
 
 pub(crate) use live::{Live, Loaded};
@@ -40,12 +41,33 @@ impl Sidecar {
         min_revision: u64,
         answer: impl FnOnce(&Loaded, &mut Call<'_>) -> T,
     ) -> Result<T, Status> {
-        let mut call = self.telemetry.begin(api, |name| headers.get(name).map(|value| value.as_bytes()));
+        let mut call = self.begin(api, headers);
         let answered = self.live.answer(min_revision, |loaded| answer(loaded, &mut call)).await;
-        answered.map_err(|why| {
-            call.record(&Event { detail: Some(&why), ..Event::new(None, Outcome::NoPolicy) });
-            Status::unavailable(why)
-        })
+        answered.map_err(|why| refuse_without_policy(why, &mut call))
+    }
+
+    /// Runs checks like [`Self::quickly`], but on another thread, for a request so large that it would hold up
+    /// other calls.
+    async fn check_off_thread<T: Send + 'static>(
+        self: &Arc<Self>,
+        api: Api,
+        headers: &HeaderMap,
+        min_revision: u64,
+        answer: impl FnOnce(&Loaded, &mut Call<'_>) -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        // Wait for the revision here, where waiting takes nobody's turn.
+        if let Err(why) = self.live.answer(min_revision, |_| ()).await {
+            return Err(refuse_without_policy(why, &mut self.begin(api, headers)));
+        }
+        let sidecar = self.clone();
+        let headers = headers.clone();
+        let work = move || Handle::current().block_on(sidecar.quickly(api, &headers, min_revision, answer))?;
+        self.slow_lane.run_checks(work).await
+    }
+
+    #[inline(always)]
+    fn begin(&self, api: Api, headers: &HeaderMap) -> Call<'_> {
+        self.telemetry.begin(api, |name| headers.get(name).map(|value| value.as_bytes()))
     }
 
     /// Runs work that may take long where it cannot hold up checks.
@@ -57,6 +79,12 @@ impl Sidecar {
         let loaded = self.live.answer(min_revision, Arc::clone).await.map_err(Status::unavailable)?;
         self.slow_lane.run(move || work(&loaded)).await
     }
+}
+
+#[cold]
+fn refuse_without_policy(why: String, call: &mut Call<'_>) -> Status {
+    call.record(&Event { detail: Some(&why), ..Event::new(None, Outcome::NoPolicy) });
+    Status::unavailable(why)
 }
 
 impl Loaded {

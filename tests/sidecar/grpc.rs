@@ -176,3 +176,61 @@ fn a_batch_item_that_is_not_utf8_is_denied_alone() {
     let long = [vec![Vec::new(); limits::BATCH_CHECKS + 1], vec![vec![0x0a]]].concat();
     assert!(send(long).unwrap_err().message().contains("batch limit"));
 }
+
+/// The decisions that a sidecar's metrics have counted so far.
+fn decisions_counted(operations: &str) -> usize {
+    let metrics = crate::harness::http(operations, "GET /metrics", &[], "").body;
+    let samples = metrics.lines().filter(|line| line.starts_with("scopegate_decisions_total"));
+    samples.map(|line| line.rsplit(' ').next().unwrap().parse::<usize>().unwrap()).sum()
+}
+
+/// Sends full batches until a probe sees one of them partly decided, which a blocked serving thread never shows.
+pub fn assert_probed_midway(sidecar: &Sidecar, send_full_batch: impl Fn() + Sync) {
+    let operations = sidecar.process.logged_address("operations");
+    wait_for("a probe in the middle of a batch", || {
+        std::thread::scope(|threads| {
+            let sender = threads.spawn(&send_full_batch);
+            while !sender.is_finished() {
+                if !decisions_counted(&operations).is_multiple_of(limits::BATCH_CHECKS) {
+                    return Some(());
+                }
+            }
+            sender.join().unwrap();
+            None
+        })
+    });
+}
+
+#[test]
+fn the_one_serving_thread_answers_probes_in_the_middle_of_a_large_batch() {
+    let folder = Folder::with_policy(&grant("user:a"));
+    let sidecar = Sidecar::start(&["--policy", &folder.path("policy"), "--threads=1", "--ops-listen=127.0.0.1:0"]);
+    let check = CheckRequest { groups: vec!["g".into(); 30], ..view("user:a") };
+    assert_probed_midway(&sidecar, || {
+        let results = sidecar.batch(vec![check.clone(); limits::BATCH_CHECKS]).unwrap();
+        assert!(results.iter().all(|result| result.allowed));
+    });
+}
+
+#[test]
+fn a_large_check_is_answered_like_a_small_one() {
+    let folder = Folder::with_policy(&(grant("group:sso") + "groups: [{id: sso, source: platform}]"));
+    let sidecar = Sidecar::on(&folder);
+    let large = |last: &str, min_revision| {
+        let mut groups = vec!["g".repeat(2_000); 999];
+        groups.push(last.into());
+        CheckRequest { groups, min_revision, ..view("user:a") }
+    };
+    assert!(sidecar.check(large("sso", 1)).unwrap().allowed);
+    assert!(!sidecar.check(large("other", 0)).unwrap().allowed);
+    assert_eq!(sidecar.check(large(&"g".repeat(3_000), 0)).unwrap_err().code(), Code::InvalidArgument);
+    assert_eq!(sidecar.check(large("sso", 2)).unwrap_err().code(), Code::Unavailable);
+    assert_eq!(sidecar.batch(vec![view("user:a"), large("sso", 2)]).unwrap_err().code(), Code::Unavailable);
+
+    let checks = [large("sso", 0), view("user:a"), large("sso", 1)];
+    let queries = tokio_stream::iter(checks.map(|check| CheckStreamRequest { check: Some(check) }));
+    let mut answers = block_on(sidecar.client().check_stream(queries)).unwrap().into_inner();
+    for expected in [true, false, true] {
+        assert_eq!(block_on(answers.message()).unwrap().unwrap().result.unwrap().allowed, expected);
+    }
+}
