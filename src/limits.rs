@@ -28,5 +28,7 @@ pub const BATCH_CHECKS: usize = 10_000;
 pub const REQUEST_BYTES: usize = 16 << 20;
 /// Bytes in one JSON request, or one for `QueryService`. These grow many times over when decoded.
 pub const SMALL_REQUEST_BYTES: usize = 2 << 20;
+/// Bytes in one page of a list. With what goes around it, it fits the 4 MiB that gRPC clients take by default.
+pub const PAGE_BYTES: usize = (4 << 20) - (4 << 10);
 /// The default bound on a snapshot's cache of effective permissions, in bytes.
 pub const DEFAULT_CACHE_BYTES: usize = 64 << 20;

@@ -9,6 +9,7 @@ mod live;
 pub(crate) mod operations;
 pub(crate) mod paging;
 mod queries;
+mod splitting;
 mod watch;
 pub(crate) mod wire;
 

@@ -4,12 +4,16 @@ use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 
-use super::paging::page;
+use super::paging::{entry_bytes, page, page_within};
+use super::splitting::{split_binding, split_clause};
 use super::{Loaded, Sidecar};
 use crate::api::query_service_server::QueryService;
 use crate::api::*;
 use crate::inspect::{self, BindingView};
-use crate::{InvalidQuery, Query, Snapshot};
+use crate::{InvalidQuery, Query, Snapshot, limits};
+
+/// A filter's owners are repeated on every page as long as they leave this much room for clauses.
+const CLAUSE_ROOM: usize = 256 << 10;
 
 pub(super) struct Queries(pub Arc<Sidecar>);
 
@@ -21,7 +25,7 @@ impl From<InvalidQuery> for Status {
 
 impl Queries {
     /// Answers with one page of a list.
-    async fn list<T: Send + 'static>(
+    async fn list<T: prost::Message + 'static>(
         &self,
         (name, query, paging): (&'static str, Option<CheckRequest>, Option<PageRequest>),
         list: impl FnOnce(&Snapshot, &Query<'_>) -> Result<Vec<T>, InvalidQuery> + Send + 'static,
@@ -78,7 +82,6 @@ impl QueryService for Queries {
         request: Request<ListPrincipalsRequest>,
     ) -> Result<Response<ListPrincipalsResponse>, Status> {
         let ListPrincipalsRequest { query, page } = request.into_inner();
-        let (found, page) = self.list(("principals", query, page), Snapshot::principals).await?;
         let entry = |inspect::Permitted { kind, principal }| {
             let kind = match kind {
                 inspect::PermittedKind::Any => PermittedKind::Any,
@@ -87,7 +90,10 @@ impl QueryService for Queries {
             };
             Permitted { kind: kind.into(), principal }
         };
-        Ok(Response::new(ListPrincipalsResponse { principals: found.into_iter().map(entry).collect(), page }))
+        let listed = self.list(("principals", query, page), move |snapshot, query| {
+            Ok(snapshot.principals(query)?.into_iter().map(entry).collect())
+        });
+        listed.await.map(|(principals, page)| Response::new(ListPrincipalsResponse { principals, page }))
     }
 
     async fn list_permissions(
@@ -122,7 +128,8 @@ impl QueryService for Queries {
         let ListBindingsRequest { scope, page, min_revision } = request.into_inner();
         let query = Some(CheckRequest { scope, min_revision, ..CheckRequest::default() });
         let listed = self.list(("bindings", query, page), |snapshot, query| {
-            Ok(snapshot.bindings(query.scope)?.into_iter().map(Into::into).collect())
+            let bindings = snapshot.bindings(query.scope)?.into_iter().map(Binding::from);
+            Ok(bindings.flat_map(|binding| split_binding(binding, limits::PAGE_BYTES)).collect())
         });
         listed.await.map(|(bindings, page)| Response::new(ListBindingsResponse { bindings, page }))
     }
@@ -131,24 +138,56 @@ impl QueryService for Queries {
         let GetFilterRequest { query, page: paging } = request.into_inner();
         let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
         let min_revision = query.min_revision;
-        let work = move |loaded: &Loaded| {
-            let query = Query::from(&query);
-            let inspect::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(&query)?;
-            let (clauses, page) = page(clauses, loaded.version(), &format!("filter {query:?}"), &paging)?;
-            let owners = owners.into_iter().map(|inspect::Owner { owner, scope, except }| Owner {
-                owner,
-                scope: scope.into(),
-                except: owned(&except),
-            });
-            Ok(GetFilterResponse {
-                clauses: clauses.into_iter().map(Into::into).collect(),
-                owners: owners.collect(),
-                case_insensitive_users,
-                page: Some(page),
-            })
-        };
+        let work = move |loaded: &Loaded| filter_page(loaded, &Query::from(&query), &paging);
         self.0.slowly(min_revision, work).await.map(Response::new)
     }
+}
+
+/// An entry of the list that a filter's pages are cut from.
+enum FilterEntry {
+    Clause(Clause),
+    Owner(Owner),
+}
+
+impl FilterEntry {
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Clause(clause) => entry_bytes(clause),
+            Self::Owner(owner) => entry_bytes(owner),
+        }
+    }
+}
+
+fn filter_page(loaded: &Loaded, query: &Query<'_>, paging: &PageRequest) -> Result<GetFilterResponse, Status> {
+    let inspect::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(query)?;
+    let owners: Vec<_> = owners.into_iter().map(owner_message).collect();
+    let owner_bytes: usize = owners.iter().map(entry_bytes).sum();
+    let owners_are_paged = owner_bytes > limits::PAGE_BYTES - CLAUSE_ROOM;
+    let room = if owners_are_paged { limits::PAGE_BYTES } else { limits::PAGE_BYTES - owner_bytes };
+
+    let mut response = GetFilterResponse { case_insensitive_users, owners_are_paged, ..GetFilterResponse::default() };
+    let clauses = clauses.into_iter().flat_map(|clause| split_clause(clause.into(), room));
+    let mut entries: Vec<_> = clauses.map(FilterEntry::Clause).collect();
+    if owners_are_paged {
+        entries.extend(owners.into_iter().map(FilterEntry::Owner));
+    } else {
+        response.owners = owners;
+    }
+
+    let question = format!("filter {query:?}");
+    let (entries, page) = page_within(room, FilterEntry::bytes, entries, loaded.version(), &question, paging)?;
+    response.page = Some(page);
+    for entry in entries {
+        match entry {
+            FilterEntry::Clause(clause) => response.clauses.push(clause),
+            FilterEntry::Owner(owner) => response.owners.push(owner),
+        }
+    }
+    Ok(response)
+}
+
+fn owner_message(inspect::Owner { owner, scope, except }: inspect::Owner<'_>) -> Owner {
+    Owner { owner, scope: scope.into(), except: owned(&except) }
 }
 
 impl From<crate::BindingRef<'_>> for BindingRef {
@@ -167,6 +206,7 @@ impl From<BindingView<'_>> for Binding {
             resource_group: view.resource_group.unwrap_or_default().into(),
             expires: view.expires.unwrap_or_default(),
             disabled: view.disabled,
+            continued: false,
         }
     }
 }
