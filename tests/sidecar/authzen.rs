@@ -241,3 +241,151 @@ fn items_that_make_no_query_are_denied_alone_and_logged() {
     let refusals = || std::fs::read_to_string(logs.path("log")).unwrap().matches("invalid_query").count();
     crate::harness::wait_until("four refusals in the log", || refusals() == 4);
 }
+
+#[test]
+fn a_public_url_with_a_path_has_its_metadata_and_endpoints_there() {
+    let server = Server::with(&["--public-url=https://gateway.test/pdp/tenant-1/"]);
+    let metadata = |path: &str| server.send(&format!("GET /.well-known/authzen-configuration{path}"), &[], "");
+    for path in ["/pdp/tenant-1", "/pdp/tenant-1/", ""] {
+        let found = metadata(path).json();
+        assert_eq!(found["policy_decision_point"], "https://gateway.test/pdp/tenant-1");
+        assert_eq!(found["access_evaluation_endpoint"], "https://gateway.test/pdp/tenant-1/access/v1/evaluation");
+    }
+    assert_eq!(["/pdp", "/pdp/tenant-2"].map(|path| metadata(path).status), [404; 2]);
+
+    let body = request("ann", "read", "top", &[]).to_string();
+    for prefix in ["/pdp/tenant-1", ""] {
+        assert_eq!(
+            server.send(&format!("POST {prefix}/access/v1/evaluation"), &[JSON], &body).json()["decision"],
+            true
+        );
+    }
+}
+
+#[test]
+fn a_public_path_is_never_read_as_a_pattern() {
+    for path in ["/:tenant", "/*", "/{a}", "/caf%C3%A9", "/.well-known/pdp"] {
+        let server = Server::with(&[&format!("--public-url=https://gateway.test{path}")]);
+        let found = server.send(&format!("GET /.well-known/authzen-configuration{path}"), &[], "").json();
+        assert_eq!(found["policy_decision_point"], format!("https://gateway.test{path}"));
+        let body = request("ann", "read", "top", &[]).to_string();
+        for other in ["/other", "/.well-known/pdp"] {
+            assert_ne!(server.send(&format!("POST {other}/access/v1/evaluation"), &[JSON], &body).status, 200);
+        }
+    }
+}
+
+#[test]
+fn a_property_of_any_shape_gets_a_decision_and_doubt_grants_nothing() {
+    let server = Server::start();
+    let policy = format!(
+        r#"{POLICY}
+  - {{role: writer, principals: ["user:42", "user:42.0"], scope: /, resources: [{{owned: true}}]}}
+  - {{role: writer, principals: ["group:7"], scope: /}}
+---
+groups: [{{id: 7, source: platform}}]
+resource_types: [{{id: job, actions: [run, {{id: try, non_critical_form_of: run}}]}}]
+roles: [{{id: tester, permissions: ["job:try"]}}]
+bindings: [{{role: tester, principals: ["user:fay"], scope: /}}]"#
+    );
+    server.1.replace("p.yaml", policy);
+    server.0.process.wait_for_log("policy loaded", 2);
+
+    let long_owner = format!("/resource/properties/owner=\"{}\"", "e".repeat(3_000));
+    let cases = [
+        ("42", "/resource/properties/owner=42", true),
+        ("ed", "/resource/properties/owner=42", false),
+        ("42.0", "/resource/properties/owner=42.0", false),
+        ("ed", r#"/resource/properties/owner={"type": "user", "id": "ed"}"#, true),
+        ("ed", r#"/resource/properties/owner={"type": "group", "id": "ed"}"#, false),
+        ("ed", r#"/resource/properties/owner={"type": "shop", "id": "ed"}"#, false),
+        ("ed", r#"/resource/properties/owner={"id": "ed"}"#, false),
+        ("ed", r#"/resource/properties/owner=["ed"]"#, false),
+        ("ed", "/resource/properties/owner=true", false),
+        ("ed", &long_owner, false),
+        ("ann", r#"/resource/properties/owner={"name": "Ed"}"#, true),
+        ("ed", r#"/resource/properties/attributes=["open"]"#, false),
+        ("ann", r#"/resource/properties/attributes="none""#, true),
+        ("x", r#"/subject/properties/groups=[{"value": "a"}, null, 7]"#, true),
+        ("x", r#"/subject/properties/groups=[["7"], 7.0]"#, false),
+        ("di", r#"/context/environment={"name": "dev"}"#, false),
+        ("ann", r#"/context/environment={"name": "dev"}"#, true),
+        ("ann", r#"/resource/type="urn:note""#, false),
+    ];
+    for (user, change, expected) in cases {
+        let reply = server.post("evaluation", &request(user, "write", "x", &[change]));
+        assert_eq!(reply.json()["decision"], expected, "{user} {change:.80}");
+    }
+
+    // An environment that cannot be read may be a critical one, so it must not pass for none.
+    let try_job = |change| {
+        let reply = server.post("evaluation", &request("fay", "try", "x", &[r#"/resource/type="job""#, change]));
+        reply.json()["decision"] == true
+    };
+    assert!(try_job("/context/ip=1"));
+    assert!(!try_job(r#"/context/environment=["prod"]"#));
+    assert!(!try_job(r#"/resource/properties/environment={"id": "prod"}"#));
+}
+
+#[test]
+fn a_search_with_a_type_that_no_policy_can_have_finds_nothing() {
+    let server = Server::start();
+    for what in ["subject", "resource", "action"] {
+        for change in [r#"/resource/type="urn:acme:note""#, r#"/resource/type=":""#, r#"/subject/type="user:ann""#] {
+            let found = server.post(&format!("search/{what}"), &request("ann", "read", "top", &[change])).json();
+            assert_eq!((&found["results"], &found["page"]["total"]), (&json!([]), &json!(0)), "{what} {change}");
+        }
+    }
+}
+
+/// A batch of the most items, all of which take these default groups but the first.
+fn batch_with_default_groups(groups: &[String]) -> Value {
+    let mut batch = request("x", "write", "low", &[]);
+    batch["subject"]["properties"]["groups"] = json!(groups);
+    batch["evaluations"] = json!(vec![json!({}); scopegate::limits::BATCH_CHECKS]);
+    batch["evaluations"][0] = json!({"subject": {"type": "user", "id": "bo"}});
+    batch
+}
+
+#[test]
+fn defaults_past_a_limit_deny_the_items_that_take_them() {
+    let server = Server::start();
+    let too_many = vec!["sso".to_owned(); 20_000];
+    let too_long = vec!["sso".to_owned(), "g".repeat(1 << 20)];
+    for (groups, cause) in [(too_many, "limit of 1000 entries"), (too_long, "limit of 2048 bytes")] {
+        let reply = server.post("evaluations", &batch_with_default_groups(&groups)).json();
+        let results = reply["evaluations"].as_array().unwrap();
+        assert_eq!((results.len(), &results[0]["context"]["reason"]), (10_000, &json!("no_binding")));
+        for result in &results[1..] {
+            let message = result["context"]["error"]["message"].as_str().unwrap();
+            assert!(result["decision"] == false && message.contains(cause), "{result}");
+        }
+    }
+}
+
+#[test]
+fn a_batch_repeats_large_defaults_in_the_log_only_so_often() {
+    let logs = Folder::new();
+    let server = Server::with(&["--decision-log", &logs.path("log")]);
+    let mut groups: Vec<_> = (1..1_000).map(|number| format!("{number:01000}")).collect();
+    groups.push("sso".into());
+    let reply = server.post("evaluations", &batch_with_default_groups(&groups)).json();
+    let results = reply["evaluations"].as_array().unwrap();
+    assert_eq!(results.iter().filter(|result| result["decision"] == true).count(), 9_999);
+
+    let log = crate::harness::wait_for("every decision in the log", || {
+        let log = std::fs::read_to_string(logs.path("log")).ok()?;
+        (log.matches('\n').count() == 10_000).then_some(log)
+    });
+    let line = |number| serde_json::from_str::<Value>(log.lines().nth(number).unwrap()).unwrap();
+    assert_eq!(line(1)["query"]["groups"], json!(groups));
+    assert_eq!(line(9_999)["query"]["principal"], "user:x");
+    assert!(line(9_999)["detail"].as_str().unwrap().contains("left out") && log.len() < 16 << 20);
+}
+
+#[test]
+fn the_one_serving_thread_answers_probes_in_the_middle_of_a_heavy_batch() {
+    let server = Server::with(&["--threads=1", "--ops-listen=127.0.0.1:0"]);
+    let batch = batch_with_default_groups(&vec!["sso".to_owned(); 200]);
+    crate::grpc::assert_probed_midway(&server.0, || assert_eq!(server.post("evaluations", &batch).status, 200));
+}

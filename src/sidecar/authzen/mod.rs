@@ -1,23 +1,32 @@
 //! The adapter for the OpenID AuthZEN Authorization API 1.0.
 
+mod entities;
 mod evaluation;
+mod metadata;
 mod model;
 mod search;
 
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
-use axum::routing::{get, post};
-use axum::{Json, Router};
-use serde_json::Value;
+use axum::Router;
+use axum::extract::State;
+use axum::response::Response;
+use axum::routing::post;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+use tonic::Status;
 
+use self::entities::Open;
 use self::evaluation::{evaluation, evaluations};
-use self::model::Open;
+use self::metadata::Metadata;
 use self::search::search;
 use super::Sidecar;
-use crate::net::web::{Failure, Object, authority};
+use crate::net::web::{Failure, Object};
 
-type Answer = Result<Json<Value>, Failure>;
+type Answer = Result<Response, Failure>;
+
+/// A request's JSON, still unparsed, since parsing a large one would hold up the serving thread.
+type Body = Box<RawValue>;
 
 pub(crate) struct AuthZen {
     pub sidecar: Arc<Sidecar>,
@@ -27,7 +36,7 @@ pub(crate) struct AuthZen {
 
 /// The metadata names `public_url`, or else the address that the request was sent to.
 pub(crate) fn routes(api: AuthZen, scheme: &'static str, public_url: Option<String>) -> Router {
-    let searching = |open| post(async move |State(api), Object(request)| search(api, open, request).await);
+    let searching = |open| post(async move |State(api), Object(body)| search(api, open, body).await);
     let endpoints = [
         ("access_evaluation_endpoint", "/access/v1/evaluation", post(evaluation)),
         ("access_evaluations_endpoint", "/access/v1/evaluations", post(evaluations)),
@@ -35,12 +44,21 @@ pub(crate) fn routes(api: AuthZen, scheme: &'static str, public_url: Option<Stri
         ("search_resource_endpoint", "/access/v1/search/resource", searching(Open::Resource)),
         ("search_action_endpoint", "/access/v1/search/action", searching(Open::Action)),
     ];
-    let paths = endpoints.each_ref().map(|(name, path, _)| (*name, *path));
-    let metadata = async move |request: Request| {
-        let base = public_url.unwrap_or_else(|| format!("{scheme}://{}", authority(&request).unwrap_or_default()));
-        let urls = paths.map(|(name, path)| (name, format!("{base}{path}")));
-        Json([("policy_decision_point", base)].into_iter().chain(urls).collect::<Value>())
-    };
-    let router = Router::new().route("/.well-known/authzen-configuration", get(metadata));
-    endpoints.into_iter().fold(router, |router, (_, path, handler)| router.route(path, handler)).with_state(api.into())
+    let paths = endpoints.iter().map(|(name, path, _)| (*name, *path)).collect();
+    let metadata = Metadata::new(scheme, public_url.as_deref(), paths);
+
+    let mut router = Router::new();
+    for (_, path, handler) in endpoints {
+        // A proxy may or may not take the public URL's path off.
+        if let Some(prefix) = metadata.routable_path() {
+            router = router.route(&format!("{prefix}{path}"), handler.clone());
+        }
+        router = router.route(path, handler);
+    }
+    router.with_state(Arc::new(api)).merge(metadata.routes())
+}
+
+fn parse<T: DeserializeOwned>(body: &RawValue) -> Result<T, Status> {
+    serde_json::from_str(body.get())
+        .map_err(|error| Status::invalid_argument(format!("the body is malformed: {error}")))
 }
