@@ -9,6 +9,7 @@ use tonic::body::Body;
 use tonic::{Request, Response, Status, Streaming};
 use tower::service_fn;
 
+use super::large_call::INLINE_BYTES;
 use super::wire::{Check, Malformed, each_check, grpc};
 use super::{Loaded, Sidecar};
 use crate::api::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
@@ -18,10 +19,6 @@ use crate::telemetry::{Api, Call};
 pub(super) const CHECK: &str = "/scopegate.v1.DecisionService/Check";
 pub(super) const BATCH_CHECK: &str = "/scopegate.v1.DecisionService/BatchCheck";
 pub(super) const CHECK_STREAM: &str = "/scopegate.v1.DecisionService/CheckStream";
-
-/// A message over this size is read and decided off the serving threads. The worst one under it takes a few
-/// milliseconds, and for an ordinary one the change of threads would cost more than the work.
-const INLINE_BYTES: usize = 256 << 10;
 
 impl Sidecar {
     pub(super) async fn check(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {

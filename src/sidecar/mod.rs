@@ -5,6 +5,7 @@ mod decisions;
 pub(crate) mod envoy;
 pub(crate) mod follower;
 pub(crate) mod grpc;
+mod large_call;
 mod live;
 pub(crate) mod operations;
 pub(crate) mod paging;

@@ -234,3 +234,22 @@ fn a_large_check_is_answered_like_a_small_one() {
         assert_eq!(block_on(answers.message()).unwrap().unwrap().result.unwrap().allowed, expected);
     }
 }
+
+#[test]
+fn a_large_question_is_answered_like_a_small_one() {
+    use scopegate::proto::ExplainRequest;
+    use scopegate::proto::query_service_client::QueryServiceClient;
+
+    let folder = Folder::with_policy(&(grant("group:sso") + "groups: [{id: sso, source: platform}]"));
+    let sidecar = Sidecar::on(&folder);
+    let explain = |fillers, min_revision| {
+        let mut groups = vec!["g".repeat(2_000); fillers];
+        groups.push("sso".into());
+        let query = Some(CheckRequest { groups, min_revision, ..view("user:a") });
+        block_on(QueryServiceClient::new(sidecar.channel.clone()).explain(ExplainRequest { query }))
+    };
+    assert!(explain(0, 0).unwrap().into_inner().allowed);
+    assert!(explain(999, 1).unwrap().into_inner().allowed);
+    assert_eq!(explain(999, 2).unwrap_err().code(), Code::Unavailable);
+    assert_eq!(explain(1_100, 0).unwrap_err().code(), Code::OutOfRange);
+}
