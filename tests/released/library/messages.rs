@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
 
-use prost::Message;
 use prost::bytes::Bytes;
+use prost::encoding::{DecodeContext, WireType};
+use prost::{DecodeError, Message};
 use scopegate::proto::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -167,6 +168,22 @@ fn _oneofs(request: follow_request::Message, response: follow_response::Message)
         follow_response::Message::Update(Update { .. }) | follow_response::Message::Heartbeat(Revision { .. }) => {}
     }
 }
+
+/// What prost gives a `oneof`.
+macro_rules! oneof_methods {
+    ($($oneof:ty),*) => {$(
+        const _: fn(&$oneof) -> usize = <$oneof>::encoded_len;
+        const _: fn(&$oneof, &mut Vec<u8>) = <$oneof>::encode;
+        const _: fn(&mut Option<$oneof>, u32, WireType, &mut Bytes, DecodeContext) -> Result<(), DecodeError> =
+            <$oneof>::merge;
+    )*};
+}
+
+oneof_methods!(follow_request::Message, follow_response::Message);
+
+#[allow(deprecated, reason = "users may still call it")]
+const _: (fn(i32) -> Option<Operation>, fn(i32) -> Option<PermittedKind>, fn(i32) -> Option<Reason>) =
+    (Operation::from_i32, PermittedKind::from_i32, Reason::from_i32);
 
 fn _accessors() {
     let _: (fn(&Edit) -> Operation, fn(&mut Edit, Operation)) = (Edit::operation, Edit::set_operation);
