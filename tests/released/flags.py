@@ -1,5 +1,6 @@
 """Reads every command's flags and arguments out of its help."""
 
+import functools
 import re
 
 from programs import output_of, run
@@ -11,7 +12,8 @@ FLAG = re.compile(r"(?:(?P<short>-\w), )?(?P<long>--[\w-]+)(?P<value> <)?")
 
 def facts(command=()):
     """Lines such as `serve --listen default 127.0.0.1:9191`, for a command and all below it."""
-    text = output_of(run(*command, "--help"))
+    # The default image has the version for its tag.
+    text = output_of(run(*command, "--help")).replace(version(), "VERSION")
     name = " ".join(["scopegate", *command])
     found = {name}
     position = 0
@@ -36,6 +38,11 @@ def facts(command=()):
     for subcommand in subcommands(text):
         found |= facts((*command, subcommand))
     return found
+
+
+@functools.cache
+def version():
+    return output_of(run("--version")).split()[-1]
 
 
 def notes(entry):
