@@ -24,7 +24,7 @@ use crate::{Decision, InvalidQuery, Query, Reason, Snapshot, limits};
 const INLINE_BYTES: usize = 64 << 10;
 /// Every item may take the whole body as its defaults. If items times bytes is over this, the batch is decided
 /// off the serving threads.
-const INLINE_WORK: usize = 4 << 20;
+const INLINE_WORK: usize = 2 << 20;
 /// How many bytes of default groups and attributes one batch may repeat in the decision log. More would crowd
 /// other decisions out of its queue.
 const REPEATED_LOG_BYTES: usize = 4 << 20;
