@@ -30,8 +30,8 @@ impl History {
         block_on(async {
             let (mut client, mut before) = (self.remote.control().await?, 0);
             loop {
-                let page =
-                    client.history(HistoryRequest { before, limit: 0 }).await.map_err(describe_status)?.into_inner();
+                let request = HistoryRequest { before, limit: 0, whole_audits: true };
+                let page = client.history(request).await.map_err(describe_status)?.into_inner();
                 entries.extend(page.entries);
                 before = page.next_before;
                 if before == 0 || entries.len() >= limit {

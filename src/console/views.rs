@@ -10,11 +10,14 @@ use super::Sight;
 use crate::inspect::groups::Directory;
 use crate::inspect::review::selector_words;
 use crate::inspect::{BindingView, PermittedKind};
+use crate::sidecar::paging::count_fitting;
 use crate::snapshot::{BindingId, Criticality, Id, Policy, ScopeId, Table};
 use crate::text::Quoted;
 use crate::{Query, Snapshot};
 
 const PAGE: usize = 100;
+/// A view has up to four lists, and `AdminService.Read` sends it as one message.
+const LIST_BYTES: usize = crate::limits::PAGE_BYTES / 5;
 
 struct Viewer<'a> {
     snapshot: &'a Snapshot,
@@ -75,7 +78,8 @@ impl<'a> Viewer<'a> {
     fn page_of<T>(&self, list: &str, items: Vec<T>, show: impl Fn(T) -> Value) -> Value {
         let offset = self.get(&format!("{list}offset")).parse().unwrap_or(0);
         let total = items.len();
-        let items: Value = items.into_iter().skip(offset).take(PAGE).map(show).collect();
+        let mut items: Vec<_> = items.into_iter().skip(offset).take(PAGE).map(show).collect();
+        items.truncate(count_fitting(&items, LIST_BYTES, |item| item.to_string().len() + 1));
         json!({"total": total, "offset": offset, "items": items})
     }
 

@@ -5,6 +5,7 @@
 mod admin;
 mod feed;
 mod fleet;
+mod listing;
 mod metrics;
 mod operations;
 mod plane;

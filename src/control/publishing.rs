@@ -7,6 +7,7 @@ use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::Plane;
+use super::listing::{fit_fleet, history_page};
 use super::plane::unavailable;
 use super::store::Record;
 use crate::api::control_service_server::ControlService;
@@ -102,14 +103,12 @@ impl Publishing {
 impl Plane {
     pub(super) async fn history(
         &self,
-        HistoryRequest { before, limit }: HistoryRequest,
+        HistoryRequest { before, limit, whole_audits }: HistoryRequest,
     ) -> Result<HistoryResponse, Status> {
         let limit = if limit == 0 { 100 } else { limit.min(1_000) };
-        let mut entries =
+        let entries =
             self.store.history(if before == 0 { u64::MAX } else { before }, limit + 1).await.map_err(unavailable)?;
-        let more = entries.len() > limit as usize;
-        entries.truncate(limit as usize);
-        Ok(HistoryResponse { next_before: entries.last().filter(|_| more).map_or(0, |last| last.revision), entries })
+        Ok(history_page(entries, limit as usize, whole_audits))
     }
 }
 
@@ -150,6 +149,6 @@ impl ControlService for Publishing {
     }
 
     async fn fleet(&self, _: Request<FleetRequest>) -> Result<Response<FleetResponse>, Status> {
-        self.0.whole_fleet().await.map(Response::new).map_err(unavailable)
+        self.0.whole_fleet().await.map(fit_fleet).map(Response::new).map_err(unavailable)
     }
 }

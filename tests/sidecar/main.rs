@@ -15,6 +15,7 @@ mod grpc;
 mod harness;
 mod lifecycle;
 mod opentelemetry;
+mod paging;
 mod python;
 mod reload;
 mod serving;

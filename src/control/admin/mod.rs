@@ -132,8 +132,11 @@ impl Admin {
     ) -> Result<Value, Status> {
         let head = self.plane.refresh().await.map_err(unavailable)?;
         let before = parameters.get("before").and_then(|before| before.parse().ok()).unwrap_or(0);
-        let history =
-            if name == "history" { Some(self.plane.history(HistoryRequest { before, limit: 0 }).await?) } else { None };
+        let history = if name == "history" {
+            Some(self.plane.history(HistoryRequest { before, ..Default::default() }).await?)
+        } else {
+            None
+        };
         let work = move || {
             let snapshot = head.snapshot()?;
             let sight = act_as(&who, snapshot, || Sight::of(snapshot, &who))?;
