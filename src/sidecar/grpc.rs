@@ -31,11 +31,7 @@ pub(crate) async fn routes(sidecar: Arc<Sidecar>, envoy: Envoy) -> Result<impl H
             decisions::CHECK => sidecar.clone().check(request).map(Ok).boxed(),
             decisions::BATCH_CHECK => sidecar.clone().batch_check(request).map(Ok).boxed(),
             decisions::CHECK_STREAM => sidecar.clone().check_stream(request).map(Ok).boxed(),
-            envoy::CHECK_PATH => {
-                let envoy = envoy.clone();
-                let handle = move |request| envoy.call(request).map(Ok).boxed();
-                sidecar.clone().call_unary(limits::REQUEST_BYTES, request, handle).boxed()
-            }
+            envoy::CHECK_PATH => envoy.clone().call(request).map(Ok).boxed(),
             path if path.starts_with("/scopegate.v1.QueryService/") => {
                 let mut others = others.clone();
                 let handle = move |request| others.call(request).boxed();

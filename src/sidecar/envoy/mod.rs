@@ -11,10 +11,12 @@ use std::sync::Arc;
 
 use hyper::body::Bytes;
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
+use tonic::Status;
 use tonic::body::Body;
 
 use self::wire::{Attributes, CheckRequest, CheckResponse, values};
 use super::Sidecar;
+use super::large_call::INLINE_BYTES;
 use super::live::Loaded;
 use super::wire::grpc;
 use crate::Query;
@@ -94,13 +96,26 @@ impl Envoy {
     }
 
     pub(super) async fn call(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
-        let check = tower::service_fn(|request| std::future::ready(Ok(tonic::Response::new(self.check(request)))));
+        let check = tower::service_fn(|request| self.answer(request));
         let response = grpc().unary(check, request).await;
         // An error has its status in the headers. An empty message in its place is refused.
         match response.headers().contains_key("grpc-status") {
             true => grpc().unary(check, hyper::Request::new(http_body_util::Full::new(&[0_u8; 5][..]))).await,
             false => response,
         }
+    }
+
+    async fn answer(
+        self: &Arc<Self>,
+        request: tonic::Request<Bytes>,
+    ) -> Result<tonic::Response<CheckResponse>, Status> {
+        if request.get_ref().len() <= INLINE_BYTES {
+            return Ok(tonic::Response::new(self.check(request)));
+        }
+        let envoy = self.clone();
+        // The box keeps the rare case out of every call's future.
+        let response = Box::pin(self.sidecar.slow_lane.run_checks(move || Ok(envoy.check(request)))).await?;
+        Ok(tonic::Response::new(response))
     }
 
     fn check(&self, request: tonic::Request<Bytes>) -> CheckResponse {
