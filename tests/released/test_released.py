@@ -32,6 +32,10 @@ class Case(harness.Case):
         sidecar.wait_for_revision(recorded["revision"])
         self.assert_same(decisions(sidecar, STORED_POLICY, permissions), recorded["decisions"])
 
+    def assert_warns(self, program):
+        lines = program.wait_for("the warning", lambda: program.lines("could not be published again"))
+        self.assertEqual(json.loads(lines[0])["level"], "WARN")
+
     def copy_of_state(self, name):
         return shutil.copytree(RECORDS / "state" / name, self.stack.folder / name)
 
@@ -57,7 +61,9 @@ class StateFolders(Case):
         self.assert_serves(self.start_without_feed("valid"), "valid")
 
     def test_a_revision_that_lacks_a_separator_is_served(self):
-        self.assert_serves(self.start_without_feed("missing-separator"), "missing-separator")
+        sidecar = self.start_without_feed("missing-separator")
+        self.assert_serves(sidecar, "missing-separator")
+        self.assert_warns(sidecar.program)
 
 
 class Store:
@@ -83,6 +89,8 @@ class Store:
         ]
         for follower in followers:
             self.assert_serves(follower, "missing-separator")
+            self.assert_warns(follower.program)
+        self.assert_warns(control.program)
 
         output_of(control.admin("disable", "user:ivan"))
         output_of(control.admin("add-members", "members", "user:newcomer"))
