@@ -125,7 +125,8 @@ async fn inflate(mut decoder: impl Read, charge: &Charge) -> Result<Vec<u8>, Sta
             return Err(too_large());
         }
         if charge.is_closed() {
-            return Err(Status::cancelled("the connection is closed"));
+            // tonic would take `CANCELLED` for the orderly end of a stream.
+            return Err(Status::resource_exhausted("the connection holds too much, and is closed"));
         }
         if (added as u64) < STEP_BYTES {
             message[1..PREFIX_BYTES].copy_from_slice(&(length as u32).to_be_bytes());
