@@ -193,3 +193,15 @@ class Sidecar(Browser):
         self.fill(id="other")
         self.click("Check")
         self.see("resource group Owned Entities does not cover other", "denied")
+
+    def test_it_asks_for_the_token_of_authzen_callers_and_names_a_catalogs_spelling(self):
+        self.stack.write("tokens", "secret")
+        issuers = self.stack.write("issuers.yaml", "authzen: {token_file: tokens}")
+        flags = ["--policy", ROOT / "examples/harness-idp", "--issuers", issuers, "--http-listen=127.0.0.1:0"]
+        self.open(f"http://127.0.0.1:{self.stack.scopegate('serve', *flags).port('HTTP')}")
+        self.fill(token="secret")
+        self.click("Sign in")
+        self.tab("Check", "Try a check")
+        self.fill(principal="user:account/wen@example.com", permission="catalog:edit")
+        self.click("Check")
+        self.see("user:wen@example.com")

@@ -43,8 +43,9 @@ function queryForm(page, parameters, action) {
 
 /** The form, and below it the answer or what is wrong with the question. */
 async function ask(page, parameters, action, show) {
+  const withNotes = (found) => [(found.notes ?? []).map((note) => notice("warn", note)), show(found)];
   const answer = parameters.permission &&
-    await read(page, parameters).then(show, (error) => notice("bad", error.message));
+    await read(page, parameters).then(withNotes, (error) => notice("bad", error.message));
   return [queryForm(page, parameters, action), answer];
 }
 
