@@ -28,6 +28,7 @@ use self::spelling::Unsettled;
 pub(crate) use self::stored::compile_stored;
 use crate::decision::Cache;
 use crate::document::Document;
+use crate::entity::Tool;
 use crate::snapshot::Policy;
 use crate::syntax::{List, Report};
 use crate::{InvalidPolicy, Snapshot, Sources, limits};
@@ -44,7 +45,12 @@ pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
 fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
     let Input { documents, catalog, files } = Input::read(sources, &mut report);
 
-    let policy = Policy { files, has_entities: !catalog.is_empty(), ..Policy::default() };
+    let policy = Policy {
+        files,
+        has_entities: !catalog.is_empty(),
+        has_backstage_entities: catalog.has_any_from(Tool::Backstage),
+        ..Policy::default()
+    };
     let mut compiler = Compiler { policy, report, scopes_with_groups: 0, unsettled: Unsettled::default() };
     compiler.settings(&documents);
     compiler.scopes(&documents, &catalog);

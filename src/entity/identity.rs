@@ -53,17 +53,15 @@ pub(super) struct Identity {
 /// The tool whose entity this is. `None` for a document that is skipped.
 pub(super) fn tool(document: &Node, api_version: &Node, report: &mut Report<'_>) -> Option<Tool> {
     let version = api_version.text().unwrap_or_default();
+    let has_our_kind = has_known_kind(document);
     match version.split_once('/') {
         Some(("harness.io", "v1")) => return Some(Tool::Harness),
         Some(("backstage.io", _)) => return Some(Tool::Backstage),
         // Plugins' own kinds, such as software templates.
-        Some((vendor, _)) if vendor.ends_with(".backstage.io") => return None,
+        Some((vendor, _)) if vendor.ends_with(".backstage.io") && !has_our_kind => return None,
         _ => {}
     }
-    let vendor = version.split('/').next().unwrap_or_default().to_lowercase();
-    let resembles_ours = ["harness.io", "backstage.io"].iter().any(|ours| strsim::osa_distance(&vendor, ours) <= 2);
-    let has_our_kind = document.get("kind").and_then(Node::text).and_then(EntityKind::named).is_some();
-    if has_our_kind && (resembles_ours || version.is_empty()) {
+    if has_our_kind && may_be_meant_as_ours(version) {
         report
             .error(api_version.place, format!("unknown apiVersion {}", Quoted(version)))
             .help("write `harness.io/v1` or `backstage.io/v1alpha1`");
@@ -73,6 +71,21 @@ pub(super) fn tool(document: &Node, api_version: &Node, report: &mut Report<'_>)
             .help("only `harness.io/v1` and `backstage.io/*` entities are read");
     }
     None
+}
+
+/// Whether a document's `kind` is one that has a meaning here.
+pub(crate) fn has_known_kind(document: &Node) -> bool {
+    document.get("kind").and_then(Node::text).and_then(EntityKind::named).is_some()
+}
+
+/// Whether an `apiVersion` names no vendor, or a slip for one of ours, such as `backstage/v1alpha1`.
+fn may_be_meant_as_ours(version: &str) -> bool {
+    let Some((vendor, _)) = version.split_once('/') else { return true };
+    let vendor = vendor.to_lowercase();
+    let without_ending = vendor.rsplit_once('.').map_or(vendor.as_str(), |(name, _)| name);
+    let is_near = |ours: &str| strsim::osa_distance(without_ending, ours) <= 2;
+    let is_near_whole = |ours: &str| strsim::osa_distance(&vendor, ours) <= 2;
+    ["harness", "backstage"].into_iter().any(is_near) || ["harness.io", "backstage.io"].into_iter().any(is_near_whole)
 }
 
 /// The entity's kind, if it is one that has a meaning here. A misspelled kind must not be skipped in

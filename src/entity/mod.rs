@@ -12,8 +12,8 @@ mod substitution;
 use compact_str::CompactString;
 
 use self::format::{Header, Spec};
-pub(crate) use self::identity::EntityKind;
 use self::identity::Identity;
+pub(crate) use self::identity::{EntityKind, has_known_kind};
 pub(crate) use self::reference::{Dialect, Target, Tool};
 use self::relations::References;
 pub(crate) use self::relations::{NO_MEMBERSHIP, NO_OWNER};
@@ -90,6 +90,11 @@ impl ResourceEntity {
 impl Catalog {
     pub fn is_empty(&self) -> bool {
         self.groups.is_empty() && self.users.is_empty() && self.resources.is_empty() && self.groupings.is_empty()
+    }
+
+    pub fn has_any_from(&self, tool: Tool) -> bool {
+        let resources = self.resources.iter().chain(&self.groupings).map(|resource| &resource.entity);
+        self.groups.iter().chain(&self.users).chain(resources).any(|entity| entity.tool == tool)
     }
 
     /// Every reference to a group, but for those of systems and domains, in order of place.

@@ -19,6 +19,8 @@ pub(crate) struct Policy {
     pub case_insensitive_users: bool,
     /// Whether it has any catalog entity.
     pub has_entities: bool,
+    /// Whether any of them is Backstage's, whose names ignore case.
+    pub has_backstage_entities: bool,
     pub levels: Table<LevelId, ()>,
     pub scopes: Scopes,
     pub environments: Table<EnvironmentId, Environment>,

@@ -31,6 +31,11 @@ fn in_default_namespace(id: &str) -> Option<&str> {
     (namespace.eq_ignore_ascii_case("default") && !name.is_empty()).then_some(name)
 }
 
+/// Whether an id can be Backstage's `[namespace/]name`.
+fn is_backstage_name(id: &str) -> bool {
+    id.split('/').count() <= 2 && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./".contains(&byte))
+}
+
 impl Policy {
     /// The users or service accounts that a catalog could mean by a name, other than the one of exactly that
     /// name. The likeliest comes first. That an entity has the exact name too takes none away, or whoever
@@ -56,6 +61,9 @@ impl Policy {
         if in_default.is_some() && subject.kind == Kind::User {
             readings.extend(Some(named(bare)).filter(|name| self.find_principal(name).is_some()));
             readings.push(lower);
+        } else if self.has_backstage_entities && subject.kind == Kind::User && is_backstage_name(bare) {
+            // A leaver's entity is soon deleted, and the `disabled` must outlast it.
+            readings.push(lower);
         }
 
         let own = self.canonical_name(subject);
@@ -77,7 +85,7 @@ impl Policy {
         }
         let reading = self.principal_readings(name).into_iter().next()?;
         let subject = Subject::parse(name)?;
-        let is_likely = self.has_entities
+        let is_likely = (self.has_entities && in_default_namespace(subject.id).is_some())
             || harness_reading(subject.kind, subject.id).is_some()
             || self.find_principal(&reading).is_some();
         is_likely.then_some(reading)

@@ -30,6 +30,9 @@ fn a_disabled_in_a_catalogs_spelling_denies() {
         ("user:Ops/Raj", "user:ops/raj"),
         ("user:account/stranger", "user:stranger"),
         ("user:default/Stranger", "user:stranger"),
+        // Their entities are gone.
+        ("user:Stranger", "user:stranger"),
+        ("user:Ops/Stranger", "user:ops/stranger"),
         ("serviceaccount:account/ci", "serviceaccount:ci"),
     ];
     for (written, meant) in cases {
@@ -47,13 +50,15 @@ fn a_disabled_reaches_nobody_whom_no_catalog_would_mean() {
     let cases = [
         ("serviceaccount:default/builder", "serviceaccount:builder"),
         ("user:accounting/kimlee", "user:kimlee"),
-        ("user:Stranger", "user:stranger"),
+        ("user:Stranger@example.com", "user:stranger@example.com"),
     ];
     for (written, other) in cases {
         let policy = format!("principals: [{{id: '{written}', disabled: true}}]");
         let snapshot = compiled(&with_catalog(&policy));
         assert!(!is_disabled(&snapshot, other) && snapshot.warnings().is_empty(), "{written}");
     }
+    let without_backstage = with_model("principals: [{id: 'user:Stranger', disabled: true}]");
+    assert!(!is_disabled(&compiled(&without_backstage), "user:stranger"));
 }
 
 #[test]
