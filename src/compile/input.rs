@@ -59,7 +59,7 @@ impl Input {
         for node in nodes {
             if let Some(version) = node.get("apiVersion") {
                 check_separator(&node, report);
-                named_files.note_names(name, &node);
+                named_files.note_entity(name, &node);
                 let mark = report.mark();
                 self.catalog.add(&node, version, report);
                 let errors = report.hold_errors(mark);

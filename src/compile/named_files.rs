@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use crate::document::{Document, policy_key_for};
+use crate::entity::has_known_kind;
 use crate::files::FileKind;
 use crate::syntax::{HeldErrors, Node, Report, decode};
 
@@ -31,9 +32,11 @@ impl Leftovers {
         // Without its NULs, UTF-16 shows its ASCII words too.
         let text = String::from_utf8_lossy(content).replace('\0', "");
         let words = possible_keys(&text);
-        if words.iter().any(|word| policy_key_for(word).is_some()) {
+        let policy_keys: Vec<_> = words.iter().filter_map(|word| policy_key_for(word)).collect();
+        // Kustomize, Helm and CloudFormation have `resources` too, and templates are full of their files.
+        if policy_keys.iter().any(|key| *key != "resources") {
             report.restore(errors);
-        } else if words.contains(&"apiVersion") {
+        } else if !policy_keys.is_empty() || words.iter().any(|word| ["apiVersion", "kind"].contains(word)) {
             self.entity_errors.push(errors);
         } else {
             self.syntax_errors.push(errors);
@@ -50,7 +53,8 @@ fn possible_keys(text: &str) -> Vec<&str> {
     let indentation = |line: &str| line.len() - line.trim_start().len();
     let lines = || text.lines().filter(|line| !line.trim_start().starts_with('#'));
     // In block style, a document's own keys are the ones that are not indented.
-    let in_block_style = lines().any(|line| line.starts_with(char::is_alphabetic));
+    // `version` alone does not show that, since the fault may be that the keys after it are indented.
+    let in_block_style = lines().any(|line| line.starts_with(char::is_alphabetic) && !line.starts_with("version"));
     let outer = lines().filter(|line| !in_block_style || indentation(line) < 2);
     let mut keys = Vec::new();
     for line in outer {
@@ -81,8 +85,25 @@ impl<'s> NamedFiles<'s> {
         }
     }
 
+    /// Notes the files that an entity names, and the folders that it copies from if it is a template.
+    pub fn note_entity(&mut self, file: &str, entity: &Node) {
+        self.note_names(file, entity);
+        if let Some(steps) = entity.get("spec").and_then(|spec| spec.get("steps")) {
+            self.note_steps(file, steps);
+        }
+    }
+
+    /// Notes the folders that a template's step, or a list of steps, copies from.
+    fn note_steps(&mut self, file: &str, steps: &Node) {
+        for step in steps.as_list().unwrap_or(std::slice::from_ref(steps)) {
+            if let Some(url) = step.get("input").and_then(|input| input.get("url")?.text()) {
+                self.note_template_folder(file, url);
+            }
+        }
+    }
+
     /// Notes every file that a value in `file` names, at any depth.
-    pub fn note_names(&mut self, file: &str, node: &Node) {
+    fn note_names(&mut self, file: &str, node: &Node) {
         if let Some(text) = node.text() {
             self.note_name(file, text);
         }
@@ -90,10 +111,8 @@ impl<'s> NamedFiles<'s> {
             self.note_names(file, item);
         }
         for (key, value) in node.pairs() {
-            match (key.text(), value.text()) {
-                (Some("url"), Some(url)) => self.note_template_folder(file, url),
-                (Some("backstage.io/techdocs-ref"), Some(location)) => self.note_techdocs(file, location),
-                _ => {}
+            if let (Some("backstage.io/techdocs-ref"), Some(location)) = (key.text(), value.text()) {
+                self.note_techdocs(file, location);
             }
             self.note_names(file, value);
         }
@@ -125,7 +144,8 @@ impl<'s> NamedFiles<'s> {
     }
 
     fn note_template_folder(&mut self, file: &str, url: &str) {
-        let Some(folder) = resolve(file, url).filter(|_| !url.contains(':')) else { return };
+        let folder = if url.contains("://") { folder_beside(file, url) } else { resolve(file, url) };
+        let Some(folder) = folder else { return };
         // A template that names the folder that it is in must not excuse all that is beside it.
         if !folder.is_empty() && !folders_of(file).any(|own| own == folder) {
             self.template_folders.insert(folder);
@@ -146,7 +166,9 @@ impl<'s> NamedFiles<'s> {
                 settle(errors, is_named.then_some(SKIPPED), report);
             }
             for node in leftovers.documents {
-                if is_named && !is_empty_policy(&node) {
+                // An entity that lacks its `apiVersion` would not be registered, and a query could claim it.
+                let is_excused = in_template || (is_named && !has_known_kind(&node));
+                if is_excused && !is_empty_policy(&node) {
                     report.warning(node.place, format!("this is neither policy nor an entity; {SKIPPED}"));
                 } else {
                     documents.extend(decode::<Document>(&node, report));
@@ -164,6 +186,8 @@ impl<'s> NamedFiles<'s> {
             if named.insert(file) {
                 for document in leftovers.documents.clone() {
                     self.note_names(file, &document);
+                    // A template may keep its steps in files of their own.
+                    self.note_steps(file, &document);
                 }
             }
         }
@@ -187,6 +211,15 @@ fn settle(errors: HeldErrors, excuse: Option<&str>, report: &mut Report<'_>) {
 /// `a` and `a/b` for `a/b/c.yaml`.
 fn folders_of(file: &str) -> impl Iterator<Item = &str> {
     file.match_indices('/').map(|(slash, _)| &file[..slash])
+}
+
+/// The folder that a URL ends in. There is no telling where in the repository the policy's folder is,
+/// so the URL has to lead through the top folder that `file` is in, if it is in one.
+fn folder_beside(file: &str, url: &str) -> Option<String> {
+    let url = url.trim_end_matches('/');
+    let Some(top) = folders_of(file).next() else { return url.rsplit('/').next().map(String::from) };
+    let (_, below) = url.rsplit_once(&format!("/{top}/"))?;
+    Some(format!("{top}/{below}"))
 }
 
 /// The name within the policy of a path that is relative to a file, unless it leads out of the policy.

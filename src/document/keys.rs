@@ -41,8 +41,25 @@ pub(crate) fn policy_keys(node: &Node) -> impl Iterator<Item = PolicyKey<'_>> {
         let meant = policy_key_for(written)?;
         // `environment: prod` is some tool's own field, and not a slip for a list of `environments`.
         let could_be_policy = written == meant || value.is_collection() || SETTINGS.contains(&meant);
-        could_be_policy.then_some(PolicyKey { written, meant, place: key.place })
+        (could_be_policy && !is_another_tools(written, meant, value)).then_some(PolicyKey {
+            written,
+            meant,
+            place: key.place,
+        })
     })
+}
+
+/// Whether a value has the shape that Kustomize, Helm or CloudFormation give to a key that they share with policy.
+fn is_another_tools(written: &str, meant: &str, value: &Node) -> bool {
+    let is_map_without = |keys: &[&str]| {
+        value.is_collection() && value.as_list().is_none() && keys.iter().all(|key| value.get(key).is_none())
+    };
+    if meant == "resources" {
+        let is_list_of_paths =
+            value.as_list().is_some_and(|items| !items.is_empty() && !items.iter().any(Node::is_collection));
+        return is_list_of_paths || is_map_without(&["type", "id"]);
+    }
+    written == "route" && is_map_without(&["match"])
 }
 
 /// The policy key that a word is, or is a misspelling of.

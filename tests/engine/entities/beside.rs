@@ -99,3 +99,57 @@ metadata: {name: a, annotations: {backstage.io/techdocs-ref: 'dir:.'}}";
     assert_warns(&snapshot, "part of a template");
     assert_refused(&sources.with("t/template.yaml", template("./")), "t/skeleton/a.yaml");
 }
+
+#[test]
+fn a_skeleton_may_use_the_words_that_deployment_tools_share_with_policy() {
+    for url in ["skeleton", "https://example.com/acme/repo/tree/main/t/skeleton/"] {
+        let template = format!(
+            "{{apiVersion: harness.io/v1, kind: Workflow, identifier: w, spec: {{steps: [{{input: {{url: '{url}'}}}}]}}}}"
+        );
+        let sources = with_model("")
+            .with("t/workflow.yaml", template)
+            .with("t/skeleton/kustomization.yaml", "apiVersion: kustomize.config.k8s.io/v1beta1\nresources: [a.yaml]")
+            .with("t/skeleton/values.yaml", "resources: {}\nroute: {enabled: true}")
+            .with("t/skeleton/stack.yaml", "Resources:\n  Bucket: !Ref Name");
+        assert_warns(&compiled(&sources), "part of a template");
+        assert_refused(
+            &sources.with("t/skeleton/p.yaml", "a: 1\nresources: [{type: catalog, id: x}]"),
+            "unknown key `a`",
+        );
+    }
+}
+
+#[test]
+fn a_broken_entity_or_policy_is_never_taken_for_another_file() {
+    let naming = "apiVersion: backstage.io/v1alpha1
+kind: Location
+metadata: {name: all, links: [{url: services}]}
+spec: {targets: [./web.yaml]}";
+    let cases = [
+        ("web.yaml", "apiversion: backstage.io/v1alpha1\nkind: Component\nmetadata: {name: web}", "unknown key"),
+        ("web.yaml", "kind: Component\nmetadata: {name: web", "invalid YAML"),
+        ("web.yaml", "version: 1\n  principals:\n  - {id: 'user:ann', disabled: true}", "invalid YAML"),
+        ("services/web.yaml", "apiVersion: backstage.io/v1alpha1\nmetadata: {name: web}", "no `kind`"),
+        (
+            "other.yaml",
+            "{apiVersion: backstage/v1alpha1, kind: Component, metadata: {name: web}}",
+            "unknown apiVersion",
+        ),
+        ("other.yaml", "{apiVersion: harness.com/v1, kind: Component, identifier: web}", "unknown apiVersion"),
+        ("other.yaml", "{apiVersion: v1alpha1, kind: Component, metadata: {name: web}}", "unknown apiVersion"),
+    ];
+    for (name, content, error) in cases {
+        assert_refused(&with_model(naming).with(name, content), error);
+    }
+}
+
+#[test]
+fn a_step_in_a_file_of_its_own_names_a_skeleton_too() {
+    let template =
+        "{apiVersion: scaffolder.backstage.io/v1beta3, kind: Template, spec: {steps: [$yaml: steps/fetch.yaml]}}";
+    let sources = with_model("")
+        .with("t/template.yaml", template)
+        .with("t/steps/fetch.yaml", "input: {url: 'https://example.com/acme/repo/tree/main/t/skeleton'}")
+        .with("t/skeleton/a.yaml", "apiVersion: v1\n{% if values.a %}");
+    assert_warns(&compiled(&sources), "part of a template");
+}
