@@ -88,18 +88,25 @@ impl Compiler<'_> {
         let original = earlier.iter().find(|(kind, _)| *kind == resource.kind).map(|(_, place)| *place);
         let registered = &mut self.policy.types[resource_type].registry[id];
 
-        // A system takes nothing from the component of its name, but for an owner that it contradicts.
+        // A system takes nothing from the component of its name, which is registered with or without it.
         let gives_way = resource.kind.is_grouping() && !first_kind.is_grouping();
+        let has_other_owner = registered.owner != owner;
+        let name = Quoted(&entity.id);
+        let mut conflict = None;
         if !gives_way {
             let shared = registered.attributes.iter().filter(|pair| resource.attributes.contains(pair));
             registered.attributes = shared.cloned().collect();
+            if has_other_owner {
+                registered.owner = None;
+                let who = if original.is_some() { "two entities" } else { "two kinds of entity" };
+                conflict = Some(format!("resource {name} has no owner: {who} have that name, with different owners"));
+            }
+        } else if has_other_owner && !matches!(resource.owner, Owner::Unstated) {
+            let own = resource.kind.name;
+            let other = first_kind.name;
+            conflict = Some(format!("resource {name} has the owner of the {other}, and not of this {own}"));
         }
-        let has_no_say = gives_way && matches!(resource.owner, Owner::Unstated);
-        if registered.owner != owner && !has_no_say {
-            registered.owner = None;
-            let who = if original.is_some() { "two entities" } else { "two kinds of entity" };
-            let message =
-                format!("resource {} has no owner: {who} have that name, with different owners", Quoted(&entity.id));
+        if let Some(message) = conflict {
             let help = format!("the other is at {}", self.report.locate(first_place));
             self.report.warning(entity.id.place, message).help(help);
         }

@@ -20,17 +20,16 @@ fn only_its_owner_owns_a_system_or_domain() {
 }
 
 #[test]
-fn a_system_takes_from_its_namesake_only_an_owner_that_it_contradicts() {
+fn a_system_takes_nothing_from_its_namesake() {
     let by_attribute =
         "bindings: [{role: IDP Admin, principals: [user:cy], scope: /, resources: [{attributes: {kind: api}}]}]";
-    for (spec, ann_owns) in
-        [("owner: 'user:ann'", true), ("", true), ("owner: 'user:bo'", false), ("owner: [x]", false)]
+    for (spec, agrees) in [("owner: 'user:ann'", true), ("", true), ("owner: 'user:bo'", false), ("owner: [x]", false)]
     {
         let entities = [backstage("System", "shop", spec), backstage("API", "shop", "owner: 'user:ann'")];
         let sources = Sources::new().with("p.yaml", OWNERS_EDIT).with("q.yaml", by_attribute);
         let snapshot = compiled(&sources.with("c.yaml", entities.concat()));
-        assert_eq!(can_edit(&snapshot, "ann", "/", "shop"), ann_owns, "{spec}");
-        assert_eq!(snapshot.warnings().is_empty(), ann_owns, "{spec}");
+        assert!(can_edit(&snapshot, "ann", "/", "shop"), "{spec}");
+        assert_eq!(snapshot.warnings().is_empty(), agrees, "{spec}");
         assert!(!can_edit(&snapshot, "bo", "/", "shop") && can_edit(&snapshot, "cy", "/", "shop"), "{spec}");
     }
 }
