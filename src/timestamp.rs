@@ -153,6 +153,9 @@ fn full_zone(zone: &str) -> Result<String, Fault> {
     }
     let zone = zone.strip_prefix("UTC").or(zone.strip_prefix("GMT")).unwrap_or(zone);
     let (offset, name) = split_while(zone, |c| c.is_ascii_digit() || "+-:".contains(c));
+    if [" AM", " PM"].contains(&name) {
+        return Err(Fault::TwelveHours);
+    }
     // Go and Java add the zone's name, as in `+0100 CET` and `+01:00[Europe/Paris]`.
     let is_go_name = name.strip_prefix(' ').is_some_and(|name| name.bytes().all(|byte| byte.is_ascii_uppercase()));
     let is_java_name = name.starts_with('[') && name.ends_with(']');

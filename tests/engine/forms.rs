@@ -182,6 +182,7 @@ fn a_doubtful_time_is_an_error_that_names_the_doubt() {
         ("2040-03-02 09:00 IST", "a time zone that is not"),
         ("2040-03-02 09:00 +530", "a time zone that is not"),
         ("2040-03-02 9:00 pm UTC", "12-hour clock"),
+        ("2040-03-02 9:00 +0200 PM", "12-hour clock"),
         ("02/03/2040", "day and month"),
         ("2.3.2040 09:00Z", "day and month"),
         ("2214259200", "bare number"),
