@@ -37,7 +37,7 @@ pub(super) struct Mapping {
     pub groups: Vec<GroupClaim>,
     pub principal_ids: Namespace,
     pub group_ids: Namespace,
-    /// Whether a service stays disabled under the name `user:ID`. See [`Identity::principal_in`].
+    /// Whether a caller also counts as disabled under another name. See [`Identity::principal_in`].
     pub has_user_aliases: bool,
 }
 
@@ -103,8 +103,10 @@ impl Mapping {
         let groups = self.groups.iter().flat_map(|claim| claim.read(claims));
         identity.groups = groups.filter_map(|group| self.group_ids.qualify(&group)).collect();
         identity.missing_groups = self.groups.iter().find_map(|claim| claim.why_incomplete(claims));
-        if self.has_user_aliases && kind == Kind::ServiceAccount {
-            identity.user_alias = Some(format!("user:{id}"));
+        if self.has_user_aliases {
+            let as_backstage = Spelling { is_backstage: true, ..Spelling::default() };
+            let alias = if kind == Kind::User { as_backstage.read(&id, "user") } else { Some(id) };
+            identity.user_alias = alias.map(|id| format!("user:{id}"));
         }
         Ok(identity)
     }

@@ -41,7 +41,7 @@ pub(crate) struct Identity {
     pub groups: Vec<String>,
     /// Why `groups` may lack some that the caller is in. A denial repeats it.
     pub missing_groups: Option<&'static str>,
-    /// For a service's token under the short form: `user:` and the same id.
+    /// Under the short form, another name by which a policy may have disabled the caller.
     user_alias: Option<String>,
 }
 
@@ -55,7 +55,8 @@ impl Identity {
     /// The principal to decide for.
     ///
     /// A policy may have disabled a service as `user:ID`, the name that its tokens have wherever they
-    /// are not told from users'. It must not come back in under its other name, through `serviceaccount:*`.
+    /// are not told from users'. And it knows the user whose Backstage token says `user:default/ann` as
+    /// `user:ann`. Neither may come back in under the other name, through a wildcard.
     pub fn principal_in(&self, snapshot: &Snapshot) -> &str {
         match &self.user_alias {
             Some(alias) if is_disabled(snapshot, alias) => alias,

@@ -72,6 +72,11 @@ class Tokens(Identified):
             status, body = send(self.port, "GET /", self.signed(sub=disabled, client_id=disabled))
             self.assertEqual((status, "disabled" in body), (403, True))
 
+    def test_a_backstage_reference_does_not_escape_a_disabled(self):
+        self.short()
+        self.assertEqual(self.caller(self.signed(sub="user:default/ann")), "user:user:default/ann")
+        self.assertEqual(self.caller(self.signed(sub="user:default/Mallory")), 403)
+
     def test_numbers_and_groups_are_read_as_meant(self):
         self.short("--jwt-groups-claim=resource_access.app.example.com.roles")
 
