@@ -130,6 +130,11 @@ fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
 /// A PEM file. A certificate may also stand in place of its path, as when a variable holds it.
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
     let given = path.as_os_str().as_encoded_bytes();
+    // Any other error would quote the path.
+    ensure!(
+        !path.to_string_lossy().contains("PRIVATE KEY-----"),
+        "a private key was given in place of the path of its file"
+    );
     if given.starts_with(b"-----BEGIN CERTIFICATE-----") {
         return Ok(given.into());
     }

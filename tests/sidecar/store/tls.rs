@@ -69,7 +69,7 @@ fn authorities_come_from_the_flag_the_string_the_home_folder_or_the_system() {
 
 #[test]
 #[ignore = "needs PostgreSQL; run scripts/test"]
-fn only_the_string_can_ask_for_less_than_full_verification() {
+fn less_than_full_verification_must_be_asked_for() {
     let hosted = Hosted::start();
     let stranger = Authority::new(&hosted.home, "stranger").path;
     let by_variable = hosted.remote("").env("PGSSLMODE", "require");
@@ -77,10 +77,7 @@ fn only_the_string_can_ask_for_less_than_full_verification() {
         attempt.env("SSL_CERT_FILE", &stranger).fails_unlike_psql("give its authority in `sslrootcert`");
     }
     hosted.remote("sslmode=require sslrootcert=$CA host=other.test").fails_unlike_psql("not valid for name");
-    hosted
-        .remote("sslrootcert=$CA host=other.test")
-        .env("PGSSLMODE", "verify-ca")
-        .fails_unlike_psql("not valid for name");
+    hosted.remote("sslrootcert=$CA host=other.test").env("PGSSLMODE", "verify-ca").starts_like_psql();
     hosted.remote("sslrootcert=$CA").env("PGCHANNELBINDING", "disable").warns("PGCHANNELBINDING is ignored");
 
     let plain = Postgres::start();
@@ -88,6 +85,13 @@ fn only_the_string_can_ask_for_less_than_full_verification() {
     for mode in ["disable", "allow", "prefer"] {
         Attempt::new(&hosted.home, &url).env("PGSSLMODE", mode).fails_unlike_psql("does not support TLS");
     }
+    let pairs = format!("host=db.test hostaddr=127.0.0.1 port={} user=test dbname=postgres", plain.port);
+    Attempt::new(&hosted.home, &pairs).env("PGSSLMODE", "disable").starts_like_psql();
+    Attempt::new(&hosted.home, &format!("{url}&sslmode=disable")).env("PGSSLROOTCERT", "system").starts();
+    let key = "-----BEGIN PRIVATE KEY-----\nc2VjcmV0\n-----END PRIVATE KEY-----";
+    Attempt::new(&hosted.home, &format!("{pairs} sslmode=disable"))
+        .env("PGSSLKEY", key)
+        .fails_unlike_psql("give the path");
     hosted.home.write(".pg_service.conf", "[loose]\nsslmode=disable\n");
     Attempt::new(&hosted.home, &url).env("PGSERVICE", "loose").fails_unlike_psql("does not support TLS");
     Attempt::new(&hosted.home, &format!("{url}&service=loose")).starts_like_psql();

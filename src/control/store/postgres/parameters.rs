@@ -88,7 +88,7 @@ pub(super) fn in_home(name: &str) -> Option<PathBuf> {
 pub(super) struct Origin {
     /// Words that follow "in", such as `PGPORT`.
     pub place: String,
-    /// Whether a variable brought it in. Those are often set for other programs, so they may not loosen TLS.
+    /// Whether a variable brought it in.
     pub is_ambient: bool,
 }
 
@@ -113,6 +113,9 @@ pub(super) struct Parameters {
     by_keyword: BTreeMap<String, Parameter>,
     /// Set when a URL has an `@` in a doubtful place, so that what was read as a host may be part of a password.
     pub is_ambiguous: bool,
+    /// Whether the string is a URL with a host. Such a string is complete in itself, and is in use beside
+    /// variables that were set for other programs, so those may not loosen its TLS.
+    pub is_whole_url: bool,
 }
 
 impl Parameters {
@@ -122,6 +125,7 @@ impl Parameters {
         ensure!(!value.contains(&0), "{setting} holds a zero byte");
         if keyword != "password" {
             let text = str::from_utf8(&value).ok().with_context(|| format!("{setting} is not UTF-8"))?;
+            ensure!(!text.contains("PRIVATE KEY-----"), "{setting} holds a private key; give the path of its file");
             // `user= password=x` is a user named `password=x`, which the server's error would quote.
             let holds_url = text.contains("://") && text.contains('@');
             let holds_secret = keyword != "options" && (mentions_password(text) || holds_url);

@@ -20,7 +20,11 @@ fn after_scheme(text: &str) -> Option<&str> {
 pub(super) fn parse(text: &str) -> Result<Parameters> {
     let mut reader = Reader::default();
     match after_scheme(text) {
-        Some(rest) => reader.read_url(rest)?,
+        Some(rest) => {
+            reader.read_url(rest)?;
+            let names_host = |keyword| reader.parameters.text(keyword).is_some();
+            reader.parameters.is_whole_url = names_host("host") || names_host("hostaddr");
+        }
         None => reader.read_pairs(text)?,
     }
     Ok(reader.parameters)

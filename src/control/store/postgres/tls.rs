@@ -1,7 +1,7 @@
 //! Decides from `sslmode` and its companions whether to encrypt, whom to trust, and which certificate to show.
 //!
 //! It is stricter than libpq in three ways. `require` verifies the server. Beyond loopback so does `prefer`, which
-//! would let anyone on the path turn TLS off. And only the connection string, not a variable, can ask for less.
+//! would let anyone on the path turn TLS off. And beside a URL with a host, a variable cannot ask for less.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt as _;
@@ -163,7 +163,9 @@ impl Tls {
 fn effective_mode(parameters: &Parameters, hosts: &[Host]) -> Result<&'static str> {
     let asked = parameters.choice("sslmode", &MODES)?;
     let setting = parameters.describe("sslmode");
-    if parameters.text("sslrootcert") == Some("system") {
+    let is_overruled =
+        asked == Some("disable") && !parameters.is_ambient("sslmode") && parameters.is_ambient("sslrootcert");
+    if parameters.text("sslrootcert") == Some("system") && !is_overruled {
         let is_full = matches!(asked, None | Some("require" | "verify-full"));
         ensure!(is_full, "{setting} is too weak for `sslrootcert=system`; use verify-full");
         return Ok("verify-full");
@@ -173,8 +175,8 @@ fn effective_mode(parameters: &Parameters, hosts: &[Host]) -> Result<&'static st
         return Ok(mode);
     }
     match mode {
-        "disable" | "allow" | "verify-ca" if parameters.is_ambient("sslmode") => {
-            tracing::warn!("{setting} is ignored: only the connection string can ask for less than verify-full");
+        "disable" | "allow" | "verify-ca" if parameters.is_whole_url && parameters.is_ambient("sslmode") => {
+            tracing::warn!("{setting} is ignored: a URL with a host must itself ask for less than verify-full");
             Ok("verify-full")
         }
         "prefer" => Ok("verify-full"),
