@@ -9,6 +9,9 @@ use tonic_health::server::HealthReporter;
 use crate::api;
 use crate::process::vital;
 
+/// A request holds a name or two, and is decoded on the serving thread.
+const REQUEST_BYTES: usize = 16 << 10;
+
 /// Health follows `readiness`, for the whole server and for each of `services`. Reflection lists
 /// those of them that are Scopegate's own.
 pub(crate) async fn routes(services: &'static [&'static str], mut readiness: watch::Receiver<bool>) -> Result<Routes> {
@@ -31,7 +34,9 @@ pub(crate) async fn routes(services: &'static [&'static str], mut readiness: wat
         }
         builder.with_service_name("grpc.health.v1.Health")
     };
-    Ok(Routes::new(health).add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?))
+    Ok(Routes::new(health.max_decoding_message_size(REQUEST_BYTES))
+        .add_service(reflection().build_v1()?.max_decoding_message_size(REQUEST_BYTES))
+        .add_service(reflection().build_v1alpha()?.max_decoding_message_size(REQUEST_BYTES)))
 }
 
 async fn report(reporter: &HealthReporter, services: &[&str], is_ready: bool) {

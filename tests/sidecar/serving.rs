@@ -76,6 +76,10 @@ fn compressed_requests_are_answered_and_limited_by_their_inflated_size() {
     assert!(list(view("")).is_ok());
     assert_eq!(list(huge(3 << 20)).unwrap_err().code(), Code::OutOfRange);
 
+    let mut health = HealthClient::new(sidecar.channel.clone()).send_compressed(Gzip);
+    let refusal = block_on(health.check(HealthCheckRequest { service: "x".repeat(100_000) })).unwrap_err();
+    assert_eq!(refusal.code(), Code::OutOfRange);
+
     let control = Control::start(&folder.path("store.db"), &[]);
     let mut publisher = ControlServiceClient::new(channel(&control.address)).send_compressed(Gzip);
     block_on(publisher.history(with_token(HistoryRequest { before: 9, limit: 9 }, PUBLISH_TOKEN))).unwrap();
