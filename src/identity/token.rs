@@ -18,14 +18,16 @@ use super::{Unidentified, claims};
 const LEEWAY: f64 = 30.0;
 const MALFORMED: &str = "the token is malformed";
 /// The `typ` of tokens that an issuer signs with the same keys, but not to let their holder in.
-const OTHER_PURPOSES: [&str; 9] = [
+const OTHER_PURPOSES: [&str; 11] = [
     "logout+jwt",
     "secevent+jwt",
     "dpop+jwt",
     "oauth-authz-req+jwt",
     "oauth-id-jag+jwt",
     "token-introspection+jwt",
-    // Keycloak has these in the claims.
+    "rt+jwt",
+    // These stand in a claim.
+    "refresh_token",
     "logout",
     "refresh",
     "offline",
@@ -107,7 +109,9 @@ fn object(part: &str) -> Option<Value> {
 
 /// Refuses claims that were not issued for whoever holds them to get in.
 pub(super) fn check_purpose(claims: &Value) -> Result<(), Unidentified> {
-    check_type(&claims["typ"])?;
+    for name in ["typ", "token_type", "token_use"] {
+        check_type(&claims[name])?;
+    }
     // A logout token need not have a `typ`, but always has `events`.
     if claims["events"].is_object() {
         return Err(Unidentified::bad_token("the token reports an event, such as a logout, and is no bearer token"));

@@ -50,6 +50,7 @@ class Tokens(Identified):
             {"sub": "ci", "idtyp": "app"},
             {"sub": "ci", "oid": "ci", "appid": "x"},
             {"sub": "ci", "preferred_username": "service-account-x", "clientHost": "10.0.0.1"},
+            {"sub": "ci", "client_id": "x", "clientAddress": "10.0.0.1"},
             {"sub": "ci", "aut": "APPLICATION"},
             {"sub": "system:serviceaccount:shop:web"},
             {"sub": "spiffe://prod/web"},
@@ -60,14 +61,20 @@ class Tokens(Identified):
         for claims in [
             {"client_id": "web", "azp": "web"},
             {"oid": "ann", "azp": "web", "scp": "read"},
+            {"oid": "ann", "azp": "web", "tfp": "B2C_1_signin", "name": "Ann"},
+            {"preferred_username": "service-account-fan", "client_id": "web"},
             {"aut": "APPLICATION_USER"},
             {"email": "x@p.iam.gserviceaccount.com", "email_verified": False},
             {"preferred_username": "service-account-fan", "azp": "web"},
         ]:
             self.assertEqual(self.caller(self.signed(sub="ann", **claims), "/people"), "user:ann")
-        self.assert_bad_token(
-            "service account's name", self.signed(sub="x", azp="Web", preferred_username="service-account-web")
-        )
+        for claims in [
+            {"azp": "Web", "preferred_username": "service-account-web"},
+            {"client_id": "web", "preferred_username": "service-account-web"},
+            {"cid": "x", "uid": "00u1"},
+            {"client_id": "x", "token_use": "access", "username": "x"},
+        ]:
+            self.assert_bad_token("may be a user's", self.signed(sub="x", **claims))
         for disabled in ["retired", "old-robot"]:
             status, body = send(self.port, "GET /", self.signed(sub=disabled, client_id=disabled))
             self.assertEqual((status, "disabled" in body), (403, True))
@@ -122,6 +129,7 @@ class Tokens(Identified):
         self.assert_bad_token("logout", self.signed(sub="ann", events=logout))
         self.assert_bad_token("logout+jwt", self.signed({"typ": "application/Logout+JWT"}, sub="ann"))
         self.assert_bad_token("refresh", self.signed(sub="ann", typ="Refresh"))
+        self.assert_bad_token("refresh", self.signed(sub="ann", token_type="refresh"))
         self.assert_bad_token("cnf", self.signed(sub="ann", cnf={"jkt": "x"}))
         self.assert_bad_token("malformed", self.signed({"crit": ["b64"], "b64": False}, sub="ann"))
         self.assert_bad_token("expired", self.signed(sub="ann", exp=1))
