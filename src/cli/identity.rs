@@ -62,7 +62,6 @@ impl IdentityArgs {
         if let Some(path) = self.issuers {
             let mut file = IssuersFile::new(path);
             let settings = file.read()?;
-            settings.check_used_by(&self.identity)?;
             let authenticator = Authenticator::start(self.identity, settings, self.jwks_refresh).await?;
             file.follow(authenticator.clone())?;
             return Ok(authenticator);

@@ -66,10 +66,10 @@ pub(crate) fn require_caller(
     if callers.principals.is_empty() {
         return Err(Unidentified::bad_token("the token is not one of this server's").into());
     }
-    let principal = trust.identify_token(token)?.principal;
-    let is_listed = callers.principals.iter().any(|pattern| pattern.matches(&principal));
-    if !is_listed || policy.is_some_and(|policy| super::is_disabled(policy, &principal)) {
-        return Err(Status::permission_denied(format!("{} may not call this server", Quoted(&principal))));
+    let caller = trust.identify_token(token)?;
+    let is_listed = callers.principals.iter().any(|pattern| pattern.matches(&caller.principal));
+    if !is_listed || policy.is_some_and(|policy| super::is_disabled(policy, caller.principal_in(policy))) {
+        return Err(Status::permission_denied(format!("{} may not call this server", Quoted(&caller.principal))));
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use arc_swap::{ArcSwap, ArcSwapOption, Guard};
 use tokio::sync::watch;
 
@@ -29,10 +29,8 @@ impl Authenticator {
     /// Starts loading keys. A bad file is an error, while a server may be down for now.
     pub async fn start(sources: Vec<Source>, settings: Settings, key_refresh: Duration) -> Result<Arc<Self>> {
         let changes = watch::Sender::new(());
+        check(&settings, &sources, None).await?;
         let trust = Trust::new(settings, &sources, None, key_refresh, &changes);
-        for key_set in trust.key_sets() {
-            key_set.source().check_files().await?;
-        }
         wait_for_keys(&trust, &changes).await;
         Ok(Arc::new(Self {
             sources,
@@ -47,12 +45,18 @@ impl Authenticator {
         self.trust.load()
     }
 
-    pub(super) async fn replace(&self, settings: Settings) {
+    /// Puts new settings in force, unless they would not have let it start.
+    pub(super) async fn replace(&self, settings: Settings) -> Result<()> {
         let before = self.trust.load_full();
+        // The listener may be open to the network on the strength of that key.
+        let drops_guard = self.guards_api() && settings.api_callers.is_none();
+        ensure!(!drops_guard, "removing `authzen` would let anyone call, so it takes a restart");
+        check(&settings, &self.sources, Some(&before)).await?;
         let trust = Trust::new(settings, &self.sources, Some(&before), self.key_refresh, &self.changes);
         wait_for_keys(&trust, &self.changes).await;
         self.trust.store(trust.into());
         self.set_file_error(None);
+        Ok(())
     }
 
     pub(super) fn set_file_error(&self, error: Option<String>) {
@@ -95,6 +99,23 @@ impl Authenticator {
         }
         Err(Unidentified::NoCredential("the request has no identity"))
     }
+}
+
+/// Fails if the settings do not fit the sources, or if they bring a file of keys or authorities that is bad.
+async fn check(settings: &Settings, sources: &[Source], before: Option<&Trust>) -> Result<()> {
+    settings.check_used_by(sources)?;
+    if !settings.needs_keys(sources) {
+        return Ok(());
+    }
+    if settings.issuers.is_empty() {
+        tracing::warn!("no issuer is trusted, so every token is refused");
+    }
+    for issuer in &settings.issuers {
+        if before.and_then(|before| before.key_set_from(&issuer.keys)).is_none() {
+            issuer.keys.check_files().await?;
+        }
+    }
+    Ok(())
 }
 
 async fn wait_for_keys(trust: &Trust, changes: &watch::Sender<()>) {

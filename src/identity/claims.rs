@@ -110,11 +110,20 @@ impl Condition {
     }
 
     fn accepts(&self, entry: &Value) -> bool {
-        let text = match entry {
-            Value::Bool(value) => Some(value.to_string().into()),
-            other => id(other),
-        };
-        text.is_some_and(|text| self.values.iter().any(|pattern| pattern.matches(&text)))
+        let flag = entry.as_bool().or_else(|| entry.as_str()?.parse().ok());
+        if flag.is_some_and(|flag| self.values.iter().any(|pattern| spells(pattern, flag))) {
+            return true;
+        }
+        id(entry).is_some_and(|text| self.values.iter().any(|pattern| pattern.matches(&text)))
+    }
+}
+
+/// Whether a pattern is one of the ways in which YAML files write a boolean, or is `*`.
+fn spells(pattern: &Pattern, flag: bool) -> bool {
+    let words = if flag { ["true", "yes", "y", "on", "1"] } else { ["false", "no", "n", "off", "0"] };
+    match pattern {
+        Pattern::Exact(text) => words.iter().any(|word| word.eq_ignore_ascii_case(text)),
+        wildcard => wildcard.literal().is_empty(),
     }
 }
 

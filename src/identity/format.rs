@@ -11,7 +11,7 @@ pub(super) type Conditions = At<Map<At<OneOrMore>>>;
 #[serde(default)]
 pub(super) struct IssuersDocument {
     pub version: Option<Text>,
-    pub issuers: List<At<IssuerEntry>>,
+    pub issuers: Option<List<At<IssuerEntry>>>,
     pub token_in: Option<At<OneOrMore>>,
     pub header_groups: Option<HeaderGroupsEntry>,
     pub authzen: Option<At<AuthZenEntry>>,

@@ -37,8 +37,6 @@ pub(super) struct Mapping {
     pub groups: Vec<GroupClaim>,
     pub principal_ids: Namespace,
     pub group_ids: Namespace,
-    /// Whether a caller also counts as disabled under another name. See [`Identity::principal_in`].
-    pub has_user_aliases: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -103,12 +101,21 @@ impl Mapping {
         let groups = self.groups.iter().flat_map(|claim| claim.read(claims));
         identity.groups = groups.filter_map(|group| self.group_ids.qualify(&group)).collect();
         identity.missing_groups = self.groups.iter().find_map(|claim| claim.why_incomplete(claims));
-        if self.has_user_aliases {
-            let as_backstage = Spelling { is_backstage: true, ..Spelling::default() };
-            let alias = if kind == Kind::User { as_backstage.read(&id, "user") } else { Some(id) };
-            identity.user_alias = alias.map(|id| format!("user:{id}"));
-        }
+        identity.aliases = self.aliases(claims, kind, &id);
         Ok(identity)
+    }
+
+    /// The users as whom a policy may have disabled the caller. See [`Identity::principal_in`].
+    fn aliases(&self, claims: &Value, kind: Kind, id: &str) -> Vec<String> {
+        let mut ids = Vec::new();
+        if kind == Kind::User {
+            ids.extend(Spelling { is_backstage: true, ..Spelling::default() }.read(id, "user"));
+        } else {
+            let as_user = self.user.value(claims, kind).ok().and_then(|value| self.user.spelling.read(&value, "user"));
+            ids.extend(as_user.and_then(|id| self.principal_ids.qualify(&id)));
+            ids.push(id.into());
+        }
+        ids.iter().map(|id| format!("user:{id}")).collect()
     }
 }
 
@@ -144,7 +151,9 @@ fn is_unverified_email(claims: &Value, path: &str, value: &str) -> bool {
     }
     let beside = format!("{path}_verified");
     // `xms_edov` is Entra ID's word for it.
-    [&beside, "email_verified", "verified_email", "xms_edov"].into_iter().any(|flag| is_denied(claims, flag))
+    [&beside, "email_verified", "emailVerified", "verified_email", "xms_edov"]
+        .into_iter()
+        .any(|flag| is_denied(claims, flag))
 }
 
 fn is_unverified_phone(claims: &Value, path: &str) -> bool {

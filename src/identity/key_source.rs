@@ -42,7 +42,8 @@ impl KeyLocation {
 
 /// A URL whose answers nobody on the way can change.
 pub(super) fn private_url(text: &str) -> Result<Uri> {
-    let url: Uri = text.parse().map_err(|_| anyhow!("{} is not a URL", Quoted(text)))?;
+    // The text may hold a password.
+    let url: Uri = text.parse().map_err(|_| anyhow!("the place of the key set is not a URL"))?;
     let is_http = matches!(url.scheme_str(), Some("https" | "http"));
     ensure!(is_http && is_private(&url), "a key set's URL must use https, unless it is on loopback");
     Ok(url)

@@ -41,15 +41,15 @@ pub(crate) struct Identity {
     pub groups: Vec<String>,
     /// Why `groups` may lack some that the caller is in. A denial repeats it.
     pub missing_groups: Option<&'static str>,
-    /// Under the short form, another name by which a policy may have disabled the caller.
-    user_alias: Option<String>,
+    /// Other names by which a policy may have disabled the caller.
+    aliases: Vec<String>,
 }
 
 impl Identity {
     fn new(kind: Kind, id: &str) -> Result<Self, &'static str> {
         check_id(id)?;
         let principal = [kind.as_str(), ":", id].concat();
-        Ok(Self { principal, groups: Vec::new(), missing_groups: None, user_alias: None })
+        Ok(Self { principal, groups: Vec::new(), missing_groups: None, aliases: Vec::new() })
     }
 
     /// The principal to decide for.
@@ -58,10 +58,7 @@ impl Identity {
     /// are not told from users'. And it knows the user whose Backstage token says `user:default/ann` as
     /// `user:ann`. Neither may come back in under the other name, through a wildcard.
     pub fn principal_in(&self, snapshot: &Snapshot) -> &str {
-        match &self.user_alias {
-            Some(alias) if is_disabled(snapshot, alias) => alias,
-            _ => &self.principal,
-        }
+        self.aliases.iter().find(|alias| is_disabled(snapshot, alias)).unwrap_or(&self.principal)
     }
 }
 

@@ -64,31 +64,22 @@ impl IssuersFile {
         vital::spawn_thread("issuers", move || {
             loop {
                 std::thread::sleep(POLL);
-                match self.read_change(authenticator.guards_api()) {
-                    Ok(Some(settings)) => {
-                        runtime.block_on(authenticator.replace(settings));
-                        self.trouble = None;
-                        tracing::info!("issuers loaded");
-                    }
-                    Ok(None) => self.note_trouble(None, &authenticator),
-                    Err(error) => self.note_trouble(Some(one_line(&error)), &authenticator),
-                }
+                let outcome = runtime.block_on(self.apply_change(&authenticator));
+                self.note_trouble(outcome.err().as_ref().map(one_line), &authenticator);
             }
         })
     }
 
-    fn read_change(&mut self, guards_api: bool) -> Result<Option<Settings>> {
+    async fn apply_change(&mut self, authenticator: &Authenticator) -> Result<()> {
         if self.loaded.iter().all(ReadFile::is_unchanged) {
-            return Ok(None);
+            return Ok(());
         }
         let (settings, files) = self.read_files()?;
-        // The listener may be open to the network on the strength of that key.
-        ensure!(
-            !guards_api || settings.api_callers.is_some(),
-            "removing `authzen` would let anyone call, so it takes a restart"
-        );
+        authenticator.replace(settings).await?;
         self.loaded = files;
-        Ok(Some(settings))
+        self.trouble = None;
+        tracing::info!("issuers loaded");
+        Ok(())
     }
 
     fn note_trouble(&mut self, trouble: Option<String>, authenticator: &Authenticator) {

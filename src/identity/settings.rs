@@ -16,6 +16,8 @@ use super::key_source::{KeyLocation, KeySource};
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(super) issuers: Vec<Issuer>,
+    /// Whether a file has no key `issuers`, which is not the same as choosing to trust none.
+    pub(super) omits_issuers: bool,
     /// The first of these places that a request fills decides.
     pub(super) token_locations: Vec<TokenLocation>,
     /// The short form's reading of claims that Envoy verified, whichever issuer they are from.
@@ -50,7 +52,6 @@ impl Settings {
             user: claim.clone(),
             service_account: claim,
             groups: groups.into_iter().collect(),
-            has_user_aliases: true,
             ..Mapping::default()
         };
         let issuers = match (sources.contains(&Source::Jwt), flags.jwks, flags.issuer) {
@@ -70,6 +71,7 @@ impl Settings {
         };
         Ok(Self {
             issuers,
+            omits_issuers: false,
             token_locations: vec![TokenLocation::BEARER],
             any_issuer: Some(mapping),
             header_groups: None,
@@ -83,11 +85,15 @@ impl Settings {
             || self.api_callers.as_ref().is_some_and(|callers| !callers.principals.is_empty())
     }
 
-    /// Fails if the file's issuers would silently count for nothing.
-    pub fn check_used_by(&self, sources: &[Source]) -> Result<()> {
+    /// Fails if the file's issuers would silently count for nothing, or if it lacks the ones that are needed.
+    pub(super) fn check_used_by(&self, sources: &[Source]) -> Result<()> {
         let reads_metadata = sources.iter().any(|source| matches!(source, Source::JwtMetadata(_)));
-        if !self.issuers.is_empty() && !self.needs_keys(sources) && !reads_metadata {
+        let takes_tokens = reads_metadata || self.needs_keys(sources);
+        if !self.issuers.is_empty() && !takes_tokens {
             bail!("nothing uses the issuers in --issuers; add --identity jwt");
+        }
+        if self.omits_issuers && takes_tokens {
+            bail!("the file in --issuers has no key `issuers`; to refuse every token, write `issuers: []`");
         }
         Ok(())
     }

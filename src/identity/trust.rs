@@ -9,6 +9,7 @@ use tokio::sync::watch;
 
 use super::issuer::LACKS_CLAIMS;
 use super::key_set::KeySet;
+use super::key_source::KeySource;
 use super::token::{Token, check_purpose};
 use super::{Identity, Settings, Source, Unidentified};
 
@@ -53,16 +54,19 @@ impl Trust {
         refresh: Duration,
         changes: &watch::Sender<()>,
     ) -> Self {
-        let earlier_sets = before.map_or(&[][..], |before| &before.key_sets);
         let mut key_sets = Vec::new();
         if settings.needs_keys(sources) {
             for issuer in &settings.issuers {
-                let kept = earlier_sets.iter().find(|set| *set.source() == issuer.keys).cloned();
+                let kept = before.and_then(|before| before.key_set_from(&issuer.keys)).cloned();
                 key_sets
                     .push(kept.unwrap_or_else(|| KeySet::follow(issuer.keys.clone(), refresh, changes.clone()).into()));
             }
         }
         Self { settings, key_sets }
+    }
+
+    pub fn key_set_from(&self, source: &KeySource) -> Option<&Arc<KeySet>> {
+        self.key_sets.iter().find(|set| set.source() == source)
     }
 
     pub fn key_sets(&self) -> &[Arc<KeySet>] {

@@ -77,6 +77,14 @@ class File(Identified):
         self.assertTrue(self.is_staff(self.signed(**good, groups=["staff"])))
         self.assertTrue(self.is_staff(self.signed(**good, groups=[], teams="ops, staff")))
 
+    def test_booleans_in_any_spelling_and_a_service_that_is_disabled_as_a_user(self):
+        rules = "require: {verified: True}, service_accounts: {when: {robot: yes}, claim: name}"
+        self.start_with(f"issuers: [{{issuer: '{Issuer.URL}', audience: app, jwks: jwks.json, {rules}}}]")
+        self.assertEqual(self.caller(self.signed(sub="a", verified="true", robot=False)), "user:a")
+        self.assert_bad_token("`verified`", self.signed(sub="a", verified=False))
+        for sub, name, answer in [("a", "ci", "serviceaccount:ci"), ("old-robot", "ci", 403), ("a", "old-robot", 403)]:
+            self.assertEqual(self.caller(self.signed(sub=sub, name=name, verified=True, robot=True)), answer)
+
     def test_tokens_in_cookies_and_headers_and_groups_from_a_proxy(self):
         settings = {
             "issuers": [self.entry()],
@@ -115,6 +123,15 @@ class File(Identified):
         self.stack.write("issuers.yaml", "issuers:\n  - {issuer: a, audience: b, jwks: c, requires: {}}")
         wait_for("the error", lambda: "issuers.yaml:2:39: error: unknown key `requires`" in error())
         self.assertIn("scopegate_issuers_load_failing 1", self.operations("/metrics")[1])
+        for settings, cause in [
+            ({"issuers": [self.entry(jwks="jwsk.json")]}, "jwsk.json"),
+            ({"issuers": [self.entry(jwks="https://127.0.0.1:1", ca_cert="none.crt")]}, "none.crt"),
+            ("version: 1", "no key `issuers`"),
+            ("issuers:", "`issuers` has no value"),
+        ]:
+            self.stack.write("issuers.yaml", settings)
+            wait_for(cause, lambda cause=cause: cause in error())
+            self.assertEqual((self.status()["ready"], self.caller(ann)), (True, "user:p/ann"))
         with (self.stack.folder / "issuers.yaml").open("w") as unfinished:
             unfinished.write(f"issuers:\n  - issuer: {Issuer.URL}\n    audience: app\n    jwks: jwks.json\n")
             unfinished.flush()

@@ -165,7 +165,6 @@ impl Checker<'_> {
             groups,
             principal_ids: Namespace::new(&prefix, ids),
             group_ids: Namespace::new(group_prefix, Vec::new()),
-            has_user_aliases: false,
         }
     }
 

@@ -58,7 +58,8 @@ impl Checker<'_> {
             None => vec![TokenLocation::BEARER],
         };
         Settings {
-            issuers: self.issuers(&document.issuers),
+            issuers: self.issuers(document.issuers.as_deref().unwrap_or_default()),
+            omits_issuers: document.issuers.is_none(),
             token_locations,
             any_issuer: None,
             header_groups: document.header_groups.as_ref().and_then(|entry| self.header_groups(entry)),
