@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 const CALL_BYTES: usize = 16 << 10;
 /// What a header takes besides its text.
 const HEADER_ENTRY_BYTES: usize = 100;
-/// A connection with an open call is busy for this long after its last message. It is over a feed's heartbeat.
+/// A connection with an open call is busy for this long after its last answer. It is over a feed's heartbeat.
 const BUSY_MICROSECONDS: u64 = 15_000_000;
 /// How long a new connection may take to make its first call.
 const NEW_MICROSECONDS: u64 = 1_000_000;
@@ -49,7 +49,7 @@ pub(super) struct Account {
     id: u64,
     bytes: AtomicUsize,
     opened: u64,
-    /// The time of its last call or message, or 0 if it has made no call.
+    /// The time of its last call or answer, or 0 if it has made no call.
     active: AtomicU64,
     closed: CancellationToken,
 }
@@ -199,7 +199,6 @@ impl Charge {
         let (call, mut buffer) = (self.clone(), Buffer { not_grpc: !is_grpc, ..Buffer::default() });
         tonic::body::Body::new(body.map_frame(move |frame| {
             frame.map_data(|data| {
-                call.account.note_activity();
                 if let grown @ 1.. = buffer.grow(&data) {
                     call.add(grown);
                 }
@@ -213,7 +212,9 @@ impl Charge {
     pub fn writing<B: Body<Data = Bytes>>(self: Arc<Self>, body: B) -> impl Body<Data = Bytes, Error = B::Error> {
         body.map_frame(move |frame| {
             // A stream that is answered, or is sent heartbeats, is in use.
-            self.account.note_activity();
+            if frame.is_data() {
+                self.account.note_activity();
+            }
             frame.map_data(|data| match data.len() {
                 ..1_024 => data,
                 bytes => Bytes::from_owner(Unsent { data, _charge: self.account.charge(bytes) }),
