@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use hyper::HeaderMap;
 use subtle::ConstantTimeEq as _;
 use tonic::Status;
@@ -10,6 +10,7 @@ use tonic::Status;
 use super::claims::Pattern;
 use super::credentials::TokenLocation;
 use super::{Authenticator, HttpHeaders, Unidentified};
+use crate::syntax::text_of_file;
 use crate::text::Quoted;
 use crate::{Digest, Snapshot};
 
@@ -29,7 +30,7 @@ impl ApiCallers {
 
     /// Takes the content of the token file. An empty one lets nobody in.
     pub fn set_secrets(&mut self, content: &[u8]) -> Result<()> {
-        let text = str::from_utf8(content).context("it is not UTF-8")?.trim_start_matches('\u{feff}');
+        let text = text_of_file(content).map_err(anyhow::Error::msg)?;
         for (line, number) in text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty()) {
             let is_token = line.bytes().all(|byte| byte.is_ascii_graphic() && byte != b',');
             ensure!(

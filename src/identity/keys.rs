@@ -13,6 +13,7 @@ use x509_cert::der::asn1::{ObjectIdentifier, UintRef};
 
 use super::claims;
 use super::token::BASE64;
+use crate::syntax::text_of_file;
 
 /// 2,048 bits.
 const SHORTEST_RSA_BYTES: usize = 256;
@@ -128,8 +129,8 @@ pub(super) struct ParsedKeys {
 
 /// Reads a JSON Web Key Set, a SPIFFE bundle, one key, or certificates by key id as Google has them.
 pub(super) fn parse(document: &[u8]) -> Result<ParsedKeys> {
-    let json = document.strip_prefix("\u{feff}".as_bytes()).unwrap_or(document);
-    let set: Value = serde_json::from_slice(json).context("it is not JSON")?;
+    let json = text_of_file(document).map_err(anyhow::Error::msg)?;
+    let set: Value = serde_json::from_str(&json).context("it is not JSON")?;
     let outcomes: Vec<_> = if let Some(keys) = set["keys"].as_array() {
         keys.iter().map(read_jwk).collect()
     } else if set["kty"].is_string() {

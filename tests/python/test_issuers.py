@@ -182,7 +182,9 @@ class File(Identified):
         return self.run_program("timeout", 100, *serve, *flags, code=2)
 
     def test_authzen_callers(self):
-        self.stack.write("tokens", "first-secret\r\n\nsecond-secret\n")
+        # This is how PowerShell writes files.
+        (self.stack.folder / "tokens").write_text("first-secret\r\n\nsecond-secret\n", "utf-16")
+        self.jwks.write_text(self.jwks.read_text(), "utf-16")
         settings = {"issuers": [self.entry()], "authzen": {"callers": ["serviceaccount:*"], "token_file": "tokens"}}
         self.serve("--issuers", self.stack.write("issuers.yaml", settings), "--http-listen=127.0.0.1:0")
         port = self.sidecar.port("HTTP")

@@ -200,7 +200,7 @@ class RealProvider(Identified):
         self.browser = urllib.request.build_opener(cookies, StopAtTheApp, urllib.request.ProxyHandler({}))
 
         self.start_with({"issuers": [{"issuer": self.url, "audience": "app"}]}, "--identity=jwt", "--jwks-refresh=1h")
-        self.assertIn("cannot discover", self.status()["not_ready_because"])
+        wait_for("the failure", lambda: "cannot discover" in self.status()["not_ready_because"])
         provider = self.start_provider()
         self.wait_until_ready()
         ann = self.sign_in("ann")
