@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use serde_json::{Number, Value};
 
+use crate::syntax;
+
 /// Above this, a floating-point number stands for several whole ones.
 const LARGEST_EXACT_FLOAT: f64 = 9_007_199_254_740_991.0;
 
@@ -120,9 +122,8 @@ impl Condition {
 
 /// Whether a pattern is one of the ways in which YAML files write a boolean, or is `*`.
 fn spells(pattern: &Pattern, flag: bool) -> bool {
-    let words = if flag { ["true", "yes", "y", "on", "1"] } else { ["false", "no", "n", "off", "0"] };
     match pattern {
-        Pattern::Exact(text) => words.iter().any(|word| word.eq_ignore_ascii_case(text)),
+        Pattern::Exact(text) => syntax::flag(text) == Some(flag),
         wildcard => wildcard.literal().is_empty(),
     }
 }

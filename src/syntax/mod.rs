@@ -20,6 +20,7 @@ use std::borrow::Cow;
 pub(crate) use decode::{decode, decode_foreign, decode_manifest};
 pub(crate) use node::Node;
 pub(crate) use report::{HeldErrors, Place, Report};
+pub(crate) use scalar::flag;
 pub(crate) use schema::{file_schema, nullable_text};
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
 

@@ -6,7 +6,7 @@ const TRUE_WORDS: [&str; 4] = ["true", "yes", "on", "y"];
 const FALSE_WORDS: [&str; 4] = ["false", "no", "off", "n"];
 
 /// The value of a field that can only be a boolean, where no word can be meant as text.
-pub(super) fn flag(text: &str) -> Option<bool> {
+pub(crate) fn flag(text: &str) -> Option<bool> {
     match text {
         "1" => Some(true),
         "0" => Some(false),
