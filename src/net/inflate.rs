@@ -17,8 +17,8 @@ use tonic::Status;
 use super::load::{Account, Charge};
 use crate::limits::REQUEST_BYTES;
 
-/// A flag that says whether the message is compressed, and four bytes of length.
-const PREFIX_BYTES: usize = 5;
+/// What comes before a gRPC message: a flag that says whether it is compressed, and four bytes of length.
+pub(crate) const PREFIX_BYTES: usize = 5;
 /// How much is inflated before other calls get a turn.
 const STEP_BYTES: u64 = 32 << 10;
 

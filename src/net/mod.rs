@@ -16,6 +16,7 @@ pub(crate) mod web;
 pub(crate) use address::Address;
 pub(crate) use client::{ClientTls, describe_status};
 pub(crate) use fetch::{Fetcher, is_loopback, is_private};
+pub(crate) use inflate::PREFIX_BYTES;
 pub(crate) use listener::Listener;
 pub(crate) use load::Capacity;
 pub(crate) use server::{Handler, Peer, Server};

@@ -15,12 +15,11 @@ use hyper::{Request, Response};
 use tonic::body::Body;
 
 use super::Sidecar;
+use crate::net::PREFIX_BYTES;
 
 /// A message over this size is read and decided off the serving threads. The worst one under it takes a few
 /// milliseconds, and for an ordinary one the change of threads would cost more than the work.
 pub(super) const INLINE_BYTES: usize = 256 << 10;
-/// A flag and four bytes of length come before a message.
-const PREFIX_BYTES: usize = 5;
 
 type Answer<B> = Result<Response<B>, Infallible>;
 
