@@ -31,7 +31,7 @@ struct Gate {
 pub(crate) fn routes(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>, settings: HttpSettings) -> Router {
     let HttpSettings { scheme, mut hosts, public_url, require_scope } = settings;
     hosts.extend(public_url.as_ref().and_then(Uri::host).map(String::from));
-    let public_url = public_url.map(|url| url.to_string().trim_end_matches('/').into());
+    let public_url = public_url.map(|url| url.to_string());
     let gate = Gate { authenticator, live: sidecar.live.clone() };
     let routes = authzen::routes(AuthZen { sidecar: sidecar.clone(), require_scope }, scheme, public_url)
         .merge(console::read_only(sidecar))
