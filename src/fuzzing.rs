@@ -3,15 +3,18 @@
 use prost::Message as _;
 use serde_json::Value;
 
-use crate::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
-use crate::entity::Dialect;
-use crate::feed::{Assembly, updates};
-use crate::inspect::groups::Directory;
-use crate::names::{Kind, is_within, scope_depth};
-use crate::routing::{Path, PathPattern, Route, Routes, Target, Template};
-use crate::sidecar::{paging, wire};
-use crate::syntax::{Node, Place, Reader, Report};
-use crate::{Query, Snapshot, Sources, limits, timestamp};
+use crate::analysis::inspect::groups::Directory;
+use crate::base::names::{Kind, is_within, scope_depth};
+use crate::base::sources::Sources;
+use crate::base::{limits, timestamp};
+use crate::engine::decision::Query;
+use crate::engine::routing::{Path, PathPattern, Route, Routes, Target, Template};
+use crate::engine::snapshot::Snapshot;
+use crate::format::entity::Dialect;
+use crate::format::syntax::{Node, Place, Reader, Report};
+use crate::services::sidecar::{paging, wire};
+use crate::transport::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
+use crate::transport::feed::{Assembly, updates};
 
 /// Runs the target with this name, and returns whether there is one.
 pub fn run(target: &str, input: &[u8]) -> bool {
@@ -32,12 +35,12 @@ pub fn run(target: &str, input: &[u8]) -> bool {
 
 /// Any file compiles or has printable errors, and means the same when it is written out again.
 fn policy(name: &str, input: &[u8]) {
-    match crate::compile(&Sources::new().with(name, input)) {
+    match crate::engine::compile::compile(&Sources::new().with(name, input)) {
         Err(invalid) => assert!(!invalid.to_string().contains('\u{1b}')),
         Ok(snapshot) => {
             let documents = Reader::new().read(name, input, &mut Report::default());
             let rewritten = documents.iter().map(Node::to_yaml).collect::<Vec<_>>().join("---\n");
-            let again = crate::compile(&Sources::new().with("p.yaml", rewritten.as_str()));
+            let again = crate::engine::compile::compile(&Sources::new().with("p.yaml", rewritten.as_str()));
             assert!(again.is_ok_and(|again| snapshot.diff(&again).is_empty()), "{rewritten}");
             report_on(&snapshot);
         }
@@ -59,7 +62,7 @@ fn report_on(snapshot: &Snapshot) {
     printed.extend(policy.groups.ids().map(|id| directory.page(id).to_string()));
 
     let principals: Vec<_> = policy.principals.names().take(NAMES_ASKED).chain(["user:stranger"]).collect();
-    if let Ok(empty) = crate::compile(&Sources::new().with("p.yaml", "version: 1")) {
+    if let Ok(empty) = crate::engine::compile::compile(&Sources::new().with("p.yaml", "version: 1")) {
         for (old, new) in [(&empty, snapshot), (snapshot, &empty)] {
             printed.push(old.diff(new).to_string());
             printed.extend(old.guard(new, principals[0], &[]).map(|judgement| judgement.markdown()));
@@ -110,8 +113,8 @@ fn scope(text: &str) {
     const POLICY: &str =
         "{scopes: [/a/b, /ab], resource_types: [{id: t, actions: [x]}], roles: [{id: r, permissions: ['t:x']}],
         bindings: [{role: r, principals: ['user:u'], scope: /a}]}";
-    static SNAPSHOT: std::sync::LazyLock<Option<crate::Snapshot>> =
-        std::sync::LazyLock::new(|| crate::compile(&Sources::new().with("p.yaml", POLICY)).ok());
+    static SNAPSHOT: std::sync::LazyLock<Option<crate::engine::snapshot::Snapshot>> =
+        std::sync::LazyLock::new(|| crate::engine::compile::compile(&Sources::new().with("p.yaml", POLICY)).ok());
     let allowed = SNAPSHOT
         .as_ref()
         .map(|snapshot| snapshot.check(&Query::new("user:u", "t:x", text)).is_ok_and(|decision| decision.allowed()));
@@ -219,7 +222,12 @@ mod tests {
             for value in EXTREMES.split_whitespace() {
                 let changed = format!("{}{value}", &line[..value_at + 2]);
                 let policy = [&lines[..index], &[&changed], &lines[index + 1..]].concat().join("\n");
-                valid += usize::from(crate::compile(&crate::Sources::new().with("p.yaml", policy.as_str())).is_ok());
+                valid += usize::from(
+                    crate::engine::compile::compile(
+                        &crate::base::sources::Sources::new().with("p.yaml", policy.as_str()),
+                    )
+                    .is_ok(),
+                );
                 super::policy("p.yaml", policy.as_bytes());
             }
         }

@@ -32,60 +32,38 @@
 
 #![cfg_attr(not(feature = "sidecar"), allow(dead_code, unused_imports, reason = "only the sidecar calls some helpers"))]
 
-mod compile;
-mod decision;
-mod diagnostic;
-mod document;
-mod entity;
-mod files;
-#[cfg(all(feature = "sidecar", any(fuzzing, test)))]
-#[doc(hidden)]
-pub mod fuzzing;
-mod guard;
-pub mod inspect;
-pub mod limits;
-mod names;
-mod presets;
-mod routing;
-mod snapshot;
-mod sources;
-mod syntax;
-mod text;
-mod timestamp;
+// The layers, in order. Each may import only those before it, which `scripts/check_layers.py` enforces.
+mod base;
+
+mod format;
+
+mod engine;
+
+mod analysis;
+
+#[cfg(feature = "sidecar")]
+mod transport;
+
+#[cfg(feature = "sidecar")]
+mod services;
 
 #[cfg(feature = "sidecar")]
 #[doc(hidden)]
 pub mod cli;
-#[cfg(feature = "sidecar")]
-mod console;
-#[cfg(feature = "sidecar")]
-mod control;
-#[cfg(feature = "sidecar")]
-mod feed;
-#[cfg(feature = "sidecar")]
-mod identity;
-#[cfg(feature = "sidecar")]
-mod kubernetes;
-#[cfg(feature = "sidecar")]
-mod net;
-#[cfg(feature = "sidecar")]
-mod process;
-#[cfg(feature = "sidecar")]
-mod telemetry;
-#[cfg(feature = "sidecar")]
-mod testing;
 
-#[cfg(feature = "sidecar")]
-pub mod api;
-#[cfg(feature = "sidecar")]
-pub mod proto;
-#[cfg(feature = "sidecar")]
-mod sidecar;
+#[cfg(all(feature = "sidecar", any(fuzzing, test)))]
+#[doc(hidden)]
+pub mod fuzzing;
 
-pub use compile::compile;
-pub use decision::{BindingRef, Decision, InvalidQuery, Query, Reason};
-pub use diagnostic::{Diagnostic, InvalidPolicy, Severity};
-pub use files::ReadError;
-pub use guard::{Judgement, Refusal};
-pub use snapshot::{Snapshot, Stats};
-pub use sources::{Digest, Sources};
+// The public paths. They are for users: code in this crate names the layer.
+pub use analysis::guard::{Judgement, Refusal};
+pub use analysis::inspect;
+pub use base::diagnostic::{Diagnostic, InvalidPolicy, Severity};
+pub use base::limits;
+pub use base::sources::{Digest, Sources};
+pub use engine::compile::compile;
+pub use engine::decision::{BindingRef, Decision, InvalidQuery, Query, Reason};
+pub use engine::snapshot::{Snapshot, Stats};
+pub use format::files::ReadError;
+#[cfg(feature = "sidecar")]
+pub use transport::{api, proto};

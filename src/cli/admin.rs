@@ -10,10 +10,10 @@ use super::output::{Format, print};
 use super::query::name_and_value;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::api::admin_service_client::AdminServiceClient;
-use crate::api::{ApplyRequest, ApplyResponse, Edit, Operation, ReadRequest};
-use crate::net::describe_status;
-use crate::text::Plain;
+use crate::base::text::Plain;
+use crate::transport::api::admin_service_client::AdminServiceClient;
+use crate::transport::api::{ApplyRequest, ApplyResponse, Edit, Operation, ReadRequest};
+use crate::transport::net::describe_status;
 
 /// Change or read a control plane's policy as yourself, with your JWT in SCOPEGATE_TOKEN
 ///
@@ -112,7 +112,7 @@ impl Admin {
         let client = async || {
             Ok::<_, anyhow::Error>(
                 AdminServiceClient::new(self.remote.connect().await?)
-                    .max_decoding_message_size(crate::limits::POLICY_BYTES),
+                    .max_decoding_message_size(crate::base::limits::POLICY_BYTES),
             )
         };
         let edit = match self.action {
@@ -130,7 +130,9 @@ impl Admin {
             Action::SyncGroups { file } => {
                 let cannot_read = || format!("cannot read `{}`", file.display());
                 let bytes = std::fs::read(&file).with_context(cannot_read)?;
-                let text = crate::syntax::text_of_file(&bytes).map_err(anyhow::Error::msg).with_context(cannot_read)?;
+                let text = crate::format::syntax::text_of_file(&bytes)
+                    .map_err(anyhow::Error::msg)
+                    .with_context(cannot_read)?;
                 let definition = text.into_owned();
                 Edit { definition, ..edit(Operation::Sync, String::new()) }
             }

@@ -8,8 +8,8 @@ use anyhow::{Result, bail};
 use super::output::Format;
 use super::query::{ContextArgs, QueryArgs, ResourceArgs, warn_of_spellings};
 use super::{Outcome, load};
-use crate::api::CheckRequest;
-use crate::text::{Quoted, did_you_mean};
+use crate::base::text::{Quoted, did_you_mean};
+use crate::transport::api::CheckRequest;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Ask {
@@ -97,14 +97,14 @@ impl Action {
 
 impl Common {
     /// Loads the policy, and warns of names in the request that it spells differently.
-    fn load(&self, request: &CheckRequest) -> Result<crate::Snapshot> {
+    fn load(&self, request: &CheckRequest) -> Result<crate::engine::snapshot::Snapshot> {
         let snapshot = load(&self.policy)?;
         warn_of_spellings(&snapshot.policy, &request.into())?;
         Ok(snapshot)
     }
 
     /// Loads the policy. A list for a misspelled permission would look like a true "none".
-    fn load_for(&self, request: &CheckRequest) -> Result<crate::Snapshot> {
+    fn load_for(&self, request: &CheckRequest) -> Result<crate::engine::snapshot::Snapshot> {
         let snapshot = self.load(request)?;
         let permissions = &snapshot.policy.permissions;
         if permissions.find(&request.permission).is_none() {

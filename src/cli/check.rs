@@ -11,10 +11,10 @@ use super::output::Format;
 use super::query::{QueryArgs, warn_of_prefixes, warn_of_spellings};
 use super::transport::ClientTlsArgs;
 use super::{Either, Outcome, block_on, either, load};
-use crate::api::CheckRequest;
-use crate::api::decision_service_client::DecisionServiceClient;
-use crate::net::describe_status;
-use crate::{BindingRef, Reason};
+use crate::engine::decision::{BindingRef, Reason};
+use crate::transport::api::CheckRequest;
+use crate::transport::api::decision_service_client::DecisionServiceClient;
+use crate::transport::net::describe_status;
 
 const CALL_TIME: Duration = Duration::from_secs(10);
 

@@ -8,11 +8,10 @@ use tonic::{Code, Status};
 
 use super::Outcome;
 use super::output::print;
-use crate::api::Follower;
-use crate::api::control_service_client::ControlServiceClient;
-use crate::api::{Commit, FleetRequest};
-use crate::feed::Authorized;
-use crate::net::describe_status;
+use crate::transport::api::control_service_client::ControlServiceClient;
+use crate::transport::api::{Commit, FleetRequest, Follower};
+use crate::transport::feed::Authorized;
+use crate::transport::net::describe_status;
 
 #[derive(clap::Args)]
 pub(super) struct CommitArgs {

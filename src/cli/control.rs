@@ -12,14 +12,15 @@ use super::identity::IdentityArgs;
 use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, interval};
-use crate::api::admin_service_server::AdminServiceServer;
-use crate::api::control_service_server::ControlServiceServer;
-use crate::api::feed_service_server::FeedServiceServer;
-use crate::control::{Admin, Feed, Operations, Plane, Publishing, Store};
-use crate::feed::{SigningKey, Token};
-use crate::net::{Address, Capacity, Server, Shutdown, web};
-use crate::process::on_hangup;
-use crate::{console, limits};
+use crate::base::limits;
+use crate::services::console;
+use crate::services::control::{Admin, Feed, Operations, Plane, Publishing, Store};
+use crate::transport::api::admin_service_server::AdminServiceServer;
+use crate::transport::api::control_service_server::ControlServiceServer;
+use crate::transport::api::feed_service_server::FeedServiceServer;
+use crate::transport::feed::{SigningKey, Token};
+use crate::transport::net::{Address, Capacity, Server, Shutdown, web};
+use crate::transport::process::on_hangup;
 
 /// Run the control plane: store policy revisions, and stream them to sidecars
 ///

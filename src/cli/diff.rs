@@ -8,8 +8,11 @@ use anyhow::{Context as _, Result};
 use super::output::{Format, print};
 use super::query::warn_of_spellings;
 use super::{Outcome, load};
-use crate::compile::compile_stored;
-use crate::{Judgement, Query, Snapshot, Sources};
+use crate::analysis::guard::Judgement;
+use crate::base::sources::Sources;
+use crate::engine::compile::compile_stored;
+use crate::engine::decision::Query;
+use crate::engine::snapshot::Snapshot;
 
 /// List who gains and loses which access from one policy to another
 ///
@@ -49,7 +52,7 @@ impl Diff {
             return Ok(judgement.allowed.into());
         }
         let diff = old.diff(&new);
-        self.format.print(&diff, crate::inspect::Diff::markdown)?;
+        self.format.print(&diff, crate::analysis::inspect::Diff::markdown)?;
         Ok(diff.is_empty().into())
     }
 }

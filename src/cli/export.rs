@@ -9,10 +9,10 @@ use anyhow::{Context as _, Result, bail, ensure};
 use super::output::print;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::api::ExportRequest;
-use crate::compile::compile_stored;
-use crate::feed::Assembly;
-use crate::net::describe_status;
+use crate::engine::compile::compile_stored;
+use crate::transport::api::ExportRequest;
+use crate::transport::feed::Assembly;
+use crate::transport::net::describe_status;
 
 /// Write a revision's files to a folder, and print its number last
 #[derive(clap::Args)]

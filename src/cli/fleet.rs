@@ -7,9 +7,9 @@ use anyhow::Result;
 use super::output::Format;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::api::{FleetRequest, FleetResponse, Follower};
-use crate::net::describe_status;
-use crate::text::{Plain, count};
+use crate::base::text::{Plain, count};
+use crate::transport::api::{FleetRequest, FleetResponse, Follower};
+use crate::transport::net::describe_status;
 
 /// List the connected sidecars, and the revision that each serves
 #[derive(clap::Args)]

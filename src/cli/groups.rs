@@ -9,10 +9,10 @@ use serde_json::{Value, json};
 
 use super::output::{Format, print};
 use super::{Outcome, load};
-use crate::document::GroupSource;
-use crate::inspect::groups::{Directory, GroupPage, GroupSummary};
-use crate::snapshot::{GroupId, Id};
-use crate::text::{Plain, Quoted};
+use crate::analysis::inspect::groups::{Directory, GroupPage, GroupSummary};
+use crate::base::text::{Plain, Quoted};
+use crate::engine::snapshot::{GroupId, Id};
+use crate::format::document::GroupSource;
 
 /// Groups that are nested deeper are indented no further. Formatting panics on a width over 65,535.
 const DEEPEST_INDENT: usize = 200;

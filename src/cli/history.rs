@@ -7,9 +7,9 @@ use anyhow::Result;
 use super::output::Format;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::api::{HistoryEntry, HistoryRequest};
-use crate::net::describe_status;
-use crate::text::Plain;
+use crate::base::text::Plain;
+use crate::transport::api::{HistoryEntry, HistoryRequest};
+use crate::transport::net::describe_status;
 
 /// List a control plane's revisions, newest first
 #[derive(clap::Args)]

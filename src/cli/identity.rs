@@ -8,7 +8,7 @@ use anyhow::Result;
 use clap::builder::NonEmptyStringValueParser;
 
 use super::interval;
-use crate::identity::{Authenticator, IssuersFile, Settings, ShortForm, Source};
+use crate::transport::identity::{Authenticator, IssuersFile, Settings, ShortForm, Source};
 
 /// The flags that a file of issuers takes the place of.
 const SHORT_FORM: [&str; 7] = [

@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result, bail};
 use super::Outcome;
 use super::output::print;
 use super::schema::Files;
-use crate::presets::Preset;
+use crate::format::presets::Preset;
 
 /// Write a small working policy with a test
 ///

@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result};
 use serde::de::IgnoredAny;
 
 use super::Outcome;
-use crate::kubernetes::{Injection, manifests};
+use crate::services::kubernetes::{Injection, manifests};
 
 /// Add the sidecar to the labelled pods and workloads of a manifest, and print it as YAML
 ///

@@ -7,8 +7,8 @@ use anyhow::{Result, ensure};
 use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, block_on};
-use crate::kubernetes::{Injection, webhook};
-use crate::net::{Address, Capacity, Shutdown};
+use crate::services::kubernetes::{Injection, webhook};
+use crate::transport::net::{Address, Capacity, Shutdown};
 
 /// Run the admission webhook that adds the sidecar to labelled pods
 ///

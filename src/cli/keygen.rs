@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result};
 
 use super::Outcome;
 use super::output::print;
-use crate::feed::SigningKey;
+use crate::transport::feed::SigningKey;
 
 /// Make a key for `control --signing-key`, and print its public half for `serve --trusted-key`
 ///

@@ -42,7 +42,8 @@ use anyhow::{Context as _, Result, bail};
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, CommandFactory as _, FromArgMatches as _, Parser, Subcommand};
 
-use crate::{Snapshot, Sources};
+use crate::base::sources::Sources;
+use crate::engine::snapshot::Snapshot;
 
 /// Scoped role-based access decisions, beside your app.
 ///
@@ -174,7 +175,8 @@ fn either<A, B>((first, a): (&str, Option<A>), (second, b): (&str, Option<B>)) -
 }
 
 fn load(path: &Path) -> Result<Snapshot> {
-    crate::compile(&Sources::read(path)?).with_context(|| format!("the policy `{}` is invalid", path.display()))
+    crate::engine::compile::compile(&Sources::read(path)?)
+        .with_context(|| format!("the policy `{}` is invalid", path.display()))
 }
 
 /// Runs a command that needs only one thread.

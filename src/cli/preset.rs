@@ -5,7 +5,7 @@ use clap::builder::PossibleValue;
 
 use super::Outcome;
 use super::output::print;
-use crate::presets::{PRESETS, Preset};
+use crate::format::presets::{PRESETS, Preset};
 
 /// Print a built-in policy file, or list them
 ///

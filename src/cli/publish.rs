@@ -8,11 +8,11 @@ use anyhow::{Context as _, Result};
 use super::commit::CommitArgs;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::Sources;
-use crate::api::{PublishRequest, Revision};
-use crate::feed::updates;
-use crate::files::FileKind;
-use crate::syntax::is_json;
+use crate::base::sources::Sources;
+use crate::format::files::FileKind;
+use crate::format::syntax::is_json;
+use crate::transport::api::{PublishRequest, Revision};
+use crate::transport::feed::updates;
 
 /// Make a policy the next revision, and print its number last
 ///
@@ -36,8 +36,8 @@ impl Publish {
                 _ => sources.with(if is_json(&name) { "policy.json" } else { "policy.yaml" }, content),
             }
         });
-        let snapshot =
-            crate::compile(&sources).with_context(|| format!("the policy `{}` is invalid", self.path.display()))?;
+        let snapshot = crate::engine::compile::compile(&sources)
+            .with_context(|| format!("the policy `{}` is invalid", self.path.display()))?;
         snapshot.warnings().iter().try_for_each(|warning| writeln!(io::stderr(), "{warning:#}"))?;
 
         let parts =

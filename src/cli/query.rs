@@ -5,10 +5,10 @@ use std::io::{self, Write as _};
 
 use anyhow::{Result, ensure};
 
-use crate::Query;
-use crate::api::CheckRequest;
-use crate::snapshot::{Policy, taken_literally};
-use crate::text::Quoted;
+use crate::base::text::Quoted;
+use crate::engine::decision::Query;
+use crate::engine::snapshot::{Policy, taken_literally};
+use crate::transport::api::CheckRequest;
 
 #[derive(clap::Args)]
 pub(super) struct QueryArgs {

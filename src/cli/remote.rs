@@ -6,9 +6,9 @@ use anyhow::{Result, ensure};
 use tonic::service::interceptor::InterceptedService;
 
 use super::transport::ClientTlsArgs;
-use crate::api::control_service_client::ControlServiceClient;
-use crate::feed::{Authorized, Token};
-use crate::net::{ClientTls, is_private};
+use crate::transport::api::control_service_client::ControlServiceClient;
+use crate::transport::feed::{Authorized, Token};
+use crate::transport::net::{ClientTls, is_private};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Calling the control plane")]
@@ -55,6 +55,7 @@ impl Remote {
     }
 
     pub async fn control(&self) -> Result<ControlServiceClient<Authorized>> {
-        Ok(ControlServiceClient::new(self.connect().await?).max_decoding_message_size(crate::limits::POLICY_BYTES))
+        Ok(ControlServiceClient::new(self.connect().await?)
+            .max_decoding_message_size(crate::base::limits::POLICY_BYTES))
     }
 }

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::commit::CommitArgs;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::api::RollbackRequest;
+use crate::transport::api::RollbackRequest;
 
 /// Make an earlier revision's policy the next revision, and print its number last
 #[derive(clap::Args)]

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 
 use super::Outcome;
 use super::output::print;
-use crate::document::Document;
-use crate::syntax::file_schema;
-use crate::testing::TestDocument;
+use crate::analysis::policy_tests::TestDocument;
+use crate::format::document::Document;
+use crate::format::syntax::file_schema;
 
 /// Print a JSON Schema, with which editors complete and check files
 #[derive(clap::Args)]

@@ -15,13 +15,13 @@ use super::logging::{LogArgs, Logs};
 use super::source::SourceArgs;
 use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
-use crate::identity::{Authenticator, Source};
-use crate::limits;
-use crate::net::{Address, Capacity, Shutdown, SlowLane};
-use crate::process::on_hangup;
-use crate::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
-use crate::sidecar::http::{self, HttpSettings};
-use crate::sidecar::{Sidecar, grpc, readiness};
+use crate::base::limits;
+use crate::services::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
+use crate::services::sidecar::http::{self, HttpSettings};
+use crate::services::sidecar::{Sidecar, grpc, readiness};
+use crate::transport::identity::{Authenticator, Source};
+use crate::transport::net::{Address, Capacity, Shutdown, SlowLane};
+use crate::transport::process::on_hangup;
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///

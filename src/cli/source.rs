@@ -8,10 +8,10 @@ use anyhow::{Context as _, Result, ensure};
 
 use super::remote::Credentials;
 use super::{Either, either, interval};
-use crate::feed::TrustedKey;
-use crate::process::{on_hangup, vital};
-use crate::sidecar::follower::{Follower, Receiver, State};
-use crate::sidecar::{FileSource, Live};
+use crate::services::sidecar::follower::{Follower, Receiver, State};
+use crate::services::sidecar::{FileSource, Live};
+use crate::transport::feed::TrustedKey;
+use crate::transport::process::{on_hangup, vital};
 
 #[derive(clap::Args)]
 pub(super) struct SourceArgs {

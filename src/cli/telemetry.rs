@@ -6,9 +6,9 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::logging::Logs;
-use crate::net::{Address, Capacity, Listener, Server, Shutdown};
-use crate::sidecar::{Live, operations};
-use crate::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
+use crate::services::sidecar::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
+use crate::services::sidecar::{Live, operations};
+use crate::transport::net::{Address, Capacity, Listener, Server, Shutdown};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Telemetry (OTEL_* variables switch on OTLP)")]

@@ -8,8 +8,9 @@ use anyhow::{Context as _, Result};
 
 use super::output::Format;
 use super::{Outcome, load};
-use crate::files::{FileKind, Listing};
-use crate::{Sources, testing};
+use crate::analysis::policy_tests;
+use crate::base::sources::Sources;
+use crate::format::files::{FileKind, Listing};
 
 /// Run a policy's *.test.yaml files
 ///
@@ -35,7 +36,7 @@ impl Test {
             self.path.file_name().and_then(|name| FileKind::of(&name.to_string_lossy())) == Some(FileKind::Test);
         anyhow::ensure!(!is_test, "`{}` is a test file; give the policy's folder or file", self.path.display());
         let snapshot = load(&self.path)?;
-        let results = testing::run(&snapshot, &test_files(&self.path)?).context("the tests are invalid")?;
+        let results = policy_tests::run(&snapshot, &test_files(&self.path)?).context("the tests are invalid")?;
         if self.format == Format::Text {
             for warning in &results.warnings {
                 writeln!(io::stderr(), "{warning:#}")?;

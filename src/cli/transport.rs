@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use crate::net::{Address, Capacity, ClientTls, Listener, Server, ServerTls};
+use crate::transport::net::{Address, Capacity, ClientTls, Listener, Server, ServerTls};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Transport")]

@@ -8,11 +8,13 @@ use serde::Serialize;
 
 use super::Outcome;
 use super::output::Format;
-use crate::document::policy_keys;
-use crate::files::{FileKind, Listing};
-use crate::syntax::{Reader, Report};
-use crate::text::count;
-use crate::{Diagnostic, InvalidPolicy, Severity, Snapshot, Sources, Stats};
+use crate::base::diagnostic::{Diagnostic, InvalidPolicy, Severity};
+use crate::base::sources::Sources;
+use crate::base::text::count;
+use crate::engine::snapshot::{Snapshot, Stats};
+use crate::format::document::policy_keys;
+use crate::format::files::{FileKind, Listing};
+use crate::format::syntax::{Reader, Report};
 
 /// List a policy's errors and warnings
 ///
@@ -39,7 +41,7 @@ struct Findings<'a> {
 
 impl Validate {
     pub fn run(self) -> Result<Outcome> {
-        let compiled = crate::compile(&Sources::read(&self.path)?);
+        let compiled = crate::engine::compile::compile(&Sources::read(&self.path)?);
         let own = compiled.as_ref().map_or_else(InvalidPolicy::diagnostics, Snapshot::warnings);
         let diagnostics = &[own, &policy_in_tests(&self.path)?].concat();
         let findings =

@@ -208,7 +208,9 @@ fn a_schema_validator_agrees_with_the_compiler() {
     let mut valid = vec![folder.write("nulls.yaml", "groups: [{id: 007, parent: null, members: null}]\nbindings:\n")];
     valid.push(folder.write("entity.yaml", "{apiVersion: harness.io/v1, kind: Group, identifier: a}"));
     valid.extend(
-        PRESETS.iter().flat_map(|name| [format!("src/presets/{name}.yaml"), format!("examples/{name}/policy.yaml")]),
+        PRESETS
+            .iter()
+            .flat_map(|name| [format!("src/format/presets/{name}.yaml"), format!("examples/{name}/policy.yaml")]),
     );
     valid.extend(["model", "people", "access"].map(|name| format!("examples/company/{name}.yaml")));
     check("policy", &valid).expect(0, "ok");

@@ -1,0 +1,66 @@
+//! The format of `*.test.yaml` files.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::engine::decision::Reason;
+use crate::format::syntax::{At, List, Map, OneOrMore, Text};
+
+/// Expected answers from the policy in the same folder.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+#[schemars(title = "Scopegate policy tests")]
+pub(crate) struct TestDocument {
+    /// The format's version: 1.
+    pub version: Option<Text>,
+    /// The tests.
+    pub tests: List<At<Test>>,
+}
+
+/// One expectation. Where a key has a list, every combination is tried.
+#[derive(Deserialize, JsonSchema)]
+pub(crate) struct Test {
+    /// What the test shows.
+    pub name: Option<Text>,
+    /// `user:ID` or `serviceaccount:ID`.
+    pub principal: At<OneOrMore>,
+    /// `type:action`.
+    pub permission: At<OneOrMore>,
+    /// A scope such as `/payments/api`.
+    pub scope: At<OneOrMore>,
+    /// An environment. An empty string is a query that names none.
+    pub environment: Option<At<OneOrMore>>,
+    /// The resource's id.
+    pub resource_id: Option<At<OneOrMore>>,
+    /// The resource's owner, such as `group:backend`.
+    pub owner: Option<Text>,
+    /// The bare ids of asserted groups.
+    #[serde(default)]
+    pub groups: List<Text>,
+    /// The resource's attributes.
+    #[serde(default)]
+    pub attributes: Map<Text>,
+    /// The time of the query, such as `2030-01-01T00:00:00Z`. Default: now.
+    pub at: Option<Text>,
+    pub expect: Expectation,
+    /// The reason that the answer must have.
+    pub reason: Option<Reason>,
+    /// Names in this test that the policy lacks on purpose. They neither fail as typos nor get a warning.
+    #[serde(default)]
+    pub undeclared: OneOrMore,
+}
+
+impl Test {
+    /// Whether the test says that it means a name that the policy lacks.
+    pub fn means(&self, name: &str) -> bool {
+        self.undeclared.0.iter().any(|meant| meant.value == name)
+    }
+}
+
+/// The right answer.
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Expectation {
+    Allow,
+    Deny,
+}

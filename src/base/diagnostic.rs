@@ -1,0 +1,96 @@
+//! Errors and warnings about a policy, as users see them.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::base::text::{Plain, count};
+
+/// How help starts that only respells a name that its reader gave, and so gives nothing else away.
+pub(crate) const SPELLING_HELP: &str = "a policy writes it as";
+
+/// Whether a [`Diagnostic`] stops the policy from loading.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    /// The policy does not load.
+    Error,
+    /// The policy loads, but may not do what its author meant.
+    Warning,
+}
+
+/// One error or warning, with its place.
+///
+/// `{}` prints it with its source line. `{:#}` prints it on one line, for logs.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// Error or warning.
+    pub severity: Severity,
+    /// The file's name within the policy.
+    pub file: String,
+    /// The line, from 1.
+    pub line: u32,
+    /// The column in characters, from 1.
+    pub column: u32,
+    /// What is wrong.
+    pub message: String,
+    /// What to do about it.
+    pub help: Option<String>,
+    /// The source line, or the part of a long one that is near the column.
+    pub text: String,
+    /// How many characters of `text` come before the column.
+    #[serde(skip)]
+    pub(crate) caret: usize,
+    /// Whether this is a warning only because the policy is a stored revision.
+    #[serde(skip)]
+    pub(crate) tolerated: bool,
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let severity = match self.severity {
+            Severity::Error => "error",
+            Severity::Warning => "warning",
+        };
+        write!(f, "{}:{}:{}: {severity}: {}", Plain(&self.file), self.line, self.column, self.message)?;
+        if f.alternate() {
+            return self.help.iter().try_for_each(|help| write!(f, " ({help})"));
+        }
+        if !self.text.is_empty() {
+            write!(f, "\n  | {}\n  | {:caret$}^", self.text, "", caret = self.caret)?;
+        }
+        self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+    }
+}
+
+/// A policy that does not compile, with all its errors and warnings.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct InvalidPolicy {
+    pub(crate) diagnostics: Vec<Diagnostic>,
+}
+
+impl InvalidPolicy {
+    /// Every error and warning, sorted by place.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+
+    /// The errors alone.
+    pub fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error)
+    }
+
+    /// The number of errors and the first of them, on one line.
+    pub(crate) fn summary(&self) -> String {
+        let first = self.errors().next().map(|first| format!(", first {first:#}"));
+        format!("found {}{}", count(self.errors().count(), "error"), first.unwrap_or_default())
+    }
+}
+
+impl fmt::Display for InvalidPolicy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "found {}", count(self.errors().count(), "error"))?;
+        self.diagnostics.iter().try_for_each(|diagnostic| write!(f, "\n\n{diagnostic}"))
+    }
+}

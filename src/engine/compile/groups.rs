@@ -1,0 +1,105 @@
+//! Compiles principals' flags, groups and membership.
+
+use foldhash::HashMap;
+
+use super::cycles::{self, Link};
+use super::scope_groups::Generated;
+use super::{Compiler, joined};
+use crate::base::names::Kind;
+use crate::base::text::Quoted;
+use crate::engine::snapshot::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
+use crate::format::document::{self, Document, GroupSource};
+use crate::format::entity::Catalog;
+use crate::format::syntax::Place;
+
+/// Who is directly in which group.
+#[derive(Default)]
+pub(super) struct Links {
+    principals: Vec<(PrincipalId, GroupId)>,
+    groups: Vec<Link<GroupId>>,
+}
+
+impl Links {
+    pub fn add(&mut self, member: Holder, group: GroupId, place: Place) {
+        match member {
+            Holder::Principal(principal) => self.principals.push((principal, group)),
+            Holder::Group(child) => self.groups.push((child, group, place)),
+        }
+    }
+}
+
+impl Compiler<'_> {
+    pub(super) fn principals(&mut self, documents: &[Document]) {
+        let mut defined = HashMap::default();
+        for principal in joined(documents, |document| &document.principals) {
+            let place = principal.id.place;
+            let Some(subject) = self.subject(&principal.id, ScopeId::ROOT) else { continue };
+            if subject.kind == Kind::Group {
+                self.report
+                    .error(place, format!("{} is not a user or service account", Quoted(&principal.id)))
+                    .help("to switch off a group's access, disable its bindings");
+            } else if let Some(id) = self.principal(subject, place) {
+                self.policy.principals[id].declared = true;
+                self.policy.principals[id].disabled = principal.disabled;
+                if let Some(first) = defined.insert(id, place) {
+                    self.report.duplicate("principal", &principal.id, first);
+                }
+            }
+        }
+    }
+
+    /// Returns the bindings that come with generated groups.
+    pub(super) fn groups<'d>(&mut self, documents: &'d [Document], catalog: &Catalog) -> Vec<Generated<'d>> {
+        self.entity_groups(catalog);
+        let defined = self.define_groups(documents);
+        let generated = self.generate_groups(documents);
+        self.undefined_groups(catalog);
+
+        let mut links = Links::default();
+        for (id, scope, group) in defined {
+            if let Some(name) = &group.parent
+                && let Some(parent) = self.group(name, name, scope)
+            {
+                links.add(Holder::Group(id), parent, name.place);
+            }
+            for text in group.members.iter() {
+                if let Some(member) = self.holder(text, scope) {
+                    links.add(member, id, text.place);
+                }
+            }
+        }
+        self.entity_members(catalog, &mut links);
+        self.policy.memberships = Edges::new(links.principals);
+        (self.policy.parents, _) = cycles::order(&self.policy.groups, &links.groups, "groups", &mut self.report);
+        generated
+    }
+
+    /// Defines the custom groups, then the platform groups that no custom group displaces.
+    fn define_groups<'d>(&mut self, documents: &'d [Document]) -> Vec<(GroupId, ScopeId, &'d document::Group)> {
+        let levels = self.definition_levels(documents, "groups", |rule| &rule.groups);
+        let mut defined = Vec::new();
+        let mut dropped = Table::<GroupId, ()>::default();
+        for source in [GroupSource::Custom, GroupSource::Platform] {
+            for group in joined(documents, |document| &document.groups).filter(|group| group.source == source) {
+                let Some(scope) = self.home_within(levels, "group", &group.id, &group.scope) else { continue };
+                let groups = &mut self.policy.groups;
+                if let Some(custom) = groups.find_at(scope, &group.id).filter(|other| groups[*other].source != source) {
+                    let links: Vec<_> = group.members.iter().map(|member| member.as_str()).collect();
+                    groups[custom].displaced =
+                        Some(format!("{:?}", (group.parent.as_deref(), links, &group.metadata)).into());
+                    self.report.define(&mut dropped, "group", scope, &group.id, ());
+                    let help = format!("the custom group is at {}", self.report.locate(groups.place(custom)));
+                    let message =
+                        format!("platform group {} is dropped: a custom group has the same id", Quoted(&group.id));
+                    self.report.warning(group.id.place, message).help(help);
+                    continue;
+                }
+                let profile = (!group.metadata.is_empty())
+                    .then(|| Profile { metadata: group.metadata.clone(), ..Profile::default() }.into());
+                let id = self.report.define(groups, "group", scope, &group.id, Group { profile, ..Group::new(source) });
+                defined.extend(id.map(|id| (id, scope, group)));
+            }
+        }
+        defined
+    }
+}

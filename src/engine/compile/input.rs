@@ -1,0 +1,94 @@
+//! Reads a policy's files, and the preset that they name, into documents and entities.
+
+use super::named_files::{Leftovers, NamedFiles};
+use super::separator::check_separator;
+use crate::base::sources::Sources;
+use crate::base::text::Quoted;
+use crate::format::document::{Document, policy_keys};
+use crate::format::entity::Catalog;
+use crate::format::presets::{PRESETS, Preset};
+use crate::format::syntax::{Reader, Report, decode};
+
+#[derive(Default)]
+pub(super) struct Input {
+    pub documents: Vec<Document>,
+    pub catalog: Catalog,
+    /// The file names, indexed as places index them.
+    pub files: Vec<String>,
+}
+
+impl Input {
+    pub fn read<'s>(sources: &'s Sources, report: &mut Report<'s>) -> Self {
+        let mut input = Self::default();
+        let mut reader = Reader::new();
+        let mut named_files = NamedFiles::default();
+        for (name, content) in sources.iter() {
+            input.add_file(name, content, &mut reader, &mut named_files, report);
+        }
+        input.documents.extend(named_files.finish(report));
+
+        if let Some(preset) = input.preset(report) {
+            let own = input.documents.len();
+            input.files.push(preset.file.into());
+            for node in reader.read(preset.file, preset.text.as_bytes(), report) {
+                input.documents.extend(decode::<Document>(&node, report));
+            }
+            // The preset goes first, so that a clash with it is reported in the user's file.
+            input.documents.rotate_left(own);
+        }
+        input
+    }
+
+    fn add_file<'s>(
+        &mut self,
+        name: &'s str,
+        content: &'s [u8],
+        reader: &mut Reader,
+        named_files: &mut NamedFiles<'s>,
+        report: &mut Report<'s>,
+    ) {
+        self.files.push(name.into());
+        let mut leftovers = Leftovers::default();
+        let mark = report.mark();
+        let nodes = reader.read(name, content, report);
+        let syntax_errors = report.hold_errors(mark);
+        if !syntax_errors.is_empty() {
+            leftovers.add_unreadable(content, syntax_errors, report);
+        }
+
+        for node in nodes {
+            if let Some(version) = node.get("apiVersion") {
+                check_separator(&node, report);
+                named_files.note_entity(name, &node);
+                let mark = report.mark();
+                self.catalog.add(&node, version, report);
+                let errors = report.hold_errors(mark);
+                if !errors.is_empty() {
+                    leftovers.entity_errors.push(errors);
+                }
+            } else if policy_keys(&node).next().is_some() {
+                self.documents.extend(decode::<Document>(&node, report));
+            } else {
+                leftovers.documents.push(node);
+            }
+        }
+        named_files.set_aside(name, leftovers);
+    }
+
+    fn preset(&self, report: &mut Report<'_>) -> Option<Preset> {
+        let name = report.agreed(
+            "preset",
+            self.documents.iter().filter_map(|document| document.preset.as_ref()),
+            PartialEq::eq,
+        )?;
+        let preset = Preset::named(name);
+        if preset.is_none() {
+            let names = PRESETS.map(|preset| preset.name);
+            let help =
+                report.suggest(name, names).unwrap_or_else(|| format!("expected one of `{}`", names.join("`, `")));
+            report.error(name.place, format!("unknown preset {}", Quoted(name))).help(help);
+            PRESETS.iter().for_each(|preset| report.lose(preset.text));
+        }
+        preset
+    }
+}

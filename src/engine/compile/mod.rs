@@ -1,0 +1,94 @@
+//! Compiles documents into a snapshot.
+//!
+//! Each pass fills one part of the [`Policy`] and uses only what earlier passes filled. A pass
+//! reports an error and carries on without the faulty entry, so that one run finds every error.
+
+mod administration;
+mod bindings;
+mod cycles;
+mod entity_groups;
+mod entity_resources;
+mod groups;
+mod input;
+mod named_files;
+mod permissions;
+mod resolve;
+mod resources;
+mod roles;
+mod routes;
+mod scope_groups;
+mod separator;
+mod settings;
+mod spelling;
+mod stored;
+mod warnings;
+
+use self::input::Input;
+use self::spelling::Unsettled;
+pub(crate) use self::stored::compile_stored;
+use crate::base::diagnostic::InvalidPolicy;
+use crate::base::limits;
+use crate::base::sources::Sources;
+use crate::engine::decision::Cache;
+use crate::engine::snapshot::{Policy, Snapshot};
+use crate::format::document::Document;
+use crate::format::entity::Tool;
+use crate::format::syntax::{List, Report};
+
+/// Compiles a policy.
+///
+/// # Errors
+///
+/// If the policy has errors, all of them, each with its place.
+pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
+    compile_with(sources, Report::default())
+}
+
+fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
+    let Input { documents, catalog, files } = Input::read(sources, &mut report);
+
+    let policy = Policy {
+        files,
+        has_entities: !catalog.is_empty(),
+        has_backstage_entities: catalog.has_any_from(Tool::Backstage),
+        ..Policy::default()
+    };
+    let mut compiler = Compiler { policy, report, scopes_with_groups: 0, unsettled: Unsettled::default() };
+    compiler.settings(&documents);
+    compiler.scopes(&documents, &catalog);
+    compiler.environments(&documents);
+    compiler.permissions(&documents);
+    compiler.roles(&documents);
+    compiler.principals(&documents);
+    let generated = compiler.groups(&documents, &catalog);
+    let registrants = compiler.entity_resources(&catalog);
+    compiler.registry(&documents);
+    compiler.entity_groupings(&catalog, registrants);
+    compiler.resource_groups(&documents);
+    compiler.bindings(&documents, &generated);
+    compiler.routes(&documents);
+    compiler.administration(&documents, &generated);
+    compiler.spellings(&documents);
+    compiler.warn();
+
+    let Compiler { policy, report, .. } = compiler;
+    if report.has_errors() {
+        return Err(InvalidPolicy { diagnostics: report.finish() });
+    }
+    let cache = Cache::new(limits::DEFAULT_CACHE_BYTES);
+    Ok(Snapshot { policy, cache, digest: sources.digest(), warnings: report.finish() })
+}
+
+struct Compiler<'s> {
+    policy: Policy,
+    report: Report<'s>,
+    /// How many of the first scopes `scope_groups` applies to. The rest exist only for a system or a domain,
+    /// which must not bring a binding with it.
+    scopes_with_groups: usize,
+    unsettled: Unsettled,
+}
+
+/// One list, joined over all documents.
+fn joined<'d, T: 'd>(documents: &'d [Document], list: fn(&Document) -> &List<T>) -> impl Iterator<Item = &'d T> {
+    documents.iter().flat_map(move |document| list(document).iter())
+}

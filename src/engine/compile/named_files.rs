@@ -1,0 +1,240 @@
+//! Skips the files that belong to a catalog and are no entities, such as an API's definition.
+//!
+//! Which files those are is known only once every entity is read. Until then, whatever is neither policy nor
+//! an entity is set aside. In the end it costs a warning if an entity names its file, and is an error if not.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashSet;
+
+use crate::format::document::{Document, policy_key_for};
+use crate::format::entity::has_known_kind;
+use crate::format::files::FileKind;
+use crate::format::syntax::{HeldErrors, Node, Report, decode};
+
+const SKIPPED: &str = "the file is skipped, because an entity names it";
+const TEMPLATE_SKIPPED: &str = "it is skipped, because it is part of a template";
+
+/// What one file has that is neither policy nor an entity.
+#[derive(Default)]
+pub(super) struct Leftovers {
+    /// Documents without an `apiVersion` or a policy key.
+    pub documents: Vec<Node>,
+    /// The syntax error of a file that shows no sign of being policy or an entity.
+    pub syntax_errors: Vec<HeldErrors>,
+    /// The errors of what is, or may be, an entity. Only a template's placeholders excuse them.
+    pub entity_errors: Vec<HeldErrors>,
+}
+
+impl Leftovers {
+    /// Takes the errors of a file that could not be parsed, unless it may hold policy.
+    pub fn add_unreadable(&mut self, content: &[u8], errors: HeldErrors, report: &mut Report<'_>) {
+        // Without its NULs, UTF-16 shows its ASCII words too.
+        let text = String::from_utf8_lossy(content).replace('\0', "");
+        let words = possible_keys(&text);
+        let policy_keys: Vec<_> = words.iter().filter_map(|word| policy_key_for(word)).collect();
+        // Kustomize, Helm and CloudFormation have `resources` too, and templates are full of their files.
+        if policy_keys.iter().any(|key| *key != "resources") {
+            report.restore(errors);
+        } else if !policy_keys.is_empty() || words.iter().any(|word| ["apiVersion", "kind"].contains(word)) {
+            self.entity_errors.push(errors);
+        } else {
+            self.syntax_errors.push(errors);
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.documents.is_empty() && self.syntax_errors.is_empty() && self.entity_errors.is_empty()
+    }
+}
+
+/// The words of a text that may be keys of its documents. It errs toward too many.
+fn possible_keys(text: &str) -> Vec<&str> {
+    let indentation = |line: &str| line.len() - line.trim_start().len();
+    let lines = || text.lines().filter(|line| !line.trim_start().starts_with('#'));
+    // In block style, a document's own keys are the ones that are not indented.
+    // `version` alone does not show that, since the fault may be that the keys after it are indented.
+    let in_block_style = lines().any(|line| line.starts_with(char::is_alphabetic) && !line.starts_with("version"));
+    let outer = lines().filter(|line| !in_block_style || indentation(line) < 2);
+    let mut keys = Vec::new();
+    for line in outer {
+        // The first word counts even without a colon, which may be the very fault.
+        keys.extend(words(line).next());
+        keys.extend(line.rsplit(':').skip(1).filter_map(|before_colon| words(before_colon).next_back()));
+    }
+    keys
+}
+
+fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+    text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+}
+
+#[derive(Default)]
+pub(super) struct NamedFiles<'s> {
+    leftovers: BTreeMap<&'s str, Leftovers>,
+    /// Names within the policy, of files that need not exist.
+    files: Vec<String>,
+    /// The folders that templates copy from.
+    template_folders: HashSet<String>,
+}
+
+impl<'s> NamedFiles<'s> {
+    pub fn set_aside(&mut self, file: &'s str, leftovers: Leftovers) {
+        if !leftovers.is_empty() {
+            self.leftovers.insert(file, leftovers);
+        }
+    }
+
+    /// Notes the files that an entity names, and the folders that it copies from if it is a template.
+    pub fn note_entity(&mut self, file: &str, entity: &Node) {
+        self.note_names(file, entity);
+        if let Some(steps) = entity.get("spec").and_then(|spec| spec.get("steps")) {
+            self.note_steps(file, steps);
+        }
+    }
+
+    /// Notes the folders that a template's step, or a list of steps, copies from.
+    fn note_steps(&mut self, file: &str, steps: &Node) {
+        for step in steps.as_list().unwrap_or(std::slice::from_ref(steps)) {
+            if let Some(url) = step.get("input").and_then(|input| input.get("url")?.text()) {
+                self.note_template_folder(file, url);
+            }
+        }
+    }
+
+    /// Notes every file that a value in `file` names, at any depth.
+    fn note_names(&mut self, file: &str, node: &Node) {
+        if let Some(text) = node.text() {
+            self.note_name(file, text);
+        }
+        for item in node.as_list().unwrap_or_default() {
+            self.note_names(file, item);
+        }
+        for (key, value) in node.pairs() {
+            if let (Some("backstage.io/techdocs-ref"), Some(location)) = (key.text(), value.text()) {
+                self.note_techdocs(file, location);
+            }
+            self.note_names(file, value);
+        }
+    }
+
+    /// TechDocs names the folder that has its configuration, as `dir:PATH` or `url:URL`.
+    fn note_techdocs(&mut self, file: &str, location: &str) {
+        let folder = location.strip_prefix("dir:").unwrap_or(location).trim_end_matches('/');
+        for name in ["mkdocs.yml", "mkdocs.yaml"] {
+            self.note_name(file, &format!("{folder}/{name}"));
+        }
+    }
+
+    fn note_name(&mut self, file: &str, text: &str) {
+        if !text.contains('.') {
+            return;
+        }
+        let path = text.split(['#', '?']).next().unwrap_or_default();
+        if FileKind::of(path.rsplit('/').next().unwrap_or_default()).is_none() {
+            return;
+        }
+        if path.contains("://") || path.starts_with('/') {
+            // There is no telling where in the repository the policy's folder is.
+            let tails =
+                path.rmatch_indices('/').take(crate::base::limits::NESTING).map(|(slash, _)| &path[slash + 1..]);
+            self.files.extend(tails.map(String::from));
+        } else {
+            self.files.extend(resolve(file, path.strip_prefix("file:").unwrap_or(path)));
+        }
+    }
+
+    fn note_template_folder(&mut self, file: &str, url: &str) {
+        let folder = if url.contains("://") { folder_beside(file, url) } else { resolve(file, url) };
+        let Some(folder) = folder else { return };
+        // A template that names the folder that it is in must not excuse all that is beside it.
+        if !folder.is_empty() && !folders_of(file).any(|own| own == folder) {
+            self.template_folders.insert(folder);
+        }
+    }
+
+    /// Reports all that was set aside, and returns the documents that turn out to be policy.
+    pub fn finish(mut self, report: &mut Report<'_>) -> Vec<Document> {
+        let named = self.follow_names();
+        let mut documents = Vec::new();
+        for (file, leftovers) in self.leftovers {
+            let in_template = folders_of(file).any(|folder| self.template_folders.contains(folder));
+            let is_named = in_template || named.contains(file);
+            for errors in leftovers.entity_errors {
+                settle(errors, in_template.then_some(TEMPLATE_SKIPPED), report);
+            }
+            for errors in leftovers.syntax_errors {
+                settle(errors, is_named.then_some(SKIPPED), report);
+            }
+            for node in leftovers.documents {
+                // An entity that lacks its `apiVersion` would not be registered, and a query could claim it.
+                let is_excused = in_template || (is_named && !has_known_kind(&node));
+                if is_excused && !is_empty_policy(&node) {
+                    report.warning(node.place, format!("this is neither policy nor an entity; {SKIPPED}"));
+                } else {
+                    documents.extend(decode::<Document>(&node, report));
+                }
+            }
+        }
+        documents
+    }
+
+    /// The files with leftovers that an entity names, directly or through a `$ref` in another such file.
+    fn follow_names(&mut self) -> HashSet<&'s str> {
+        let mut named = HashSet::default();
+        while let Some(name) = self.files.pop() {
+            let Some((&file, leftovers)) = self.leftovers.get_key_value(name.as_str()) else { continue };
+            if named.insert(file) {
+                for document in leftovers.documents.clone() {
+                    self.note_names(file, &document);
+                    // A template may keep its steps in files of their own.
+                    self.note_steps(file, &document);
+                }
+            }
+        }
+        named
+    }
+}
+
+/// Whether a document has nothing but `version` and `$schema`.
+fn is_empty_policy(node: &Node) -> bool {
+    let is_map = node.is_collection() && node.as_list().is_none();
+    is_map && node.pairs().all(|(key, _)| matches!(key.text(), Some("version" | "$schema")))
+}
+
+fn settle(errors: HeldErrors, excuse: Option<&str>, report: &mut Report<'_>) {
+    match excuse {
+        Some(excuse) => report.restore_as_warnings(errors, excuse),
+        None => report.restore(errors),
+    }
+}
+
+/// `a` and `a/b` for `a/b/c.yaml`.
+fn folders_of(file: &str) -> impl Iterator<Item = &str> {
+    file.match_indices('/').map(|(slash, _)| &file[..slash])
+}
+
+/// The folder that a URL ends in. There is no telling where in the repository the policy's folder is,
+/// so the URL has to lead through the top folder that `file` is in, if it is in one.
+fn folder_beside(file: &str, url: &str) -> Option<String> {
+    let url = url.trim_end_matches('/');
+    let Some(top) = folders_of(file).next() else { return url.rsplit('/').next().map(String::from) };
+    let (_, below) = url.rsplit_once(&format!("/{top}/"))?;
+    Some(format!("{top}/{below}"))
+}
+
+/// The name within the policy of a path that is relative to a file, unless it leads out of the policy.
+fn resolve(file: &str, path: &str) -> Option<String> {
+    let mut segments: Vec<_> = file.split('/').collect();
+    segments.pop();
+    for segment in path.split('/') {
+        match segment {
+            "" | "." => {}
+            ".." => {
+                segments.pop()?;
+            }
+            _ => segments.push(segment),
+        }
+    }
+    Some(segments.join("/"))
+}

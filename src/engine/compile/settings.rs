@@ -1,0 +1,175 @@
+//! Compiles what the rest of a policy builds on: settings, levels, scopes and environments.
+
+use super::{Compiler, joined};
+use crate::base::limits;
+use crate::base::names::{scope_depth, scope_lineage};
+use crate::base::text::{Quoted, quoted_list};
+use crate::engine::snapshot::{BindingId, Environment, Id, LevelId, Levels, Scope, ScopeId};
+use crate::format::document::{DefinedAt, Document};
+use crate::format::entity::{Catalog, NO_GRANT, SKIPPED};
+use crate::format::syntax::{At, List, Place, Report, Text};
+
+const FORMAT_VERSION: &str = "1";
+const DEFAULT_LEVELS: [&str; 3] = ["account", "organization", "project"];
+
+fn new_scope(parent: ScopeId, depth: usize) -> Scope {
+    Scope { parent, level: LevelId::new(depth), bindings: BindingId::new(0)..BindingId::new(0) }
+}
+
+impl Report<'_> {
+    pub fn check_version(&mut self, version: &Option<Text>) {
+        // Tools that read every number as a float write `1.0`.
+        let is_known = |version: &Text| version.strip_suffix(".0").unwrap_or(version) == FORMAT_VERSION;
+        if let Some(version) = version.as_ref().filter(|version| !is_known(version)) {
+            self.error(version.place, format!("unknown format version {}", Quoted(version)))
+                .help(format!("this release reads version {FORMAT_VERSION}"));
+        }
+    }
+
+    /// The value of a setting that several documents may state, as long as they agree.
+    pub(super) fn agreed<'d, T>(
+        &mut self,
+        key: &str,
+        mut stated: impl Iterator<Item = &'d At<T>>,
+        same: impl Fn(&T, &T) -> bool,
+    ) -> Option<&'d At<T>> {
+        let first = stated.next()?;
+        for other in stated.filter(|other| !same(first, other)) {
+            let help = format!("the other is at {}", self.locate(first.place));
+            self.error(other.place, format!("`{key}` has two different values")).help(help);
+        }
+        Some(first)
+    }
+}
+
+impl Compiler<'_> {
+    pub(super) fn settings(&mut self, documents: &[Document]) {
+        documents.iter().for_each(|document| self.report.check_version(&document.version));
+
+        let stated = documents.iter().filter_map(|document| document.case_insensitive_users.as_ref());
+        let case_insensitive = self.report.agreed("case_insensitive_users", stated, bool::eq);
+        self.policy.case_insensitive_users = case_insensitive.is_some_and(|setting| setting.value);
+
+        let stated = documents.iter().filter_map(|document| document.levels.as_ref());
+        let levels =
+            self.report.agreed("levels", stated, |a, b| a.iter().map(|a| &a.value).eq(b.iter().map(|b| &b.value)));
+        if let Some(levels) = levels {
+            if levels.is_empty() || levels.len() > limits::LEVELS {
+                self.report.error(levels.place, format!("`levels` needs from 1 to {} names", limits::LEVELS));
+            }
+            for name in levels.iter().take(limits::LEVELS) {
+                self.report.define(&mut self.policy.levels, "level", ScopeId::ROOT, name, ());
+            }
+        }
+        if self.policy.levels.len() == 0 {
+            for name in DEFAULT_LEVELS {
+                self.policy.levels.intern(name, Place::default(), ());
+            }
+        }
+    }
+
+    /// The levels at which one kind of thing may be defined.
+    pub(super) fn definition_levels(
+        &mut self,
+        documents: &[Document],
+        key: &str,
+        rule: fn(&DefinedAt) -> &Option<At<List<Text>>>,
+    ) -> Levels {
+        documents
+            .iter()
+            .map(|document| self.levels(key, rule(&document.defined_at)))
+            .fold(Levels::ALL, Levels::intersection)
+    }
+
+    /// The scope of a definition that may be made only at these levels.
+    pub(super) fn home_within(
+        &mut self,
+        levels: Levels,
+        what: &str,
+        id: &Text,
+        scope: &Option<Text>,
+    ) -> Option<ScopeId> {
+        let home = self.home(id, scope)?;
+        let (names, level) = (&self.policy.levels, self.policy.scopes[home].level);
+        if !levels.contains(level) {
+            let allowed =
+                quoted_list(names.ids().filter(|level| levels.contains(*level)).map(|level| names.name(level)));
+            self.report
+                .error(
+                    scope.as_ref().unwrap_or(id).place,
+                    format!("a {what} cannot be defined at level {}", Quoted(names.name(level))),
+                )
+                .help(format!("`defined_at` allows {allowed}"));
+        }
+        Some(home)
+    }
+
+    pub(super) fn scopes(&mut self, documents: &[Document], catalog: &Catalog) {
+        self.policy.scopes.intern("/", Place::default(), new_scope(ScopeId::ROOT, 0));
+        for path in joined(documents, |document| &document.scopes) {
+            self.declare_scope(path, path.place);
+        }
+
+        // The scopes that entities are at or refer to need no declaration.
+        for entity in catalog.groups.iter().chain(catalog.resources.iter().map(|resource| &resource.entity)) {
+            let mark = self.report.mark();
+            self.declare_scope(&entity.scope, entity.scope.place);
+            // Every query below the last level is denied, so an entity there is safe to leave out.
+            if scope_depth(&entity.scope).is_ok_and(|depth| depth >= self.policy.levels.len()) {
+                self.report.soften(mark, SKIPPED);
+            }
+        }
+        let mark = self.report.mark();
+        for (target, place) in catalog.group_references() {
+            self.declare_scope(&target.scope, place);
+        }
+        self.report.soften(mark, NO_GRANT);
+
+        self.scopes_with_groups = self.policy.scopes.len();
+        for resource in &catalog.groupings {
+            let mark = self.report.mark();
+            self.declare_scope(&resource.entity.scope, resource.entity.scope.place);
+            self.report.soften(mark, SKIPPED);
+            if let Some((target, place)) = resource.owning_group() {
+                self.declare_scope(&target.scope, place);
+                self.report.soften(mark, NO_GRANT);
+            }
+        }
+    }
+
+    /// Adds a scope and its ancestors.
+    fn declare_scope(&mut self, path: &str, place: Place) {
+        if self.check_scope(path, place).is_none() {
+            self.report.lose(path);
+            return;
+        }
+        let mut parent = ScopeId::ROOT;
+        for (index, ancestor) in scope_lineage(path).enumerate() {
+            parent = self.policy.scopes.intern(ancestor, place, new_scope(parent, index + 1));
+        }
+    }
+
+    fn check_scope(&mut self, path: &str, place: Place) -> Option<()> {
+        self.report.check_id("scope", path, place)?;
+        let levels = &self.policy.levels;
+        let fault = match scope_depth(path) {
+            Ok(depth) if depth >= levels.len() => {
+                format!("is deeper than the levels ({})", levels.names().collect::<Vec<_>>().join(", "))
+            }
+            Ok(_) if path.split('/').any(|segment| segment.trim() != segment) => {
+                "has white space around a segment".into()
+            }
+            Ok(_) => return Some(()),
+            Err(fault) => fault.into(),
+        };
+        self.report.error(place, format!("scope {} {fault}", Quoted(path)));
+        None
+    }
+
+    pub(super) fn environments(&mut self, documents: &[Document]) {
+        for environment in joined(documents, |document| &document.environments) {
+            let compiled = Environment { critical: environment.critical };
+            self.report.define(&mut self.policy.environments, "environment", ScopeId::ROOT, &environment.id, compiled);
+        }
+    }
+}

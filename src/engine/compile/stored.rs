@@ -1,0 +1,35 @@
+//! Compiles revisions that were accepted once, and so must stay in service.
+//!
+//! A later release may refuse more than an earlier one did. Such a fault is an error in a new file, and
+//! a warning in a revision from a store, a feed or a state folder, which is read as it was when it was
+//! accepted. Were it refused, no sidecar could start, and nobody could be disabled.
+
+use super::compile_with;
+use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
+use crate::base::sources::Sources;
+use crate::engine::snapshot::Snapshot;
+use crate::format::syntax::Report;
+
+/// How many of a revision's tolerated faults are logged.
+#[cfg(feature = "sidecar")]
+const LOGGED_FAULTS: usize = 20;
+
+/// Like [`compile`](super::compile), for a revision that may be from an earlier release.
+pub(crate) fn compile_stored(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
+    compile_with(sources, Report::for_stored_revision())
+}
+
+impl Snapshot {
+    /// The warnings that would be errors in a new file.
+    pub(crate) fn tolerated_faults(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.warnings.iter().filter(|warning| warning.tolerated)
+    }
+
+    /// Logs them apart from the other warnings, of which a catalog may bring hundreds.
+    #[cfg(feature = "sidecar")]
+    pub(crate) fn log_tolerated_faults(&self, revision: u64) {
+        for fault in self.tolerated_faults().take(LOGGED_FAULTS) {
+            tracing::warn!(revision, "the revision is served, but could not be published again: {fault:#}");
+        }
+    }
+}

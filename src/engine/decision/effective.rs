@@ -1,0 +1,42 @@
+//! All that a policy gives one principal or group, through any chain of groups.
+
+use crate::engine::snapshot::{BindingId, GroupId, Policy, PrincipalId};
+
+#[derive(Debug, Default)]
+pub(crate) struct Effective {
+    pub disabled: bool,
+    /// Every group that it is in, directly or not, sorted.
+    pub groups: Vec<GroupId>,
+    /// Every binding that names it or one of those groups, sorted, and so grouped by scope. Each
+    /// leads to its role's permission bitset.
+    pub bindings: Vec<BindingId>,
+}
+
+/// An [`Effective`] as the cache lends it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct EffectiveRef<'a> {
+    pub disabled: bool,
+    pub groups: &'a [GroupId],
+    pub bindings: &'a [BindingId],
+}
+
+impl Effective {
+    pub fn of_principal(policy: &Policy, id: PrincipalId) -> Self {
+        let inherited = Self::new(policy, policy.memberships.from(id), policy.principal_bindings.from(id));
+        Self { disabled: policy.principals[id].disabled, ..inherited }
+    }
+
+    pub fn of_group(policy: &Policy, id: GroupId) -> Self {
+        Self::new(policy, &[id], &[])
+    }
+
+    fn new(policy: &Policy, groups: &[GroupId], own: &[BindingId]) -> Self {
+        let groups = policy.parents.closure(groups.iter().copied());
+        let lists = || groups.iter().map(|group| policy.group_bindings.from(*group)).chain([own]);
+        let mut bindings = Vec::with_capacity(lists().map(<[_]>::len).sum());
+        lists().for_each(|list| bindings.extend_from_slice(list));
+        bindings.sort_unstable();
+        bindings.dedup();
+        Self { disabled: false, groups, bindings }
+    }
+}

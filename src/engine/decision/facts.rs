@@ -1,0 +1,54 @@
+//! Works out what is known about a request's resource: the registry's word, or else the query's.
+
+use std::collections::BTreeMap;
+
+use super::Request;
+use crate::base::names::{Kind, Subject};
+use crate::engine::snapshot::{Holder, PermissionId, Resource, Snapshot};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Facts<'a> {
+    pub id: Option<&'a str>,
+    /// Whether its owner is the principal or one of its groups.
+    pub owned: bool,
+    registered: Option<&'a Resource>,
+    claimed: Option<&'a BTreeMap<String, String>>,
+}
+
+impl Facts<'_> {
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        match self.registered {
+            Some(Resource { attributes, .. }) => {
+                let index = attributes.binary_search_by(|(other, _)| other.as_str().cmp(name)).ok()?;
+                Some(&attributes[index].1)
+            }
+            None => self.claimed?.get(name).map(String::as_str),
+        }
+    }
+}
+
+impl Snapshot {
+    #[inline(always)]
+    pub(crate) fn facts<'a>(&'a self, request: &Request<'a>, permission: PermissionId) -> Facts<'a> {
+        let Request { actor, position, resource, .. } = request;
+        let policy = &self.policy;
+        let fold = policy.case_insensitive_users;
+        let registered = resource.id.and_then(|id| {
+            let registry = &policy.types[policy.permissions[permission].resource_type].registry;
+            Some(&registry[registry.find_at(policy.scopes.declared(*position)?, id)?])
+        });
+        let owned = match (registered, resource.owner) {
+            (Some(Resource { owner: Some(Holder::Group(group)), .. }), _) => self.is_member(actor, *group),
+            (Some(Resource { owner: Some(Holder::Principal(owner)), .. }), _) => {
+                actor.subject.canonical(fold, |name| name == policy.principals.name(*owner))
+            }
+            (Some(_), _) | (None, None) => false,
+            (None, Some(Subject { kind: Kind::Group, id, .. })) => policy
+                .groups
+                .find_nearest(policy.scopes.upward(position.nearest), id)
+                .is_some_and(|group| self.is_member(actor, group)),
+            (None, Some(owner)) => actor.subject.is(&owner, fold),
+        };
+        Facts { id: resource.id, owned, registered, claimed: resource.attributes }
+    }
+}

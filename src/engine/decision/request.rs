@@ -1,0 +1,86 @@
+//! Resolves a query's names to a snapshot's ids.
+//!
+//! These structs are large. What builds them is inlined, since returning them costs a fifth of a check.
+
+use std::collections::BTreeMap;
+use std::time::SystemTime;
+
+use super::{Actor, InvalidQuery, Query};
+use crate::base::names::Subject;
+use crate::engine::snapshot::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, Position};
+
+/// A well-formed query in a snapshot's terms.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub actor: Actor<'a>,
+    /// `None` if the policy lacks it.
+    pub permission: Option<PermissionId>,
+    pub position: Position,
+    pub setting: Setting,
+    pub resource: Claims<'a>,
+}
+
+/// The environment and time of a query.
+#[derive(Clone, Copy)]
+pub(crate) struct Setting {
+    /// `None` if the query names none, or an undeclared one.
+    pub environment: Option<EnvironmentId>,
+    pub criticality: Criticality,
+    /// `None` is now. The clock is read only for a binding that expires.
+    pub time: Option<SystemTime>,
+}
+
+/// What a query says about the resource.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Claims<'a> {
+    pub id: Option<&'a str>,
+    pub owner: Option<Subject<'a>>,
+    pub attributes: Option<&'a BTreeMap<String, String>>,
+}
+
+impl Policy {
+    #[inline(always)]
+    pub fn request<'a>(&self, query: &Query<'a>) -> Result<Request<'a>, InvalidQuery> {
+        let (subject, owner) = query.parse()?;
+        let permission = self.permissions.find(query.permission);
+        if permission.is_none()
+            && query.permission.split_once(':').is_none_or(|(kind, action)| kind.is_empty() || action.is_empty())
+        {
+            return Err(InvalidQuery::new("permission", query.permission, "is not `type:action`"));
+        }
+        let position =
+            self.scopes.locate(query.scope).map_err(|fault| InvalidQuery::new("scope", query.scope, fault))?;
+        let id = Some(query.resource_id).filter(|id| !id.is_empty());
+        Ok(Request {
+            actor: Actor { subject, asserted: query.groups },
+            permission,
+            position,
+            setting: self.setting(query.environment, query.time),
+            resource: Claims { id, owner, attributes: Some(query.attributes) },
+        })
+    }
+
+    #[inline(always)]
+    pub fn setting(&self, environment: &str, time: Option<SystemTime>) -> Setting {
+        if environment.is_empty() {
+            return Setting { environment: None, criticality: Criticality::Unnamed, time };
+        }
+        let environment = self.environments.find(environment);
+        let criticality = match environment {
+            Some(id) if !self.environments[id].critical => Criticality::NonCritical,
+            _ => Criticality::Critical,
+        };
+        Setting { environment, criticality, time }
+    }
+
+    /// The level of the gate that a request reaches, if any, and the request that opens it.
+    #[inline(always)]
+    pub fn gate_request<'a>(&self, request: &Request<'a>) -> Option<(LevelId, Request<'a>)> {
+        let gate = self.permissions[request.permission?].gate.filter(|gate| gate.level <= request.position.level)?;
+        let position = self.scopes.cut(request.position, gate.level);
+        Some((
+            gate.level,
+            Request { permission: Some(gate.permission), position, resource: Claims::default(), ..*request },
+        ))
+    }
+}

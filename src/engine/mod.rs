@@ -1,0 +1,6 @@
+//! Compiles a policy into a snapshot, and decides queries from it. The rule is in `decision/rule.rs`.
+
+pub(crate) mod compile;
+pub(crate) mod decision;
+pub(crate) mod routing;
+pub(crate) mod snapshot;

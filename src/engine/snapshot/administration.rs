@@ -1,0 +1,75 @@
+//! The compiled rules on who may change a policy.
+
+use std::collections::BTreeSet;
+
+use super::{GroupId, LevelId, Levels, PermissionId};
+use crate::format::document::Verb;
+
+/// A kind of thing that a change to a policy touches, or `View` for reading it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Governed {
+    View,
+    Bindings,
+    Roles,
+    Groups,
+    Members,
+    ResourceGroups,
+    Resources,
+    Principals,
+    Scopes,
+    Environments,
+    Routes,
+    Model,
+}
+
+impl Governed {
+    /// Its key under `administration`.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::View => "view",
+            Self::Bindings => "bindings",
+            Self::Roles => "roles",
+            Self::Groups => "groups",
+            Self::Members => "members",
+            Self::ResourceGroups => "resource_groups",
+            Self::Resources => "resources",
+            Self::Principals => "principals",
+            Self::Scopes => "scopes",
+            Self::Environments => "environments",
+            Self::Routes => "routes",
+            Self::Model => "model",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Governor {
+    pub kind: Governed,
+    pub permission: PermissionId,
+    pub levels: Levels,
+    /// Empty means all.
+    pub verbs: Vec<Verb>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Administration {
+    pub governors: Vec<Governor>,
+    pub grant_unheld: bool,
+    pub super_admins: Option<GroupId>,
+    /// The metadata fields that a group's page shows.
+    pub group_fields: Vec<String>,
+    /// Each group that a template made, and the scope that it is for.
+    pub generated: Vec<(GroupId, super::ScopeId)>,
+    /// A line for each setting of the model, so that two policies' can be compared.
+    pub settings: BTreeSet<String>,
+}
+
+impl Administration {
+    /// The permissions that a change needs, all of them. With none, nobody may make it.
+    pub fn needed(&self, kind: Governed, verb: Verb, level: LevelId) -> impl Iterator<Item = PermissionId> {
+        let applies = move |rule: &&Governor| {
+            rule.kind == kind && rule.levels.contains(level) && (rule.verbs.is_empty() || rule.verbs.contains(&verb))
+        };
+        self.governors.iter().filter(applies).map(|rule| rule.permission)
+    }
+}

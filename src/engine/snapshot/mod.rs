@@ -1,0 +1,91 @@
+//! The compiled, immutable form of a policy.
+
+mod administration;
+mod edges;
+mod ids;
+mod model;
+mod policy;
+mod scopes;
+mod spelling;
+mod table;
+
+use serde::Serialize;
+
+pub(crate) use administration::{Administration, Governed, Governor};
+pub(crate) use edges::Edges;
+pub(crate) use ids::*;
+pub(crate) use model::*;
+pub(crate) use policy::Policy;
+pub(crate) use scopes::{Levels, Position, Scope, Scopes};
+pub(crate) use spelling::taken_literally;
+pub(crate) use table::Table;
+
+use crate::base::diagnostic::Diagnostic;
+use crate::base::sources::Digest;
+use crate::engine::decision::Cache;
+
+/// A compiled policy that answers queries. Share it between threads, and replace it whole when the
+/// policy changes: its cache goes with it, so no stale entry can outlive a change.
+#[derive(Debug)]
+pub struct Snapshot {
+    pub(crate) policy: Policy,
+    pub(crate) cache: Cache,
+    pub(crate) digest: Digest,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+impl Snapshot {
+    /// Empties the cache of effective permissions and sets its bound, which is
+    /// [`DEFAULT_CACHE_BYTES`](crate::base::limits::DEFAULT_CACHE_BYTES) otherwise. Zero turns it off.
+    #[must_use]
+    pub fn with_cache_bytes(self, bytes: usize) -> Self {
+        Self { cache: Cache::new(bytes), ..self }
+    }
+
+    /// The compiler's warnings, sorted by place.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The digest of the sources that this was compiled from.
+    pub fn digest(&self) -> Digest {
+        self.digest
+    }
+
+    /// How much the policy and the cache hold.
+    pub fn stats(&self) -> Stats {
+        let policy = &self.policy;
+        Stats {
+            scopes: policy.scopes.len(),
+            permissions: policy.permissions.len(),
+            roles: policy.roles.len(),
+            groups: policy.groups.len(),
+            principals: policy.principals.len(),
+            bindings: policy.bindings.len(),
+            cache_entries: self.cache.len(),
+            cache_bytes: self.cache.bytes(),
+        }
+    }
+}
+
+/// The size of a [`Snapshot`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Scopes, `/` and implied ones included.
+    pub scopes: usize,
+    /// Declared permissions.
+    pub permissions: usize,
+    /// Roles.
+    pub roles: usize,
+    /// Groups.
+    pub groups: usize,
+    /// Users and service accounts that the policy names.
+    pub principals: usize,
+    /// Bindings.
+    pub bindings: usize,
+    /// Principals and asserted groups in the cache.
+    pub cache_entries: usize,
+    /// What the cache's entries count toward its bound.
+    pub cache_bytes: usize,
+}

@@ -1,0 +1,226 @@
+//! The compiled forms of a policy's definitions.
+
+use std::borrow::Cow;
+use std::time::SystemTime;
+
+use compact_str::CompactString;
+use fixedbitset::FixedBitSet;
+use foldhash::HashSet;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use super::{
+    Edges, EnvironmentId, GroupId, Id as _, LevelId, Levels, PermissionId, PrincipalId, ResourceGroupId, ResourceId,
+    RoleId, ScopeId, Table, TypeId,
+};
+use crate::format::document::GroupSource;
+use crate::format::entity::Tool;
+use crate::format::syntax::Place;
+
+#[derive(Debug)]
+pub(crate) struct Environment {
+    pub critical: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct ResourceType {
+    pub levels: Levels,
+    pub registry: Table<ResourceId, Resource>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Permission {
+    pub resource_type: TypeId,
+    pub grant_levels: Levels,
+    pub gate: Option<Gate>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Gate {
+    pub level: LevelId,
+    pub permission: PermissionId,
+}
+
+/// What the environment of a query means for the non-critical forms of actions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// This leaves no padding in a request's setting, which each check copies.
+#[repr(u32)]
+pub(crate) enum Criticality {
+    /// The query names a critical or undeclared environment.
+    Critical,
+    /// The query names no environment.
+    Unnamed,
+    /// The query names a declared environment that is not critical.
+    NonCritical,
+}
+
+impl Criticality {
+    pub const ALL: [Self; 3] = [Self::Critical, Self::Unnamed, Self::NonCritical];
+}
+
+/// A role's permissions, with includes, wildcards and implied actions worked in.
+#[derive(Debug, Default)]
+pub(crate) struct Role {
+    /// Indexed by [`Criticality`]. Each set contains the one before it.
+    pub permissions: [FixedBitSet; 3],
+    /// Its own entries, each with the permissions that it names.
+    pub listed: Vec<(CompactString, Vec<PermissionId>)>,
+}
+
+impl Role {
+    pub fn holds(&self, criticality: Criticality, permission: PermissionId) -> bool {
+        self.permissions[criticality as usize].contains(permission.index())
+    }
+}
+
+/// How permissions lead to each other.
+#[derive(Debug, Default)]
+pub(crate) struct Implications {
+    /// What holding a permission gives directly: implied actions, and its non-critical forms.
+    pub gives: Edges<PermissionId, PermissionId>,
+    /// Each non-critical form, and the permission that it is a form of.
+    pub non_critical: Vec<(PermissionId, PermissionId)>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Principal {
+    /// Whether it has an entry under `principals`.
+    pub declared: bool,
+    pub disabled: bool,
+    /// Whether an entity names it, which makes its id the right spelling.
+    pub in_catalog: bool,
+    /// Whether a Backstage entity does, where any case means it.
+    pub in_backstage: bool,
+}
+
+impl Principal {
+    pub fn note_named_by(&mut self, tool: Tool) {
+        self.in_catalog = true;
+        self.in_backstage |= tool == Tool::Backstage;
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Group {
+    pub source: GroupSource,
+    /// Whether entities refer to it and nothing defines it.
+    pub undefined: bool,
+    /// What a platform group that was dropped for this one says.
+    pub displaced: Option<Box<str>>,
+    pub profile: Option<Box<Profile>>,
+}
+
+impl Group {
+    pub fn new(source: GroupSource) -> Self {
+        Self { source, undefined: false, displaced: None, profile: None }
+    }
+
+    /// Whether it is a custom group with nothing but its id and links.
+    pub fn is_plain(&self) -> bool {
+        self.source == GroupSource::Custom && !self.undefined && self.displaced.is_none() && self.profile.is_none()
+    }
+}
+
+/// What a policy or catalog says about something for people to read. No decision depends on it.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Profile {
+    pub name: Option<String>,
+    pub r#type: Option<String>,
+    pub profile: Map<String, Value>,
+    pub metadata: Map<String, Value>,
+}
+
+impl Profile {
+    /// Drops whatever another copy of the entity does not say too.
+    pub fn keep_shared(&mut self, other: &Self) {
+        self.name.take_if(|name| other.name.as_ref() != Some(name));
+        self.r#type.take_if(|kind| other.r#type.as_ref() != Some(kind));
+        self.profile.retain(|key, value| other.profile.get(key) == Some(value));
+        self.metadata.retain(|key, value| other.metadata.get(key) == Some(value));
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref().or_else(|| ["title", "name"].iter().find_map(|key| self.metadata.get(*key)?.as_str()))
+    }
+
+    pub fn tags(&self) -> Vec<Cow<'_, str>> {
+        let tags = match self.metadata.get("tags") {
+            Some(Value::Array(tags)) => tags.as_slice(),
+            tag => tag.map_or(&[][..], std::slice::from_ref),
+        };
+        tags.iter()
+            .filter(|tag| !tag.is_null())
+            .map(|tag| tag.as_str().map_or_else(|| tag.to_string().into(), Cow::from))
+            .collect()
+    }
+}
+
+/// A principal or group that the policy names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Holder {
+    Principal(PrincipalId),
+    Group(GroupId),
+}
+
+#[derive(Debug)]
+pub(crate) struct Resource {
+    pub owner: Option<Holder>,
+    /// Sorted by name.
+    pub attributes: Box<[(CompactString, CompactString)]>,
+    pub profile: Option<Box<Profile>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct ResourceGroup {
+    /// Every listed scope, sorted.
+    pub scopes: Box<[ScopeId]>,
+    /// Those listed with `/**`, sorted.
+    pub subtrees: Box<[ScopeId]>,
+    /// A resource must match one. A group that holds every resource has one empty selector.
+    pub selectors: Box<[Selector]>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Selector {
+    pub resource_type: Option<TypeId>,
+    pub ids: Option<HashSet<CompactString>>,
+    pub owned: bool,
+    pub attributes: Box<[(CompactString, HashSet<CompactString>)]>,
+}
+
+/// The resources that a binding is for.
+#[derive(Debug)]
+pub(crate) enum Coverage {
+    All,
+    ThisScope,
+    Named(ResourceGroupId),
+    Inline(Box<ResourceGroup>),
+}
+
+impl Coverage {
+    pub fn named(&self) -> Option<ResourceGroupId> {
+        if let Self::Named(id) = self { Some(*id) } else { None }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Binding {
+    pub role: RoleId,
+    pub scope: ScopeId,
+    pub disabled: bool,
+    pub expires: Option<SystemTime>,
+    /// Sorted. `None` is every environment.
+    pub environments: Option<Box<[EnvironmentId]>>,
+    pub coverage: Coverage,
+    /// Whether a template made it.
+    pub generated: bool,
+    pub id: Option<CompactString>,
+    pub place: Place,
+}
+
+impl Binding {
+    /// The clock is read only if the binding expires at all.
+    pub fn has_expired(&self, now: impl FnOnce() -> SystemTime) -> bool {
+        self.expires.is_some_and(|end| end <= now())
+    }
+}

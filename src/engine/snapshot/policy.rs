@@ -1,0 +1,169 @@
+//! Everything that the compiler works out, and the lookups that many parts need.
+
+use std::sync::OnceLock;
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+
+use super::ids::*;
+use super::model::*;
+use super::{Administration, Edges, Scopes, Table};
+use crate::base::names::{Kind, Subject};
+use crate::engine::routing::Routes;
+use crate::format::document::GroupSource;
+
+#[derive(Debug, Default)]
+pub(crate) struct Policy {
+    /// File names, indexed as places index them.
+    pub files: Vec<String>,
+    pub case_insensitive_users: bool,
+    /// Whether it has any catalog entity.
+    pub has_entities: bool,
+    /// Whether any of them is Backstage's, whose names ignore case.
+    pub has_backstage_entities: bool,
+    pub levels: Table<LevelId, ()>,
+    pub scopes: Scopes,
+    pub environments: Table<EnvironmentId, Environment>,
+    pub types: Table<TypeId, ResourceType>,
+    /// Named `type:action`.
+    pub permissions: Table<PermissionId, Permission>,
+    pub implications: Implications,
+    pub roles: Table<RoleId, Role>,
+    pub includes: Edges<RoleId, RoleId>,
+    /// Every user and service account that the policy names, as canonical `kind:id`.
+    pub principals: Table<PrincipalId, Principal>,
+    pub user_profiles: HashMap<PrincipalId, Profile>,
+    pub groups: Table<GroupId, Group>,
+    pub resource_groups: Table<ResourceGroupId, ResourceGroup>,
+    /// Sorted by scope.
+    pub bindings: Vec<Binding>,
+    /// For each binding, the first one with the same role, level and conditions. A check judges that
+    /// one instead, which keeps the few that it reads in the processor's cache.
+    pub alike: Vec<BindingId>,
+    pub administration: Administration,
+    pub routes: Routes,
+    /// The groups that list a principal.
+    pub memberships: Edges<PrincipalId, GroupId>,
+    /// The groups that a group is directly in.
+    pub parents: Edges<GroupId, GroupId>,
+    pub principal_bindings: Edges<PrincipalId, BindingId>,
+    pub group_bindings: Edges<GroupId, BindingId>,
+    /// The bindings for `user:*`, sorted.
+    pub any_user: Vec<BindingId>,
+    /// The bindings for `serviceaccount:*`, sorted.
+    pub any_service_account: Vec<BindingId>,
+    pub inverse: OnceLock<Inverse>,
+    pub homes: OnceLock<Homes>,
+}
+
+/// The relations turned around. Checks have no need for them, so they are made on first use.
+#[derive(Debug)]
+pub(crate) struct Inverse {
+    pub children: Edges<GroupId, GroupId>,
+    pub members: Edges<GroupId, PrincipalId>,
+    pub binding_groups: Edges<BindingId, GroupId>,
+    pub binding_principals: Edges<BindingId, PrincipalId>,
+}
+
+/// The scope of each registered type and id, or `None` if several scopes have one.
+pub(crate) type Homes = HashMap<(TypeId, CompactString), Option<ScopeId>>;
+
+impl Policy {
+    pub fn inverse(&self) -> &Inverse {
+        self.inverse.get_or_init(|| Inverse {
+            children: self.parents.reversed(),
+            members: self.memberships.reversed(),
+            binding_groups: self.group_bindings.reversed(),
+            binding_principals: self.principal_bindings.reversed(),
+        })
+    }
+
+    pub fn homes(&self) -> &Homes {
+        self.homes.get_or_init(|| {
+            let mut homes = Homes::default();
+            for (kind, registry) in self.types.ids().map(|kind| (kind, &self.types[kind].registry)) {
+                for id in registry.ids() {
+                    homes
+                        .entry((kind, registry.name(id).into()))
+                        .and_modify(|home| *home = None)
+                        .or_insert(Some(registry.scope(id)));
+                }
+            }
+            homes
+        })
+    }
+
+    /// The one spelling of a principal that this policy stores.
+    pub fn canonical_name(&self, subject: Subject<'_>) -> String {
+        subject.canonical(self.case_insensitive_users, str::to_owned)
+    }
+
+    /// The user or service account with this `kind:id`, in any spelling that means it.
+    pub fn find_principal(&self, name: &str) -> Option<PrincipalId> {
+        self.find_subject(Subject::parse(name)?)
+    }
+
+    pub fn find_subject(&self, subject: Subject<'_>) -> Option<PrincipalId> {
+        subject.canonical(self.case_insensitive_users, |name| self.principals.find(name))
+    }
+
+    /// The group that is defined at exactly this scope.
+    pub fn find_group(&self, scope: &str, name: &str) -> Option<GroupId> {
+        self.groups.find_at(self.scopes.find(scope)?, name)
+    }
+
+    /// Whether a query's assertion of a group counts: only for platform groups at the root.
+    pub fn is_assertable(&self, group: GroupId) -> bool {
+        self.groups.scope(group) == ScopeId::ROOT && self.groups[group].source == GroupSource::Platform
+    }
+
+    pub fn find_assertable(&self, name: &str) -> Option<GroupId> {
+        self.groups.find(name).filter(|group| self.is_assertable(*group))
+    }
+
+    /// Everyone who is in the group with this id at the root, directly or not.
+    pub fn members_of(&self, group: &str) -> Vec<PrincipalId> {
+        let groups = self.inverse().children.closure(self.groups.find(group));
+        groups.into_iter().flat_map(|group| self.inverse().members.from(group)).copied().collect()
+    }
+
+    /// As `kind:id`.
+    pub fn holder_name(&self, holder: Holder) -> String {
+        match holder {
+            Holder::Principal(id) => self.principals.name(id).into(),
+            Holder::Group(id) => format!("group:{}", self.groups.name(id)),
+        }
+    }
+
+    pub fn binding(&self, id: BindingId) -> &Binding {
+        &self.bindings[id.index()]
+    }
+
+    pub fn binding_ids(&self) -> impl Iterator<Item = BindingId> + use<> {
+        (0..self.bindings.len()).map(BindingId::new)
+    }
+
+    /// The bindings at exactly this scope.
+    pub fn bindings_at(&self, scope: ScopeId) -> impl Iterator<Item = BindingId> + use<> {
+        let range = &self.scopes[scope].bindings;
+        (range.start.index()..range.end.index()).map(BindingId::new)
+    }
+
+    /// The bindings for `user:*` or `serviceaccount:*`.
+    pub fn wildcard_bindings(&self, kind: Kind) -> &[BindingId] {
+        match kind {
+            Kind::User => &self.any_user,
+            Kind::ServiceAccount => &self.any_service_account,
+            Kind::Group => &[],
+        }
+    }
+
+    /// A binding's resource group, unless it is a built-in one.
+    pub fn resource_group<'a>(&'a self, binding: &'a Binding) -> Option<&'a ResourceGroup> {
+        match &binding.coverage {
+            Coverage::All | Coverage::ThisScope => None,
+            Coverage::Named(id) => Some(&self.resource_groups[*id]),
+            Coverage::Inline(group) => Some(group),
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! Works out which tool a document is for, and the kind, id and scope of its entity.
+//!
+//! A fault in these is an error, unlike doubt in any other field. Neither tool accepts such an entity, and
+//! skipping it would let a query claim the resource, or let a binding reach a group further up.
+
+use super::format::{BackstageName, Header};
+use super::reference::backstage_id;
+use super::{Tool, stated};
+use crate::base::text::{Quoted, near_miss};
+use crate::format::syntax::{At, Node, Place, Report, Text, decode_foreign};
+
+/// A kind of entity that has a meaning here.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct EntityKind {
+    /// In lower case.
+    pub name: &'static str,
+    /// The type of the resource that it registers, if any.
+    pub resource_type: Option<&'static str>,
+}
+
+const KINDS: [EntityKind; 8] = [
+    EntityKind { name: "component", resource_type: Some("catalog") },
+    EntityKind { name: "api", resource_type: Some("catalog") },
+    EntityKind { name: "resource", resource_type: Some("catalog") },
+    EntityKind { name: "system", resource_type: Some("catalog") },
+    EntityKind { name: "domain", resource_type: Some("catalog") },
+    EntityKind { name: "workflow", resource_type: Some("workflow") },
+    EntityKind { name: "group", resource_type: None },
+    EntityKind { name: "user", resource_type: None },
+];
+
+impl EntityKind {
+    fn named(name: &str) -> Option<Self> {
+        KINDS.into_iter().find(|kind| kind.name.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether it is a System or a Domain. Stored revisions hold these unchecked, so nothing about one may
+    /// be an error, and one gives way to whatever else has its name.
+    pub fn is_grouping(self) -> bool {
+        matches!(self.name, "system" | "domain")
+    }
+}
+
+pub(super) struct Identity {
+    pub id: Text,
+    pub scope: Text,
+    /// The namespace of a Backstage entity.
+    pub namespace: Option<Text>,
+    /// Whether the entity may have been meant for a scope further down.
+    pub may_be_misplaced: bool,
+}
+
+/// The tool whose entity this is. `None` for a document that is skipped.
+pub(super) fn tool(document: &Node, api_version: &Node, report: &mut Report<'_>) -> Option<Tool> {
+    let version = api_version.text().unwrap_or_default();
+    let has_our_kind = has_known_kind(document);
+    match version.split_once('/') {
+        Some(("harness.io", "v1")) => return Some(Tool::Harness),
+        Some(("backstage.io", _)) => return Some(Tool::Backstage),
+        // Plugins' own kinds, such as software templates.
+        Some((vendor, _)) if vendor.ends_with(".backstage.io") && !has_our_kind => return None,
+        _ => {}
+    }
+    if has_our_kind && may_be_meant_as_ours(version) {
+        report
+            .error(api_version.place, format!("unknown apiVersion {}", Quoted(version)))
+            .help("write `harness.io/v1` or `backstage.io/v1alpha1`");
+    } else {
+        report
+            .warning(api_version.place, format!("a document with apiVersion {} is skipped", Quoted(version)))
+            .help("only `harness.io/v1` and `backstage.io/*` entities are read");
+    }
+    None
+}
+
+/// Whether a document's `kind` is one that has a meaning here.
+pub(crate) fn has_known_kind(document: &Node) -> bool {
+    document.get("kind").and_then(Node::text).and_then(EntityKind::named).is_some()
+}
+
+/// Whether an `apiVersion` names no vendor, or a slip for one of ours, such as `backstage/v1alpha1`.
+fn may_be_meant_as_ours(version: &str) -> bool {
+    let Some((vendor, _)) = version.split_once('/') else { return true };
+    let vendor = vendor.to_lowercase();
+    let without_ending = vendor.rsplit_once('.').map_or(vendor.as_str(), |(name, _)| name);
+    let is_near = |ours: &str| strsim::osa_distance(without_ending, ours) <= 2;
+    let is_near_whole = |ours: &str| strsim::osa_distance(&vendor, ours) <= 2;
+    ["harness", "backstage"].into_iter().any(is_near) || ["harness.io", "backstage.io"].into_iter().any(is_near_whole)
+}
+
+/// The entity's kind, if it is one that has a meaning here. A misspelled kind must not be skipped in
+/// silence, because a query may claim any owner for a resource that is not registered.
+pub(super) fn kind(document: &Node, report: &mut Report<'_>) -> Option<EntityKind> {
+    let Some((place, name)) = document.get("kind").and_then(|kind| Some((kind.place, kind.text()?))) else {
+        report.error(document.place, "the entity has no `kind`");
+        return None;
+    };
+    if let Some(kind) = EntityKind::named(name) {
+        return Some(kind);
+    }
+    let help = near_miss(name, KINDS.map(|kind| kind.name)).map(|near| format!("did you mean `{near}`?"));
+    if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
+        report.error(place, format!("kind {} is not a word in ASCII letters", Quoted(name))).help = help;
+    } else if let Some(help) = help {
+        report.warning(place, format!("entities of kind {} are skipped", Quoted(name))).help(help);
+    }
+    None
+}
+
+pub(super) fn harness(document: &Node, header: &Header, report: &mut Report<'_>) -> Option<Identity> {
+    require_texts(document, &["apiVersion", "kind", "identifier", "orgIdentifier", "projectIdentifier"], report)?;
+    let Some(id) = header.identifier.clone() else {
+        report.error(document.place, "the entity has no `identifier`");
+        return None;
+    };
+    let segments = match (stated(&header.org_identifier), stated(&header.project_identifier)) {
+        (None, None) => vec![],
+        (Some(organization), None) => vec![organization],
+        (Some(organization), Some(project)) => vec![organization, project],
+        (None, Some(project)) => {
+            report.error(project.place, "the entity has a `projectIdentifier` and no `orgIdentifier`");
+            return None;
+        }
+    };
+    if let Some(segment) = segments.iter().find(|segment| segment.contains('/')) {
+        report.error(segment.place, format!("identifier {} holds `/`", Quoted(segment)));
+        return None;
+    }
+    let path: Vec<_> = segments.iter().map(|segment| segment.as_str()).collect();
+    let scope = At {
+        place: segments.last().map_or(id.place, |segment| segment.place),
+        value: format!("/{}", path.join("/")).into(),
+    };
+    let may_be_misplaced = stated(&header.scope).is_some_and(|level| check_level(level, segments.len(), report));
+    Some(Identity { id, scope, namespace: None, may_be_misplaced })
+}
+
+/// Warns if `scope` contradicts the identifiers, which are what counts. Returns whether it may mean a level
+/// below theirs: an entity that is placed too high would grant in more of the tree than was meant.
+fn check_level(claimed: &Text, depth: usize, report: &mut Report<'_>) -> bool {
+    const LEVELS: [&str; 3] = ["account", "organization", "project"];
+    let word = claimed.to_ascii_lowercase();
+    let claimed_depth = LEVELS.iter().position(|level| level.starts_with(word.as_str()));
+    if claimed_depth == Some(depth) {
+        return false;
+    }
+    let may_be_lower = claimed_depth.unwrap_or(LEVELS.len() - 1) > depth;
+    let consequence = if may_be_lower { "; it grants nothing" } else { "" };
+    let level = LEVELS[depth];
+    let message =
+        format!("`scope` is {}, but the identifiers put the entity at {level} level{consequence}", Quoted(claimed));
+    report.warning(claimed.place, message).help("check `orgIdentifier` and `projectIdentifier`");
+    may_be_lower
+}
+
+pub(super) fn backstage(document: &Node, report: &mut Report<'_>) -> Option<Identity> {
+    require_texts(document, &["apiVersion", "kind"], report)?;
+    require_once(document, "metadata", report)?;
+    let Some(metadata) = document.get("metadata") else { return nameless(document.place, report) };
+    require_texts(metadata, &["name", "namespace"], report)?;
+    if metadata.get("name").is_none_or(Node::is_null) {
+        return nameless(metadata.place, report);
+    }
+    let mark = report.mark();
+    let decoded = decode_foreign(metadata, report);
+    report.soften(mark, super::IGNORED);
+    let BackstageName { name, namespace } = decoded?;
+
+    // Such a name would pass for one in another namespace.
+    if let Some(part) = [&name].into_iter().chain(&namespace).find(|part| part.contains(['/', ':'])) {
+        report.error(part.place, format!("name {} holds `/` or `:`", Quoted(part)));
+        return None;
+    }
+    let namespace = namespace.filter(|namespace| !namespace.is_empty());
+    let id = backstage_id(namespace.as_ref().map_or("default", |namespace| namespace.as_str()), &name);
+    Some(Identity {
+        id: At { place: name.place, value: id.into() },
+        scope: At { place: name.place, value: "/".into() },
+        namespace,
+        may_be_misplaced: false,
+    })
+}
+
+fn nameless(place: Place, report: &mut Report<'_>) -> Option<Identity> {
+    report.error(place, "the entity has no `metadata.name`");
+    None
+}
+
+/// Requires that a map has each of these keys at most once, and no list or map as its value.
+fn require_texts(map: &Node, keys: &[&str], report: &mut Report<'_>) -> Option<()> {
+    for key in keys {
+        require_once(map, key, report)?;
+        if let Some(value) = map.get(key).filter(|value| value.is_collection()) {
+            report.error(value.place, format!("the entity's `{key}` is not text"));
+            return None;
+        }
+    }
+    Some(())
+}
+
+fn require_once(map: &Node, key: &str, report: &mut Report<'_>) -> Option<()> {
+    let Some(second) = map.repeated_key(key) else { return Some(()) };
+    report.error(second.place, format!("duplicate key `{key}`")).help("is a `---` missing above it?");
+    None
+}

@@ -1,0 +1,69 @@
+//! Which scopes a reader may see.
+
+use fixedbitset::FixedBitSet;
+use tonic::Status;
+
+use crate::analysis::guard::Authority;
+use crate::base::text::Quoted;
+use crate::engine::snapshot::{Governed, Id, Policy, ScopeId, Snapshot};
+use crate::format::document::Verb;
+use crate::transport::identity::Identity;
+
+pub(crate) struct Sight {
+    /// `None` on a sidecar, whose listener is its only guard.
+    pub(super) principal: Option<String>,
+    /// The scopes at which the reader has the `view` permission.
+    own: FixedBitSet,
+    /// Those and their ancestors, whose bindings and definitions apply to them.
+    shown: FixedBitSet,
+}
+
+impl Sight {
+    pub fn everything(snapshot: &Snapshot) -> Self {
+        let all: FixedBitSet = snapshot.policy.scopes.ids().map(Id::index).collect();
+        Self { principal: None, own: all.clone(), shown: all }
+    }
+
+    pub fn of(snapshot: &Snapshot, who: &Identity) -> Result<Self, Status> {
+        let (policy, authority) = (&snapshot.policy, Authority::new(snapshot, &who.principal, &who.groups)?);
+        let settings: Vec<_> =
+            [""].into_iter().chain(policy.environments.names()).map(|name| authority.setting(name)).collect();
+        let viewed = |scope: &ScopeId| {
+            settings.iter().any(|setting| {
+                authority.require(Governed::View, Verb::Update, policy.scopes.name(*scope), *setting).is_ok()
+            })
+        };
+        let own: Vec<_> = policy.scopes.ids().filter(viewed).collect();
+        if own.is_empty() {
+            return Err(Status::permission_denied(format!("{} may not view any scope", Quoted(&who.principal))));
+        }
+        let shown = own.iter().flat_map(|scope| policy.scopes.upward(*scope)).map(Id::index).collect();
+        Ok(Self { principal: Some(who.principal.clone()), own: own.into_iter().map(Id::index).collect(), shown })
+    }
+
+    pub fn sees_all(&self) -> bool {
+        self.own.contains(ScopeId::ROOT.index())
+    }
+
+    pub(super) fn shows(&self, scope: ScopeId) -> bool {
+        self.shown.contains(scope.index())
+    }
+
+    pub(super) fn shows_path(&self, policy: &Policy, path: &str) -> bool {
+        policy.scopes.find(path).is_some_and(|scope| self.shows(scope))
+    }
+
+    /// Whether a path is shown, or would be if it were declared.
+    pub fn reaches(&self, policy: &Policy, path: &str) -> bool {
+        self.shows_path(policy, path) || self.require(policy, path).is_ok()
+    }
+
+    /// Requires that the reader may ask about access at a scope.
+    pub(super) fn require(&self, policy: &Policy, path: &str) -> Result<(), Status> {
+        // A malformed scope is for the query to report.
+        match policy.scopes.locate(path).is_ok_and(|position| !self.own.contains(position.nearest.index())) {
+            true => Err(Status::permission_denied(format!("you may not view {}", Quoted(path)))),
+            false => Ok(()),
+        }
+    }
+}

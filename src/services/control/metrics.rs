@@ -1,0 +1,104 @@
+//! The control plane's measurements. No label holds a name from the policy or the fleet.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::Response;
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::DescriptorEncoder;
+
+use super::Plane;
+use crate::services::sidecar::telemetry::series::{
+    self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one,
+};
+use crate::transport::identity::{Authenticator, Health};
+
+/// The beginning of a path, and the label of the calls to it.
+const APIS: [(&str, &str); 4] = [
+    ("/scopegate.v1.FeedService/", "feed"),
+    ("/scopegate.v1.ControlService/", "control"),
+    ("/scopegate.v1.AdminService/", "admin"),
+    ("/console/api/", "console"),
+];
+
+const SERIES: &[Series<Metrics>] = &[
+    gauge("control_ready", "1 if this replica is in touch with its store", |metrics| {
+        one(u64::from(metrics.plane.is_current()))
+    }),
+    gauge("control_revision", "The newest revision", |metrics| one(metrics.plane.heads().borrow().revision.number)),
+    gauge("control_sidecars", "This replica's sidecars, by state", Metrics::sidecars),
+    counter("control_calls", "Calls, by API and result", Metrics::calls),
+];
+
+#[derive(Default)]
+struct Calls {
+    succeeded: AtomicU64,
+    failed: AtomicU64,
+}
+
+pub(super) struct Metrics {
+    plane: Arc<Plane>,
+    authenticator: Arc<Authenticator>,
+    calls: [Calls; APIS.len()],
+}
+
+impl Metrics {
+    pub fn new(plane: Arc<Plane>, authenticator: Arc<Authenticator>) -> Self {
+        Self { plane, authenticator, calls: Default::default() }
+    }
+
+    fn sidecars(&self) -> Samples {
+        let fleet = self.plane.own_fleet();
+        let state_of = |sidecar: &crate::transport::api::Follower| match sidecar.error.as_str() {
+            "" if sidecar.revision == fleet.revision => "current",
+            "" => "behind",
+            _ => "failing",
+        };
+        let count = |state| fleet.sidecars.iter().filter(|sidecar| state_of(sidecar) == state).count() as u64;
+        ["current", "behind", "failing"].map(|state| (vec![("state", state)], count(state))).into()
+    }
+
+    fn calls(&self) -> Samples {
+        let mut samples = Vec::new();
+        for ((_, api), calls) in APIS.iter().zip(&self.calls) {
+            samples.push((vec![("api", *api), ("result", "ok")], calls.succeeded.load(Ordering::Relaxed)));
+            samples.push((vec![("api", *api), ("result", "error")], calls.failed.load(Ordering::Relaxed)));
+        }
+        samples
+    }
+}
+
+/// Counts a call when its answer begins, so a stream that opens counts as a success.
+pub(super) async fn count_call(State(metrics): State<Arc<Metrics>>, request: Request, next: Next) -> Response {
+    let api = APIS.iter().position(|(prefix, _)| request.uri().path().starts_with(prefix));
+    let response = next.run(request).await;
+    if let Some(api) = api {
+        let is_grpc_error = response.headers().get("grpc-status").is_some_and(|code| code != "0");
+        let calls = &metrics.calls[api];
+        let counter = if is_grpc_error || !response.status().is_success() { &calls.failed } else { &calls.succeeded };
+        counter.fetch_add(1, Ordering::Relaxed);
+    }
+    response
+}
+
+impl HasIdentity for Metrics {
+    fn identity(&self) -> Health {
+        self.authenticator.health()
+    }
+}
+
+impl fmt::Debug for Metrics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Metrics")
+    }
+}
+
+impl Collector for Metrics {
+    fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
+        series::encode(SERIES, self, &mut encoder)?;
+        series::encode(&identity_gauges(), self, &mut encoder)
+    }
+}

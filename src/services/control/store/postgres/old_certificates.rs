@@ -1,0 +1,159 @@
+//! Checks the server certificates that libpq accepts and rustls does not.
+//!
+//! The usual `openssl` commands for PostgreSQL make three such kinds: one with the host in its common name alone, one
+//! that is its own authority, and one of X.509 version 1.
+
+use tokio_rustls::rustls::client::danger::HandshakeSignatureValid;
+use tokio_rustls::rustls::client::verify_server_name;
+use tokio_rustls::rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key};
+use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName, SignatureVerificationAlgorithm, UnixTime};
+use tokio_rustls::rustls::server::ParsedCertificate;
+use tokio_rustls::rustls::{CertificateError, DigitallySignedStruct, Error};
+use x509_cert::der::oid::db::rfc4519::COMMON_NAME;
+use x509_cert::der::{Decode as _, Encode as _, EncodeValue as _};
+use x509_cert::ext::pkix::name::GeneralName;
+use x509_cert::ext::pkix::{BasicConstraints, NameConstraints, SubjectAltName};
+use x509_cert::spki::AlgorithmIdentifierOwned;
+use x509_cert::{Certificate, Version};
+
+use crate::transport::net::provider;
+
+pub(super) struct OldCertificate<'a> {
+    der: &'a CertificateDer<'a>,
+    parsed: Certificate,
+}
+
+impl<'a> OldCertificate<'a> {
+    pub fn parse(der: &'a CertificateDer<'a>) -> Option<Self> {
+        Some(Self { der, parsed: Certificate::from_der(der).ok()? })
+    }
+
+    pub fn is_version_1(&self) -> bool {
+        let content = &self.parsed.tbs_certificate;
+        content.version == Version::V1 && content.extensions.is_none()
+    }
+
+    /// Whether rustls refuses it for its style, before it has looked for an issuer.
+    pub fn needs_own_check(&self, authorities: &[CertificateDer<'_>]) -> bool {
+        self.is_version_1() || self.is_own_authority(authorities)
+    }
+
+    fn is_own_authority(&self, authorities: &[CertificateDer<'_>]) -> bool {
+        let content = &self.parsed.tbs_certificate;
+        content.issuer == content.subject && authorities.iter().any(|authority| authority[..] == self.der[..])
+    }
+
+    /// Checks that it is valid, and is one of the authorities or signed by one. No intermediate is followed.
+    pub fn verify_issuer(&self, authorities: &[CertificateDer<'_>], now: UnixTime) -> Result<(), CertificateError> {
+        let validity = self.parsed.tbs_certificate.validity;
+        if now.as_secs() < validity.not_before.to_unix_duration().as_secs() {
+            return Err(CertificateError::NotValidYet);
+        }
+        if now.as_secs() > validity.not_after.to_unix_duration().as_secs() {
+            return Err(CertificateError::Expired);
+        }
+        let mut issuers = authorities.iter().filter_map(|der| Certificate::from_der(der).ok());
+        if self.is_own_authority(authorities) || issuers.any(|issuer| self.is_signed_by(&issuer)) {
+            return Ok(());
+        }
+        Err(CertificateError::UnknownIssuer)
+    }
+
+    fn is_signed_by(&self, issuer: &Certificate) -> bool {
+        let content = &self.parsed.tbs_certificate;
+        if content.issuer != issuer.tbs_certificate.subject || !may_issue(issuer) {
+            return false;
+        }
+        let Ok(message) = content.to_der() else { return false };
+        let named = encoded(&content.signature);
+        let supported = provider().signature_verification_algorithms.all;
+        let mut candidates = supported.iter().filter(|algorithm| *algorithm.signature_alg_id() == named[..]);
+        candidates.any(|algorithm| has_signed(issuer, *algorithm, &message, self.parsed.signature.raw_bytes()))
+    }
+
+    /// libpq's rule: the common name counts, unless there is an alternative name of the host's kind.
+    pub fn has_name(&self, host: &ServerName<'_>) -> bool {
+        if ParsedCertificate::try_from(self.der).is_ok_and(|parsed| verify_server_name(&parsed, host).is_ok()) {
+            return true;
+        }
+        let content = &self.parsed.tbs_certificate;
+        let Ok(extension) = content.get::<SubjectAltName>() else { return false };
+        let alternatives = extension.map(|(_, names)| names.0).unwrap_or_default();
+        let is_address = matches!(host, ServerName::IpAddress(_));
+        let is_of_hosts_kind = |name: &GeneralName| match name {
+            GeneralName::IpAddress(_) => is_address,
+            GeneralName::DnsName(_) => !is_address,
+            _ => false,
+        };
+        if alternatives.iter().any(is_of_hosts_kind) {
+            return false;
+        }
+        let mut attributes = content.subject.0.iter().flat_map(|part| part.0.iter());
+        let Some(common_name) = attributes.find(|attribute| attribute.oid == COMMON_NAME) else { return false };
+        let common_name = String::from_utf8_lossy(common_name.value.value());
+        let host = host.to_str();
+        match common_name.strip_prefix("*.") {
+            Some(domain) if !is_address => {
+                host.split_once('.').is_some_and(|(_, own)| own.eq_ignore_ascii_case(domain))
+            }
+            _ => host.eq_ignore_ascii_case(&common_name),
+        }
+    }
+
+    pub fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        signed: &DigitallySignedStruct,
+        supported: &WebPkiSupportedAlgorithms,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let schemes = supported.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
+        let mut candidates = schemes.flat_map(|(_, algorithms)| algorithms.iter());
+        if candidates.any(|algorithm| has_signed(&self.parsed, *algorithm, message, signed.signature())) {
+            return Ok(HandshakeSignatureValid::assertion());
+        }
+        Err(CertificateError::BadSignature.into())
+    }
+
+    pub fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        signed: &DigitallySignedStruct,
+        supported: &WebPkiSupportedAlgorithms,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let key = self.parsed.tbs_certificate.subject_public_key_info.to_der();
+        let key = key.map_err(|_| CertificateError::BadEncoding)?;
+        verify_tls13_signature_with_raw_key(message, &key.into(), signed, supported)
+    }
+}
+
+/// Whether an authority has name constraints, or cannot be read.
+pub(super) fn may_limit_names(authority: &CertificateDer<'_>) -> bool {
+    let Ok(parsed) = Certificate::from_der(authority) else { return true };
+    !matches!(parsed.tbs_certificate.get::<NameConstraints>(), Ok(None))
+}
+
+/// An old authority does not say that it is one, so only a stated denial counts.
+fn may_issue(authority: &Certificate) -> bool {
+    let constraints = authority.tbs_certificate.get::<BasicConstraints>();
+    constraints.is_ok_and(|found| found.is_none_or(|(_, constraints)| constraints.ca))
+}
+
+fn has_signed(
+    signer: &Certificate,
+    algorithm: &dyn SignatureVerificationAlgorithm,
+    message: &[u8],
+    signature: &[u8],
+) -> bool {
+    let key = &signer.tbs_certificate.subject_public_key_info;
+    *algorithm.public_key_alg_id() == encoded(&key.algorithm)[..]
+        && algorithm.verify_signature(key.subject_public_key.raw_bytes(), message, signature).is_ok()
+}
+
+/// An algorithm's identifier as rustls has it, which is without the outer tag. Empty bytes match no algorithm.
+fn encoded(algorithm: &AlgorithmIdentifierOwned) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    if algorithm.encode_value(&mut bytes).is_err() {
+        bytes.clear();
+    }
+    bytes
+}

@@ -1,0 +1,185 @@
+//! The adapter for `scopegate.v1.DecisionService`.
+
+use std::sync::Arc;
+
+use futures_util::stream;
+use hyper::HeaderMap;
+use hyper::body::Bytes;
+use tonic::body::Body;
+use tonic::{Request, Response, Status, Streaming};
+use tower::service_fn;
+
+use super::large_call::INLINE_BYTES;
+use super::telemetry::{Api, Call};
+use super::wire::{Check, Malformed, each_check, grpc};
+use super::{Loaded, Sidecar};
+use crate::base::limits;
+use crate::transport::api::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
+
+pub(super) const CHECK: &str = "/scopegate.v1.DecisionService/Check";
+pub(super) const BATCH_CHECK: &str = "/scopegate.v1.DecisionService/BatchCheck";
+pub(super) const CHECK_STREAM: &str = "/scopegate.v1.DecisionService/CheckStream";
+
+impl Sidecar {
+    pub(super) async fn check(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
+        let sidecar = &self;
+        let answer = |request: Request<Bytes>| async move {
+            let headers = request.metadata().as_ref();
+            let response = sidecar.check_one(Api::Check, headers, request.get_ref()).await?;
+            if response.error.is_empty() {
+                Ok(Response::new(response))
+            } else {
+                Err(Status::invalid_argument(response.error))
+            }
+        };
+        grpc().unary(service_fn(answer), request).await
+    }
+
+    pub(super) async fn batch_check(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
+        let sidecar = &self;
+        let answer = |request: Request<Bytes>| async move {
+            let results = sidecar.check_batch(request.metadata().as_ref(), request.get_ref()).await?;
+            Ok(Response::new(BatchCheckResponse { results }))
+        };
+        grpc().unary(service_fn(answer), request).await
+    }
+
+    /// The next query is read only when the transport asks for the next answer, which is the backpressure.
+    pub(super) async fn check_stream(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
+        let open = |request: Request<Streaming<Bytes>>| {
+            let state = Box::new((self.clone(), request.into_parts()));
+            let answers = stream::try_unfold(state, |mut state| async move {
+                let (sidecar, (metadata, _, messages)) = &mut *state;
+                // A client that always has the next query ready must not keep the thread to itself.
+                tokio::task::coop::consume_budget().await;
+                let Some(message) = messages.message().await? else { return Ok(None) };
+                let result = sidecar.check_one(Api::CheckStream, metadata.as_ref(), &message).await?;
+                Ok(Some((CheckStreamResponse { result: Some(result) }, state)))
+            });
+            std::future::ready(Ok(Response::new(answers)))
+        };
+        grpc().streaming(service_fn(open), request).await
+    }
+
+    async fn check_one(
+        self: &Arc<Self>,
+        api: Api,
+        headers: &HeaderMap,
+        message: &Bytes,
+    ) -> Result<CheckResponse, Status> {
+        if message.len() > INLINE_BYTES {
+            // The box keeps the rare case out of every call's future.
+            return Box::pin(self.check_large_one(api, headers, message.clone())).await;
+        }
+        let mut check = Check::default();
+        read_check(api, message, &mut check)?;
+        self.quickly(api, headers, check.min_revision, |loaded, call| decide(loaded, &check, call)).await
+    }
+
+    async fn check_large_one(
+        self: &Arc<Self>,
+        api: Api,
+        headers: &HeaderMap,
+        message: Bytes,
+    ) -> Result<CheckResponse, Status> {
+        let first_reading = message.clone();
+        let find_min_revision = move || {
+            let mut check = Check::default();
+            read_check(api, &first_reading, &mut check)?;
+            Ok(check.min_revision)
+        };
+        let min_revision = self.slow_lane.run_checks(find_min_revision).await?;
+        let answer = move |loaded: &Loaded, call: &mut Call<'_>| {
+            let mut check = Check::default();
+            read_check(api, &message, &mut check)?;
+            Ok(decide(loaded, &check, call))
+        };
+        self.check_off_thread(api, headers, min_revision, answer).await
+    }
+
+    /// A batch is read twice, so that only one of its checks is ever held in decoded form.
+    async fn check_batch(self: &Arc<Self>, headers: &HeaderMap, batch: &Bytes) -> Result<Vec<CheckResponse>, Status> {
+        if batch.len() > INLINE_BYTES {
+            return Box::pin(self.check_large_batch(headers, batch.clone())).await;
+        }
+        let BatchOutline { count, min_revision } = BatchOutline::of(batch)?;
+        let answer = |loaded: &Loaded, call: &mut Call<'_>| decide_batch(loaded, batch, count, call);
+        self.quickly(Api::BatchCheck, headers, min_revision, answer).await?
+    }
+
+    async fn check_large_batch(
+        self: &Arc<Self>,
+        headers: &HeaderMap,
+        batch: Bytes,
+    ) -> Result<Vec<CheckResponse>, Status> {
+        let first_reading = batch.clone();
+        let outline = self.slow_lane.run_checks(move || BatchOutline::of(&first_reading)).await?;
+        let answer = move |loaded: &Loaded, call: &mut Call<'_>| decide_batch(loaded, &batch, outline.count, call);
+        self.check_off_thread(Api::BatchCheck, headers, outline.min_revision, answer).await
+    }
+}
+
+/// Reads a `CheckRequest`, which on a stream is wrapped in another message.
+#[inline(always)]
+fn read_check<'a>(api: Api, message: &'a [u8], check: &mut Check<'a>) -> Result<(), Malformed> {
+    if api == Api::CheckStream { each_check(message, |part| check.merge(part)) } else { check.merge(message) }
+}
+
+/// What must be known of a batch before any of it is decided.
+#[derive(Clone, Copy)]
+struct BatchOutline {
+    count: usize,
+    min_revision: u64,
+}
+
+impl BatchOutline {
+    fn of(batch: &[u8]) -> Result<Self, Status> {
+        let mut outline = Self { count: 0, min_revision: 0 };
+        each_check(batch, |message| {
+            outline.count += 1;
+            outline.min_revision = outline.min_revision.max(Check::min_revision(message)?);
+            if outline.count > limits::BATCH_CHECKS {
+                let message = format!("checks is over the batch limit of {} entries", limits::BATCH_CHECKS);
+                return Err(Status::invalid_argument(message));
+            }
+            Ok(())
+        })?;
+        Ok(outline)
+    }
+}
+
+fn decide_batch(
+    loaded: &Loaded,
+    batch: &[u8],
+    count: usize,
+    call: &mut Call<'_>,
+) -> Result<Vec<CheckResponse>, Status> {
+    let mut results = Vec::with_capacity(count);
+    each_check::<Status>(batch, |message| {
+        let mut check = Check::default();
+        results.push(match check.merge(message) {
+            Ok(()) => decide(loaded, &check, call),
+            Err(Malformed) => unreadable(loaded, call),
+        });
+        Ok(())
+    })?;
+    Ok(results)
+}
+
+/// A malformed query is denied, with `error` set.
+#[inline(always)]
+fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
+    let (allowed, reason, error) = match loaded.decide(&check.query(), call) {
+        Ok(decision) => (decision.allowed(), decision.reason().into(), String::new()),
+        Err(error) => (false, api::Reason::InvalidQuery, error.to_string()),
+    };
+    CheckResponse { allowed, reason: reason.into(), revision: loaded.revision, error }
+}
+
+/// Failing the whole batch would leave the allows before this item in the log, though nobody got them.
+#[cold]
+fn unreadable(loaded: &Loaded, call: &mut Call<'_>) -> CheckResponse {
+    loaded.record_malformed(call);
+    let (reason, error) = (api::Reason::InvalidQuery.into(), Malformed.to_string());
+    CheckResponse { allowed: false, reason, revision: loaded.revision, error }
+}

@@ -1,0 +1,56 @@
+//! The services of the HTTP listener: AuthZEN, and a console that only reads.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse as _, Response};
+use hyper::Uri;
+
+use super::authzen::{self, AuthZen};
+use super::{Live, Sidecar};
+use crate::services::console;
+use crate::transport::identity::{Authenticator, require_caller};
+use crate::transport::net::web::{self, Failure};
+
+pub(crate) struct HttpSettings {
+    pub scheme: &'static str,
+    /// Names by which the listener is reached.
+    pub hosts: Vec<String>,
+    pub public_url: Option<Uri>,
+    pub require_scope: bool,
+}
+
+#[derive(Clone)]
+struct Gate {
+    authenticator: Arc<Authenticator>,
+    live: Arc<Live>,
+}
+
+pub(crate) fn routes(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>, settings: HttpSettings) -> Router {
+    let HttpSettings { scheme, mut hosts, public_url, require_scope } = settings;
+    hosts.extend(public_url.as_ref().and_then(Uri::host).map(String::from));
+    let public_url = public_url.map(|url| url.to_string());
+    let gate = Gate { authenticator, live: sidecar.live.clone() };
+    let routes = authzen::routes(AuthZen { sidecar: sidecar.clone(), require_scope }, scheme, public_url)
+        .merge(console::read_only(sidecar))
+        .layer(from_fn_with_state(gate, admit));
+    web::guarded(routes, hosts)
+}
+
+async fn admit(State(gate): State<Gate>, request: Request, next: Next) -> Response {
+    if !is_open_to_all(request.uri().path()) {
+        let current = gate.live.current();
+        let policy = current.as_ref().map(|loaded| &loaded.snapshot);
+        if let Err(status) = require_caller(&gate.authenticator, request.headers(), policy) {
+            return Failure(status).into_response();
+        }
+    }
+    next.run(request).await
+}
+
+/// What says nothing of the policy: AuthZEN's metadata, and what the console needs to ask for a token.
+fn is_open_to_all(path: &str) -> bool {
+    path.starts_with("/.well-known/authzen-configuration") || console::is_open_to_all(path)
+}

@@ -1,0 +1,36 @@
+//! Says whether the issuers' keys let a sidecar be ready.
+
+use std::sync::Arc;
+
+use super::Live;
+use crate::transport::identity::{Authenticator, Health};
+use crate::transport::process::vital;
+
+/// Keeps the status and readiness in step with the issuers' keys.
+pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<Live>) {
+    let mut changes = authenticator.changes();
+    let mut had_all_keys = false;
+    let mut report = move || {
+        let health = authenticator.health();
+        had_all_keys |= health.without_keys().next().is_none();
+        live.note_identity(why_unready(&health, had_all_keys), health);
+    };
+    report();
+    vital::spawn_task("reporting on keys", async move {
+        while changes.changed().await.is_ok() {
+            report();
+        }
+    });
+}
+
+/// A start waits for every issuer. From then on one issuer with keys is enough, since otherwise
+/// adding an issuer whose server is down would take a whole fleet out of service at once.
+fn why_unready(health: &Health, had_all_keys: bool) -> Option<String> {
+    let has_some_keys = health.issuers.iter().any(|issuer| issuer.keys > 0);
+    if had_all_keys && has_some_keys {
+        return None;
+    }
+    let lacking = health.without_keys().next()?;
+    let cause = lacking.last_error.as_deref().unwrap_or("they are being loaded");
+    Some(format!("the issuer `{}` has no keys: {cause}", lacking.issuer))
+}

@@ -1,0 +1,124 @@
+//! One answer, as telemetry sees it.
+
+use serde::Serialize;
+
+use crate::engine::decision::{Decision, InvalidQuery, Query, Reason};
+use crate::services::sidecar::Loaded;
+
+/// The way in which a question arrived.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Api {
+    Check,
+    BatchCheck,
+    CheckStream,
+    ExtAuthz,
+    AuthZen,
+}
+
+impl Api {
+    pub const ALL: [Self; 5] = [Self::Check, Self::BatchCheck, Self::CheckStream, Self::ExtAuthz, Self::AuthZen];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Check => "check",
+            Self::BatchCheck => "batch_check",
+            Self::CheckStream => "check_stream",
+            Self::ExtAuthz => "ext_authz",
+            Self::AuthZen => "authzen",
+        }
+    }
+}
+
+/// The engine's reason, or why the engine was not asked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Decided(Reason),
+    InvalidQuery,
+    NoPolicy,
+    NoIdentity,
+    NoKeys,
+    BadRequest,
+    NoRoute,
+    Public,
+}
+
+impl Outcome {
+    const UNDECIDED: [Self; 7] = [
+        Self::InvalidQuery,
+        Self::NoPolicy,
+        Self::NoIdentity,
+        Self::NoKeys,
+        Self::BadRequest,
+        Self::NoRoute,
+        Self::Public,
+    ];
+    pub const COUNT: usize = Reason::ALL.len() + Self::UNDECIDED.len();
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        Reason::ALL.into_iter().map(Self::Decided).chain(Self::UNDECIDED)
+    }
+
+    /// Its position in [`Self::all`].
+    pub fn index(self) -> usize {
+        match self {
+            Self::Decided(reason) => reason as usize,
+            _ => Reason::ALL.len() + Self::UNDECIDED.iter().take_while(|other| **other != self).count(),
+        }
+    }
+
+    /// Only Envoy's requests have routes and credentials.
+    pub fn can_come_from(self, api: Api) -> bool {
+        api == Api::ExtAuthz || matches!(self, Self::Decided(_) | Self::InvalidQuery | Self::NoPolicy)
+    }
+
+    pub fn allowed(self) -> bool {
+        matches!(self, Self::Decided(Reason::Granted) | Self::Public)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Decided(reason) => reason.name(),
+            Self::InvalidQuery => "invalid_query",
+            Self::NoPolicy => "no_policy",
+            Self::NoIdentity => "no_identity",
+            Self::NoKeys => "no_keys",
+            Self::BadRequest => "bad_request",
+            Self::NoRoute => "no_route",
+            Self::Public => "public",
+        }
+    }
+}
+
+/// What may be shown of an HTTP request: no headers and no query string.
+#[derive(Clone, Copy, Default, Serialize)]
+pub(crate) struct HttpRequest<'a> {
+    pub method: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub route: Option<&'a str>,
+    /// Only if no route matched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<&'a str>,
+    /// Whether a refusal let the request through all the same.
+    pub dry_run: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Event<'a> {
+    pub outcome: Outcome,
+    pub policy: Option<&'a Loaded>,
+    pub query: Option<&'a Query<'a>>,
+    pub answer: Option<&'a Result<Decision<'a>, InvalidQuery>>,
+    pub detail: Option<&'a str>,
+    pub http: Option<HttpRequest<'a>>,
+}
+
+impl<'a> Event<'a> {
+    pub fn new(policy: Option<&'a Loaded>, outcome: Outcome) -> Self {
+        Self { outcome, policy, query: None, answer: None, detail: None, http: None }
+    }
+
+    pub fn answered(policy: &'a Loaded, query: &'a Query<'a>, answer: &'a Result<Decision<'a>, InvalidQuery>) -> Self {
+        let outcome = answer.as_ref().map_or(Outcome::InvalidQuery, |decision| Outcome::Decided(decision.reason()));
+        Self { query: Some(query), answer: Some(answer), ..Self::new(Some(policy), outcome) }
+    }
+}

@@ -1,0 +1,162 @@
+//! Turns one set of files into another by splices.
+
+use std::collections::BTreeMap;
+
+use hyper::body::Bytes;
+use prost::Message as _;
+
+use crate::base::limits;
+use crate::base::sources::Sources;
+use crate::base::text::{Quoted, has_invisible};
+use crate::format::files::FileKind;
+use crate::transport::api::{Revision, Splice, Update};
+
+/// About the most that one message holds.
+const CHUNK_BYTES: usize = 256 << 10;
+
+/// The messages that turn `base` into `target`. A changed file is sent from its first changed byte
+/// to its last.
+pub(crate) fn updates((base_revision, base): (u64, &Sources), target: &Sources, revision: Revision) -> Vec<Update> {
+    let removed = base.files.keys().filter(|name| !target.files.contains_key(*name));
+    let mut splices: Vec<_> =
+        removed.map(|name| Splice { file: name.clone(), remove: true, ..Splice::default() }).collect();
+    for (name, new) in target.files.iter().filter(|(name, new)| base.files.get(*name) != Some(new)) {
+        let old = base.files.get(name).map_or(&[][..], Vec::as_slice);
+        let start = old.iter().zip(new).take_while(|(a, b)| a == b).count();
+        let tail = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(a, b)| a == b).count();
+        let inserted = &new[start..new.len() - tail];
+        let chunks = inserted.chunks(CHUNK_BYTES).chain(inserted.is_empty().then_some(inserted));
+        splices.extend(chunks.enumerate().map(|(index, chunk)| Splice {
+            file: name.clone(),
+            offset: (start + index * CHUNK_BYTES) as u64,
+            delete: if index == 0 { (old.len() - tail - start) as u64 } else { 0 },
+            insert: Bytes::copy_from_slice(chunk),
+            remove: false,
+        }));
+    }
+
+    let (mut messages, mut open, mut bytes) = (Vec::new(), Vec::new(), 0);
+    for splice in splices {
+        if bytes >= CHUNK_BYTES {
+            messages.push(Update { base_revision, splices: std::mem::take(&mut open), revision: None });
+            bytes = 0;
+        }
+        bytes += splice.encoded_len();
+        open.push(splice);
+    }
+    messages.push(Update { base_revision, splices: open, revision: Some(revision) });
+    messages
+}
+
+/// A policy that splices are being applied to. It yields nothing until its digest is confirmed.
+#[derive(Default)]
+pub(crate) struct Assembly {
+    files: BTreeMap<String, Vec<u8>>,
+    bytes: usize,
+}
+
+impl Assembly {
+    pub fn on(base: Sources) -> Self {
+        Self { bytes: base.files.iter().map(|(name, content)| name.len() + content.len()).sum(), files: base.files }
+    }
+
+    pub fn apply(&mut self, splices: &[Splice]) -> Result<(), String> {
+        for Splice { file, offset, delete, insert, remove } in splices {
+            let fault = |what: &str| format!("file {} {what}", Quoted(file));
+            if !is_safe_name(file) {
+                return Err(fault("does not have a policy file's name"));
+            }
+            let mut content =
+                self.files.remove(file).inspect(|content| self.bytes -= file.len() + content.len()).unwrap_or_default();
+            if *remove {
+                continue;
+            }
+            let end = offset
+                .checked_add(*delete)
+                .filter(|end| *end <= content.len() as u64)
+                .ok_or_else(|| fault("is spliced beyond its end"))?;
+            self.bytes += file.len() + content.len() - *delete as usize + insert.len();
+            if self.bytes > limits::POLICY_BYTES || self.files.len() >= limits::FOLDER_ENTRIES {
+                return Err(fault(&format!(
+                    "takes the policy over the limit of {} MiB or {} files",
+                    limits::POLICY_BYTES >> 20,
+                    limits::FOLDER_ENTRIES
+                )));
+            }
+            content.splice(*offset as usize..end as usize, insert.iter().copied());
+            self.files.insert(file.clone(), content);
+        }
+        Ok(())
+    }
+
+    /// The files as they stand, with no digest to vouch for them.
+    pub fn into_sources(self) -> Sources {
+        Sources { files: self.files }
+    }
+
+    pub fn finish(self, expected: &[u8]) -> Result<Sources, String> {
+        let sources = self.into_sources();
+        match sources.digest() {
+            digest if digest.as_bytes() == expected => Ok(sources),
+            digest => Err(format!("the policy's digest is {digest}, not the one stated")),
+        }
+    }
+}
+
+/// Whether an export could write the file inside its folder, and a load would read it back.
+fn is_safe_name(name: &str) -> bool {
+    name.len() <= limits::ID_BYTES
+        && FileKind::of(name) == Some(FileKind::Policy)
+        && !name.contains('\\')
+        && !has_invisible(name)
+        && name.split('/').all(|part| !part.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn carry(base: &Sources, target: &Sources) -> Vec<Update> {
+        let messages = updates((1, base), target, Revision::default());
+        let mut assembly = Assembly::on(base.clone());
+        messages.iter().for_each(|message| assembly.apply(&message.splices).unwrap());
+        assert_eq!(assembly.finish(target.digest().as_bytes()).unwrap(), *target);
+        messages
+    }
+
+    #[test]
+    fn any_sequence_of_deltas_ends_in_the_same_files() {
+        let (mut rng, mut base) = (fastrand::Rng::with_seed(1), Sources::new());
+        for _ in 0..2_000 {
+            let names = ["a.yaml", "b.json", "c/d.yml"].into_iter().take(rng.usize(..=3)).skip(rng.usize(..2));
+            let target = names.fold(Sources::new(), |files, name| {
+                files.with(name, Vec::from_iter((0..rng.usize(..6)).map(|_| rng.u8(..2))))
+            });
+            carry(&base, &target);
+            base = target;
+        }
+    }
+
+    #[test]
+    fn a_large_file_is_chunked_and_a_small_change_is_small() {
+        let half = "- some binding\n".repeat(50_000);
+        let file = |middle| Sources::new().with("p.yaml", format!("{half}{middle}{half}"));
+        let full = carry(&Sources::new(), &file("- old\n"));
+        assert!(full.len() > 5 && full.iter().all(|message| message.encoded_len() < 2 * CHUNK_BYTES));
+        assert!(matches!(&carry(&file("- old\n"), &file("- newer\n"))[..], [only] if only.encoded_len() < 40));
+    }
+
+    #[test]
+    fn bad_splices_are_refused() {
+        let splice = |file: &str, offset, delete| Splice { file: file.into(), offset, delete, ..Splice::default() };
+        let names =
+            ["../a.yaml", "/a.yaml", "a//b.yaml", ".a.yaml", "a.test.yaml", "a.txt", "a\\b.yaml", "a\n.yaml", ""];
+        for bad in names
+            .map(|name| splice(name, 0, 0))
+            .into_iter()
+            .chain([splice("a.yaml", 1, 0), splice("a.yaml", 1, u64::MAX)])
+        {
+            assert!(Assembly::default().apply(std::slice::from_ref(&bad)).is_err(), "{bad:?}");
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Identifies the caller of a request, by settings that may be replaced at any time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use arc_swap::{ArcSwap, ArcSwapOption, Guard};
+use tokio::sync::watch;
+
+use super::credentials::{only_header, text};
+use super::trust::Trust;
+use super::{Credentials, Health, Identity, Settings, Source, Unidentified, groups};
+use crate::base::names::Kind;
+
+/// How long a start or a reload waits for new keys, so that a quick server's tokens meet no gap.
+const FIRST_LOAD_TIME: Duration = Duration::from_secs(2);
+
+pub(crate) struct Authenticator {
+    pub sources: Vec<Source>,
+    trust: ArcSwap<Trust>,
+    key_refresh: Duration,
+    /// Why the newest file of issuers is not the one in force.
+    file_error: ArcSwapOption<String>,
+    /// Told whenever [`Self::health`] may have changed.
+    changes: watch::Sender<()>,
+}
+
+impl Authenticator {
+    /// Starts loading keys. A bad file is an error, while a server may be down for now.
+    pub async fn start(sources: Vec<Source>, settings: Settings, key_refresh: Duration) -> Result<Arc<Self>> {
+        let changes = watch::Sender::new(());
+        check(&settings, &sources, None).await?;
+        let trust = Trust::new(settings, &sources, None, key_refresh, &changes);
+        wait_for_keys(&trust, &changes).await;
+        Ok(Arc::new(Self {
+            sources,
+            trust: ArcSwap::from_pointee(trust),
+            key_refresh,
+            file_error: ArcSwapOption::empty(),
+            changes,
+        }))
+    }
+
+    pub(super) fn trust(&self) -> Guard<Arc<Trust>> {
+        self.trust.load()
+    }
+
+    /// Puts new settings in force, unless they would not have let it start.
+    pub(super) async fn replace(&self, settings: Settings) -> Result<()> {
+        let before = self.trust.load_full();
+        // The listener may be open to the network on the strength of that key.
+        let drops_guard = self.guards_api() && settings.api_callers.is_none();
+        ensure!(!drops_guard, "removing `authzen` would let anyone call, so it takes a restart");
+        check(&settings, &self.sources, Some(&before)).await?;
+        let trust = Trust::new(settings, &self.sources, Some(&before), self.key_refresh, &self.changes);
+        wait_for_keys(&trust, &self.changes).await;
+        self.trust.store(trust.into());
+        self.set_file_error(None);
+        Ok(())
+    }
+
+    pub(super) fn set_file_error(&self, error: Option<String>) {
+        self.file_error.store(error.map(Arc::new));
+        self.changes.send_replace(());
+    }
+
+    pub fn reload_keys(&self) {
+        self.trust().key_sets().iter().for_each(|key_set| key_set.refresh_now());
+    }
+
+    pub fn health(&self) -> Health {
+        Health { last_error: self.file_error.load().as_deref().cloned(), issuers: self.trust().issuers_health() }
+    }
+
+    pub fn changes(&self) -> watch::Receiver<()> {
+        self.changes.subscribe()
+    }
+
+    /// Whether the sidecar's HTTP listener wants a token.
+    pub fn guards_api(&self) -> bool {
+        self.trust().settings.api_callers.is_some()
+    }
+
+    /// The first source for which the request has a credential decides, even if that one is bad.
+    pub fn identify(&self, request: &impl Credentials) -> Result<Identity, Unidentified> {
+        let trust = self.trust();
+        for source in &self.sources {
+            let identity = match source {
+                Source::Header(name) => from_header(&trust.settings, request, name.as_str())?,
+                Source::Jwt => from_token(&trust, request)?,
+                Source::JwtMetadata(key) => {
+                    request.verified_claims(key).map(|claims| trust.identify_claims(&claims)).transpose()?
+                }
+                Source::Mtls => request.peer().map(from_peer).transpose()?,
+            };
+            if let Some(identity) = identity {
+                return Ok(identity);
+            }
+        }
+        Err(Unidentified::NoCredential("the request has no identity"))
+    }
+}
+
+/// Fails if the settings do not fit the sources, or if they bring a file of keys or authorities that is bad.
+async fn check(settings: &Settings, sources: &[Source], before: Option<&Trust>) -> Result<()> {
+    settings.check_used_by(sources)?;
+    if !settings.needs_keys(sources) {
+        return Ok(());
+    }
+    if settings.issuers.is_empty() {
+        tracing::warn!("no issuer is trusted, so every token is refused");
+    }
+    for issuer in &settings.issuers {
+        if before.and_then(|before| before.key_set_from(&issuer.keys)).is_none() {
+            issuer.keys.check_files().await?;
+        }
+    }
+    Ok(())
+}
+
+async fn wait_for_keys(trust: &Trust, changes: &watch::Sender<()>) {
+    let mut changes = changes.subscribe();
+    let all_tried = changes.wait_for(|()| trust.key_sets().iter().all(|key_set| key_set.state().was_tried()));
+    // A slow server's keys come later, and its tokens get a 503 until then.
+    let _ = tokio::time::timeout(FIRST_LOAD_TIME, all_tried).await;
+}
+
+fn from_header(settings: &Settings, request: &impl Credentials, name: &str) -> Result<Option<Identity>, Unidentified> {
+    if !request.is_from_proxy() {
+        return Ok(None);
+    }
+    let Some(id) = only_header(request, name)? else { return Ok(None) };
+    let mut identity = Identity::new(Kind::User, id).map_err(Unidentified::NoCredential)?;
+    if let Some(list) = &settings.header_groups {
+        for value in request.header(list.header.as_str()) {
+            identity.groups.extend(groups::split(text(value)?, &list.separator).map(String::from));
+        }
+    }
+    Ok(Some(identity))
+}
+
+fn from_token(trust: &Trust, request: &impl Credentials) -> Result<Option<Identity>, Unidentified> {
+    for location in &trust.settings.token_locations {
+        if let Some(token) = location.read(request)? {
+            return trust.identify_token(token).map(Some);
+        }
+    }
+    Ok(None)
+}
+
+fn from_peer(name: &[u8]) -> Result<Identity, Unidentified> {
+    Identity::new(Kind::ServiceAccount, text(name)?).map_err(Unidentified::NoCredential)
+}
