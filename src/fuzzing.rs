@@ -3,7 +3,7 @@
 use prost::Message as _;
 use serde_json::Value;
 
-use crate::analysis::inspect::groups::Directory;
+use crate::analysis::groups::Directory;
 use crate::base::names::{Kind, is_within, scope_depth};
 use crate::base::sources::Sources;
 use crate::base::{limits, timestamp};
@@ -12,9 +12,10 @@ use crate::engine::routing::{Path, PathPattern, Route, Routes, Target, Template}
 use crate::engine::snapshot::Snapshot;
 use crate::format::entity::Dialect;
 use crate::format::syntax::{Node, Place, Reader, Report};
-use crate::services::sidecar::{paging, wire};
+use crate::services::sidecar::wire;
 use crate::transport::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
 use crate::transport::feed::{Assembly, updates};
+use crate::transport::paging;
 
 /// Runs the target with this name, and returns whether there is one.
 pub fn run(target: &str, input: &[u8]) -> bool {

@@ -57,7 +57,6 @@ pub mod fuzzing;
 
 // The public paths. They are for users: code in this crate names the layer.
 pub use analysis::guard::{Judgement, Refusal};
-pub use analysis::inspect;
 pub use base::diagnostic::{Diagnostic, InvalidPolicy, Severity};
 pub use base::limits;
 pub use base::sources::{Digest, Sources};
@@ -67,3 +66,14 @@ pub use engine::snapshot::{Snapshot, Stats};
 pub use format::files::ReadError;
 #[cfg(feature = "sidecar")]
 pub use transport::{api, proto};
+
+/// Answers about a policy besides yes and no: why, who, what, and what changed.
+///
+/// These are the types that [`Snapshot`]'s methods return.
+pub mod inspect {
+    pub use crate::analysis::binding::BindingView;
+    pub use crate::analysis::diff::{Access, Change, Diff, Direction, RouteChange};
+    pub use crate::analysis::explain::{Explanation, Grant, Miss};
+    pub use crate::analysis::filter::{Clause, Filter, Owner};
+    pub use crate::analysis::lists::{Permitted, PermittedKind, RegisteredResource};
+}

@@ -2,7 +2,20 @@
 //!
 //! None of this holds an access rule. It picks queries, and asks the rule that checks use.
 
+pub(crate) mod binding;
+pub(crate) mod diff;
+pub(crate) mod explain;
+pub(crate) mod filter;
+mod fingerprint;
+#[cfg(feature = "sidecar")]
+pub(crate) mod groups;
 pub(crate) mod guard;
-pub mod inspect;
+pub(crate) mod lists;
+mod paths;
 #[cfg(feature = "sidecar")]
 pub(crate) mod policy_tests;
+mod probe;
+#[cfg(feature = "sidecar")]
+pub(crate) mod review;
+#[cfg(feature = "sidecar")]
+pub(crate) mod visibility;

@@ -52,7 +52,7 @@ impl Diff {
             return Ok(judgement.allowed.into());
         }
         let diff = old.diff(&new);
-        self.format.print(&diff, crate::analysis::inspect::Diff::markdown)?;
+        self.format.print(&diff, crate::analysis::diff::Diff::markdown)?;
         Ok(diff.is_empty().into())
     }
 }

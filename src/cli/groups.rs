@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 
 use super::output::{Format, print};
 use super::{Outcome, load};
-use crate::analysis::inspect::groups::{Directory, GroupPage, GroupSummary};
+use crate::analysis::groups::{Directory, GroupPage, GroupSummary};
 use crate::base::text::{Plain, Quoted};
-use crate::engine::snapshot::{GroupId, Id};
+use crate::engine::model::{GroupId, Id};
 use crate::format::document::GroupSource;
 
 /// Groups that are nested deeper are indented no further. Formatting panics on a width over 65,535.

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
-use crate::engine::snapshot::{Policy, taken_literally};
+use crate::engine::model::{Policy, taken_literally};
 use crate::transport::api::CheckRequest;
 
 #[derive(clap::Args)]

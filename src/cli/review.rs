@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::{Outcome, load};
-use crate::analysis::inspect::review::COLUMNS;
+use crate::analysis::review::COLUMNS;
 
 /// Print an access review as CSV: a row for each binding that reaches each principal
 #[derive(clap::Args)]

@@ -2,5 +2,6 @@
 
 pub(crate) mod compile;
 pub(crate) mod decision;
+pub(crate) mod model;
 pub(crate) mod routing;
 pub(crate) mod snapshot;

@@ -4,5 +4,7 @@ pub mod api;
 pub(crate) mod feed;
 pub(crate) mod identity;
 pub(crate) mod net;
+pub(crate) mod paging;
 pub(crate) mod process;
 pub mod proto;
+pub(crate) mod series;

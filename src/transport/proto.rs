@@ -8,7 +8,7 @@ use std::fmt;
 use prost::Message;
 
 pub use self::generated::*;
-use crate::analysis::inspect;
+use crate::analysis::{binding, filter};
 use crate::transport::api;
 
 #[allow(missing_docs, clippy::all, clippy::restriction, reason = "generated code")]
@@ -41,14 +41,14 @@ impl From<crate::engine::decision::BindingRef<'_>> for BindingRef {
     }
 }
 
-impl From<inspect::BindingView<'_>> for Binding {
-    fn from(view: inspect::BindingView<'_>) -> Self {
+impl From<binding::BindingView<'_>> for Binding {
+    fn from(view: binding::BindingView<'_>) -> Self {
         transcode(&api::Binding::from(view))
     }
 }
 
-impl From<inspect::Clause<'_>> for Clause {
-    fn from(clause: inspect::Clause<'_>) -> Self {
+impl From<filter::Clause<'_>> for Clause {
+    fn from(clause: filter::Clause<'_>) -> Self {
         transcode(&api::Clause::from(clause))
     }
 }

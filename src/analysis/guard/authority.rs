@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use crate::analysis::inspect::Access;
-use crate::analysis::inspect::probe::{last_moment, path_below};
+use crate::analysis::diff::Access;
+use crate::analysis::probe::{last_moment, path_below};
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
 use crate::base::timestamp;
 use crate::engine::decision::{Claims, InvalidQuery, Query, Reason, Request, Setting};
-use crate::engine::snapshot::{Criticality, Governed, Id, LevelId, Snapshot};
+use crate::engine::model::{Criticality, Governed, Id, LevelId};
+use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
 /// Attribute combinations that are tried before the principal is taken not to hold them all.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{Change, Guard, Refusal};
 use crate::base::names::{Subject, is_within};
 use crate::engine::decision::Setting;
-use crate::engine::snapshot::{Criticality, Governed};
+use crate::engine::model::{Criticality, Governed};
 use crate::format::document::Verb;
 
 impl<'a> Guard<'a> {

@@ -3,9 +3,9 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{Change, Guard, Refusal};
-use crate::analysis::inspect::{Access, Diff, Direction};
+use crate::analysis::diff::{Access, Diff, Direction};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{BindingId, Criticality, Governed, Policy, RoleId};
+use crate::engine::model::{BindingId, Criticality, Governed, Policy, RoleId};
 use crate::format::document::Verb;
 
 impl Guard<'_> {

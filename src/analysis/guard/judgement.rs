@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::analysis::inspect::Diff;
-use crate::analysis::inspect::diff::render::code;
+use crate::analysis::diff::Diff;
+use crate::analysis::diff::render::code;
 
 /// What a change does, and whether a principal may make it. It prints as text for people.
 #[derive(Clone, Debug, Serialize)]

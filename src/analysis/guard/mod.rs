@@ -11,11 +11,12 @@ use std::collections::{BTreeMap, BTreeSet};
 pub(crate) use self::authority::Authority;
 pub use self::judgement::{Judgement, Refusal};
 use self::objects::{Key, Object};
-use crate::analysis::inspect::Diff;
+use crate::analysis::diff::Diff;
 use crate::base::names::is_within;
 use crate::base::text::Quoted;
 use crate::engine::decision::InvalidQuery;
-use crate::engine::snapshot::{GroupId, Policy, Snapshot};
+use crate::engine::model::{GroupId, Policy};
+use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
 struct Change<'a> {

@@ -3,10 +3,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::analysis::inspect::BindingView;
-use crate::analysis::inspect::terms::resource_group_terms;
+use crate::analysis::binding::BindingView;
+use crate::analysis::fingerprint::resource_group_terms;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{BindingId, Governed, Holder, Policy, ScopeId};
+use crate::engine::model::{BindingId, Governed, Holder, Policy, ScopeId};
 
 /// An object's identity.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

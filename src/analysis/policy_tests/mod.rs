@@ -17,7 +17,8 @@ use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
 use crate::base::sources::Sources;
 use crate::base::text::{Plain, Quoted, count, near_miss};
 use crate::engine::decision::{BindingRef, Query, Reason};
-use crate::engine::snapshot::{BindingId, Id, Snapshot};
+use crate::engine::model::{BindingId, Id};
+use crate::engine::snapshot::Snapshot;
 use crate::format::presets::is_preset_file;
 use crate::format::syntax::{At, OneOrMore, Reader, Report, decode};
 

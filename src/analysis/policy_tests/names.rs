@@ -10,7 +10,7 @@ use super::format::Test;
 use crate::base::names::{Kind, Subject, scope_lineage};
 use crate::base::text::{Quoted, near_miss, sure_typo};
 use crate::engine::decision::Reason;
-use crate::engine::snapshot::{Policy, Selector};
+use crate::engine::model::{Policy, Selector};
 use crate::format::syntax::{At, OneOrMore, Text};
 
 /// The shortest words in which one wrong letter is surely a typo. Queries have little cause to name

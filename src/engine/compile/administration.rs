@@ -2,7 +2,7 @@
 
 use super::scope_groups::Generated;
 use super::{Compiler, joined};
-use crate::engine::snapshot::{Administration, Governed, Governor, Id as _, ScopeId};
+use crate::engine::model::{Administration, Governed, Governor, Id as _, ScopeId};
 use crate::format::document::Document;
 use crate::format::syntax::Text;
 

@@ -11,7 +11,7 @@ use super::{Compiler, joined};
 use crate::base::names::{Kind, Subject};
 use crate::base::text::Quoted;
 use crate::base::timestamp;
-use crate::engine::snapshot::{Binding, BindingId, Coverage, Edges, Holder, Id, Policy, ScopeId, Table};
+use crate::engine::model::{Binding, BindingId, Coverage, Edges, Holder, Id, Policy, ScopeId, Table};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Report, Text};
 

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Edges, Id, Table};
+use crate::engine::model::{Edges, Id, Table};
 use crate::format::syntax::{Place, Report};
 
 /// How many steps from each end of a long cycle are shown.

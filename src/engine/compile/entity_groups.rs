@@ -7,7 +7,7 @@ use super::cycles::{self, Link};
 use super::groups::Links;
 use crate::base::names::{Kind, Subject};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Group, GroupId, Holder, ScopeId};
+use crate::engine::model::{Group, GroupId, Holder, ScopeId};
 use crate::format::document::GroupSource;
 use crate::format::entity::{Catalog, Entity, NO_GRANT, NO_MEMBERSHIP, ResourceEntity, Target};
 use crate::format::syntax::{At, Place};

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::Compiler;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Holder, Levels, Resource, ResourceId, ResourceType, Table, TypeId};
+use crate::engine::model::{Holder, Levels, Resource, ResourceId, ResourceType, Table, TypeId};
 use crate::format::entity::{Catalog, EntityKind, NO_OWNER, Owner, ResourceEntity, SKIPPED};
 use crate::format::syntax::Place;
 

@@ -7,7 +7,7 @@ use super::scope_groups::Generated;
 use super::{Compiler, joined};
 use crate::base::names::Kind;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
+use crate::engine::model::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
 use crate::format::document::{self, Document, GroupSource};
 use crate::format::entity::Catalog;
 use crate::format::syntax::Place;

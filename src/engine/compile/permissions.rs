@@ -3,7 +3,7 @@
 use super::{Compiler, cycles, joined};
 use crate::base::limits;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Gate, Implications, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId};
+use crate::engine::model::{Gate, Implications, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Text};
 

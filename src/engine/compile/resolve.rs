@@ -4,7 +4,7 @@ use super::Compiler;
 use crate::base::limits;
 use crate::base::names::{Kind, Subject, scope_depth};
 use crate::base::text::{Quoted, has_invisible, is_decomposed};
-use crate::engine::snapshot::{GroupId, Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
+use crate::engine::model::{GroupId, Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
 use crate::format::syntax::{At, List, Place, Report, Text};
 
 pub(super) const PRINCIPAL_HELP: &str = "write `user:ID`, `serviceaccount:ID` or `group:ID`";

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 
 use super::{Compiler, joined};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Coverage, Resource, ResourceGroup, ScopeId, Selector, TypeId};
+use crate::engine::model::{Coverage, Resource, ResourceGroup, ScopeId, Selector, TypeId};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, List, Place, Text};
 

@@ -4,7 +4,7 @@ use fixedbitset::FixedBitSet;
 
 use super::{Compiler, cycles, joined};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Id, Implications, PermissionId, Role};
+use crate::engine::model::{Id, Implications, PermissionId, Role};
 use crate::format::document::Document;
 use crate::format::syntax::Text;
 

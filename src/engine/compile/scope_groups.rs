@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::{Compiler, joined};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Group, GroupId, ScopeId};
+use crate::engine::model::{Group, GroupId, ScopeId};
 use crate::format::document::{Document, GroupSource, ScopeGroup};
 use crate::format::syntax::{Place, Text};
 

@@ -4,7 +4,7 @@ use super::{Compiler, joined};
 use crate::base::limits;
 use crate::base::names::{scope_depth, scope_lineage};
 use crate::base::text::{Quoted, quoted_list};
-use crate::engine::snapshot::{BindingId, Environment, Id, LevelId, Levels, Scope, ScopeId};
+use crate::engine::model::{BindingId, Environment, Id, LevelId, Levels, Scope, ScopeId};
 use crate::format::document::{DefinedAt, Document};
 use crate::format::entity::{Catalog, NO_GRANT, SKIPPED};
 use crate::format::syntax::{At, List, Place, Report, Text};

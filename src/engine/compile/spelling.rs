@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::{Compiler, joined};
 use crate::base::diagnostic::SPELLING_HELP;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Principal, PrincipalId, ScopeId, taken_literally};
+use crate::engine::model::{Principal, PrincipalId, ScopeId, taken_literally};
 use crate::format::document::Document;
 use crate::format::syntax::{Place, Text};
 

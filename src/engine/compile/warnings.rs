@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::Compiler;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Binding, Coverage, Criticality, Id, PermissionId, Policy, ResourceGroup, Table};
+use crate::engine::model::{Binding, Coverage, Criticality, Id, PermissionId, Policy, ResourceGroup, Table};
 use crate::format::syntax::Report;
 
 impl Compiler<'_> {

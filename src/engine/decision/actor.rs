@@ -1,8 +1,8 @@
 //! What a principal has, together with the groups that are asserted for it.
 
-use super::EffectiveRef;
 use crate::base::names::Subject;
-use crate::engine::snapshot::{BindingId, GroupId, Policy, Snapshot};
+use crate::engine::model::{BindingId, GroupId, Policy};
+use crate::engine::snapshot::{EffectiveRef, Snapshot};
 
 /// A principal with the groups asserted for it.
 #[derive(Clone, Copy)]

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Request;
 use crate::base::names::{Kind, Subject};
-use crate::engine::snapshot::{Holder, PermissionId, Resource, Snapshot};
+use crate::engine::model::{Holder, PermissionId, Resource};
+use crate::engine::snapshot::Snapshot;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Facts<'a> {

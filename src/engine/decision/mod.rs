@@ -1,8 +1,6 @@
 //! Answers queries from a snapshot.
 
 mod actor;
-mod cache;
-mod effective;
 mod facts;
 mod query;
 mod reason;
@@ -14,14 +12,13 @@ use std::fmt;
 use serde::Serialize;
 
 pub(crate) use actor::Actor;
-pub(crate) use cache::Cache;
-pub(crate) use effective::{Effective, EffectiveRef};
 pub use query::{InvalidQuery, Query};
 pub use reason::Reason;
 pub(crate) use request::{Claims, Request, Setting};
 
 use crate::base::text::{Plain, Quoted};
-use crate::engine::snapshot::{BindingId, Policy, Snapshot};
+use crate::engine::model::{BindingId, Policy};
+use crate::engine::snapshot::Snapshot;
 
 impl Snapshot {
     /// Decides a query. For a cached principal this allocates nothing.

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use super::{Actor, InvalidQuery, Query};
 use crate::base::names::Subject;
-use crate::engine::snapshot::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, Position};
+use crate::engine::model::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, Position};
 
 /// A well-formed query in a snapshot's terms.
 #[derive(Clone, Copy)]

@@ -5,10 +5,10 @@ use std::time::SystemTime;
 
 use super::facts::Facts;
 use super::{Reason, Request, Setting};
-use crate::engine::snapshot::{
+use crate::engine::model::{
     Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, Position, ResourceGroup, Selector,
-    Snapshot,
 };
+use crate::engine::snapshot::Snapshot;
 
 /// The binding that grants a request, or the reason of the one that came closest.
 pub(crate) type Verdict = Result<BindingId, Reason>;

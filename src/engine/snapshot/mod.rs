@@ -1,28 +1,15 @@
-//! The compiled, immutable form of a policy.
+//! A compiled policy together with its cache.
 
-mod administration;
-mod edges;
-mod ids;
-mod model;
-mod policy;
-mod scopes;
-mod spelling;
-mod table;
+mod cache;
+mod effective;
 
 use serde::Serialize;
 
-pub(crate) use administration::{Administration, Governed, Governor};
-pub(crate) use edges::Edges;
-pub(crate) use ids::*;
-pub(crate) use model::*;
-pub(crate) use policy::Policy;
-pub(crate) use scopes::{Levels, Position, Scope, Scopes};
-pub(crate) use spelling::taken_literally;
-pub(crate) use table::Table;
-
+pub(crate) use self::cache::Cache;
+pub(crate) use self::effective::{Effective, EffectiveRef};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::sources::Digest;
-use crate::engine::decision::Cache;
+use crate::engine::model::Policy;
 
 /// A compiled policy that answers queries. Share it between threads, and replace it whole when the
 /// policy changes: its cache goes with it, so no stale entry can outlive a change.

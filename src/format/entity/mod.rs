@@ -18,7 +18,7 @@ pub(crate) use self::reference::{Dialect, Target, Tool};
 use self::relations::References;
 pub(crate) use self::relations::{NO_MEMBERSHIP, NO_OWNER};
 use crate::base::names::Kind;
-use crate::engine::snapshot::Profile;
+use crate::engine::model::Profile;
 use crate::format::syntax::{At, Node, Place, Report, Text, decode_foreign};
 
 /// What is done about a value that cannot be read.

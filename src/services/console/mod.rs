@@ -1,6 +1,5 @@
 //! The web console: static files built into the binary, and the JSON that they call for.
 
-mod sight;
 mod views;
 
 use std::collections::BTreeMap;
@@ -15,8 +14,8 @@ use axum::{Extension, Json, Router};
 use serde_json::Value;
 use tonic::Status;
 
-pub(crate) use self::sight::Sight;
 pub(crate) use self::views::view;
+use crate::analysis::visibility::Sight;
 use crate::services::control::Admin;
 use crate::services::sidecar::Sidecar;
 use crate::transport::api::{ApplyRequest, ApplyResponse};

@@ -6,14 +6,16 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use super::Sight;
-use crate::analysis::inspect::groups::Directory;
-use crate::analysis::inspect::review::selector_words;
-use crate::analysis::inspect::{BindingView, PermittedKind};
+use crate::analysis::binding::BindingView;
+use crate::analysis::groups::Directory;
+use crate::analysis::lists::PermittedKind;
+use crate::analysis::review::selector_words;
+use crate::analysis::visibility::Sight;
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
-use crate::engine::snapshot::{BindingId, Criticality, Id, Policy, ScopeId, Snapshot, Table};
-use crate::services::sidecar::paging::count_fitting;
+use crate::engine::model::{BindingId, Criticality, Id, Policy, ScopeId, Table};
+use crate::engine::snapshot::Snapshot;
+use crate::transport::paging::count_fitting;
 
 const PAGE: usize = 100;
 /// A view has up to four lists, and `AdminService.Read` sends it as one message.

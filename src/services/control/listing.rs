@@ -4,8 +4,8 @@ use prost::Message as _;
 use serde_json::{Value, json};
 
 use crate::base::limits;
-use crate::services::sidecar::paging::{count_fitting, entry_bytes};
 use crate::transport::api::{FleetResponse, HistoryEntry, HistoryResponse};
+use crate::transport::paging::{count_fitting, entry_bytes};
 
 /// Half a page, since the console's view sends the entries as JSON, in which an audit record grows.
 const HISTORY_BYTES: usize = limits::PAGE_BYTES / 2;

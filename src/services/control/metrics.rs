@@ -11,10 +11,8 @@ use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
 
 use super::Plane;
-use crate::services::sidecar::telemetry::series::{
-    self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one,
-};
 use crate::transport::identity::{Authenticator, Health};
+use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one};
 
 /// The beginning of a path, and the label of the calls to it.
 const APIS: [(&str, &str); 4] = [

@@ -13,11 +13,11 @@ use tonic::service::Routes;
 
 use super::Plane;
 use super::metrics::{Metrics, count_call};
-use crate::services::sidecar::telemetry::series;
 use crate::transport::api::{admin_service_server, control_service_server, feed_service_server};
 use crate::transport::identity::Authenticator;
 use crate::transport::net::health;
 use crate::transport::process::vital;
+use crate::transport::series;
 
 const SERVICES: &[&str] =
     &[feed_service_server::SERVICE_NAME, control_service_server::SERVICE_NAME, admin_service_server::SERVICE_NAME];

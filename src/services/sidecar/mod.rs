@@ -9,7 +9,6 @@ pub(crate) mod http;
 mod large_call;
 mod live;
 pub(crate) mod operations;
-pub(crate) mod paging;
 mod queries;
 pub(crate) mod readiness;
 mod splitting;

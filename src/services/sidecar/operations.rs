@@ -7,7 +7,8 @@ use axum::routing::get;
 use axum::{Json, Router};
 
 use super::Live;
-use super::telemetry::{Metrics, series};
+use super::telemetry::Metrics;
+use crate::transport::series;
 
 pub(crate) fn routes(live: Arc<Live>, metrics: Arc<Metrics>) -> Router {
     let readiness = live.readiness();

@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 
-use super::paging::{entry_bytes, page, page_within};
 use super::splitting::{split_binding, split_clause};
 use super::{Loaded, Sidecar};
-use crate::analysis::inspect::{self, BindingView};
+use crate::analysis::binding::BindingView;
+use crate::analysis::{explain, filter, lists};
 use crate::base::limits;
 use crate::engine::decision::{InvalidQuery, Query};
 use crate::engine::snapshot::Snapshot;
 use crate::transport::api::query_service_server::QueryService;
 use crate::transport::api::*;
+use crate::transport::paging::{entry_bytes, page, page_within};
 
 /// A filter's owners are repeated on every page as long as they leave this much room for clauses.
 const CLAUSE_ROOM: usize = 256 << 10;
@@ -53,7 +54,7 @@ impl QueryService for Queries {
         let min_revision = query.min_revision;
         let work = move |loaded: &Loaded| {
             let explanation = loaded.snapshot.explain(&(&query).into())?;
-            let miss = |miss: &inspect::Miss<'_>| Miss {
+            let miss = |miss: &explain::Miss<'_>| Miss {
                 binding: Some(miss.binding.into()),
                 reason: Reason::from(miss.reason).into(),
                 message: miss.message.clone(),
@@ -64,7 +65,7 @@ impl QueryService for Queries {
                 text: explanation.to_string(),
                 misses: explanation.misses.iter().map(miss).collect(),
                 more_misses: explanation.more_misses as u64,
-                grant: explanation.grant.map(|inspect::Grant { binding, through, asserted, roles, permissions }| {
+                grant: explanation.grant.map(|explain::Grant { binding, through, asserted, roles, permissions }| {
                     Grant {
                         binding: Some(binding.into()),
                         through,
@@ -84,11 +85,11 @@ impl QueryService for Queries {
         request: Request<ListPrincipalsRequest>,
     ) -> Result<Response<ListPrincipalsResponse>, Status> {
         let ListPrincipalsRequest { query, page } = request.into_inner();
-        let entry = |inspect::Permitted { kind, principal }| {
+        let entry = |lists::Permitted { kind, principal }| {
             let kind = match kind {
-                inspect::PermittedKind::Any => PermittedKind::Any,
-                inspect::PermittedKind::AssertedGroup => PermittedKind::AssertedGroup,
-                inspect::PermittedKind::Principal => PermittedKind::Principal,
+                lists::PermittedKind::Any => PermittedKind::Any,
+                lists::PermittedKind::AssertedGroup => PermittedKind::AssertedGroup,
+                lists::PermittedKind::Principal => PermittedKind::Principal,
             };
             Permitted { kind: kind.into(), principal }
         };
@@ -113,7 +114,7 @@ impl QueryService for Queries {
         request: Request<ListResourcesRequest>,
     ) -> Result<Response<ListResourcesResponse>, Status> {
         let ListResourcesRequest { query, page } = request.into_inner();
-        let entry = |found: inspect::RegisteredResource<'_>| RegisteredResource {
+        let entry = |found: lists::RegisteredResource<'_>| RegisteredResource {
             scope: found.scope.into(),
             id: found.id.into(),
         };
@@ -161,7 +162,7 @@ impl FilterEntry {
 }
 
 fn filter_page(loaded: &Loaded, query: &Query<'_>, paging: &PageRequest) -> Result<GetFilterResponse, Status> {
-    let inspect::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(query)?;
+    let filter::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(query)?;
     let owners: Vec<_> = owners.into_iter().map(owner_message).collect();
     let owner_bytes: usize = owners.iter().map(entry_bytes).sum();
     let owners_are_paged = owner_bytes > limits::PAGE_BYTES - CLAUSE_ROOM;
@@ -188,7 +189,7 @@ fn filter_page(loaded: &Loaded, query: &Query<'_>, paging: &PageRequest) -> Resu
     Ok(response)
 }
 
-fn owner_message(inspect::Owner { owner, scope, except }: inspect::Owner<'_>) -> Owner {
+fn owner_message(filter::Owner { owner, scope, except }: filter::Owner<'_>) -> Owner {
     Owner { owner, scope: scope.into(), except: owned(&except) }
 }
 
@@ -215,8 +216,8 @@ impl From<BindingView<'_>> for Binding {
     }
 }
 
-impl From<inspect::Clause<'_>> for Clause {
-    fn from(inspect::Clause { scope, depths, ids, owned: is_owned, attributes }: inspect::Clause<'_>) -> Self {
+impl From<filter::Clause<'_>> for Clause {
+    fn from(filter::Clause { scope, depths, ids, owned: is_owned, attributes }: filter::Clause<'_>) -> Self {
         let attributes =
             attributes.into_iter().map(|(name, values)| (name.into(), Values { values: owned(&values) })).collect();
         Self { scope: scope.into(), depths, ids: owned(&ids), owned: is_owned, attributes }

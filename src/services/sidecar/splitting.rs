@@ -5,8 +5,8 @@
 
 use prost::Message;
 
-use super::paging::entry_bytes;
 use crate::transport::api::{Binding, Clause};
+use crate::transport::paging::entry_bytes;
 
 /// An entry with many long lists needs a part for each combination of their halves. If the parts would take
 /// more than this many times its size, it is sent whole.

@@ -6,13 +6,14 @@ use super::draft::Draft;
 use super::edits::Editor;
 use super::spelling::meanings;
 use crate::analysis::guard::{Authority, Refusal};
+use crate::analysis::visibility::Sight;
 use crate::base::diagnostic::{Diagnostic, SPELLING_HELP};
 use crate::base::names::{Kind, Subject};
 use crate::base::sources::Sources;
 use crate::base::text::Quoted;
 use crate::engine::compile::compile_stored;
-use crate::engine::snapshot::{Policy, Snapshot};
-use crate::services::console::Sight;
+use crate::engine::model::Policy;
+use crate::engine::snapshot::Snapshot;
 use crate::transport::api::{ApplyResponse, Edit, Operation};
 use crate::transport::identity::Identity;
 

@@ -7,7 +7,7 @@ use super::draft::{Draft, Entry, parse};
 use super::spelling::{group_hint, principal_hint};
 use crate::base::names::{Subject, is_within};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::Policy;
+use crate::engine::model::Policy;
 use crate::format::syntax::Node;
 use crate::transport::api::{Edit, Operation};
 

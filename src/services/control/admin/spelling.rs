@@ -2,7 +2,7 @@
 
 use crate::base::names::{Kind, Subject};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::Policy;
+use crate::engine::model::Policy;
 
 /// A name as the policy stores it, then all else that it may mean. An edit that takes access away applies to each.
 pub(super) fn meanings(policy: &Policy, name: &str) -> Vec<String> {
@@ -18,7 +18,7 @@ pub(super) fn meanings(policy: &Policy, name: &str) -> Vec<String> {
 
 /// The right spelling of a principal, to end a message with, or nothing.
 pub(super) fn principal_hint(policy: &Policy, name: &str) -> String {
-    let meant = policy.right_spelling(name, crate::engine::snapshot::ScopeId::ROOT);
+    let meant = policy.right_spelling(name, crate::engine::model::ScopeId::ROOT);
     meant.map(|meant| format!("; did you mean {}?", Quoted(&meant))).unwrap_or_default()
 }
 

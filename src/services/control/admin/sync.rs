@@ -5,7 +5,7 @@ use tonic::Status;
 
 use super::edits::{Editor, id_of, node, text_of};
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{GroupId, Holder, Policy};
+use crate::engine::model::{GroupId, Holder, Policy};
 use crate::format::document::GroupSource;
 use crate::format::syntax::Node;
 

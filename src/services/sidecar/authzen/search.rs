@@ -11,13 +11,13 @@ use tonic::Status;
 use super::entities::{Environment, Open, Resource, Subject, read_action};
 use super::model::{Asked, Parts};
 use super::{Answer, AuthZen, Body, parse};
-use crate::analysis::inspect::{PermittedKind, RegisteredResource};
+use crate::analysis::lists::{PermittedKind, RegisteredResource};
 use crate::base::limits;
 use crate::base::names::Kind;
 use crate::engine::snapshot::Snapshot;
 use crate::services::sidecar::Loaded;
-use crate::services::sidecar::paging::page_within;
 use crate::transport::api::PageRequest;
+use crate::transport::paging::page_within;
 
 #[derive(Deserialize)]
 struct Search {

@@ -12,10 +12,10 @@ use prometheus_client::metrics::MetricType;
 use prometheus_client::metrics::histogram::Histogram;
 use tracing_appender::non_blocking::ErrorCounter;
 
-use super::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one};
 use super::{Api, Outcome};
 use crate::services::sidecar::Live;
 use crate::transport::identity::Health;
+use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one};
 
 /// Seconds. The usual buckets start at 5 ms, far above any check.
 pub(super) const BUCKETS: [f64; 13] =

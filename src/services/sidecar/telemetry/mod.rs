@@ -4,7 +4,6 @@ mod decision_log;
 mod event;
 mod metrics;
 mod otlp;
-pub(crate) mod series;
 
 use std::sync::Arc;
 use std::time::Instant;

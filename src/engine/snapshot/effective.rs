@@ -1,6 +1,6 @@
 //! All that a policy gives one principal or group, through any chain of groups.
 
-use crate::engine::snapshot::{BindingId, GroupId, Policy, PrincipalId};
+use crate::engine::model::{BindingId, GroupId, Policy, PrincipalId};
 
 #[derive(Debug, Default)]
 pub(crate) struct Effective {

@@ -5,13 +5,14 @@ use tonic::Status;
 
 use crate::analysis::guard::Authority;
 use crate::base::text::Quoted;
-use crate::engine::snapshot::{Governed, Id, Policy, ScopeId, Snapshot};
+use crate::engine::model::{Governed, Id, Policy, ScopeId};
+use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 use crate::transport::identity::Identity;
 
 pub(crate) struct Sight {
     /// `None` on a sidecar, whose listener is its only guard.
-    pub(super) principal: Option<String>,
+    pub principal: Option<String>,
     /// The scopes at which the reader has the `view` permission.
     own: FixedBitSet,
     /// Those and their ancestors, whose bindings and definitions apply to them.
@@ -45,11 +46,11 @@ impl Sight {
         self.own.contains(ScopeId::ROOT.index())
     }
 
-    pub(super) fn shows(&self, scope: ScopeId) -> bool {
+    pub fn shows(&self, scope: ScopeId) -> bool {
         self.shown.contains(scope.index())
     }
 
-    pub(super) fn shows_path(&self, policy: &Policy, path: &str) -> bool {
+    pub fn shows_path(&self, policy: &Policy, path: &str) -> bool {
         policy.scopes.find(path).is_some_and(|scope| self.shows(scope))
     }
 
@@ -59,7 +60,7 @@ impl Sight {
     }
 
     /// Requires that the reader may ask about access at a scope.
-    pub(super) fn require(&self, policy: &Policy, path: &str) -> Result<(), Status> {
+    pub fn require(&self, policy: &Policy, path: &str) -> Result<(), Status> {
         // A malformed scope is for the query to report.
         match policy.scopes.locate(path).is_ok_and(|position| !self.own.contains(position.nearest.index())) {
             true => Err(Status::permission_denied(format!("you may not view {}", Quoted(path)))),

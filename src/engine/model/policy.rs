@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
+use super::definitions::*;
 use super::ids::*;
-use super::model::*;
 use super::{Administration, Edges, Scopes, Table};
 use crate::base::names::{Kind, Subject};
 use crate::engine::routing::Routes;

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
-use super::BindingView;
+use crate::analysis::binding::BindingView;
 use crate::base::text::{Quoted, did_you_mean, quoted_list};
-use crate::engine::snapshot::{Edges, GroupId, Holder, Policy, PrincipalId, Profile, Snapshot};
+use crate::engine::model::{Edges, GroupId, Holder, Policy, PrincipalId, Profile};
+use crate::engine::snapshot::Snapshot;
 use crate::format::document::GroupSource;
 
 /// A group as lists show it.

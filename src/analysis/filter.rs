@@ -6,12 +6,13 @@ use std::time::SystemTime;
 
 use serde::Serialize;
 
-use super::Access;
 use super::probe::{claims_for, sorted};
+use crate::analysis::diff::Access;
 use crate::base::text::{Quoted, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::{Claims, InvalidQuery, Query, Reason, Request};
-use crate::engine::snapshot::{Binding, BindingId, GroupId, Id, PermissionId, ScopeId, Selector, Snapshot};
+use crate::engine::model::{Binding, BindingId, GroupId, Id, PermissionId, ScopeId, Selector};
+use crate::engine::snapshot::Snapshot;
 
 /// A resource passes if it matches any clause. With no clause, nothing passes.
 #[derive(Clone, Debug, Default, Serialize)]

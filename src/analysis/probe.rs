@@ -12,7 +12,7 @@ use compact_str::CompactString;
 use foldhash::HashSet;
 
 use crate::base::names::scope_depth;
-use crate::engine::snapshot::{Binding, BindingId, Id, LevelId, Policy, Position, ScopeId, Selector};
+use crate::engine::model::{Binding, BindingId, Id, LevelId, Policy, Position, ScopeId, Selector};
 
 static EVERY_RESOURCE: std::sync::LazyLock<Selector> = std::sync::LazyLock::new(Selector::default);
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::base::text::{Plain, Quoted, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::BindingRef;
-use crate::engine::snapshot::{BindingId, Coverage, Holder, Policy};
+use crate::engine::model::{BindingId, Coverage, Holder, Policy};
 
 /// A binding in full.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]

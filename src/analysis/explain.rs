@@ -5,11 +5,12 @@ use std::fmt;
 use foldhash::HashMap;
 use serde::Serialize;
 
-use super::BindingView;
+use crate::analysis::binding::BindingView;
 use crate::base::text::{Plain, Quoted, did_you_mean, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::{BindingRef, InvalidQuery, Query, Reason, Request};
-use crate::engine::snapshot::{BindingId, Criticality, PermissionId, Policy, Snapshot};
+use crate::engine::model::{BindingId, Criticality, PermissionId, Policy};
+use crate::engine::snapshot::Snapshot;
 
 /// How many bindings a deny shows.
 const SHOWN: usize = 10;

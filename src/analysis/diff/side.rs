@@ -6,10 +6,10 @@ use std::time::SystemTime;
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
-use crate::analysis::inspect::terms::terms;
+use crate::analysis::fingerprint::terms;
 use crate::base::names::Subject;
-use crate::engine::decision::Effective;
-use crate::engine::snapshot::{BindingId, Criticality, GroupId, Id, PermissionId, Policy, Snapshot};
+use crate::engine::model::{BindingId, Criticality, GroupId, Id, PermissionId, Policy};
+use crate::engine::snapshot::{Effective, Snapshot};
 
 /// Gives equal descriptions equal numbers, across both policies.
 #[derive(Default)]

@@ -2,11 +2,11 @@
 
 use std::time::SystemTime;
 
-use super::BindingView;
 use super::lists::STRANGERS;
+use crate::analysis::binding::BindingView;
 use crate::base::text::Plain;
-use crate::engine::decision::Effective;
-use crate::engine::snapshot::{BindingId, Criticality, Holder, Id, PermissionId, Policy, Selector, Snapshot};
+use crate::engine::model::{BindingId, Criticality, Holder, Id, PermissionId, Policy, Selector};
+use crate::engine::snapshot::{Effective, Snapshot};
 
 pub(crate) const COLUMNS: [&str; 11] = [
     "principal",

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::BindingView;
 use super::probe::sorted;
+use crate::analysis::binding::BindingView;
 use crate::base::sources::Digest;
-use crate::engine::snapshot::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, RoleId, ScopeId};
+use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, RoleId, ScopeId};
 
 /// A text that two bindings share only if they say the same, role and principals aside.
 pub(crate) fn terms(policy: &Policy, binding: &Binding, with_resource_group: bool) -> String {

@@ -13,9 +13,9 @@ use super::Access;
 use super::changed::Changed;
 use super::side::{Side, Standing, Who};
 use super::trial::Trial;
-use crate::analysis::inspect::lists::STRANGERS;
+use crate::analysis::lists::STRANGERS;
 use crate::base::names::is_within;
-use crate::engine::snapshot::{BindingId, Id, PermissionId, RoleId};
+use crate::engine::model::{BindingId, Id, PermissionId, RoleId};
 
 pub(super) struct Search<'a> {
     has: &'a Side<'a>,

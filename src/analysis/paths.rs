@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 
 use crate::engine::decision::Actor;
-use crate::engine::snapshot::{BindingId, Criticality, Edges, GroupId, Id, PermissionId, Policy, RoleId};
+use crate::engine::model::{BindingId, Criticality, Edges, GroupId, Id, PermissionId, Policy, RoleId};
 
 /// A shortest path from one of the starts to a goal.
 fn path<I: Id>(

@@ -4,11 +4,12 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::BindingView;
+use crate::analysis::binding::BindingView;
 use crate::base::names::{Kind, Subject};
 use crate::base::text::Plain;
 use crate::engine::decision::{Actor, Claims, InvalidQuery, Query, Request};
-use crate::engine::snapshot::{BindingId, Criticality, Position, Snapshot};
+use crate::engine::model::{BindingId, Criticality, Position};
+use crate::engine::snapshot::Snapshot;
 
 /// No policy can name these, so they stand for any principal that it does not name.
 pub(super) const STRANGERS: [&str; 2] = ["user:*", "serviceaccount:*"];

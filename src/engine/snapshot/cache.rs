@@ -15,7 +15,7 @@ use foldhash::fast::RandomState;
 use triomphe::ThinArc;
 
 use super::{Effective, EffectiveRef};
-use crate::engine::snapshot::{BindingId, GroupId, Policy};
+use crate::engine::model::{BindingId, GroupId, Policy};
 
 /// A name and its bindings are one allocation, so that a check waits for memory once. A name of
 /// over 24 bytes is kept apart.

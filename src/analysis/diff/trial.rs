@@ -8,11 +8,11 @@ use fixedbitset::FixedBitSet;
 use super::Access;
 use super::changed::Changed;
 use super::side::{Side, Standing, Who};
-use crate::analysis::inspect::probe::{claims_for, last_moment, path_below, sorted};
+use crate::analysis::probe::{claims_for, last_moment, path_below, sorted};
 use crate::base::names::{is_within, scope_depth};
 use crate::base::timestamp;
 use crate::engine::decision::Query;
-use crate::engine::snapshot::{BindingId, Id, PermissionId, Selector};
+use crate::engine::model::{BindingId, Id, PermissionId, Selector};
 
 /// A selector with more combinations of attribute values than this is reported without trying each.
 const COMBINATIONS: usize = 4_096;

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::side::{Side, Who};
-use crate::analysis::inspect::lists::STRANGERS;
-use crate::engine::snapshot::{BindingId, Holder, Id, ScopeId};
+use crate::analysis::lists::STRANGERS;
+use crate::engine::model::{BindingId, Holder, Id, ScopeId};
 
 pub(super) struct Changed<'a> {
     /// Every environment of either policy, a query without one, and an undeclared one.

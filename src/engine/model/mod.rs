@@ -1,0 +1,19 @@
+//! The compiled, immutable form of a policy, in which every name has become an id.
+
+mod administration;
+mod definitions;
+mod edges;
+mod ids;
+mod policy;
+mod scopes;
+mod spelling;
+mod table;
+
+pub(crate) use administration::{Administration, Governed, Governor};
+pub(crate) use definitions::*;
+pub(crate) use edges::Edges;
+pub(crate) use ids::*;
+pub(crate) use policy::Policy;
+pub(crate) use scopes::{Levels, Position, Scope, Scopes};
+pub(crate) use spelling::taken_literally;
+pub(crate) use table::Table;
