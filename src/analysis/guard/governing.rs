@@ -54,9 +54,9 @@ impl<'a> Guard<'a> {
             .administration
             .generated
             .iter()
-            .filter(|(_, scope)| other.scopes.find(policy.scopes.name(*scope)).is_none());
+            .filter(|made| other.scopes.find(policy.scopes.name(made.scope)).is_none());
         let mut made =
-            made.filter(|(group, _)| *verb == Verb::Delete || other.groups.find(policy.groups.name(*group)).is_none());
+            made.filter(|made| *verb == Verb::Delete || other.groups.find(policy.groups.name(made.group)).is_none());
         let is_principal = || {
             Subject::parse(&key.detail)
                 .is_some_and(|member| member.is(&self.authority.request.actor.subject, policy.case_insensitive_users))
@@ -64,14 +64,15 @@ impl<'a> Guard<'a> {
         match (key.kind, object.binding) {
             (_, Some(id)) => {
                 policy.binding(id).generated
-                    && made.any(|(group, _)| policy.inverse().binding_groups.from(id) == [*group])
+                    && made.any(|made| policy.inverse().binding_groups.from(id) == [made.group])
             }
-            (Governed::Groups, _) => made.any(|(group, _)| {
-                policy.group_at(key) == Some(*group) && (*verb == Verb::Delete || policy.groups[*group].is_plain())
+            (Governed::Groups, _) => made.any(|made| {
+                policy.group_at(key) == Some(made.group)
+                    && (*verb == Verb::Delete || policy.groups[made.group].is_plain())
             }),
             (Governed::Members, _) => {
                 let exempt = if *verb == Verb::Delete { other.group_at(key).is_none() } else { is_principal() };
-                exempt && made.any(|(group, _)| policy.group_at(key) == Some(*group))
+                exempt && made.any(|made| policy.group_at(key) == Some(made.group))
             }
             _ => false,
         }

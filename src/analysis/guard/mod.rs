@@ -5,6 +5,7 @@ mod governing;
 mod granting;
 mod judgement;
 mod objects;
+mod settings;
 
 use std::collections::{BTreeMap, BTreeSet};
 

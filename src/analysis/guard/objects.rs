@@ -3,10 +3,11 @@
 
 use std::collections::BTreeMap;
 
+use super::settings::model_settings;
 use crate::analysis::binding::BindingView;
 use crate::analysis::fingerprint::resource_group_terms;
 use crate::base::text::Quoted;
-use crate::engine::model::{BindingId, Governed, Holder, Policy, ScopeId};
+use crate::engine::model::{BindingId, DisplacedGroup, Governed, Group, Holder, Policy, ScopeId};
 
 /// An object's identity.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,7 +54,7 @@ impl Policy {
             plain(Governed::Roles, self.roles.scope(id), self.roles.name(id), format!("{listed:?}"));
         }
         for id in self.groups.ids() {
-            plain(Governed::Groups, self.groups.scope(id), self.groups.name(id), format!("{:?}", self.groups[id]));
+            plain(Governed::Groups, self.groups.scope(id), self.groups.name(id), group_fingerprint(&self.groups[id]));
         }
         for id in self.resource_groups.ids() {
             plain(
@@ -89,8 +90,8 @@ impl Policy {
         for route in &self.routes.all {
             add(Governed::Routes, ScopeId::ROOT, &route.name, format!("{:?}", route.shape), route.asks.clone(), None);
         }
-        for (name, content) in self.administration.settings.iter().filter_map(|line| line.split_once('\n')) {
-            add(Governed::Model, ScopeId::ROOT, name, content.into(), String::new(), None);
+        for setting in model_settings(self) {
+            add(Governed::Model, ScopeId::ROOT, &setting.name, setting.fingerprint, String::new(), None);
         }
         for id in self.groups.ids() {
             let inverse = self.inverse();
@@ -107,6 +108,14 @@ impl Policy {
         }
         objects.into_iter().collect()
     }
+}
+
+/// All that a group says besides its members. The patterns are whole, so that a new field cannot be forgotten.
+fn group_fingerprint(group: &Group) -> String {
+    let Group { source, undefined, displaced, profile } = group;
+    let displaced =
+        displaced.as_deref().map(|DisplacedGroup { parent, members, metadata }| (parent, members, metadata));
+    format!("{:?}", (source, undefined, displaced, profile))
 }
 
 impl Key<'_> {

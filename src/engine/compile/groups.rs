@@ -7,7 +7,7 @@ use super::scope_groups::Generated;
 use super::{Compiler, joined};
 use crate::base::names::Kind;
 use crate::base::text::Quoted;
-use crate::engine::model::{Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
+use crate::engine::model::{DisplacedGroup, Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
 use crate::format::document::{self, Document, GroupSource};
 use crate::format::entity::Catalog;
 use crate::format::syntax::Place;
@@ -84,9 +84,11 @@ impl Compiler<'_> {
                 let Some(scope) = self.home_within(levels, "group", &group.id, &group.scope) else { continue };
                 let groups = &mut self.policy.groups;
                 if let Some(custom) = groups.find_at(scope, &group.id).filter(|other| groups[*other].source != source) {
-                    let links: Vec<_> = group.members.iter().map(|member| member.as_str()).collect();
-                    groups[custom].displaced =
-                        Some(format!("{:?}", (group.parent.as_deref(), links, &group.metadata)).into());
+                    groups[custom].displaced = Some(Box::new(DisplacedGroup {
+                        parent: group.parent.as_ref().map(|parent| parent.to_string()),
+                        members: group.members.iter().map(|member| member.to_string()).collect(),
+                        metadata: group.metadata.clone(),
+                    }));
                     self.report.define(&mut dropped, "group", scope, &group.id, ());
                     let help = format!("the custom group is at {}", self.report.locate(groups.place(custom)));
                     let message =

@@ -6,6 +6,7 @@
 mod administration;
 mod bindings;
 mod cycles;
+mod directives;
 mod entity_groups;
 mod entity_resources;
 mod groups;
@@ -68,6 +69,7 @@ fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snap
     compiler.bindings(&documents, &generated);
     compiler.routes(&documents);
     compiler.administration(&documents, &generated);
+    compiler.directives(&documents);
     compiler.spellings(&documents);
     compiler.warn();
 

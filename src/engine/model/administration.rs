@@ -1,8 +1,6 @@
 //! The compiled rules on who may change a policy.
 
-use std::collections::BTreeSet;
-
-use super::{GroupId, LevelId, Levels, PermissionId};
+use super::{GroupId, LevelId, Levels, PermissionId, ScopeId};
 use crate::format::document::Verb;
 
 /// A kind of thing that a change to a policy touches, or `View` for reading it.
@@ -58,10 +56,14 @@ pub(crate) struct Administration {
     pub super_admins: Option<GroupId>,
     /// The metadata fields that a group's page shows.
     pub group_fields: Vec<String>,
-    /// Each group that a template made, and the scope that it is for.
-    pub generated: Vec<(GroupId, super::ScopeId)>,
-    /// A line for each setting of the model, so that two policies' can be compared.
-    pub settings: BTreeSet<String>,
+    pub generated: Vec<GeneratedGroup>,
+}
+
+/// A group that a `scope_groups` template made, and the scope that it is for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GeneratedGroup {
+    pub group: GroupId,
+    pub scope: ScopeId,
 }
 
 impl Administration {

@@ -105,9 +105,17 @@ pub(crate) struct Group {
     pub source: GroupSource,
     /// Whether entities refer to it and nothing defines it.
     pub undefined: bool,
-    /// What a platform group that was dropped for this one says.
-    pub displaced: Option<Box<str>>,
+    pub displaced: Option<Box<DisplacedGroup>>,
     pub profile: Option<Box<Profile>>,
+}
+
+/// A platform group that was dropped because a custom group has its id. It grants nothing, but it would
+/// take effect if the custom group were deleted.
+#[derive(Debug)]
+pub(crate) struct DisplacedGroup {
+    pub parent: Option<String>,
+    pub members: Vec<String>,
+    pub metadata: Map<String, Value>,
 }
 
 impl Group {

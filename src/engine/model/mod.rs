@@ -2,6 +2,7 @@
 
 mod administration;
 mod definitions;
+mod directives;
 mod edges;
 mod ids;
 mod policy;
@@ -9,8 +10,9 @@ mod scopes;
 mod spelling;
 mod table;
 
-pub(crate) use administration::{Administration, Governed, Governor};
+pub(crate) use administration::{Administration, GeneratedGroup, Governed, Governor};
 pub(crate) use definitions::*;
+pub(crate) use directives::{DefinitionLimit, Directives, GroupTemplate};
 pub(crate) use edges::Edges;
 pub(crate) use ids::*;
 pub(crate) use policy::Policy;

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::definitions::*;
 use super::ids::*;
-use super::{Administration, Edges, Scopes, Table};
+use super::{Administration, Directives, Edges, Scopes, Table};
 use crate::base::names::{Kind, Subject};
 use crate::engine::routing::Routes;
 use crate::format::document::GroupSource;
@@ -41,6 +41,7 @@ pub(crate) struct Policy {
     /// one instead, which keeps the few that it reads in the processor's cache.
     pub alike: Vec<BindingId>,
     pub administration: Administration,
+    pub directives: Directives,
     pub routes: Routes,
     /// The groups that list a principal.
     pub memberships: Edges<PrincipalId, GroupId>,

@@ -37,7 +37,7 @@ pub(super) fn propose(
     let mut new = compile(&sources)?;
 
     let is_new = |group: &&str| old.policy.groups.find(group).is_none();
-    let made = new.policy.administration.generated.iter().map(|(group, _)| new.policy.groups.name(*group));
+    let made = new.policy.administration.generated.iter().map(|made| new.policy.groups.name(made.group));
     let made: Vec<_> = made.filter(is_new).collect();
     if !made.is_empty() {
         let mut editor = Editor { draft: Draft::new(&sources), policy: &new.policy, notes: Vec::new() };

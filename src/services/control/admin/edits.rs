@@ -7,7 +7,7 @@ use super::draft::{Draft, Entry, parse};
 use super::spelling::{group_hint, principal_hint};
 use crate::base::names::{Subject, is_within};
 use crate::base::text::Quoted;
-use crate::engine::model::Policy;
+use crate::engine::model::{GeneratedGroup, Policy};
 use crate::format::syntax::Node;
 use crate::transport::api::{Edit, Operation};
 
@@ -155,7 +155,8 @@ impl Editor<'_> {
         {
             self.draft.add("scopes", node(json!(parent)));
         }
-        for (group, _) in policy.administration.generated.iter().filter(|(_, scope)| policy.scopes.name(*scope) == path)
+        for GeneratedGroup { group, .. } in
+            policy.administration.generated.iter().filter(|made| policy.scopes.name(made.scope) == path)
         {
             self.entry("groups", policy.groups.name(*group), "/").into_iter().for_each(|entry| entry.set(None));
         }
