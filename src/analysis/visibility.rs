@@ -1,14 +1,24 @@
 //! Which scopes a reader may see.
 
 use fixedbitset::FixedBitSet;
-use tonic::Status;
 
 use crate::analysis::guard::Authority;
 use crate::base::text::Quoted;
+use crate::engine::decision::InvalidQuery;
 use crate::engine::model::{Governed, Id, Policy, ScopeId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
-use crate::transport::identity::Identity;
+
+/// Why a reader is not shown something.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum NotVisible {
+    #[error(transparent)]
+    MalformedReader(#[from] InvalidQuery),
+    #[error("{} may not view any scope", Quoted(.principal))]
+    NoScope { principal: String },
+    #[error("you may not view {}", Quoted(.path))]
+    Scope { path: String },
+}
 
 pub(crate) struct Sight {
     /// `None` on a sidecar, whose listener is its only guard.
@@ -25,8 +35,8 @@ impl Sight {
         Self { principal: None, own: all.clone(), shown: all }
     }
 
-    pub fn of(snapshot: &Snapshot, who: &Identity) -> Result<Self, Status> {
-        let (policy, authority) = (&snapshot.policy, Authority::new(snapshot, &who.principal, &who.groups)?);
+    pub fn of(snapshot: &Snapshot, principal: &str, groups: &[String]) -> Result<Self, NotVisible> {
+        let (policy, authority) = (&snapshot.policy, Authority::new(snapshot, principal, groups)?);
         let settings: Vec<_> =
             [""].into_iter().chain(policy.environments.names()).map(|name| authority.setting(name)).collect();
         let viewed = |scope: &ScopeId| {
@@ -36,10 +46,10 @@ impl Sight {
         };
         let own: Vec<_> = policy.scopes.ids().filter(viewed).collect();
         if own.is_empty() {
-            return Err(Status::permission_denied(format!("{} may not view any scope", Quoted(&who.principal))));
+            return Err(NotVisible::NoScope { principal: principal.to_owned() });
         }
         let shown = own.iter().flat_map(|scope| policy.scopes.upward(*scope)).map(Id::index).collect();
-        Ok(Self { principal: Some(who.principal.clone()), own: own.into_iter().map(Id::index).collect(), shown })
+        Ok(Self { principal: Some(principal.to_owned()), own: own.into_iter().map(Id::index).collect(), shown })
     }
 
     pub fn sees_all(&self) -> bool {
@@ -60,10 +70,10 @@ impl Sight {
     }
 
     /// Requires that the reader may ask about access at a scope.
-    pub fn require(&self, policy: &Policy, path: &str) -> Result<(), Status> {
+    pub fn require(&self, policy: &Policy, path: &str) -> Result<(), NotVisible> {
         // A malformed scope is for the query to report.
         match policy.scopes.locate(path).is_ok_and(|position| !self.own.contains(position.nearest.index())) {
-            true => Err(Status::permission_denied(format!("you may not view {}", Quoted(path)))),
+            true => Err(NotVisible::Scope { path: path.to_owned() }),
             false => Ok(()),
         }
     }

@@ -13,7 +13,7 @@ use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, interval};
 use crate::base::limits;
-use crate::services::console;
+use crate::services::control::console;
 use crate::services::control::{Admin, Feed, Operations, Plane, Publishing, Store};
 use crate::transport::api::admin_service_server::AdminServiceServer;
 use crate::transport::api::control_service_server::ControlServiceServer;
@@ -107,7 +107,7 @@ impl Control {
             .add_service(FeedServiceServer::with_interceptor(Feed(plane.clone()), follow.guard("feed")))
             .add_service(ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish.guard("publish")))
             .add_service(AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES));
-        let pages = web::guarded(console::editable(admin, demo_users.unwrap_or_default().into()), self.http_host);
+        let pages = web::guarded(console::routes(admin, demo_users.unwrap_or_default()), self.http_host);
         let routes = operations.observe(services.into_axum_router().merge(pages));
         let server = Server { tell_peer: true, ..self.transport.bind(&self.listen, Capacity::LARGE).await? };
         let address = server.listener.address()?;

@@ -3,24 +3,18 @@
 mod views;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use axum::extract::{Path, Query, Request, State};
-use axum::http::{HeaderMap, HeaderValue, header};
+use axum::extract::{Query, Request};
+use axum::http::{HeaderValue, header};
 use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse as _, Redirect, Response};
-use axum::routing::{get, post};
-use axum::{Extension, Json, Router};
+use axum::routing::get;
+use axum::{Json, Router};
 use serde_json::Value;
 use tonic::Status;
 
 pub(crate) use self::views::view;
-use crate::analysis::visibility::Sight;
-use crate::services::control::Admin;
-use crate::services::sidecar::Sidecar;
-use crate::transport::api::{ApplyRequest, ApplyResponse};
-use crate::transport::net::Peer;
-use crate::transport::net::web::{Failure, Object};
+use crate::transport::net::web::Failure;
 
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
     img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
@@ -40,48 +34,22 @@ const ASSETS: [(&str, &str, &str); 11] = assets!(
     "lists.js": "text/javascript"
 );
 
-type Parameters = Query<BTreeMap<String, String>>;
+/// The endpoint that reads a view, whose name is the last segment.
+pub(crate) const VIEW_ENDPOINT: &str = "/console/api/{view}";
+/// The endpoint that applies edits.
+pub(crate) const APPLY_ENDPOINT: &str = "/console/api/apply";
 
-/// The console of a sidecar, which only reads.
-pub(crate) fn read_only(sidecar: Arc<Sidecar>) -> Router {
-    let read = async |State(sidecar): State<Arc<Sidecar>>, Path(name): Path<String>, Query(parameters): Parameters| {
-        let work = move |loaded: &crate::services::sidecar::Loaded| {
-            view(&loaded.snapshot, loaded.revision, &Sight::everything(&loaded.snapshot), &name, &parameters)
-        };
-        sidecar.slowly(0, work).await.map(Json).map_err(Failure)
-    };
-    let api = Router::new().route("/console/api/{view}", get(read));
-    with_pages(api.route(SIGN_IN, get(Json(Value::Array(Vec::new())))).with_state(sidecar))
-}
+/// A view's parameters, from the query string.
+pub(crate) type Parameters = Query<BTreeMap<String, String>>;
 
 /// Whether a path is one that a browser needs before it has a token. None says anything of the policy.
 pub(crate) fn is_open_to_all(path: &str) -> bool {
     ["/", "/console", "/console/", SIGN_IN].contains(&path) || ASSETS.iter().any(|(asset, ..)| *asset == path)
 }
 
-/// The console of a control plane. `demo_users` are offered at sign-in, each with a token.
-pub(crate) fn editable(admin: Arc<Admin>, demo_users: Value) -> Router {
-    type Caller = Option<Extension<Peer>>;
-    let read = async |State(admin): State<Arc<Admin>>,
-                      Path(name): Path<String>,
-                      Query(parameters): Parameters,
-                      peer: Caller,
-                      headers: HeaderMap| {
-        Ok::<_, Failure>(Json(admin.read(admin.identify(&headers, peer.as_deref())?, name, parameters).await?))
-    };
-    let apply = async |State(admin): State<Arc<Admin>>,
-                       peer: Caller,
-                       headers: HeaderMap,
-                       Object(request): Object<ApplyRequest>| {
-        Ok::<Json<ApplyResponse>, Failure>(Json(
-            admin.apply(admin.identify(&headers, peer.as_deref())?, request).await?,
-        ))
-    };
-    let api = Router::new().route("/console/api/{view}", get(read)).route("/console/api/apply", post(apply));
-    with_pages(api.route(SIGN_IN, get(Json(demo_users))).with_state(admin))
-}
-
-fn with_pages(api: Router) -> Router {
+/// The whole console around a service's own endpoints. `demo_users` are offered at sign-in, each with a token.
+pub(crate) fn with_pages(api: Router, demo_users: Vec<Value>) -> Router {
+    let api = api.route(SIGN_IN, get(Json(demo_users)));
     let index = ("/console/", "text/html", include_str!("assets/index.html"));
     let pages = ASSETS.into_iter().chain([index]).fold(
         api.layer(from_fn(same_origin_only)),

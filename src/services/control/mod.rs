@@ -3,6 +3,7 @@
 //! A replica holds nothing that the store does not. Replicas never talk to each other.
 
 mod admin;
+pub(crate) mod console;
 mod feed;
 mod fleet;
 mod listing;

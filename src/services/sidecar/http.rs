@@ -34,7 +34,7 @@ pub(crate) fn routes(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>, s
     let public_url = public_url.map(|url| url.to_string());
     let gate = Gate { authenticator, live: sidecar.live.clone() };
     let routes = authzen::routes(AuthZen { sidecar: sidecar.clone(), require_scope }, scheme, public_url)
-        .merge(console::read_only(sidecar))
+        .merge(super::console::routes(sidecar))
         .layer(from_fn_with_state(gate, admit));
     web::guarded(routes, hosts)
 }

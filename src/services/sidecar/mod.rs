@@ -1,6 +1,7 @@
 //! The running sidecar: where its policy comes from, and the adapters that answer from it.
 
 mod authzen;
+mod console;
 mod decisions;
 pub(crate) mod envoy;
 pub(crate) mod follower;

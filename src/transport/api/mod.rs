@@ -74,3 +74,12 @@ reasons!(
     ResourceNotCovered,
     GateClosed
 );
+
+impl From<crate::analysis::visibility::NotVisible> for tonic::Status {
+    fn from(error: crate::analysis::visibility::NotVisible) -> Self {
+        match error {
+            crate::analysis::visibility::NotVisible::MalformedReader(invalid) => invalid.into(),
+            hidden => Self::permission_denied(hidden.to_string()),
+        }
+    }
+}

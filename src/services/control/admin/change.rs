@@ -29,7 +29,7 @@ pub(super) fn propose(
         let message = format!("{} holds no permission that `administration` names", Quoted(&who.principal));
         return Err(Status::permission_denied(message));
     }
-    let sight = Sight::of(old, who).ok();
+    let sight = Sight::of(old, &who.principal, &who.groups).ok();
     let compile = |sources: &Sources| compile(sources, old, sight.as_ref().is_some_and(Sight::sees_all));
     let mut editor = Editor { draft: Draft::new(sources), policy: &old.policy, notes: Vec::new() };
     edits.iter().try_for_each(|edit| editor.apply(edit))?;

@@ -141,7 +141,7 @@ impl Admin {
         };
         let work = move || {
             let snapshot = head.snapshot()?;
-            let sight = act_as(&who, snapshot, || Sight::of(snapshot, &who))?;
+            let sight = act_as(&who, snapshot, || Ok(Sight::of(snapshot, &who.principal, &who.groups)?))?;
             let Some(mut history) = history else {
                 return act_as(&who, snapshot, || view(snapshot, head.revision.number, &sight, &name, &parameters));
             };

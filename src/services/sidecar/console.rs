@@ -1,0 +1,31 @@
+//! The console of a sidecar, which only reads.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, State};
+use axum::routing::get;
+use axum::{Json, Router};
+use serde_json::Value;
+
+use super::{Loaded, Sidecar};
+use crate::analysis::visibility::Sight;
+use crate::services::console::{self, Parameters};
+use crate::transport::net::web::Failure;
+
+pub(super) fn routes(sidecar: Arc<Sidecar>) -> Router {
+    let api = Router::new().route(console::VIEW_ENDPOINT, get(read)).with_state(sidecar);
+    console::with_pages(api, Vec::new())
+}
+
+async fn read(
+    State(sidecar): State<Arc<Sidecar>>,
+    Path(name): Path<String>,
+    Query(parameters): Parameters,
+) -> Result<Json<Value>, Failure> {
+    let work = move |loaded: &Loaded| {
+        // Whoever the listener admits may see all of the policy.
+        let sight = Sight::everything(&loaded.snapshot);
+        console::view(&loaded.snapshot, loaded.revision, &sight, &name, &parameters)
+    };
+    Ok(Json(sidecar.slowly(0, work).await?))
+}
