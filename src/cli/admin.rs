@@ -1,6 +1,5 @@
 //! `scopegate admin`
 
-use std::fmt;
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
@@ -10,9 +9,8 @@ use super::output::{Format, print};
 use super::query::name_and_value;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::base::text::Plain;
 use crate::transport::api::admin_service_client::AdminServiceClient;
-use crate::transport::api::{ApplyRequest, ApplyResponse, Edit, Operation, ReadRequest};
+use crate::transport::api::{ApplyRequest, Edit, Operation, ReadRequest};
 use crate::transport::net::describe_status;
 
 /// Change or read a control plane's policy as yourself, with your JWT in SCOPEGATE_TOKEN
@@ -170,14 +168,5 @@ fn conclude<T>(
             print(format_args!("refused: {}", describe_status(status))).map(|()| Outcome::No)
         }
         result => show(result.map_err(describe_status)?.into_inner()).map(|()| Outcome::Yes),
-    }
-}
-
-impl fmt::Display for ApplyResponse {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.changes.iter().try_for_each(|change| writeln!(f, "{}", Plain(change)))?;
-        self.notes.iter().try_for_each(|note| writeln!(f, "note: {}", Plain(note)))?;
-        let outcome = if self.saved { "saved as revision" } else { "nothing saved; the newest revision is" };
-        write!(f, "\n{}\n\n{outcome} {}", self.diff, self.revision)
     }
 }

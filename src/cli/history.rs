@@ -1,14 +1,11 @@
 //! `scopegate history`
 
-use std::fmt;
-
 use anyhow::Result;
 
 use super::output::Format;
 use super::remote::Remote;
 use super::{Outcome, block_on};
-use crate::base::text::Plain;
-use crate::transport::api::{HistoryEntry, HistoryRequest};
+use crate::transport::api::HistoryRequest;
 use crate::transport::net::describe_status;
 
 /// List a control plane's revisions, newest first
@@ -42,20 +39,5 @@ impl History {
         entries.truncate(limit);
         self.format.print_list(&entries, "nothing is published yet")?;
         Ok(Outcome::Yes)
-    }
-}
-
-impl fmt::Display for HistoryEntry {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { revision, digest, time, author, message, audit } = self;
-        let how = if audit.is_empty() { "" } else { " (admin API)" };
-        write!(
-            f,
-            "{revision}\t{}\t{:.12}\t{}{how}\t{}",
-            Plain(time),
-            Plain(digest).to_string(),
-            Plain(author),
-            Plain(message)
-        )
     }
 }

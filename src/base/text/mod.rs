@@ -78,3 +78,8 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 pub(crate) fn did_you_mean<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     near_miss(given, candidates).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
 }
+
+/// A copy of each text.
+pub(crate) fn owned(texts: &[&str]) -> Vec<String> {
+    texts.iter().map(|text| (*text).to_owned()).collect()
+}

@@ -6,9 +6,9 @@ use tonic::{Request, Response, Status};
 
 use super::splitting::{split_binding, split_clause};
 use super::{Loaded, Sidecar};
-use crate::analysis::binding::BindingView;
 use crate::analysis::{explain, filter, lists};
 use crate::base::limits;
+use crate::base::text::owned;
 use crate::engine::decision::{InvalidQuery, Query};
 use crate::engine::snapshot::Snapshot;
 use crate::transport::api::query_service_server::QueryService;
@@ -19,12 +19,6 @@ use crate::transport::paging::{entry_bytes, page, page_within};
 const CLAUSE_ROOM: usize = 256 << 10;
 
 pub(super) struct Queries(pub Arc<Sidecar>);
-
-impl From<InvalidQuery> for Status {
-    fn from(error: InvalidQuery) -> Self {
-        Self::invalid_argument(error.to_string())
-    }
-}
 
 impl Queries {
     /// Answers with one page of a list.
@@ -41,10 +35,6 @@ impl Queries {
         };
         self.0.slowly(min_revision, work).await.map(|(items, page)| (items, Some(page)))
     }
-}
-
-fn owned(texts: &[&str]) -> Vec<String> {
-    texts.iter().map(|text| (*text).into()).collect()
 }
 
 #[tonic::async_trait]
@@ -191,35 +181,4 @@ fn filter_page(loaded: &Loaded, query: &Query<'_>, paging: &PageRequest) -> Resu
 
 fn owner_message(filter::Owner { owner, scope, except }: filter::Owner<'_>) -> Owner {
     Owner { owner, scope: scope.into(), except: owned(&except) }
-}
-
-impl From<crate::engine::decision::BindingRef<'_>> for BindingRef {
-    fn from(
-        crate::engine::decision::BindingRef { id, role, scope, file, line }: crate::engine::decision::BindingRef<'_>,
-    ) -> Self {
-        Self { id: id.unwrap_or_default().into(), role: role.into(), scope: scope.into(), file: file.into(), line }
-    }
-}
-
-impl From<BindingView<'_>> for Binding {
-    fn from(view: BindingView<'_>) -> Self {
-        Self {
-            binding: Some(view.binding.into()),
-            level: view.level.into(),
-            principals: view.principals,
-            environments: owned(&view.environments),
-            resource_group: view.resource_group.unwrap_or_default().into(),
-            expires: view.expires.unwrap_or_default(),
-            disabled: view.disabled,
-            continued: false,
-        }
-    }
-}
-
-impl From<filter::Clause<'_>> for Clause {
-    fn from(filter::Clause { scope, depths, ids, owned: is_owned, attributes }: filter::Clause<'_>) -> Self {
-        let attributes =
-            attributes.into_iter().map(|(name, values)| (name.into(), Values { values: owned(&values) })).collect();
-        Self { scope: scope.into(), depths, ids: owned(&ids), owned: is_owned, attributes }
-    }
 }

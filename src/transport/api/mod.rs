@@ -16,6 +16,9 @@
 //!
 //! [`crate::transport::proto`] speaks the same protocol with types that never change.
 
+mod convert;
+mod display;
+
 pub use generated::*;
 
 #[allow(missing_docs, clippy::all, clippy::restriction, reason = "generated code")]
@@ -25,61 +28,3 @@ mod generated {
 
 /// The schema, for reflection.
 pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/current/descriptors.bin"));
-
-impl<'a> From<&'a CheckRequest> for crate::engine::decision::Query<'a> {
-    fn from(request: &'a CheckRequest) -> Self {
-        Self::new(&request.principal, &request.permission, &request.scope)
-            .resource_id(&request.resource_id)
-            .environment(&request.environment)
-            .owner(&request.owner)
-            .groups(&request.groups)
-            .attributes(&request.attributes)
-    }
-}
-
-macro_rules! reasons {
-    ($($name:ident),*) => {
-        impl From<crate::engine::decision::Reason> for Reason {
-            fn from(reason: crate::engine::decision::Reason) -> Self {
-                match reason {
-                    $(crate::engine::decision::Reason::$name => Self::$name,)*
-                }
-            }
-        }
-
-        impl Reason {
-            /// The engine's form of this reason, if it is the reason for a decision.
-            pub(crate) fn of_decision(self) -> Option<crate::engine::decision::Reason> {
-                match self {
-                    $(Self::$name => Some(crate::engine::decision::Reason::$name),)*
-                    Self::Unspecified | Self::InvalidQuery => None,
-                }
-            }
-        }
-    };
-}
-
-reasons!(
-    Granted,
-    PrincipalDisabled,
-    UnknownPermission,
-    ScopeTooDeep,
-    TypeNotAtLevel,
-    NoBinding,
-    BindingDisabled,
-    BindingExpired,
-    EnvironmentNotCovered,
-    NonCriticalOnly,
-    GrantedAtWrongLevel,
-    ResourceNotCovered,
-    GateClosed
-);
-
-impl From<crate::analysis::visibility::NotVisible> for tonic::Status {
-    fn from(error: crate::analysis::visibility::NotVisible) -> Self {
-        match error {
-            crate::analysis::visibility::NotVisible::MalformedReader(invalid) => invalid.into(),
-            hidden => Self::permission_denied(hidden.to_string()),
-        }
-    }
-}
