@@ -6,9 +6,10 @@ use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
 use crate::base::text::{Quoted, did_you_mean, quoted_list};
-use crate::engine::model::{Edges, GroupId, Holder, Policy, PrincipalId, Profile};
+use crate::engine::model::{Edges, GroupId, Holder, Policy, PrincipalId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::GroupSource;
+use crate::format::entity::Profile;
 
 /// A group as lists show it.
 #[derive(Clone, Debug, Serialize)]

@@ -18,4 +18,6 @@ mod probe;
 #[cfg(feature = "sidecar")]
 pub(crate) mod review;
 #[cfg(feature = "sidecar")]
+mod spelling_notes;
+#[cfg(feature = "sidecar")]
 pub(crate) mod visibility;

@@ -44,6 +44,7 @@ use clap::{Arg, ArgAction, CommandFactory as _, FromArgMatches as _, Parser, Sub
 
 use crate::base::sources::Sources;
 use crate::engine::snapshot::Snapshot;
+use crate::transport::process::flag_variable;
 
 /// Scoped role-based access decisions, beside your app.
 ///
@@ -143,7 +144,7 @@ fn command() -> clap::Command {
 /// command states its own.
 fn with_variables(command: clap::Command) -> clap::Command {
     let with_variable =
-        |arg: Arg| match arg.get_env().map(OsString::from).or_else(|| Some(variable(arg.get_long()?).into())) {
+        |arg: Arg| match arg.get_env().map(OsString::from).or_else(|| Some(flag_variable(arg.get_long()?).into())) {
             Some(name) if matches!(arg.get_action(), ArgAction::SetTrue) => {
                 arg.env(name).value_parser(BoolishValueParser::new())
             }
@@ -151,11 +152,6 @@ fn with_variables(command: clap::Command) -> clap::Command {
             None => arg,
         };
     command.mut_args(|arg| with_variable(arg).hide_env_values(true)).mut_subcommands(with_variables)
-}
-
-/// The name of a flag's variable.
-pub(crate) fn variable(flag: &str) -> String {
-    format!("SCOPEGATE_{}", flag.to_ascii_uppercase().replace('-', "_"))
 }
 
 enum Either<A, B> {

@@ -7,9 +7,9 @@ use super::scope_groups::Generated;
 use super::{Compiler, joined};
 use crate::base::names::Kind;
 use crate::base::text::Quoted;
-use crate::engine::model::{DisplacedGroup, Edges, Group, GroupId, Holder, PrincipalId, Profile, ScopeId, Table};
+use crate::engine::model::{DisplacedGroup, Edges, Group, GroupId, Holder, PrincipalId, ScopeId, Table};
 use crate::format::document::{self, Document, GroupSource};
-use crate::format::entity::Catalog;
+use crate::format::entity::{Catalog, Profile};
 use crate::format::syntax::Place;
 
 /// Who is directly in which group.

@@ -17,5 +17,5 @@ pub(crate) use edges::Edges;
 pub(crate) use ids::*;
 pub(crate) use policy::Policy;
 pub(crate) use scopes::{Levels, Position, Scope, Scopes};
-pub(crate) use spelling::taken_literally;
+pub(crate) use spelling::{BACKSTAGE, taken_literally};
 pub(crate) use table::Table;

@@ -11,6 +11,7 @@ use super::{Administration, Directives, Edges, Scopes, Table};
 use crate::base::names::{Kind, Subject};
 use crate::engine::routing::Routes;
 use crate::format::document::GroupSource;
+use crate::format::entity::Profile;
 
 #[derive(Debug, Default)]
 pub(crate) struct Policy {

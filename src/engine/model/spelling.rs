@@ -6,10 +6,10 @@
 use super::{GroupId, Policy, PrincipalId, ScopeId};
 use crate::base::names::{Kind, Subject};
 use crate::base::text::Quoted;
-use crate::engine::decision::Query;
 use crate::format::entity::{Dialect, Target};
 
-const BACKSTAGE: Dialect<'_> = Dialect::Backstage { namespace: "default" };
+/// Backstage's spelling, for a name that gives no namespace.
+pub(crate) const BACKSTAGE: Dialect<'_> = Dialect::Backstage { namespace: "default" };
 
 /// Says that `written` is a catalog's spelling of `meant`, and that it is not taken for it.
 pub(crate) fn taken_literally(written: &str, meant: &str) -> String {
@@ -140,44 +140,5 @@ impl Policy {
         let group = self.group_reading(written)?;
         let id = self.groups.name(group);
         (self.groups.find_nearest(self.scopes.upward(from), id) == Some(group)).then(|| format!("group:{id}"))
-    }
-
-    /// What a person who asks a query should know about the names in it.
-    pub fn spelling_notes(&self, query: &Query<'_>) -> Vec<String> {
-        let scope = self.scopes.locate(query.scope).map_or(ScopeId::ROOT, |position| position.nearest);
-        let mut notes = Vec::new();
-        for name in [query.principal, query.owner].into_iter().filter(|name| !name.is_empty()) {
-            let meant = self.right_spelling(name, scope).or_else(|| self.with_namespace(name));
-            notes.extend(meant.map(|meant| taken_literally(name, &meant)));
-        }
-        for name in query.groups.iter().filter(|name| self.groups.find(name).is_none()) {
-            let meant = self.group_reading(name).filter(|group| self.is_assertable(*group));
-            notes.extend(meant.map(|group| taken_literally(name, self.groups.name(group))));
-        }
-        notes.extend(self.resource_reading(query, scope).map(|meant| taken_literally(query.resource_id, &meant)));
-        notes
-    }
-
-    /// The Backstage user that an unknown name would be, had it a namespace.
-    fn with_namespace(&self, name: &str) -> Option<String> {
-        if self.find_principal(name).is_some() {
-            return None;
-        }
-        let (_, id) = self.namespaced_users().find(|(bare, _)| bare.eq_ignore_ascii_case(name))?;
-        Some(self.principals.name(id).into())
-    }
-
-    /// The registered resource that a catalog would mean by a query's unregistered id, such as `api:default/Pets`.
-    fn resource_reading(&self, query: &Query<'_>, scope: ScopeId) -> Option<String> {
-        let is_registered =
-            |id: &str| self.types.ids().any(|kind| self.types[kind].registry.find_at(scope, id).is_some());
-        let written = query.resource_id;
-        if written.is_empty() || is_registered(written) {
-            return None;
-        }
-        let without_kind = written.split_once(':').map_or(written, |(_, rest)| rest);
-        // The kind is only what a reference without one is given.
-        let readings = [Dialect::Harness, BACKSTAGE].map(|dialect| dialect.parse(without_kind, Kind::User).ok());
-        readings.into_iter().flatten().map(|target| target.id).find(|id| is_registered(id))
     }
 }

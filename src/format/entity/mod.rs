@@ -5,6 +5,7 @@
 
 mod format;
 mod identity;
+mod profile;
 mod reference;
 mod relations;
 mod substitution;
@@ -14,11 +15,11 @@ use compact_str::CompactString;
 use self::format::{Header, Spec};
 use self::identity::Identity;
 pub(crate) use self::identity::{EntityKind, has_known_kind};
+pub(crate) use self::profile::Profile;
 pub(crate) use self::reference::{Dialect, Target, Tool};
 use self::relations::References;
 pub(crate) use self::relations::{NO_MEMBERSHIP, NO_OWNER};
 use crate::base::names::Kind;
-use crate::engine::model::Profile;
 use crate::format::syntax::{At, Node, Place, Report, Text, decode_foreign};
 
 /// What is done about a value that cannot be read.

@@ -4,10 +4,10 @@ use serde_json::{Value, json};
 
 use super::annotations::{Annotations, PREFIX, fault, quantity};
 use super::patch::{CONTAINER, Injection, VOLUME, env_entry, list};
-use crate::cli::variable;
+use crate::transport::process::flag_variable;
 
 fn flag(name: &str, value: &str) -> Value {
-    env_entry(&variable(name), value)
+    env_entry(&flag_variable(name), value)
 }
 
 impl Injection {
@@ -86,7 +86,7 @@ impl Injection {
         let secret = annotations.get("feed-secret").unwrap_or("scopegate-feed");
         let from_secret = |name, key, optional| {
             let reference = json!({"name": secret, "key": key, "optional": optional});
-            json!({"name": variable(name), "valueFrom": {"secretKeyRef": reference}})
+            json!({"name": flag_variable(name), "valueFrom": {"secretKeyRef": reference}})
         };
         env.extend([flag("feed", feed), flag("state", STATE), from_secret("token", "token", false)]);
         env.extend(feed.starts_with("https:").then(|| from_secret("ca-cert", "ca.crt", true)));

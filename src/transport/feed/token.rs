@@ -11,6 +11,7 @@ use tonic::transport::Channel;
 use tonic::{Request, Status};
 
 use crate::base::sources::Digest;
+use crate::transport::process::flag_variable;
 
 /// A channel that sends a token with each call.
 pub(crate) type Authorized = InterceptedService<Channel, Token>;
@@ -23,7 +24,7 @@ impl Token {
     /// The token in a file, or else in the variable of that name. No flag holds one, since other
     /// users can read a process's arguments.
     pub fn read(name: &str, file: Option<&Path>) -> Result<Self> {
-        let variable = crate::cli::variable(name);
+        let variable = flag_variable(name);
         let text = match (file, std::env::var(&variable)) {
             (Some(path), _) => {
                 std::fs::read_to_string(path).with_context(|| format!("cannot read `{}`", path.display()))?

@@ -15,3 +15,8 @@ pub(crate) fn on_hangup(reload: impl Fn() + Send + 'static) -> std::io::Result<(
     });
     Ok(())
 }
+
+/// The environment variable that stands for a flag, such as `SCOPEGATE_LOG_LEVEL` for `log-level`.
+pub(crate) fn flag_variable(flag: &str) -> String {
+    format!("SCOPEGATE_{}", flag.to_ascii_uppercase().replace('-', "_"))
+}
