@@ -76,8 +76,8 @@ impl Control {
         demo_users: Option<Vec<Value>>,
         started: impl FnOnce(Address) -> Result<()>,
     ) -> Result<Outcome> {
-        self.transport.require_tls(&self.listen)?;
-        let _logs = self.logs.start();
+        self.transport.clone().into_config().require_tls(&self.listen)?;
+        let _logs = self.logs.clone().into_config().start();
         tokio::runtime::Runtime::new()?.block_on(self.serve(demo_users, started))?;
         Ok(Outcome::Yes)
     }
@@ -93,7 +93,7 @@ impl Control {
         shutdown.ends_on_hangup = demo_users.is_some();
         let plane =
             Plane::start(Store::open(&self.store, self.store_ca_cert.as_deref()).await?, keys, self.heartbeat).await?;
-        let authenticator = self.identity.authenticator().await?;
+        let authenticator = self.identity.into_config().start().await?;
         let admin = Arc::new(Admin::new(plane.clone(), authenticator.clone(), self.trusted_proxy)?);
         let operations = Operations::new(plane.clone(), authenticator.clone());
         on_hangup(move || {
@@ -108,7 +108,10 @@ impl Control {
             .add_service(AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES));
         let pages = web::guarded(console::routes(admin, demo_users.unwrap_or_default()), self.http_host);
         let routes = operations.observe(services.into_axum_router().merge(pages));
-        let server = Server { tell_peer: true, ..self.transport.bind(&self.listen, Capacity::LARGE).await? };
+        let server = Server {
+            tell_peer: true,
+            ..self.transport.clone().into_config().bind(&self.listen, Capacity::LARGE).await?
+        };
         let address = server.listener.address()?;
         server.spawn("the control plane", routes, &shutdown)?;
         started(address)?;

@@ -1,14 +1,12 @@
 //! The flags that say how callers are identified.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
 use clap::builder::NonEmptyStringValueParser;
 
 use super::interval;
-use crate::transport::identity::{Authenticator, IssuersFile, Settings, ShortForm, Source};
+use crate::transport::identity::{IdentityConfig, IssuersConfig, ShortForm, Source};
 
 /// The flags that a file of issuers takes the place of.
 const SHORT_FORM: [&str; 7] = [
@@ -57,25 +55,19 @@ pub(super) struct IdentityArgs {
 }
 
 impl IdentityArgs {
-    /// Reads the settings, and keeps them and the issuers' keys current.
-    pub async fn authenticator(self) -> Result<Arc<Authenticator>> {
-        if let Some(path) = self.issuers {
-            let mut file = IssuersFile::new(path);
-            let settings = file.read()?;
-            let authenticator = Authenticator::start(self.identity, settings, self.jwks_refresh).await?;
-            file.follow(authenticator.clone())?;
-            return Ok(authenticator);
-        }
-        let flags = ShortForm {
-            jwks: self.jwks,
-            ca: self.jwks_ca_cert,
-            issuer: self.jwt_issuer,
-            audiences: self.jwt_audience,
-            user_claim: self.jwt_user_claim,
-            groups_claim: self.jwt_groups_claim,
-            groups_separator: self.jwt_groups_separator,
+    pub fn into_config(self) -> IdentityConfig {
+        let issuers = match self.issuers {
+            Some(path) => IssuersConfig::File(path),
+            None => IssuersConfig::ShortForm(ShortForm {
+                jwks: self.jwks,
+                ca: self.jwks_ca_cert,
+                issuer: self.jwt_issuer,
+                audiences: self.jwt_audience,
+                user_claim: self.jwt_user_claim,
+                groups_claim: self.jwt_groups_claim,
+                groups_separator: self.jwt_groups_separator,
+            }),
         };
-        let settings = Settings::from_flags(flags, &self.identity)?;
-        Authenticator::start(self.identity, settings, self.jwks_refresh).await
+        IdentityConfig { sources: self.identity, issuers, key_refresh: self.jwks_refresh }
     }
 }

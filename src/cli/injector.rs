@@ -31,11 +31,14 @@ pub(super) struct Injector {
 
 impl Injector {
     pub fn run(self) -> Result<Outcome> {
-        ensure!(self.transport.has_tls(), "Kubernetes calls webhooks over TLS; give --tls-cert and --tls-key");
-        let _logs = self.logs.start();
+        ensure!(
+            self.transport.clone().into_config().has_tls(),
+            "Kubernetes calls webhooks over TLS; give --tls-cert and --tls-key"
+        );
+        let _logs = self.logs.clone().into_config().start();
         block_on(async {
             let shutdown = Shutdown::new()?;
-            self.transport.bind(&self.listen, Capacity::SMALL).await?.spawn(
+            self.transport.clone().into_config().bind(&self.listen, Capacity::SMALL).await?.spawn(
                 "the webhook",
                 webhook::routes(self.injection),
                 &shutdown,

@@ -1,21 +1,11 @@
-//! Sends a server's logs to standard error through a bounded queue, so that a blocked pipe cannot
-//! hold up a check or a reload.
-
-use std::io::{self, IsTerminal as _};
-use std::time::Duration;
+//! The flags for a server's logs.
 
 use tracing::level_filters::LevelFilter;
-use tracing_appender::non_blocking::{ErrorCounter, NonBlockingBuilder, WorkerGuard};
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::layer::SubscriberExt as _;
-use tracing_subscriber::util::SubscriberInitExt as _;
-use tracing_subscriber::{Layer as _, fmt};
 
 use super::output::Format;
+use crate::transport::process::logging::{LogConfig, LogFormat};
 
-const QUEUED_LINES: usize = 1024;
-
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Logs")]
 pub(super) struct LogArgs {
     /// How to write logs, which go to standard error
@@ -26,47 +16,12 @@ pub(super) struct LogArgs {
     log_level: LevelFilter,
 }
 
-/// Flushes the queue when dropped, giving up on a blocked pipe after a second.
-pub(super) struct Logs {
-    pub dropped: ErrorCounter,
-    _flush: WorkerGuard,
-}
-
 impl LogArgs {
-    pub fn start(&self) -> Logs {
-        let (writer, flush) =
-            NonBlockingBuilder::default().buffered_lines_limit(QUEUED_LINES).lossy(true).finish(io::stderr());
-        let dropped = writer.error_counter();
-        let layer = fmt::layer().with_writer(writer).with_target(false);
-        let layer = match self.log_format {
-            Format::Text => {
-                layer.with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).boxed()
-            }
-            Format::Json => layer.json().flatten_event(true).boxed(),
+    pub fn into_config(self) -> LogConfig {
+        let format = match self.log_format {
+            Format::Text => LogFormat::Text,
+            Format::Json => LogFormat::Json,
         };
-        // Libraries' debug logs can hold request headers, and so tokens.
-        let filter =
-            Targets::new().with_target("scopegate", self.log_level).with_default(self.log_level.min(LevelFilter::WARN));
-        tracing_subscriber::registry().with(layer).with(filter).init();
-        Logs { dropped, _flush: flush }
-    }
-}
-
-impl Logs {
-    /// Logs the number of dropped lines whenever it has grown.
-    pub fn report_drops(&self) -> impl Future<Output = ()> + use<> {
-        let counter = self.dropped.clone();
-        async move {
-            let mut reported = 0;
-            loop {
-                tokio::time::sleep(Duration::from_secs(1)).await;
-                // If this line is dropped too, the count grows and it is tried again.
-                let dropped = counter.dropped_lines();
-                if dropped > reported {
-                    tracing::warn!(dropped, "log lines were dropped because standard error was blocked");
-                    reported = dropped;
-                }
-            }
-        }
+        LogConfig { format, level: self.log_level }
     }
 }

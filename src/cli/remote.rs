@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use tonic::service::interceptor::InterceptedService;
 
 use super::transport::ClientTlsArgs;
 use crate::transport::api::control_service_client::ControlServiceClient;
-use crate::transport::feed::{Authorized, Token};
-use crate::transport::net::{ClientTls, is_private};
+use crate::transport::feed::{Authorized, ConnectConfig};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Calling the control plane")]
@@ -24,18 +23,8 @@ pub(super) struct Credentials {
 }
 
 impl Credentials {
-    /// The settings and token for these addresses, if it is safe to send the token there.
-    pub fn for_urls(&self, urls: &[String]) -> Result<(ClientTls, Token)> {
-        let tls = self.tls.settings();
-        for url in urls {
-            let safe =
-                is_private(tls.endpoint(url)?.uri()) || url.starts_with("unix:") || url.starts_with("unix-abstract:");
-            ensure!(
-                safe || self.insecure_connect,
-                "`{url}` is beyond loopback, so it must use https, or --insecure-connect must waive that"
-            );
-        }
-        Ok((tls, Token::read("token", self.token_file.as_deref())?))
+    pub fn to_config(&self) -> ConnectConfig {
+        ConnectConfig { tls: self.tls.settings(), token_file: self.token_file.clone(), insecure: self.insecure_connect }
     }
 }
 
@@ -50,8 +39,9 @@ pub(super) struct Remote {
 
 impl Remote {
     pub async fn connect(&self) -> Result<Authorized> {
-        let (tls, token) = self.credentials.for_urls(std::slice::from_ref(&self.to))?;
-        Ok(InterceptedService::new(tls.connect(&self.to).await?, token))
+        let config = self.credentials.to_config();
+        let token = config.token_for(std::slice::from_ref(&self.to))?;
+        Ok(InterceptedService::new(config.tls.connect(&self.to).await?, token))
     }
 
     pub async fn control(&self) -> Result<ControlServiceClient<Authorized>> {

@@ -11,7 +11,7 @@ use tokio::runtime;
 
 use super::Outcome;
 use super::identity::IdentityArgs;
-use super::logging::{LogArgs, Logs};
+use super::logging::LogArgs;
 use super::source::SourceArgs;
 use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
@@ -21,6 +21,7 @@ use crate::services::sidecar::http::{self, HttpSettings};
 use crate::services::sidecar::{Sidecar, grpc, readiness};
 use crate::transport::identity::{Authenticator, Source};
 use crate::transport::net::{Address, Capacity, Shutdown, SlowLane};
+use crate::transport::process::logging::Logs;
 use crate::transport::process::on_hangup;
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
@@ -84,8 +85,8 @@ struct EnvoyArgs {
 
 impl Serve {
     pub fn run(self) -> Result<Outcome> {
-        self.transport.require_client_certificates(&self.listen)?;
-        let logs = self.logs.start();
+        self.transport.clone().into_config().require_client_certificates(&self.listen)?;
+        let logs = self.logs.clone().into_config().start();
         // The standard library counts a container's CPU limit in this.
         let threads = self
             .threads
@@ -108,7 +109,7 @@ impl Serve {
         let live = self.source.start(usize::from(self.cache_mib) << 20)?;
         let telemetry = self.telemetry.start(&live, logs, &shutdown).await?;
         let sidecar = Arc::new(Sidecar { live, telemetry, slow_lane: SlowLane::default() });
-        let authenticator = self.identity.authenticator().await?;
+        let authenticator = self.identity.into_config().start().await?;
         let is_own_answer = |source: &Source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER);
         ensure!(
             !authenticator.sources.iter().any(is_own_answer),
@@ -128,19 +129,19 @@ impl Serve {
         let mut http_server = None;
         if let Some(address) = &self.http_listen {
             if authenticator.guards_api() {
-                self.transport.require_tls(address)?;
+                self.transport.clone().into_config().require_tls(address)?;
             } else {
-                self.transport.require_client_certificates(address)?;
+                self.transport.clone().into_config().require_client_certificates(address)?;
             }
-            http_server = Some(self.transport.bind(address, Capacity::SMALL).await?);
+            http_server = Some(self.transport.clone().into_config().bind(address, Capacity::SMALL).await?);
         }
-        let grpc_server = self.transport.bind(&self.listen, Capacity::SMALL).await?;
+        let grpc_server = self.transport.clone().into_config().bind(&self.listen, Capacity::SMALL).await?;
         // A bound socket holds its connections until they are served, just below.
         sidecar.live.note_listening();
 
         if let Some(server) = http_server {
             let settings = HttpSettings {
-                scheme: if self.transport.has_tls() { "https" } else { "http" },
+                scheme: if self.transport.clone().into_config().has_tls() { "https" } else { "http" },
                 hosts: self.http_host,
                 public_url: self.public_url,
                 require_scope: self.require_scope,

@@ -61,7 +61,9 @@ impl SourceArgs {
                 vital::spawn_thread("reload", move || source.follow())?;
             }
             Either::Second(urls) => {
-                let (tls, token) = self.credentials.for_urls(&urls)?;
+                let connect = self.credentials.to_config();
+                let token = connect.token_for(&urls)?;
+                let tls = connect.tls;
                 let host = || {
                     std::fs::read_to_string("/proc/sys/kernel/hostname")
                         .map_or_else(|_| "sidecar".into(), |name| name.trim().into())

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::logging::Logs;
 use crate::services::sidecar::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
 use crate::services::sidecar::{Live, operations};
 use crate::transport::net::{Address, Capacity, Listener, Server, Shutdown};
+use crate::transport::process::logging::Logs;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Telemetry (OTEL_* variables switch on OTLP)")]

@@ -3,11 +3,9 @@
 use std::num::{NonZeroU16, NonZeroUsize};
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use crate::transport::net::{ClientTls, ListenConfig, TlsFiles};
 
-use crate::transport::net::{Address, Capacity, ClientTls, Listener, Server, ServerTls};
-
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Transport")]
 pub(super) struct ListenArgs {
     /// The server's certificate chain, in PEM; reloaded when it changes
@@ -34,42 +32,18 @@ pub(super) struct ListenArgs {
 }
 
 impl ListenArgs {
-    /// Checks that listening here is safe for a server that has no other way to know its callers.
-    pub fn require_client_certificates(&self, address: &Address) -> Result<()> {
-        if !address.is_local() && self.tls_client_ca.is_none() && !self.insecure_listen {
-            bail!(
-                "listening on {address}, beyond loopback, needs TLS with client certificates \
-                 (--tls-cert, --tls-key and --tls-client-ca), or --insecure-listen to waive that"
-            );
+    pub fn into_config(self) -> ListenConfig {
+        let mut tls = None;
+        if let (Some(certificate), Some(key)) = (self.tls_cert, self.tls_key) {
+            tls = Some(TlsFiles { certificate, key, client_ca: self.tls_client_ca });
         }
-        Ok(())
-    }
-
-    /// Checks that listening here is safe for a server that is sent secrets.
-    pub fn require_tls(&self, address: &Address) -> Result<()> {
-        if !address.is_local() && !self.has_tls() && !self.insecure_listen {
-            bail!(
-                "listening on {address}, beyond loopback, needs TLS (--tls-cert and --tls-key), \
-                 or --insecure-listen to waive that"
-            );
+        ListenConfig {
+            tls,
+            insecure: self.insecure_listen,
+            socket_mode: self.socket_mode,
+            max_connections: self.max_connections.map(NonZeroUsize::get),
+            max_buffered_bytes: self.max_buffered_mib.map(|mib| usize::from(mib.get()) << 20),
         }
-        Ok(())
-    }
-
-    pub fn has_tls(&self) -> bool {
-        self.tls_cert.is_some()
-    }
-
-    /// Binds an address, with this capacity unless flags set another.
-    pub async fn bind(&self, address: &Address, usual: Capacity) -> Result<Server> {
-        let connections = self.max_connections.map_or(usual.connections, NonZeroUsize::get);
-        let capacity = Capacity {
-            connections,
-            bytes: self.max_buffered_mib.map_or(usual.bytes, |mib| usize::from(mib.get()) << 20),
-        };
-        let files = self.tls_cert.as_ref().zip(self.tls_key.as_ref());
-        let tls = files.map(|(cert, key)| ServerTls::load(cert, key, self.tls_client_ca.as_deref())).transpose()?;
-        Ok(Server { listener: Listener::bind(address, self.socket_mode).await?, tls, tell_peer: false, capacity })
     }
 }
 

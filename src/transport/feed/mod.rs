@@ -1,9 +1,11 @@
 //! What both ends of the feed share: deltas, signatures and tokens.
 
+mod connect;
 mod delta;
 mod signing;
 mod token;
 
+pub(crate) use connect::ConnectConfig;
 pub(crate) use delta::{Assembly, updates};
 pub(crate) use signing::{SigningKey, TrustedKey};
 pub(crate) use token::{Authorized, Token};

@@ -6,6 +6,7 @@
 mod api_callers;
 mod authenticator;
 mod claims;
+mod config;
 mod credentials;
 mod file;
 mod format;
@@ -26,10 +27,11 @@ use std::borrow::Cow;
 
 pub(crate) use self::api_callers::require_caller;
 pub(crate) use self::authenticator::Authenticator;
+pub(crate) use self::config::{IdentityConfig, IssuersConfig};
 pub(crate) use self::credentials::{Credentials, HttpHeaders};
 pub(crate) use self::groups::warn_of_missing_groups;
-pub(crate) use self::reload::IssuersFile;
-pub(crate) use self::settings::{Settings, ShortForm};
+use self::settings::Settings;
+pub(crate) use self::settings::ShortForm;
 pub(crate) use self::source::Source;
 pub(crate) use self::trust::Health;
 use crate::base::limits;

@@ -2,6 +2,7 @@
 
 mod address;
 mod client;
+mod config;
 mod fetch;
 pub(crate) mod health;
 mod inflate;
@@ -15,6 +16,7 @@ pub(crate) mod web;
 
 pub(crate) use address::Address;
 pub(crate) use client::{ClientTls, describe_status};
+pub(crate) use config::{ListenConfig, TlsFiles};
 pub(crate) use fetch::{Fetcher, is_loopback, is_private};
 pub(crate) use inflate::PREFIX_BYTES;
 pub(crate) use listener::Listener;

@@ -1,5 +1,6 @@
-//! What a long-running server needs from its process: signals, work that must not die, and others' open files.
+//! What a long-running server needs from its process: logs, signals, work that must not die, and others' open files.
 
+pub(crate) mod logging;
 pub(crate) mod vital;
 pub(crate) mod writers;
 
