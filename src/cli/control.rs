@@ -1,25 +1,17 @@
 //! `scopegate control`
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use ipnet::IpNet;
-use serde_json::Value;
 
 use super::identity::IdentityArgs;
 use super::logging::LogArgs;
 use super::transport::ListenArgs;
 use super::{Outcome, interval};
-use crate::base::limits;
-use crate::services::control::{Admin, Feed, Operations, Plane, Publishing, Store, console};
-use crate::transport::api::admin_service_server::AdminServiceServer;
-use crate::transport::api::control_service_server::ControlServiceServer;
-use crate::transport::api::feed_service_server::FeedServiceServer;
-use crate::transport::feed::{SigningKey, Token};
-use crate::transport::net::{Address, Capacity, Server, Shutdown, web};
-use crate::transport::process::on_hangup;
+use crate::services::control::{self, ControlConfig};
+use crate::transport::net::Address;
 
 /// Run the control plane: store policy revisions, and stream them to sidecars
 ///
@@ -67,59 +59,27 @@ pub(super) struct Control {
 
 impl Control {
     pub fn run(self) -> Result<Outcome> {
-        self.run_with(None, |_| Ok(()))
-    }
-
-    /// Calls `started` once it listens. A demo offers its users at sign-in, and ends with its terminal.
-    pub fn run_with(
-        self,
-        demo_users: Option<Vec<Value>>,
-        started: impl FnOnce(Address) -> Result<()>,
-    ) -> Result<Outcome> {
-        self.transport.clone().into_config().require_tls(&self.listen)?;
-        let _logs = self.logs.clone().into_config().start();
-        tokio::runtime::Runtime::new()?.block_on(self.serve(demo_users, started))?;
+        control::run(self.into_config(), |_address| Ok(()))?;
         Ok(Outcome::Yes)
     }
 
-    async fn serve(self, demo_users: Option<Vec<Value>>, started: impl FnOnce(Address) -> Result<()>) -> Result<()> {
-        let publish = Token::read("publish-token", self.publish_token_file.as_deref())?;
-        let follow = Token::read("feed-token", self.feed_token_file.as_deref())?;
-        ensure!(publish != follow, "the publish token and the feed token must differ, or any sidecar could publish");
-        let keys = self.signing_key.iter().map(|path| SigningKey::read(path)).collect::<Result<Vec<_>>>()?;
-        keys.iter().for_each(|key| tracing::info!(public_key = %key.public(), "signing revisions"));
-
-        let mut shutdown = Shutdown::new()?;
-        shutdown.ends_on_hangup = demo_users.is_some();
-        let plane =
-            Plane::start(Store::open(&self.store, self.store_ca_cert.as_deref()).await?, keys, self.heartbeat).await?;
-        let authenticator = self.identity.into_config().start().await?;
-        let admin = Arc::new(Admin::new(plane.clone(), authenticator.clone(), self.trusted_proxy)?);
-        let operations = Operations::new(plane.clone(), authenticator.clone());
-        on_hangup(move || {
-            authenticator.reload_keys();
-            tracing::info!("reloading on SIGHUP");
-        })?;
-        let services = operations
-            .grpc_routes()
-            .await?
-            .add_service(FeedServiceServer::with_interceptor(Feed(plane.clone()), follow.guard("feed")))
-            .add_service(ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish.guard("publish")))
-            .add_service(AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES));
-        let pages = web::guarded(console::routes(admin, demo_users.unwrap_or_default()), self.http_host);
-        let routes = operations.observe(services.into_axum_router().merge(pages));
-        let server = Server {
-            tell_peer: true,
-            ..self.transport.clone().into_config().bind(&self.listen, Capacity::LARGE).await?
-        };
-        let address = server.listener.address()?;
-        server.spawn("the control plane", routes, &shutdown)?;
-        started(address)?;
-
-        shutdown.run(self.shutdown_grace, || operations.drain()).await;
-        // A report that cannot be withdrawn lapses by itself.
-        let _ = tokio::time::timeout(Duration::from_secs(1), plane.leave()).await;
-        Ok(())
+    fn into_config(self) -> ControlConfig {
+        ControlConfig {
+            store: self.store,
+            store_ca: self.store_ca_cert,
+            address: self.listen,
+            listen: self.transport.into_config(),
+            publish_token_file: self.publish_token_file,
+            feed_token_file: self.feed_token_file,
+            signing_keys: self.signing_key,
+            heartbeat: self.heartbeat,
+            identity: self.identity.into_config(),
+            trusted_proxies: self.trusted_proxy,
+            hosts: self.http_host,
+            logs: self.logs.into_config(),
+            shutdown_grace: self.shutdown_grace,
+            demo_users: None,
+        }
     }
 }
 

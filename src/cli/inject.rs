@@ -7,7 +7,8 @@ use anyhow::{Context as _, Result};
 use serde::de::IgnoredAny;
 
 use super::Outcome;
-use crate::services::kubernetes::{Injection, manifests};
+use super::injection::InjectionArgs;
+use crate::services::kubernetes::manifests;
 
 /// Add the sidecar to the labelled pods and workloads of a manifest, and print it as YAML
 ///
@@ -17,7 +18,7 @@ pub(super) struct Inject {
     /// A YAML or JSON file, or - for standard input
     file: PathBuf,
     #[command(flatten)]
-    injection: Injection,
+    injection: InjectionArgs,
 }
 
 impl Inject {
@@ -31,7 +32,7 @@ impl Inject {
         // YAML does not read all of JSON's escapes, and standard input has no name to tell which it is.
         let is_piped_json = name == "-" && serde_json::from_slice::<IgnoredAny>(&content).is_ok();
         let name = if is_piped_json { "stdin.json" } else { &name };
-        let (yaml, changed) = manifests::inject(&self.injection, name, &content)?;
+        let (yaml, changed) = manifests::inject(&self.injection.into_config(), name, &content)?;
         io::stdout().write_all(yaml.as_bytes())?;
         if changed == 0 {
             writeln!(

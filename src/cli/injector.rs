@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
+use super::Outcome;
+use super::injection::InjectionArgs;
 use super::logging::LogArgs;
 use super::transport::ListenArgs;
-use super::{Outcome, block_on};
-use crate::services::kubernetes::{Injection, webhook};
-use crate::transport::net::{Address, Capacity, Shutdown};
+use crate::services::kubernetes::{self, InjectorConfig};
+use crate::transport::net::Address;
 
 /// Run the admission webhook that adds the sidecar to labelled pods
 ///
@@ -22,7 +23,7 @@ pub(super) struct Injector {
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = humantime::parse_duration)]
     shutdown_grace: Duration,
     #[command(flatten)]
-    injection: Injection,
+    injection: InjectionArgs,
     #[command(flatten)]
     transport: ListenArgs,
     #[command(flatten)]
@@ -31,20 +32,13 @@ pub(super) struct Injector {
 
 impl Injector {
     pub fn run(self) -> Result<Outcome> {
-        ensure!(
-            self.transport.clone().into_config().has_tls(),
-            "Kubernetes calls webhooks over TLS; give --tls-cert and --tls-key"
-        );
-        let _logs = self.logs.clone().into_config().start();
-        block_on(async {
-            let shutdown = Shutdown::new()?;
-            self.transport.clone().into_config().bind(&self.listen, Capacity::SMALL).await?.spawn(
-                "the webhook",
-                webhook::routes(self.injection),
-                &shutdown,
-            )?;
-            shutdown.run(self.shutdown_grace, || ()).await;
-            Ok(Outcome::Yes)
-        })
+        kubernetes::run(InjectorConfig {
+            injection: self.injection.into_config(),
+            address: self.listen,
+            listen: self.transport.into_config(),
+            logs: self.logs.into_config(),
+            shutdown_grace: self.shutdown_grace,
+        })?;
+        Ok(Outcome::Yes)
     }
 }

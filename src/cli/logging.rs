@@ -5,7 +5,7 @@ use tracing::level_filters::LevelFilter;
 use super::output::Format;
 use crate::transport::process::logging::{LogConfig, LogFormat};
 
-#[derive(Clone, clap::Args)]
+#[derive(clap::Args)]
 #[command(next_help_heading = "Logs")]
 pub(super) struct LogArgs {
     /// How to write logs, which go to standard error

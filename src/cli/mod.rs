@@ -15,6 +15,7 @@ mod history;
 mod identity;
 mod init;
 mod inject;
+mod injection;
 mod injector;
 mod keygen;
 mod logging;

@@ -1,13 +1,9 @@
 //! `scopegate serve`
 
-use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
-use std::thread;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use tokio::runtime;
+use anyhow::Result;
 
 use super::Outcome;
 use super::identity::IdentityArgs;
@@ -16,13 +12,9 @@ use super::source::SourceArgs;
 use super::telemetry::TelemetryArgs;
 use super::transport::ListenArgs;
 use crate::base::limits;
-use crate::services::sidecar::envoy::{Envoy, PRINCIPAL_HEADER};
-use crate::services::sidecar::http::{self, HttpSettings};
-use crate::services::sidecar::{Sidecar, grpc, readiness};
-use crate::transport::identity::{Authenticator, Source};
-use crate::transport::net::{Address, Capacity, Shutdown, SlowLane};
-use crate::transport::process::logging::Logs;
-use crate::transport::process::on_hangup;
+use crate::services::sidecar;
+use crate::services::sidecar::config::{EnvoyConfig, HttpConfig, SidecarConfig};
+use crate::transport::net::Address;
 
 /// Run the sidecar: answer checks over gRPC, and reload the policy when it changes
 ///
@@ -85,83 +77,30 @@ struct EnvoyArgs {
 
 impl Serve {
     pub fn run(self) -> Result<Outcome> {
-        self.transport.clone().into_config().require_client_certificates(&self.listen)?;
-        let logs = self.logs.clone().into_config().start();
-        // The standard library counts a container's CPU limit in this.
-        let threads = self
-            .threads
-            .map_or_else(|| thread::available_parallelism().map_or(1, |cpus| cpus.get().min(4)), NonZeroUsize::get);
-        tracing::info!(version = env!("CARGO_PKG_VERSION"), threads, "starting");
-        let mut builder = match threads {
-            1 => runtime::Builder::new_current_thread(),
-            _ => runtime::Builder::new_multi_thread(),
-        };
-        // It is never shut down: the thread that follows a feed uses its timers until the process ends.
-        let runtime = ManuallyDrop::new(builder.worker_threads(threads).enable_all().build()?);
-        runtime.block_on(self.serve(&logs))?;
+        sidecar::run(self.into_config()?)?;
         Ok(Outcome::Yes)
     }
 
-    async fn serve(self, logs: &Logs) -> Result<()> {
-        let shutdown = Shutdown::new()?;
-        tokio::spawn(logs.report_drops());
-
-        let live = self.source.start(usize::from(self.cache_mib) << 20)?;
-        let telemetry = self.telemetry.start(&live, logs, &shutdown).await?;
-        let sidecar = Arc::new(Sidecar { live, telemetry, slow_lane: SlowLane::default() });
-        let authenticator = self.identity.into_config().start().await?;
-        let is_own_answer = |source: &Source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER);
-        ensure!(
-            !authenticator.sources.iter().any(is_own_answer),
-            "`{PRINCIPAL_HEADER}` is the sidecar's answer, and cannot be its source of identity"
-        );
-        readiness::follow_identity(authenticator.clone(), sidecar.live.clone());
-        reload_on_hangup(sidecar.clone(), authenticator.clone())?;
-
+    fn into_config(self) -> Result<SidecarConfig> {
+        let http = self.http_listen.map(|address| HttpConfig {
+            address,
+            hosts: self.http_host,
+            public_url: self.public_url,
+            require_scope: self.require_scope,
+        });
         let EnvoyArgs { service, environment, dry_run } = self.envoy;
-        let envoy =
-            Envoy { sidecar: sidecar.clone(), authenticator: authenticator.clone(), service, environment, dry_run };
-        tokio::spawn(envoy.check_names());
-        if dry_run {
-            tracing::warn!("dry run: Envoy is told to let every request through");
-        }
-
-        let mut http_server = None;
-        if let Some(address) = &self.http_listen {
-            if authenticator.guards_api() {
-                self.transport.clone().into_config().require_tls(address)?;
-            } else {
-                self.transport.clone().into_config().require_client_certificates(address)?;
-            }
-            http_server = Some(self.transport.clone().into_config().bind(address, Capacity::SMALL).await?);
-        }
-        let grpc_server = self.transport.clone().into_config().bind(&self.listen, Capacity::SMALL).await?;
-        // A bound socket holds its connections until they are served, just below.
-        sidecar.live.note_listening();
-
-        if let Some(server) = http_server {
-            let settings = HttpSettings {
-                scheme: if self.transport.clone().into_config().has_tls() { "https" } else { "http" },
-                hosts: self.http_host,
-                public_url: self.public_url,
-                require_scope: self.require_scope,
-            };
-            server.spawn("HTTP", http::routes(sidecar.clone(), authenticator, settings), &shutdown)?;
-        }
-        grpc_server.spawn("gRPC", grpc::routes(sidecar.clone(), envoy).await?, &shutdown)?;
-
-        shutdown.run(self.shutdown_grace, || sidecar.live.drain()).await;
-        Ok(tokio::task::spawn_blocking(move || sidecar.telemetry.flush()).await?)
+        Ok(SidecarConfig {
+            source: self.source.into_config()?,
+            cache_bytes: usize::from(self.cache_mib) << 20,
+            grpc_address: self.listen,
+            http,
+            listen: self.transport.into_config(),
+            identity: self.identity.into_config(),
+            envoy: EnvoyConfig { service, environment, dry_run },
+            telemetry: self.telemetry.into_config(),
+            logs: self.logs.into_config(),
+            threads: self.threads,
+            shutdown_grace: self.shutdown_grace,
+        })
     }
-}
-
-/// The policy's source listens for the signal by itself.
-fn reload_on_hangup(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>) -> std::io::Result<()> {
-    on_hangup(move || {
-        authenticator.reload_keys();
-        if let Some(log) = &sidecar.telemetry.log {
-            log.reopen();
-        }
-        tracing::info!("reloading on SIGHUP");
-    })
 }

@@ -1,17 +1,14 @@
 //! The flags that say where a sidecar's policy comes from.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::remote::Credentials;
 use super::{Either, either, interval};
-use crate::services::sidecar::follower::{Follower, Receiver, State};
-use crate::services::sidecar::{FileSource, Live};
+use crate::services::sidecar::config::{FeedConfig, FilesConfig, PolicySource};
 use crate::transport::feed::TrustedKey;
-use crate::transport::process::{on_hangup, vital};
 
 #[derive(clap::Args)]
 pub(super) struct SourceArgs {
@@ -48,35 +45,27 @@ pub(super) struct SourceArgs {
 }
 
 impl SourceArgs {
-    /// Loads what there is to load, and follows changes on a thread of its own.
-    pub fn start(self, cache_bytes: usize) -> Result<Arc<Live>> {
-        let live = Arc::new(Live::new(cache_bytes, self.max_staleness));
-        match either(("policy", self.policy), ("feed", Some(self.feed).filter(|urls| !urls.is_empty())))? {
+    pub fn into_config(self) -> Result<PolicySource> {
+        let feed = Some(self.feed).filter(|urls| !urls.is_empty());
+        match either(("policy", self.policy), ("feed", feed))? {
             Either::First(path) => {
                 let for_feed = self.state.is_some() || self.max_staleness.is_some() || !self.trusted_key.is_empty();
                 ensure!(!for_feed, "--state, --max-staleness and --trusted-key go with --feed, not --policy");
-                let source = FileSource::open(path.clone(), live.clone(), self.poll_interval, !self.poll_only);
-                let source = source.with_context(|| format!("cannot load the policy `{}`", path.display()))?;
-                on_hangup(source.waker())?;
-                vital::spawn_thread("reload", move || source.follow())?;
+                Ok(PolicySource::Files(FilesConfig {
+                    path,
+                    poll_interval: self.poll_interval,
+                    use_events: !self.poll_only,
+                }))
             }
-            Either::Second(urls) => {
-                let connect = self.credentials.to_config();
-                let token = connect.token_for(&urls)?;
-                let tls = connect.tls;
-                let host = || {
-                    std::fs::read_to_string("/proc/sys/kernel/hostname")
-                        .map_or_else(|_| "sidecar".into(), |name| name.trim().into())
-                };
-                let receiver = Receiver::new(live.clone(), self.state.map(State::open).transpose()?, self.trusted_key);
-                let (name, patience) = (self.name.unwrap_or_else(host), self.feed_timeout);
-                let follower = Follower { urls, tls, token, name, patience, live: live.clone(), receiver };
-                // The connection lives on the serving threads, and this one compiles.
-                let runtime = tokio::runtime::Handle::current();
-                vital::spawn_thread("reload", move || runtime.block_on(follower.run()))?;
-                vital::spawn_task("watching staleness", live.clone().watch_staleness());
-            }
+            Either::Second(urls) => Ok(PolicySource::Feed(FeedConfig {
+                urls,
+                connect: self.credentials.to_config(),
+                name: self.name,
+                state_folder: self.state,
+                trusted_keys: self.trusted_key,
+                timeout: self.feed_timeout,
+                max_staleness: self.max_staleness,
+            })),
         }
-        Ok(live)
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::transport::net::{ClientTls, ListenConfig, TlsFiles};
 
-#[derive(Clone, clap::Args)]
+#[derive(clap::Args)]
 #[command(next_help_heading = "Transport")]
 pub(super) struct ListenArgs {
     /// The server's certificate chain, in PEM; reloaded when it changes

@@ -3,7 +3,8 @@
 //! A replica holds nothing that the store does not. Replicas never talk to each other.
 
 mod admin;
-pub(crate) mod console;
+mod config;
+mod console;
 mod feed;
 mod fleet;
 mod listing;
@@ -11,11 +12,14 @@ mod metrics;
 mod operations;
 mod plane;
 mod publishing;
+mod run;
 mod store;
 
-pub(crate) use admin::Admin;
-pub(crate) use feed::Feed;
-pub(crate) use operations::Operations;
-pub(crate) use plane::Plane;
-pub(crate) use publishing::Publishing;
-pub(crate) use store::Store;
+use admin::Admin;
+pub(crate) use config::ControlConfig;
+use feed::Feed;
+use operations::Operations;
+use plane::Plane;
+use publishing::Publishing;
+pub(crate) use run::run;
+use store::Store;

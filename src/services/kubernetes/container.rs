@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
+use super::Injection;
 use super::annotations::{Annotations, PREFIX, fault, quantity};
-use super::patch::{CONTAINER, Injection, VOLUME, env_entry, list};
+use super::patch::{CONTAINER, VOLUME, env_entry, list};
 use crate::transport::process::flag_variable;
 
 fn flag(name: &str, value: &str) -> Value {
@@ -90,7 +91,7 @@ impl Injection {
         };
         env.extend([flag("feed", feed), flag("state", STATE), from_secret("token", "token", false)]);
         env.extend(feed.starts_with("https:").then(|| from_secret("ca-cert", "ca.crt", true)));
-        env.extend((!self.trusted_key.is_empty()).then(|| flag("trusted-key", &self.trusted_key.join(","))));
+        env.extend((!self.trusted_keys.is_empty()).then(|| flag("trusted-key", &self.trusted_keys.join(","))));
         env.extend(self.insecure_connect.then(|| flag("insecure-connect", "true")));
         Ok((json!({"name": VOLUME, "emptyDir": {}}), json!({"name": VOLUME, "mountPath": STATE})))
     }

@@ -1,9 +1,12 @@
 //! Adds the sidecar to pods: as an admission webhook, or to manifests offline.
 
 mod annotations;
+mod config;
 mod container;
 pub(crate) mod manifests;
 mod patch;
-pub(crate) mod webhook;
+mod run;
+mod webhook;
 
-pub(crate) use patch::Injection;
+pub(crate) use config::{Injection, InjectorConfig};
+pub(crate) use run::run;

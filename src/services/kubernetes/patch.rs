@@ -3,6 +3,7 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::Injection;
 use super::annotations::Annotations;
 
 pub(super) const CONTAINER: &str = "scopegate";
@@ -10,27 +11,6 @@ pub(super) const VOLUME: &str = "scopegate";
 const OPT_IN: &str = "scopegate.io/inject";
 /// The variable from which apps, and `scopegate check`, learn the sidecar's address.
 const ADDRESS: &str = "SCOPEGATE_SERVER";
-
-/// What all injected pods get.
-#[derive(clap::Args)]
-#[command(next_help_heading = "Injection")]
-pub(crate) struct Injection {
-    /// The sidecar's image
-    #[arg(long, default_value = concat!("scopegate:", env!("CARGO_PKG_VERSION")))]
-    pub(super) image: String,
-    /// Leave pods in this namespace alone, like those in kube-system; the injector's own belongs here
-    #[arg(long, value_name = "NAMESPACE", value_delimiter = ',')]
-    skip_namespace: Vec<String>,
-    /// The feed for pods that name no policy, or whose feed is `default`
-    #[arg(long, value_name = "URL")]
-    pub(super) default_feed: Option<String>,
-    /// A public key that sidecars require feed revisions to be signed with; repeat for more
-    #[arg(long, value_name = "KEY", value_delimiter = ',')]
-    pub(super) trusted_key: Vec<String>,
-    /// Let sidecars follow a feed without TLS
-    #[arg(long)]
-    pub(super) insecure_connect: bool,
-}
 
 /// A JSON Patch operation.
 #[derive(Debug, Serialize)]
@@ -65,7 +45,7 @@ impl Injection {
         if metadata["labels"][OPT_IN] == true {
             return Err(format!("label `{OPT_IN}` is not text; quote it"));
         }
-        let skipped = namespace == "kube-system" || self.skip_namespace.iter().any(|skipped| skipped == namespace);
+        let skipped = namespace == "kube-system" || self.skipped_namespaces.iter().any(|skipped| skipped == namespace);
         if metadata["labels"][OPT_IN] != "true"
             || skipped
             || metadata["annotations"].get("kubernetes.io/config.mirror").is_some()

@@ -9,18 +9,11 @@ use axum::response::{IntoResponse as _, Response};
 use hyper::Uri;
 
 use super::authzen::{self, AuthZen};
+use super::config::HttpConfig;
 use super::{Live, Sidecar};
 use crate::services::console;
 use crate::transport::identity::{Authenticator, require_caller};
 use crate::transport::net::web::{self, Failure};
-
-pub(crate) struct HttpSettings {
-    pub scheme: &'static str,
-    /// Names by which the listener is reached.
-    pub hosts: Vec<String>,
-    pub public_url: Option<Uri>,
-    pub require_scope: bool,
-}
 
 #[derive(Clone)]
 struct Gate {
@@ -28,8 +21,13 @@ struct Gate {
     live: Arc<Live>,
 }
 
-pub(crate) fn routes(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>, settings: HttpSettings) -> Router {
-    let HttpSettings { scheme, mut hosts, public_url, require_scope } = settings;
+pub(crate) fn routes(
+    sidecar: Arc<Sidecar>,
+    authenticator: Arc<Authenticator>,
+    scheme: &'static str,
+    config: HttpConfig,
+) -> Router {
+    let HttpConfig { mut hosts, public_url, require_scope, .. } = config;
     hosts.extend(public_url.as_ref().and_then(Uri::host).map(String::from));
     let public_url = public_url.map(|url| url.to_string());
     let gate = Gate { authenticator, live: sidecar.live.clone() };

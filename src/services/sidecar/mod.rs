@@ -1,19 +1,22 @@
 //! The running sidecar: where its policy comes from, and the adapters that answer from it.
 
 mod authzen;
+pub(crate) mod config;
 mod console;
 mod decisions;
-pub(crate) mod envoy;
-pub(crate) mod follower;
-pub(crate) mod grpc;
-pub(crate) mod http;
+mod envoy;
+mod follower;
+mod grpc;
+mod http;
 mod large_call;
 mod live;
-pub(crate) mod operations;
+mod operations;
+mod policy_source;
 mod queries;
-pub(crate) mod readiness;
+mod readiness;
+mod run;
 mod splitting;
-pub(crate) mod telemetry;
+mod telemetry;
 mod watch;
 pub(crate) mod wire;
 
@@ -24,7 +27,7 @@ use tokio::runtime::Handle;
 use tonic::Status;
 
 pub(crate) use live::{Live, Loaded};
-pub(crate) use watch::FileSource;
+pub(crate) use run::run;
 
 use self::telemetry::{Api, Call, Event, Outcome, Telemetry};
 use crate::engine::decision::{Decision, InvalidQuery, Query};

@@ -1,0 +1,82 @@
+//! Assembles a control plane from its configuration, and runs it until a signal ends it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+
+use super::{Admin, ControlConfig, Feed, Operations, Plane, Publishing, Store, console};
+use crate::base::limits;
+use crate::transport::api::admin_service_server::AdminServiceServer;
+use crate::transport::api::control_service_server::ControlServiceServer;
+use crate::transport::api::feed_service_server::FeedServiceServer;
+use crate::transport::feed::{SigningKey, Token};
+use crate::transport::net::{Address, Capacity, Shutdown, web};
+use crate::transport::process::on_hangup;
+
+/// How long a replica that is ending tries to withdraw its sidecars from the fleet.
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// Calls `on_listening` with the bound address, once calls are being served.
+pub(crate) fn run(config: ControlConfig, on_listening: impl FnOnce(Address) -> Result<()>) -> Result<()> {
+    config.listen.require_tls(&config.address)?;
+    let _logs = config.logs.start();
+    tokio::runtime::Runtime::new()?.block_on(serve(config, on_listening))
+}
+
+async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Result<()>) -> Result<()> {
+    let publish_token = Token::read("publish-token", config.publish_token_file.as_deref())?;
+    let feed_token = Token::read("feed-token", config.feed_token_file.as_deref())?;
+    ensure!(
+        publish_token != feed_token,
+        "the publish token and the feed token must differ, or any sidecar could publish"
+    );
+    let signing_keys = read_signing_keys(&config.signing_keys)?;
+
+    let mut shutdown = Shutdown::new()?;
+    // A demo ends with its terminal.
+    shutdown.ends_on_hangup = config.demo_users.is_some();
+    let store = Store::open(&config.store, config.store_ca.as_deref()).await?;
+    let plane = Plane::start(store, signing_keys, config.heartbeat).await?;
+    let authenticator = config.identity.start().await?;
+    let admin = Arc::new(Admin::new(plane.clone(), authenticator.clone(), config.trusted_proxies)?);
+    let operations = Operations::new(plane.clone(), authenticator.clone());
+    on_hangup(move || {
+        authenticator.reload_keys();
+        tracing::info!("reloading on SIGHUP");
+    })?;
+
+    let feed_service = FeedServiceServer::with_interceptor(Feed(plane.clone()), feed_token.guard("feed"));
+    let control_service =
+        ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish_token.guard("publish"));
+    let admin_service = AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES);
+    let grpc = operations.grpc_routes().await?;
+    let grpc = grpc.add_service(feed_service).add_service(control_service).add_service(admin_service);
+    let console = console::routes(admin, config.demo_users.unwrap_or_default());
+    let console = web::guarded(console, config.hosts);
+    let routes = operations.observe(grpc.into_axum_router().merge(console));
+
+    let mut server = config.listen.bind(&config.address, Capacity::LARGE).await?;
+    // An identity header counts only from a trusted proxy's address.
+    server.tell_peer = true;
+    let address = server.listener.address()?;
+    server.spawn("the control plane", routes, &shutdown)?;
+    on_listening(address)?;
+
+    shutdown.run(config.shutdown_grace, || operations.drain()).await;
+    // A report that cannot be withdrawn lapses by itself.
+    let _ = tokio::time::timeout(LEAVE_TIMEOUT, plane.leave()).await;
+    Ok(())
+}
+
+fn read_signing_keys(paths: &[PathBuf]) -> Result<Vec<SigningKey>> {
+    let mut keys = Vec::new();
+    for path in paths {
+        keys.push(SigningKey::read(path)?);
+    }
+    for key in &keys {
+        tracing::info!(public_key = %key.public(), "signing revisions");
+    }
+    Ok(keys)
+}

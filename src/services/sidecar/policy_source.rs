@@ -1,0 +1,56 @@
+//! Starts the thread that keeps the live policy in step with files or a feed.
+
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result};
+
+use super::Live;
+use super::config::{FeedConfig, FilesConfig, PolicySource};
+use super::follower::{Follower, Receiver, State};
+use super::watch::FileSource;
+use crate::transport::process::{on_hangup, vital};
+
+/// Loads what there is to load, and follows changes from then on.
+pub(super) fn start(source: PolicySource, cache_bytes: usize) -> Result<Arc<Live>> {
+    match source {
+        PolicySource::Files(files) => watch_files(files, cache_bytes),
+        PolicySource::Feed(feed) => follow_feed(feed, cache_bytes),
+    }
+}
+
+fn watch_files(config: FilesConfig, cache_bytes: usize) -> Result<Arc<Live>> {
+    let FilesConfig { path, poll_interval, use_events } = config;
+    let live = Arc::new(Live::new(cache_bytes, None));
+    let source = FileSource::open(path.clone(), live.clone(), poll_interval, use_events)
+        .with_context(|| format!("cannot load the policy `{}`", path.display()))?;
+    on_hangup(source.waker())?;
+    vital::spawn_thread("reload", move || source.follow())?;
+    Ok(live)
+}
+
+fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<Live>> {
+    let live = Arc::new(Live::new(cache_bytes, config.max_staleness));
+    let token = config.connect.token_for(&config.urls)?;
+    let state = config.state_folder.map(State::open).transpose()?;
+    let follower = Follower {
+        urls: config.urls,
+        tls: config.connect.tls,
+        token,
+        name: config.name.unwrap_or_else(host_name),
+        patience: config.timeout,
+        live: live.clone(),
+        receiver: Receiver::new(live.clone(), state, config.trusted_keys),
+    };
+    // The connection lives on the serving threads, and this one compiles.
+    let runtime = tokio::runtime::Handle::current();
+    vital::spawn_thread("reload", move || runtime.block_on(follower.run()))?;
+    vital::spawn_task("watching staleness", live.clone().watch_staleness());
+    Ok(live)
+}
+
+fn host_name() -> String {
+    match std::fs::read_to_string("/proc/sys/kernel/hostname") {
+        Ok(name) => name.trim().to_owned(),
+        Err(_) => "sidecar".to_owned(),
+    }
+}
