@@ -3,15 +3,15 @@
 use prost::Message as _;
 use serde_json::Value;
 
-use crate::analysis::groups::Directory;
-use crate::base::names::{Kind, is_within, scope_depth};
+use crate::analysis::groups::GroupIndex;
+use crate::base::names::{SubjectKind, is_within, scope_depth};
 use crate::base::sources::Sources;
 use crate::base::{limits, timestamp};
 use crate::engine::decision::Query;
-use crate::engine::routing::{Path, PathPattern, Route, Routes, Target, Template};
+use crate::engine::routing::{PathPattern, RequestPath, Route, RouteRequest, Routes, Template};
 use crate::engine::snapshot::Snapshot;
 use crate::format::entity::Dialect;
-use crate::format::syntax::{Node, Place, Reader, Report};
+use crate::format::syntax::{Node, Place, Reader, Reporter};
 use crate::services::sidecar::wire;
 use crate::transport::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
 use crate::transport::feed::{Assembly, updates};
@@ -39,7 +39,7 @@ fn policy(name: &str, input: &[u8]) {
     match crate::engine::compile::compile(&Sources::new().with(name, input)) {
         Err(invalid) => assert!(!invalid.to_string().contains('\u{1b}')),
         Ok(snapshot) => {
-            let documents = Reader::new().read(name, input, &mut Report::default());
+            let documents = Reader::new().read(name, input, &mut Reporter::default());
             let rewritten = documents.iter().map(Node::to_yaml).collect::<Vec<_>>().join("---\n");
             let again = crate::engine::compile::compile(&Sources::new().with("p.yaml", rewritten.as_str()));
             assert!(again.is_ok_and(|again| snapshot.diff(&again).is_empty()), "{rewritten}");
@@ -59,7 +59,7 @@ fn report_on(snapshot: &Snapshot) {
     }
     let mut printed: Vec<_> = snapshot.warnings().iter().map(ToString::to_string).collect();
     assert_eq!(snapshot.review(|_| Ok::<_, ()>(())), Ok(()));
-    let directory = Directory::new(snapshot);
+    let directory = GroupIndex::new(snapshot);
     printed.extend(policy.groups.ids().map(|id| directory.page(id).to_string()));
 
     let principals: Vec<_> = policy.principals.names().take(NAMES_ASKED).chain(["user:stranger"]).collect();
@@ -91,18 +91,18 @@ fn ask(snapshot: &Snapshot, query: &Query<'_>) -> Option<String> {
 /// The cursor that follows the JSON parser keeps up with it, so each value is the one that was written.
 fn json(text: &str) {
     let Ok(value) = serde_json::from_str::<Value>(text) else { return };
-    let (file, mut report) = (format!("[[{text}]]"), Report::default());
-    let documents = Reader::new().read("p.json", file.as_bytes(), &mut report);
+    let (file, mut reporter) = (format!("[[{text}]]"), Reporter::default());
+    let documents = Reader::new().read("p.json", file.as_bytes(), &mut reporter);
     match &documents[..] {
         [list] => assert_eq!(serde_json::from_str::<Value>(&list.to_json()).ok(), Some([value].into())),
-        _ => assert!(report.finish().iter().any(|error| error.message.contains("nesting limit"))),
+        _ => assert!(reporter.finish().iter().any(|error| error.message.contains("nesting limit"))),
     }
 }
 
 /// A reference never names nothing, and a Backstage one never leaves the root.
 fn reference(text: &str) {
     for dialect in [Dialect::Harness, Dialect::Backstage { namespace: "ops" }] {
-        if let Ok(target) = dialect.parse(text, Kind::Group) {
+        if let Ok(target) = dialect.parse(text, SubjectKind::Group) {
             assert!(!target.id.is_empty() && target.scope.starts_with('/') && target.scope.matches('/').count() <= 2);
             assert!(matches!(dialect, Dialect::Harness) || target.scope == "/");
         }
@@ -127,17 +127,19 @@ fn scope(text: &str) {
 /// With a pattern on the first line and a path on the second: a capture is always one scope segment.
 fn route(text: &str) {
     let (pattern, path) = text.split_once('\n').unwrap_or(("/{x}/**", text));
-    let (Ok(pattern), Ok(path)) = (PathPattern::parse(pattern), Path::parse(path)) else { return };
+    let (Ok(pattern), Ok(path)) = (PathPattern::parse(pattern), RequestPath::parse(path)) else { return };
     let scope = Template::parse("/{x}", &pattern).ok().filter(|template| !template.spans_segments());
     let routes = Routes::new(vec![Route {
         name: String::new(),
         shape: pattern.shape(),
         pattern,
         question: None,
-        asks: String::new(),
+        query_text: String::new(),
         place: Place::default(),
     }]);
-    if let Some((_, scope)) = routes.find(&Target { service: None, host: "", method: "GET", path: &path }).zip(scope) {
+    if let Some((_, scope)) =
+        routes.find(&RouteRequest { service: None, host: "", method: "GET", path: &path }).zip(scope)
+    {
         assert_eq!(scope_depth(&scope.fill(&path)), Ok(1));
     }
 }
@@ -214,7 +216,7 @@ mod tests {
     #[test]
     fn no_extreme_value_in_any_place_of_a_policy_panics() {
         let seed = std::fs::read_to_string("fuzz/seeds/policy/extremes").unwrap();
-        let document = &super::Reader::new().read("p.yaml", seed.as_bytes(), &mut super::Report::default())[0];
+        let document = &super::Reader::new().read("p.yaml", seed.as_bytes(), &mut super::Reporter::default())[0];
         let block_style = document.to_yaml();
         let lines: Vec<_> = block_style.lines().collect();
         let mut valid = 0;

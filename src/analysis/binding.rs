@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::base::text::{Plain, Quoted, quoted_list};
+use crate::base::text::{Escaped, Quoted, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::BindingRef;
 use crate::engine::model::{BindingId, Coverage, Holder, Policy};
@@ -75,9 +75,9 @@ impl fmt::Display for BindingView<'_> {
         write!(
             f,
             "{} level: {} for {}{}",
-            Plain(self.level),
+            Escaped(self.level),
             self.binding,
-            Plain(&self.principals.join(", ")),
+            Escaped(&self.principals.join(", ")),
             self.limits()
         )
     }

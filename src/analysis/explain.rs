@@ -6,9 +6,9 @@ use foldhash::HashMap;
 use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
-use crate::base::text::{Plain, Quoted, did_you_mean, quoted_list};
+use crate::base::text::{Escaped, Quoted, did_you_mean, quoted_list};
 use crate::base::timestamp;
-use crate::engine::decision::{BindingRef, InvalidQuery, Query, Reason, Request};
+use crate::engine::decision::{BindingRef, InvalidQuery, Query, Reason, ResolvedQuery};
 use crate::engine::model::{BindingId, Criticality, PermissionId, Policy};
 use crate::engine::snapshot::Snapshot;
 
@@ -70,8 +70,8 @@ impl Snapshot {
     pub fn explain(&self, query: &Query<'_>) -> Result<Explanation<'_>, InvalidQuery> {
         // One time for all that follows, or a binding could expire halfway.
         let query = &query.at(query.time.unwrap_or_else(std::time::SystemTime::now));
-        let (policy, request) = (&self.policy, self.policy.request(query)?);
-        let verdict = self.decide(&request);
+        let (policy, resolved) = (&self.policy, self.policy.resolve(query)?);
+        let verdict = self.decide(&resolved);
         let reason = verdict.err().unwrap_or(Reason::Granted);
         let message = match reason {
             Reason::UnknownPermission => {
@@ -80,14 +80,14 @@ impl Snapshot {
             _ => reason.to_string(),
         };
 
-        let grant = verdict.ok().zip(request.permission).map(|(binding, permission)| {
-            let (through, asserted) = policy.path_to_binding(&request.actor, binding);
+        let grant = verdict.ok().zip(resolved.permission).map(|(binding, permission)| {
+            let (through, asserted) = policy.path_to_binding(&resolved.actor, binding);
             let (roles, permissions) = policy.path_to_permission(policy.binding(binding).role, permission);
             Grant { binding: BindingRef::new(policy, binding), through, asserted, roles, permissions }
         });
-        let mut misses = match request.permission {
+        let mut misses = match resolved.permission {
             Some(permission) if (Reason::NoBinding..Reason::Granted).contains(&reason) => {
-                self.misses(query, &request, permission)
+                self.misses(query, &resolved, permission)
             }
             _ => Vec::new(),
         };
@@ -95,24 +95,24 @@ impl Snapshot {
         Ok(Explanation { allowed: verdict.is_ok(), reason, message, grant, misses, more_misses })
     }
 
-    fn misses(&self, query: &Query<'_>, request: &Request<'_>, permission: PermissionId) -> Vec<Miss<'_>> {
+    fn misses(&self, query: &Query<'_>, resolved: &ResolvedQuery<'_>, permission: PermissionId) -> Vec<Miss<'_>> {
         let policy = &self.policy;
-        let judged: HashMap<_, _> = self.judge_each(request).into_iter().collect();
+        let judged: HashMap<_, _> = self.evaluate_each(resolved).into_iter().collect();
         let miss = |id: BindingId| {
             let (binding, reaches) = (policy.binding(id), judged.contains_key(&id));
             let holds = policy.roles[binding.role].holds(Criticality::NonCritical, permission);
             let (reason, message) = match judged.get(&id) {
-                Some(outcome) => outcome.err().map(|reason| (reason, policy.failure(id, reason, query, request)))?,
+                Some(outcome) => outcome.err().map(|reason| (reason, policy.failure(id, reason, query, resolved)))?,
                 None => holds.then(|| (Reason::NoBinding, format!("does not reach {}", Quoted(query.scope))))?,
             };
             let shared = policy
                 .scopes
                 .upward(binding.scope)
-                .filter(|scope| policy.scopes.is_within(request.position.nearest, *scope))
+                .filter(|scope| policy.scopes.is_within(resolved.position.nearest, *scope))
                 .count();
             Some(((reason, holds, reaches, shared), Miss { binding: BindingRef::new(policy, id), reason, message }))
         };
-        let mut misses: Vec<_> = self.bindings_of(&request.actor).into_iter().filter_map(miss).collect();
+        let mut misses: Vec<_> = self.bindings_of(&resolved.actor).into_iter().filter_map(miss).collect();
         misses.sort_by_key(|(closeness, _)| std::cmp::Reverse(*closeness));
         misses.into_iter().map(|(_, miss)| miss).collect()
     }
@@ -120,7 +120,7 @@ impl Snapshot {
 
 impl Policy {
     /// Words for a condition that the rule found a binding to fail.
-    fn failure(&self, id: BindingId, reason: Reason, query: &Query<'_>, request: &Request<'_>) -> String {
+    fn failure(&self, id: BindingId, reason: Reason, query: &Query<'_>, resolved: &ResolvedQuery<'_>) -> String {
         let view = BindingView::new(self, id);
         let asked = if query.environment.is_empty() {
             "you named none".into()
@@ -136,7 +136,7 @@ impl Policy {
             Reason::NonCriticalOnly => format!("holds it only for declared, non-critical environments; {asked}"),
             Reason::GrantedAtWrongLevel => {
                 let counts = |level: &_| {
-                    request.permission.is_some_and(|asked| self.permissions[asked].grant_levels.contains(*level))
+                    resolved.permission.is_some_and(|asked| self.permissions[asked].grant_levels.contains(*level))
                 };
                 let levels = quoted_list(self.levels.ids().filter(counts).map(|level| self.levels.name(level)));
                 format!("is at level {}, and the permission takes effect only from {levels}", Quoted(view.level))
@@ -154,7 +154,7 @@ impl Policy {
             }
             Reason::GateClosed => {
                 let gate = self
-                    .gate_request(request)
+                    .gate_query(resolved)
                     .and_then(|(level, gate)| Some((self.levels.name(level), self.permissions.name(gate.permission?))));
                 let (level, permission) = gate.unwrap_or_default();
                 format!("reaches level {} only where you also have {}", Quoted(level), Quoted(permission))
@@ -168,8 +168,13 @@ impl fmt::Display for Explanation<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(Grant { binding, through, asserted, roles, permissions }) = &self.grant {
             let note = if *asserted { " (the first group is asserted)" } else { "" };
-            write!(f, "allow: granted by {binding}\n  who:  {}{note}", Plain(&through.join(" -> ")))?;
-            return write!(f, "\n  role: {}\n  what: {}", Plain(&roles.join(" -> ")), Plain(&permissions.join(" -> ")));
+            write!(f, "allow: granted by {binding}\n  who:  {}{note}", Escaped(&through.join(" -> ")))?;
+            return write!(
+                f,
+                "\n  role: {}\n  what: {}",
+                Escaped(&roles.join(" -> ")),
+                Escaped(&permissions.join(" -> "))
+            );
         }
         write!(f, "deny: {}", self.message)?;
         self.misses.iter().try_for_each(|miss| write!(f, "\n  {}: {}", miss.binding, miss.message))?;

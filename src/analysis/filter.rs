@@ -10,7 +10,7 @@ use super::probe::{claims_for, sorted};
 use crate::analysis::diff::Access;
 use crate::base::text::{Quoted, quoted_list};
 use crate::base::timestamp;
-use crate::engine::decision::{Claims, InvalidQuery, Query, Reason, Request};
+use crate::engine::decision::{InvalidQuery, Query, Reason, ResolvedQuery, ResourceClaims};
 use crate::engine::model::{Binding, BindingId, GroupId, Id, PermissionId, ScopeId, Selector};
 use crate::engine::snapshot::Snapshot;
 
@@ -74,12 +74,12 @@ impl Snapshot {
     /// If the rest of the query is malformed.
     pub fn filter(&self, query: &Query<'_>) -> Result<Filter<'_>, InvalidQuery> {
         let policy = &self.policy;
-        let request = policy.request(&Query { scope: "/", resource_id: "", owner: "", ..*query })?;
-        let (Some(permission), false) = (request.permission, self.decide(&request) == Err(Reason::PrincipalDisabled))
+        let resolved = policy.resolve(&Query { scope: "/", resource_id: "", owner: "", ..*query })?;
+        let (Some(permission), false) = (resolved.permission, self.decide(&resolved) == Err(Reason::PrincipalDisabled))
         else {
             return Ok(Filter::default());
         };
-        let bindings = self.bindings_of(&request.actor);
+        let bindings = self.bindings_of(&resolved.actor);
         let openers = if policy.permissions[permission].gate.is_some() { &bindings[..] } else { &[] };
 
         let mut by_scope = BTreeMap::<ScopeId, Vec<Clause<'_>>>::new();
@@ -89,7 +89,7 @@ impl Snapshot {
                     policy
                         .selectors(binding)
                         .iter()
-                        .filter_map(|selector| self.clause(&request, binding, (scope, selector), false)),
+                        .filter_map(|selector| self.clause(&resolved, binding, (scope, selector), false)),
                 );
             }
         }
@@ -107,7 +107,7 @@ impl Snapshot {
             .cloned()
             .collect();
         clauses.sort_unstable();
-        let owners = if clauses.iter().any(|clause| clause.owned) { self.owners(&request) } else { Vec::new() };
+        let owners = if clauses.iter().any(|clause| clause.owned) { self.owners(&resolved) } else { Vec::new() };
         Ok(Filter { clauses, owners, case_insensitive_users: policy.case_insensitive_users })
     }
 
@@ -120,12 +120,12 @@ impl Snapshot {
             .flat_map(|scope| policy.selectors(binding).iter().map(move |selector| (scope, selector)));
         let owned = |texts: Vec<&str>| texts.into_iter().map(String::from).collect();
         let access = |place, environment: &str| {
-            let request = policy
-                .request(
+            let resolved = policy
+                .resolve(
                     &Query::new("user:*", policy.permissions.name(permission), "/").environment(environment).at(now),
                 )
                 .ok()?;
-            let Clause { scope, depths, ids, attributes, .. } = self.clause(&request, binding, place, true)?;
+            let Clause { scope, depths, ids, attributes, .. } = self.clause(&resolved, binding, place, true)?;
             Some(Access {
                 scope: scope.into(),
                 depths,
@@ -147,7 +147,7 @@ impl Snapshot {
     /// Tries a resource that has just what the selector asks for, at each depth from a scope down.
     fn clause<'a>(
         &'a self,
-        request: &Request<'_>,
+        resolved: &ResolvedQuery<'_>,
         binding: &Binding,
         (scope, selector): (ScopeId, &'a Selector),
         open_gates: bool,
@@ -156,14 +156,17 @@ impl Snapshot {
         let attributes: BTreeMap<_, _> =
             selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted(values))).collect();
         let claimed = claims_for(&attributes);
-        let resource =
-            Claims { id: None, owner: selector.owned.then_some(request.actor.subject), attributes: Some(&claimed) };
+        let resource = ResourceClaims {
+            id: None,
+            owner: selector.owned.then_some(resolved.actor.subject),
+            attributes: Some(&claimed),
+        };
         let grants = |position: &_| {
-            self.case(&Request { position: *position, resource, ..*request }).is_ok_and(|mut case| {
+            self.evaluator(&ResolvedQuery { position: *position, resource, ..*resolved }).is_ok_and(|mut evaluator| {
                 // The id goes in after the registry has been passed by: the clause is about any resource.
-                case.resource.id = ids.first().copied();
-                case.closed_gate = case.closed_gate.filter(|_| !open_gates);
-                case.judge_by(binding, Some(std::slice::from_ref(selector))).is_ok()
+                evaluator.resource.id = ids.first().copied();
+                evaluator.closed_gate = evaluator.closed_gate.filter(|_| !open_gates);
+                evaluator.evaluate_with(binding, Some(std::slice::from_ref(selector))).is_ok()
             })
         };
         let depths: Vec<_> =
@@ -177,10 +180,10 @@ impl Snapshot {
         })
     }
 
-    fn owners(&self, request: &Request<'_>) -> Vec<Owner<'_>> {
+    fn owners(&self, resolved: &ResolvedQuery<'_>) -> Vec<Owner<'_>> {
         let (policy, groups) = (&self.policy, &self.policy.groups);
-        let mut own = self.with_effective(&request.actor.subject, |own| own.groups.to_vec());
-        own.extend(policy.asserted(&request.actor));
+        let mut own = self.with_effective(&resolved.actor.subject, |own| own.groups.to_vec());
+        own.extend(policy.asserted(&resolved.actor));
         let lower: Vec<_> = groups.ids().filter(|id| groups.scope(*id) != ScopeId::ROOT).collect();
         let group = |id: GroupId| {
             let hides = |other: &&GroupId| {
@@ -191,7 +194,7 @@ impl Snapshot {
             let except = lower.iter().filter(hides).map(|other| policy.scopes.name(groups.scope(*other))).collect();
             Owner { owner: format!("group:{}", groups.name(id)), scope: policy.scopes.name(groups.scope(id)), except }
         };
-        let principal = Owner { owner: policy.canonical_name(request.actor.subject), scope: "/", except: Vec::new() };
+        let principal = Owner { owner: policy.canonical_name(resolved.actor.subject), scope: "/", except: Vec::new() };
         [principal].into_iter().chain(policy.parents.closure(own).into_iter().map(group)).collect()
     }
 }

@@ -67,13 +67,13 @@ pub(crate) struct Bound<'a> {
 }
 
 /// The groups of a snapshot.
-pub(crate) struct Directory<'a> {
+pub(crate) struct GroupIndex<'a> {
     policy: &'a Policy,
     children: &'a Edges<GroupId, GroupId>,
     members: &'a Edges<GroupId, PrincipalId>,
 }
 
-impl<'a> Directory<'a> {
+impl<'a> GroupIndex<'a> {
     pub fn new(snapshot: &'a Snapshot) -> Self {
         let policy = &snapshot.policy;
         Self { policy, children: &policy.inverse().children, members: &policy.inverse().members }

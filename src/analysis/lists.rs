@@ -5,10 +5,10 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
-use crate::base::names::{Kind, Subject};
-use crate::base::text::Plain;
-use crate::engine::decision::{Actor, Claims, InvalidQuery, Query, Request};
-use crate::engine::model::{BindingId, Criticality, Position};
+use crate::base::names::{Subject, SubjectKind};
+use crate::base::text::Escaped;
+use crate::engine::decision::{Actor, InvalidQuery, Query, ResolvedQuery, ResourceClaims};
+use crate::engine::model::{BindingId, Criticality, ScopePosition};
 use crate::engine::snapshot::Snapshot;
 
 /// No policy can name these, so they stand for any principal that it does not name.
@@ -57,19 +57,20 @@ impl Snapshot {
     /// If the rest of the query is malformed.
     pub fn principals(&self, query: &Query<'_>) -> Result<Vec<Permitted>, InvalidQuery> {
         let (policy, inverse) = (&self.policy, self.policy.inverse());
-        let request = policy.request(&Query { principal: STRANGERS[0], groups: &[], ..*query })?;
+        let resolved = policy.resolve(&Query { principal: STRANGERS[0], groups: &[], ..*query })?;
         let allowed = |name: &str, asserted: &[String]| {
-            Subject::parse(name)
-                .is_some_and(|subject| self.decide(&Request { actor: Actor { subject, asserted }, ..request }).is_ok())
+            Subject::parse(name).is_some_and(|subject| {
+                self.decide(&ResolvedQuery { actor: Actor { subject, asserted }, ..resolved }).is_ok()
+            })
         };
 
         // Only those whom a binding with the permission names need to be tried.
         let holds = |id: &BindingId| {
-            request
+            resolved
                 .permission
                 .is_some_and(|asked| policy.roles[policy.binding(*id).role].holds(Criticality::NonCritical, asked))
         };
-        let bindings: Vec<_> = self.bindings_reaching(request.position).filter(holds).collect();
+        let bindings: Vec<_> = self.bindings_reaching(resolved.position).filter(holds).collect();
         let everyone = [&policy.any_user, &policy.any_service_account]
             .iter()
             .any(|any| bindings.iter().any(|id| any.binary_search(id).is_ok()));
@@ -86,7 +87,7 @@ impl Snapshot {
             }
         };
         // An owner need not be in the policy.
-        let owner = request.resource.owner.filter(|owner| owner.kind != Kind::Group && owner.id != "*");
+        let owner = resolved.resource.owner.filter(|owner| owner.kind != SubjectKind::Group && owner.id != "*");
         candidates.extend(owner.map(|owner| policy.canonical_name(owner)));
         candidates.sort_unstable();
         candidates.dedup();
@@ -110,9 +111,10 @@ impl Snapshot {
     ///
     /// If the rest of the query is malformed.
     pub fn permissions(&self, query: &Query<'_>) -> Result<Vec<&str>, InvalidQuery> {
-        let (permissions, request) =
-            (&self.policy.permissions, self.policy.request(&Query { permission: ANY_PERMISSION, ..*query })?);
-        let allowed = permissions.ids().filter(|id| self.decide(&Request { permission: Some(*id), ..request }).is_ok());
+        let (permissions, resolved) =
+            (&self.policy.permissions, self.policy.resolve(&Query { permission: ANY_PERMISSION, ..*query })?);
+        let allowed =
+            permissions.ids().filter(|id| self.decide(&ResolvedQuery { permission: Some(*id), ..resolved }).is_ok());
         let mut names: Vec<_> = allowed.map(|id| permissions.name(id)).collect();
         names.sort_unstable();
         Ok(names)
@@ -124,15 +126,16 @@ impl Snapshot {
     ///
     /// If the query is malformed.
     pub fn resources(&self, query: &Query<'_>) -> Result<Vec<RegisteredResource<'_>>, InvalidQuery> {
-        let (policy, request) = (&self.policy, self.policy.request(query)?);
-        let (Some(permission), Some(top)) = (request.permission, policy.scopes.declared(request.position)) else {
+        let (policy, resolved) = (&self.policy, self.policy.resolve(query)?);
+        let (Some(permission), Some(top)) = (resolved.permission, policy.scopes.declared(resolved.position)) else {
             return Ok(Vec::new());
         };
         let registry = &policy.types[policy.permissions[permission].resource_type].registry;
         let allowed = registry.ids().filter(|id| {
-            let (scope, resource) = (registry.scope(*id), Claims { id: Some(registry.name(*id)), ..Claims::default() });
+            let (scope, resource) =
+                (registry.scope(*id), ResourceClaims { id: Some(registry.name(*id)), ..ResourceClaims::default() });
             policy.scopes.is_within(scope, top)
-                && self.decide(&Request { position: policy.scopes.position(scope), resource, ..request }).is_ok()
+                && self.decide(&ResolvedQuery { position: policy.scopes.position(scope), resource, ..resolved }).is_ok()
         });
         let mut found: Vec<_> = allowed
             .map(|id| RegisteredResource { scope: policy.scopes.name(registry.scope(id)), id: registry.name(id) })
@@ -147,11 +150,11 @@ impl Snapshot {
     ///
     /// If the scope is malformed.
     pub fn bindings(&self, scope: &str) -> Result<Vec<BindingView<'_>>, InvalidQuery> {
-        let position = self.policy.request(&Query::new(STRANGERS[0], ANY_PERMISSION, scope))?.position;
+        let position = self.policy.resolve(&Query::new(STRANGERS[0], ANY_PERMISSION, scope))?.position;
         Ok(self.bindings_reaching(position).map(|id| BindingView::new(&self.policy, id)).collect())
     }
 
-    pub(crate) fn bindings_reaching(&self, position: Position) -> impl Iterator<Item = BindingId> {
+    pub(crate) fn bindings_reaching(&self, position: ScopePosition) -> impl Iterator<Item = BindingId> {
         self.policy.scopes.upward(position.nearest).flat_map(|scope| self.policy.bindings_at(scope))
     }
 }
@@ -163,12 +166,12 @@ impl fmt::Display for Permitted {
             PermittedKind::AssertedGroup => " (anyone for whom it is asserted)",
             PermittedKind::Principal => "",
         };
-        write!(f, "{}{note}", Plain(&self.principal))
+        write!(f, "{}{note}", Escaped(&self.principal))
     }
 }
 
 impl fmt::Display for RegisteredResource<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} at {}", Plain(self.id), Plain(self.scope))
+        write!(f, "{} at {}", Escaped(self.id), Escaped(self.scope))
     }
 }

@@ -12,7 +12,7 @@ use compact_str::CompactString;
 use foldhash::HashSet;
 
 use crate::base::names::scope_depth;
-use crate::engine::model::{Binding, BindingId, Id, LevelId, Policy, Position, ScopeId, Selector};
+use crate::engine::model::{Binding, BindingId, Id, LevelId, Policy, ScopeId, ScopePosition, Selector};
 
 static EVERY_RESOURCE: std::sync::LazyLock<Selector> = std::sync::LazyLock::new(Selector::default);
 
@@ -34,9 +34,9 @@ impl Policy {
     }
 
     /// The scope itself, then an undeclared scope at each level below it.
-    pub(super) fn at_each_depth(&self, scope: ScopeId) -> impl Iterator<Item = Position> {
+    pub(super) fn at_each_depth(&self, scope: ScopeId) -> impl Iterator<Item = ScopePosition> {
         (self.scopes[scope].level.index()..self.levels.len())
-            .map(move |depth| Position { nearest: scope, level: LevelId::new(depth) })
+            .map(move |depth| ScopePosition { nearest: scope, level: LevelId::new(depth) })
     }
 }
 

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use super::lists::STRANGERS;
 use crate::analysis::binding::BindingView;
-use crate::base::text::Plain;
+use crate::base::text::Escaped;
 use crate::engine::model::{BindingId, Criticality, Holder, Id, PermissionId, Policy, Selector};
 use crate::engine::snapshot::{Effective, Snapshot};
 
@@ -115,7 +115,7 @@ fn cell(text: &str) -> String {
     let risky =
         |part: &str| part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
     let is_number = text.starts_with(|c: char| c.is_ascii_digit()) && !text.contains(':');
-    let text = Plain(text).to_string();
+    let text = Escaped(text).to_string();
     let parts = text.split(';').map(|part| if risky(part) || is_number { format!("'{part}") } else { part.into() });
     parts.collect::<Vec<_>>().join(";")
 }

@@ -1,6 +1,6 @@
 //! Tells a person that a name in their query is spelled as in a catalog, and so means nobody.
 
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 use crate::engine::decision::Query;
 use crate::engine::model::{BACKSTAGE, Policy, ScopeId, taken_literally};
 use crate::format::entity::Dialect;
@@ -41,7 +41,7 @@ impl Policy {
         }
         let without_kind = written.split_once(':').map_or(written, |(_, rest)| rest);
         // The kind is only what a reference without one is given.
-        let readings = [Dialect::Harness, BACKSTAGE].map(|dialect| dialect.parse(without_kind, Kind::User).ok());
+        let readings = [Dialect::Harness, BACKSTAGE].map(|dialect| dialect.parse(without_kind, SubjectKind::User).ok());
         readings.into_iter().flatten().map(|target| target.id).find(|id| is_registered(id))
     }
 }

@@ -2,10 +2,10 @@
 
 use fixedbitset::FixedBitSet;
 
-use crate::analysis::guard::Authority;
+use crate::analysis::guard::AdminRights;
 use crate::base::text::Quoted;
 use crate::engine::decision::InvalidQuery;
-use crate::engine::model::{Governed, Id, Policy, ScopeId};
+use crate::engine::model::{GovernedKind, Id, Policy, ScopeId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
@@ -20,7 +20,7 @@ pub(crate) enum NotVisible {
     Scope { path: String },
 }
 
-pub(crate) struct Sight {
+pub(crate) struct Visibility {
     /// `None` on a sidecar, whose listener is its only guard.
     pub principal: Option<String>,
     /// The scopes at which the reader has the `view` permission.
@@ -29,19 +29,19 @@ pub(crate) struct Sight {
     shown: FixedBitSet,
 }
 
-impl Sight {
+impl Visibility {
     pub fn everything(snapshot: &Snapshot) -> Self {
         let all: FixedBitSet = snapshot.policy.scopes.ids().map(Id::index).collect();
         Self { principal: None, own: all.clone(), shown: all }
     }
 
     pub fn of(snapshot: &Snapshot, principal: &str, groups: &[String]) -> Result<Self, NotVisible> {
-        let (policy, authority) = (&snapshot.policy, Authority::new(snapshot, principal, groups)?);
-        let settings: Vec<_> =
-            [""].into_iter().chain(policy.environments.names()).map(|name| authority.setting(name)).collect();
+        let (policy, rights) = (&snapshot.policy, AdminRights::new(snapshot, principal, groups)?);
+        let contexts: Vec<_> =
+            [""].into_iter().chain(policy.environments.names()).map(|name| rights.context(name)).collect();
         let viewed = |scope: &ScopeId| {
-            settings.iter().any(|setting| {
-                authority.require(Governed::View, Verb::Update, policy.scopes.name(*scope), *setting).is_ok()
+            contexts.iter().any(|context| {
+                rights.require(GovernedKind::View, Verb::Update, policy.scopes.name(*scope), *context).is_ok()
             })
         };
         let own: Vec<_> = policy.scopes.ids().filter(viewed).collect();

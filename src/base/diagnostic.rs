@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::base::text::{Plain, count};
+use crate::base::text::{Escaped, count};
 
 /// How help starts that only respells a name that its reader gave, and so gives nothing else away.
 pub(crate) const SPELLING_HELP: &str = "a policy writes it as";
@@ -53,7 +53,7 @@ impl fmt::Display for Diagnostic {
             Severity::Error => "error",
             Severity::Warning => "warning",
         };
-        write!(f, "{}:{}:{}: {severity}: {}", Plain(&self.file), self.line, self.column, self.message)?;
+        write!(f, "{}:{}:{}: {severity}: {}", Escaped(&self.file), self.line, self.column, self.message)?;
         if f.alternate() {
             return self.help.iter().try_for_each(|help| write!(f, " ({help})"));
         }

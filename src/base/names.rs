@@ -4,13 +4,13 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 // Copying a `Subject` with padding in it stalls the processor for a tenth of a check.
 #[repr(usize)]
-pub(crate) enum Kind {
+pub(crate) enum SubjectKind {
     User,
     ServiceAccount,
     Group,
 }
 
-impl Kind {
+impl SubjectKind {
     pub const ALL: [Self; 3] = [Self::User, Self::ServiceAccount, Self::Group];
 
     pub fn parse(text: &str) -> Option<Self> {
@@ -29,7 +29,7 @@ impl Kind {
 /// A user, service account or group, as `kind:id`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Subject<'a> {
-    pub kind: Kind,
+    pub kind: SubjectKind,
     pub id: &'a str,
     text: &'a str,
 }
@@ -37,7 +37,7 @@ pub(crate) struct Subject<'a> {
 impl<'a> Subject<'a> {
     #[inline(always)]
     pub fn parse(text: &'a str) -> Option<Self> {
-        Kind::ALL.into_iter().find_map(|kind| {
+        SubjectKind::ALL.into_iter().find_map(|kind| {
             let (word, rest) = text.split_at_checked(kind.as_str().len())?;
             let id = rest.strip_prefix(':').filter(|id| !id.is_empty())?;
             word.eq_ignore_ascii_case(kind.as_str()).then_some(Self { kind, id, text })
@@ -48,7 +48,7 @@ impl<'a> Subject<'a> {
     #[inline]
     fn split(&self, fold_users: bool) -> (&'a str, &'a str) {
         match self.kind {
-            Kind::User if fold_users => (self.text, ""),
+            SubjectKind::User if fold_users => (self.text, ""),
             _ => self.text.split_at(self.text.len() - self.id.len()),
         }
     }

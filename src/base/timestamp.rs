@@ -14,7 +14,7 @@ const LARGEST_OFFSET: i128 = 24 * HOUR - 60 * SECOND;
 
 /// Why a text names no single instant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Fault {
+pub(crate) enum TimeError {
     #[error("is not a date and time")]
     Unreadable,
     #[error("has no time zone")]
@@ -31,7 +31,7 @@ pub(crate) enum Fault {
     OutOfRange,
 }
 
-impl Fault {
+impl TimeError {
     pub fn help(self) -> &'static str {
         match self {
             Self::NoZone | Self::UnknownZone => "end it with `Z` for UTC, or with an offset such as `+02:00`",
@@ -64,13 +64,13 @@ pub(crate) fn parse(text: &str) -> Option<SystemTime> {
 }
 
 /// Reads a time with a zone, or a date alone, which is the start of that day in UTC.
-pub(crate) fn read(text: &str) -> Result<SystemTime, Fault> {
+pub(crate) fn read(text: &str) -> Result<SystemTime, TimeError> {
     if let Ok(time) = OffsetDateTime::parse(text, &Rfc3339) {
         return Ok(time.into());
     }
     let text = text.trim();
     read_loosely(&text.to_ascii_uppercase()).or_else(|fault| match fault {
-        Fault::Unreadable => read_other_standards(text).ok_or(fault),
+        TimeError::Unreadable => read_other_standards(text).ok_or(fault),
         _ => Err(fault),
     })
 }
@@ -83,9 +83,9 @@ fn read_other_standards(text: &str) -> Option<SystemTime> {
 }
 
 /// Reads YAML's timestamps and their like, in upper case, by spelling them as RFC 3339 does.
-fn read_loosely(text: &str) -> Result<SystemTime, Fault> {
+fn read_loosely(text: &str) -> Result<SystemTime, TimeError> {
     if text.parse::<f64>().is_ok_and(f64::is_finite) {
-        return Err(Fault::Number);
+        return Err(TimeError::Number);
     }
     let (date, rest) = split_while(text, |c| c.is_ascii_digit() || "-/.".contains(c));
     let date = full_date(date)?;
@@ -94,18 +94,18 @@ fn read_loosely(text: &str) -> Result<SystemTime, Fault> {
     }
     let rest = rest.strip_prefix('T').unwrap_or(rest).trim_start();
     let (clock, zone) = split_while(rest, |c| c.is_ascii_digit() || ":.,".contains(c));
-    let clock = full_clock(clock).ok_or(Fault::Unreadable)?;
+    let clock = full_clock(clock).ok_or(TimeError::Unreadable)?;
     let zone = full_zone(zone.trim_start())?;
     // ISO 8601's end of a day.
     if clock == "24:00:00" {
         let start = OffsetDateTime::parse(&format!("{date}T00:00:00{zone}"), &Rfc3339).ok();
-        return start.and_then(|start| start.checked_add(Duration::DAY)).map(Into::into).ok_or(Fault::OutOfRange);
+        return start.and_then(|start| start.checked_add(Duration::DAY)).map(Into::into).ok_or(TimeError::OutOfRange);
     }
     instant(&format!("{date}T{clock}{zone}"))
 }
 
-fn instant(rfc_3339: &str) -> Result<SystemTime, Fault> {
-    OffsetDateTime::parse(rfc_3339, &Rfc3339).map(Into::into).map_err(|_| Fault::OutOfRange)
+fn instant(rfc_3339: &str) -> Result<SystemTime, TimeError> {
+    OffsetDateTime::parse(rfc_3339, &Rfc3339).map(Into::into).map_err(|_| TimeError::OutOfRange)
 }
 
 fn split_while(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
@@ -121,14 +121,14 @@ fn is_one_or_two_digits(text: &str) -> bool {
 }
 
 /// `2030/1/2` as `2030-01-02`.
-fn full_date(date: &str) -> Result<String, Fault> {
+fn full_date(date: &str) -> Result<String, TimeError> {
     let parts: Vec<_> = date.split(['-', '/', '.']).collect();
     match parts[..] {
-        [first, _, _] if is_one_or_two_digits(first) => Err(Fault::YearNotFirst),
+        [first, _, _] if is_one_or_two_digits(first) => Err(TimeError::YearNotFirst),
         [year, month, day] if year.len() == 4 && is_one_or_two_digits(month) && is_one_or_two_digits(day) => {
             Ok(format!("{year}-{month:0>2}-{day:0>2}"))
         }
-        _ => Err(Fault::Unreadable),
+        _ => Err(TimeError::Unreadable),
     }
 }
 
@@ -144,29 +144,29 @@ fn full_clock(clock: &str) -> Option<String> {
 }
 
 /// `UTC` as `Z`, and `-5`, `-0500` or `UTC-5` as `-05:00`.
-fn full_zone(zone: &str) -> Result<String, Fault> {
+fn full_zone(zone: &str) -> Result<String, TimeError> {
     match zone {
-        "" => return Err(Fault::NoZone),
+        "" => return Err(TimeError::NoZone),
         "Z" | "UTC" | "GMT" => return Ok("Z".into()),
-        _ if zone.starts_with("AM") || zone.starts_with("PM") => return Err(Fault::TwelveHours),
+        _ if zone.starts_with("AM") || zone.starts_with("PM") => return Err(TimeError::TwelveHours),
         _ => {}
     }
     let zone = zone.strip_prefix("UTC").or(zone.strip_prefix("GMT")).unwrap_or(zone);
     let (offset, name) = split_while(zone, |c| c.is_ascii_digit() || "+-:".contains(c));
     if [" AM", " PM"].contains(&name) {
-        return Err(Fault::TwelveHours);
+        return Err(TimeError::TwelveHours);
     }
     // Go and Java add the zone's name, as in `+0100 CET` and `+01:00[Europe/Paris]`.
     let is_go_name = name.strip_prefix(' ').is_some_and(|name| name.bytes().all(|byte| byte.is_ascii_uppercase()));
     let is_java_name = name.starts_with('[') && name.ends_with(']');
-    let digits = offset.strip_prefix(['+', '-']).ok_or(Fault::UnknownZone)?;
+    let digits = offset.strip_prefix(['+', '-']).ok_or(TimeError::UnknownZone)?;
     let (hours, minutes) = match digits.split_once(':') {
         Some(parts) => parts,
         None if digits.len() == 4 => digits.split_at(2),
         None => (digits, "00"),
     };
     if !(name.is_empty() || is_go_name || is_java_name) || !is_one_or_two_digits(hours) {
-        return Err(Fault::UnknownZone);
+        return Err(TimeError::UnknownZone);
     }
     Ok(format!("{}{hours:0>2}:{minutes}", &offset[..1]))
 }

@@ -45,11 +45,11 @@ pub(super) struct Admin {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Add something, written as in a policy file
-    Create { kind: Kind, definition: String },
+    Create { kind: SubjectKind, definition: String },
     /// Replace something whole
-    Edit { kind: Kind, id: String, definition: String },
+    Edit { kind: SubjectKind, id: String, definition: String },
     /// Delete something; name a binding by its id, or the key that `show scope` gives
-    Delete { kind: Kind, id: String },
+    Delete { kind: SubjectKind, id: String },
     /// Add users, service accounts or groups to a group
     AddMembers {
         group: String,
@@ -78,7 +78,7 @@ enum Action {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Kind {
+enum SubjectKind {
     Scope,
     Environment,
     Role,
@@ -90,7 +90,7 @@ enum Kind {
     Principal,
 }
 
-impl Kind {
+impl SubjectKind {
     /// Its list in a policy.
     fn list(self) -> String {
         clap::ValueEnum::to_possible_value(&self)

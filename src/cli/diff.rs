@@ -61,7 +61,7 @@ impl Diff {
 fn load_in_force(path: &Path) -> Result<Snapshot> {
     let compiled = compile_stored(&Sources::read(path)?);
     let snapshot = compiled.with_context(|| format!("the policy `{}` is invalid", path.display()))?;
-    for fault in snapshot.tolerated_faults() {
+    for fault in snapshot.tolerated_errors() {
         writeln!(io::stderr(), "in the old policy: {fault:#}")?;
     }
     Ok(snapshot)

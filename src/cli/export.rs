@@ -53,7 +53,7 @@ impl Export {
             written.with_context(|| format!("cannot write `{}`", path.display()))?;
         }
         if let Ok(snapshot) = compile_stored(&sources) {
-            for fault in snapshot.tolerated_faults() {
+            for fault in snapshot.tolerated_errors() {
                 writeln!(io::stderr(), "correct this before you publish the files: {fault:#}")?;
             }
         }

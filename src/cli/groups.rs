@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use super::output::{Format, print};
 use super::{Outcome, load};
-use crate::analysis::groups::{Directory, GroupPage, GroupSummary};
-use crate::base::text::{Plain, Quoted};
+use crate::analysis::groups::{GroupIndex, GroupPage, GroupSummary};
+use crate::base::text::{Escaped, Quoted};
 use crate::engine::model::{GroupId, Id};
 use crate::format::document::GroupSource;
 
@@ -66,7 +66,7 @@ enum TreeFormat {
 impl Groups {
     pub fn run(self) -> Result<Outcome> {
         let snapshot = load(&self.policy.context("give the policy with --policy PATH")?)?;
-        let directory = Directory::new(&snapshot);
+        let directory = GroupIndex::new(&snapshot);
         match self.action {
             Action::Search { text, format } => {
                 let found = directory.search(&text.unwrap_or_default());
@@ -83,7 +83,7 @@ impl Groups {
     }
 }
 
-fn tree(directory: &Directory<'_>, format: TreeFormat) -> Result<String> {
+fn tree(directory: &GroupIndex<'_>, format: TreeFormat) -> Result<String> {
     let mut text = String::from(if matches!(format, TreeFormat::Mermaid) { "flowchart TD\n" } else { "" });
     let (mut seen, mut entries) = (HashSet::default(), Vec::new());
     let mut pending: Vec<(GroupId, usize)> = directory.roots().into_iter().rev().map(|root| (root, 0)).collect();
@@ -123,15 +123,15 @@ fn mermaid_text(text: &str) -> String {
 
 impl fmt::Display for GroupSummary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Plain(self.id).fmt(f)?;
+        Escaped(self.id).fmt(f)?;
         if self.scope != "/" {
-            write!(f, " at {}", Plain(self.scope))?;
+            write!(f, " at {}", Escaped(self.scope))?;
         }
-        self.name.iter().filter(|name| **name != self.id).try_for_each(|name| write!(f, " ({})", Plain(name)))?;
+        self.name.iter().filter(|name| **name != self.id).try_for_each(|name| write!(f, " ({})", Escaped(name)))?;
         if self.source == GroupSource::Platform {
             f.write_str(" [platform]")?;
         }
-        self.tags.iter().try_for_each(|tag| write!(f, " #{}", Plain(tag)))
+        self.tags.iter().try_for_each(|tag| write!(f, " #{}", Escaped(tag)))
     }
 }
 
@@ -173,5 +173,5 @@ impl fmt::Display for GroupPage<'_> {
 fn section(f: &mut fmt::Formatter<'_>, title: &str, lines: impl Iterator<Item = String>) -> fmt::Result {
     let mut lines = lines.peekable();
     write!(f, "\n{title}:{}", if lines.peek().is_none() { " none" } else { "" })?;
-    lines.try_for_each(|line| write!(f, "\n  {}", Plain(&line)))
+    lines.try_for_each(|line| write!(f, "\n  {}", Escaped(&line)))
 }

@@ -14,7 +14,7 @@ use crate::base::text::count;
 use crate::engine::snapshot::{Snapshot, Stats};
 use crate::format::document::policy_keys;
 use crate::format::files::{FileKind, Listing};
-use crate::format::syntax::{Reader, Report};
+use crate::format::syntax::{Reader, Reporter};
 
 /// List a policy's errors and warnings
 ///
@@ -57,16 +57,16 @@ impl Validate {
 
 /// Warns of policy in a file that its name makes a test, such as one for an environment called `test`.
 fn policy_in_tests(path: &Path) -> Result<Vec<Diagnostic>> {
-    let (tests, mut report) = (Listing::of(path)?.contents(FileKind::Test)?, Report::default());
+    let (tests, mut reporter) = (Listing::of(path)?.contents(FileKind::Test)?, Reporter::default());
     for (name, content) in tests.iter() {
-        for document in Reader::new().read(name, content, &mut report) {
+        for document in Reader::new().read(name, content, &mut reporter) {
             if let Some(key) = policy_keys(&document).find(|key| key.written == key.meant) {
                 let message = format!("`{}` has no effect in a test file", key.meant);
-                report.warning(key.place, message).help("take `.test` out of its name");
+                reporter.warning(key.place, message).help("take `.test` out of its name");
             }
         }
     }
-    Ok(report.finish().into_iter().filter(|found| found.severity == Severity::Warning).collect())
+    Ok(reporter.finish().into_iter().filter(|found| found.severity == Severity::Warning).collect())
 }
 
 impl fmt::Display for Findings<'_> {

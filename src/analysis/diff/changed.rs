@@ -31,7 +31,7 @@ impl<'a> Changed<'a> {
             [has, lacks].iter().flat_map(|side| side.policy.environments.names()).chain(["", "*"]).collect();
         let criticality = environments
             .iter()
-            .any(|name| has.policy.setting(name, None).criticality != lacks.policy.setting(name, None).criticality);
+            .any(|name| has.policy.context(name, None).criticality != lacks.policy.context(name, None).criticality);
         let gates = |side: &Side<'a>| -> BTreeSet<_> {
             let (permissions, depths) = (&side.policy.permissions, |id| side.depths(id).collect::<Vec<_>>());
             let gate = |id| {

@@ -4,7 +4,7 @@ use std::fmt::{self, Write as _};
 
 use super::{Access, Change, Diff, Direction, RouteChange};
 use crate::base::names::scope_depth;
-use crate::base::text::{Plain, count};
+use crate::base::text::{Escaped, count};
 
 /// How many principals of one change are named before the rest are counted.
 const NAMED: usize = 50;
@@ -13,14 +13,14 @@ const NAMED: usize = 50;
 type Mark = fn(&str) -> String;
 
 fn plain(text: &str) -> String {
-    Plain(text).to_string()
+    Escaped(text).to_string()
 }
 
 /// A code span, which needs a longer run of backticks than any inside it.
 pub(crate) fn code(text: &str) -> String {
     let fence = "`".repeat(text.split(|c| c != '`').map(str::len).max().unwrap_or(0) + 1);
     let pad = if fence.len() > 1 { " " } else { "" };
-    format!("{fence}{pad}{}{pad}{fence}", Plain(text))
+    format!("{fence}{pad}{}{pad}{fence}", Escaped(text))
 }
 
 fn list(texts: &[String], mark: Mark) -> String {
@@ -77,7 +77,8 @@ impl Change {
 
 impl RouteChange {
     fn words(&self, mark: Mark) -> String {
-        let [old, new] = [&self.old, &self.new].map(|asks| asks.as_deref().map_or_else(|| "no route".into(), mark));
+        let [old, new] =
+            [&self.old, &self.new].map(|query_text| query_text.as_deref().map_or_else(|| "no route".into(), mark));
         format!("{}: was {old}, is {new}", mark(&self.route))
     }
 }

@@ -21,7 +21,11 @@ pub(super) fn compare(old: &Routes, new: &Routes) -> Vec<RouteChange> {
         let limits = [("host", &route.shape.host), ("service", &route.shape.service)]
             .map(|(key, value)| value.as_ref().map(|value| format!(" ({key} {value})")));
         let route = route.name.clone() + &limits.into_iter().flatten().collect::<String>();
-        Some(RouteChange { route, old: old.map(|route| route.asks.clone()), new: new.map(|route| route.asks.clone()) })
+        Some(RouteChange {
+            route,
+            old: old.map(|route| route.query_text.clone()),
+            new: new.map(|route| route.query_text.clone()),
+        })
     };
     let mut changes: Vec<_> = differing.filter_map(change).collect();
     changes.sort_by(|a, b| a.route.cmp(&b.route));

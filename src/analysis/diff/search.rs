@@ -24,7 +24,7 @@ pub(super) struct Search<'a> {
     /// Permissions that are gated in either policy, which no shortcut covers.
     gated: FixedBitSet,
     /// For a role here and one there: the permissions that both hold alike.
-    alike: HashMap<(RoleId, RoleId), FixedBitSet>,
+    representative: HashMap<(RoleId, RoleId), FixedBitSet>,
     /// For a binding here and the bindings there that bear on it: an index into `found`.
     shared: HashMap<(BindingId, Vec<BindingId>), usize>,
     /// Some access, and the principals who have it here and lack it there.
@@ -44,7 +44,15 @@ impl<'a> Search<'a> {
                 .map(Id::index),
         );
         let changed = Changed::between(has, lacks, platform);
-        Self { has, lacks, changed, gated, alike: HashMap::default(), shared: HashMap::default(), found: Vec::new() }
+        Self {
+            has,
+            lacks,
+            changed,
+            gated,
+            representative: HashMap::default(),
+            shared: HashMap::default(),
+            found: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, index: usize, who: &Who<'_>, here: &Standing, there: &Standing) {
@@ -161,7 +169,9 @@ impl<'a> Search<'a> {
         for twin in twins {
             let roles = (has.policy.binding(binding).role, lacks.policy.binding(*twin).role);
             permissions.difference_with(
-                self.alike.entry(roles).or_insert_with(|| held_alike(has, lacks, roles, self.changed.criticality)),
+                self.representative
+                    .entry(roles)
+                    .or_insert_with(|| held_alike(has, lacks, roles, self.changed.criticality)),
             );
         }
         permissions
@@ -190,12 +200,12 @@ fn held_alike(
     let held = |side: &Side<'_>, role, id: PermissionId| {
         side.policy.roles[role].permissions.each_ref().map(|set| set.contains(id.index()))
     };
-    let alike = has.policy.permissions.ids().filter(|id| {
+    let representative = has.policy.permissions.ids().filter(|id| {
         lacks.policy.permissions.find(has.policy.permissions.name(*id)).is_some_and(|twin| {
             let theirs = held(lacks, other, twin);
             (theirs == [true; 3] || (theirs == held(has, own, *id) && !criticality_changed))
                 && has.depths(*id).eq(lacks.depths(twin))
         })
     });
-    alike.map(Id::index).collect()
+    representative.map(Id::index).collect()
 }

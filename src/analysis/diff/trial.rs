@@ -250,10 +250,12 @@ impl<'a> Trial<'a> {
     fn differs(&self, query: Query<'_>, subject: &Subject<'_>, ends: &[Option<SystemTime>]) -> Option<Span> {
         let (snapshot, policy, now) = (self.has.snapshot, self.has.policy, self.has.now);
         let grants = |query: Query<'_>| {
-            let case = policy.request(&query).ok().and_then(|request| snapshot.case(&request).ok());
+            let evaluator = policy.resolve(&query).ok().and_then(|resolved| snapshot.evaluator(&resolved).ok());
             let binding = policy.binding(self.binding);
-            case.is_some_and(|case| {
-                case.judge_by(binding, policy.selectors(binding).get(subject.selector..=subject.selector)).is_ok()
+            evaluator.is_some_and(|evaluator| {
+                evaluator
+                    .evaluate_with(binding, policy.selectors(binding).get(subject.selector..=subject.selector))
+                    .is_ok()
             })
         };
         let end = *ends.iter().find(|end| grants(query.at(last_moment(**end))))?;

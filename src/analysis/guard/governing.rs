@@ -4,20 +4,18 @@ use std::collections::BTreeSet;
 
 use super::{Change, Guard, Refusal};
 use crate::base::names::{Subject, is_within};
-use crate::engine::decision::Setting;
-use crate::engine::model::{Criticality, Governed};
+use crate::engine::decision::QueryContext;
+use crate::engine::model::{Criticality, GovernedKind};
 use crate::format::document::Verb;
 
 impl<'a> Guard<'a> {
     /// Refuses each change that lacks its governing permission. Returns the scopes that were changed.
-    pub(super) fn check_authority(&mut self) -> BTreeSet<&'a str> {
+    pub(super) fn check_rights(&mut self) -> BTreeSet<&'a str> {
         let mut reach = BTreeSet::new();
         for change in &self.changes {
             let scopes = self.scopes_touched(change);
-            let why = self.settings(change).into_iter().find_map(|setting| {
-                scopes
-                    .iter()
-                    .find_map(|scope| self.authority.require(change.key.kind, change.verb, scope, setting).err())
+            let why = self.contexts(change).into_iter().find_map(|context| {
+                scopes.iter().find_map(|scope| self.rights.require(change.key.kind, change.verb, scope, context).err())
             });
             self.refusals.extend(why.or_else(|| self.role_in_use(change)).map(|why| Refusal {
                 change: change.words(),
@@ -33,16 +31,17 @@ impl<'a> Guard<'a> {
     fn scopes_touched(&self, change: &Change<'a>) -> BTreeSet<&'a str> {
         let own = (!self.comes_with_its_scope(change)).then_some(change.key.scope);
         // A member of a group is a member of all above it, wherever those are defined.
-        let above = [self.old, &self.new.policy].into_iter().filter(|_| change.key.kind == Governed::Members).flat_map(
-            |policy| {
+        let above = [self.old, &self.new.policy]
+            .into_iter()
+            .filter(|_| change.key.kind == GovernedKind::Members)
+            .flat_map(|policy| {
                 let parents = policy.group_at(change.key).map_or(&[][..], |group| policy.parents.from(group));
                 policy
                     .parents
                     .closure(parents.iter().copied())
                     .into_iter()
                     .map(|group| policy.scopes.name(policy.groups.scope(group)))
-            },
-        );
+            });
         own.into_iter().chain(above).collect()
     }
 
@@ -59,18 +58,18 @@ impl<'a> Guard<'a> {
             made.filter(|made| *verb == Verb::Delete || other.groups.find(policy.groups.name(made.group)).is_none());
         let is_principal = || {
             Subject::parse(&key.detail)
-                .is_some_and(|member| member.is(&self.authority.request.actor.subject, policy.case_insensitive_users))
+                .is_some_and(|member| member.is(&self.rights.resolved.actor.subject, policy.case_insensitive_users))
         };
         match (key.kind, object.binding) {
             (_, Some(id)) => {
                 policy.binding(id).generated
                     && made.any(|made| policy.inverse().binding_groups.from(id) == [made.group])
             }
-            (Governed::Groups, _) => made.any(|made| {
+            (GovernedKind::Groups, _) => made.any(|made| {
                 policy.group_at(key) == Some(made.group)
                     && (*verb == Verb::Delete || policy.groups[made.group].is_plain())
             }),
-            (Governed::Members, _) => {
+            (GovernedKind::Members, _) => {
                 let exempt = if *verb == Verb::Delete { other.group_at(key).is_none() } else { is_principal() };
                 exempt && made.any(|made| policy.group_at(key) == Some(made.group))
             }
@@ -79,17 +78,17 @@ impl<'a> Guard<'a> {
     }
 
     /// The environments in which a change needs authority.
-    fn settings(&self, Change { verb, key, object, policy }: &Change<'_>) -> Vec<Setting> {
+    fn contexts(&self, Change { verb, key, object, policy }: &Change<'_>) -> Vec<QueryContext> {
         let limited = object.binding.and_then(|id| policy.binding(id).environments.as_deref());
-        let is_non_critical = |name| policy.setting(name, None).criticality == Criticality::NonCritical;
+        let is_non_critical = |name| policy.context(name, None).criticality == Criticality::NonCritical;
         match (limited, key.kind) {
             (Some(environments), _) => {
-                environments.iter().map(|id| self.authority.setting(policy.environments.name(*id))).collect()
+                environments.iter().map(|id| self.rights.context(policy.environments.name(*id))).collect()
             }
-            (None, Governed::Environments) if *verb != Verb::Update && is_non_critical(&key.name) => {
-                vec![self.authority.everywhere(Criticality::NonCritical)]
+            (None, GovernedKind::Environments) if *verb != Verb::Update && is_non_critical(&key.name) => {
+                vec![self.rights.everywhere(Criticality::NonCritical)]
             }
-            _ => vec![self.authority.everywhere(Criticality::Critical)],
+            _ => vec![self.rights.everywhere(Criticality::Critical)],
         }
     }
 
@@ -108,6 +107,6 @@ impl<'a> Guard<'a> {
                     .ids()
                     .any(|role| new.includes.from(role).iter().any(|included| uses(*included, new.roles.scope(role))))
         };
-        ((*verb, key.kind) == (Verb::Delete, Governed::Roles) && used()).then(|| "it is still in use".into())
+        ((*verb, key.kind) == (Verb::Delete, GovernedKind::Roles) && used()).then(|| "it is still in use".into())
     }
 }

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::{Change, Guard, Refusal};
 use crate::analysis::diff::{Access, Diff, Direction};
 use crate::base::text::Quoted;
-use crate::engine::model::{BindingId, Criticality, Governed, Policy, RoleId};
+use crate::engine::model::{BindingId, Criticality, GovernedKind, Policy, RoleId};
 use crate::format::document::Verb;
 
 impl Guard<'_> {
@@ -15,7 +15,7 @@ impl Guard<'_> {
         let granted: Vec<_> = offered.flat_map(|(id, was)| self.granted_beyond(id, was)).collect();
         let gains = diff.changes.iter().filter(|change| change.direction == Direction::Gain);
         for access in gains.flat_map(|change| &change.access).chain(&granted) {
-            if let Some(permission) = self.authority.lacks(self.new, access) {
+            if let Some(permission) = self.rights.lacks(self.new, access) {
                 self.refusals.insert(Refusal {
                     change: format!("grant {} at {}", Quoted(permission), Quoted(&access.scope)),
                     why: "nobody may grant more than they hold, or for longer".into(),
@@ -25,7 +25,7 @@ impl Guard<'_> {
         }
     }
 
-    fn of_kind(&self, kind: Governed) -> impl Iterator<Item = &Change<'_>> {
+    fn of_kind(&self, kind: GovernedKind) -> impl Iterator<Item = &Change<'_>> {
         self.changes.iter().filter(move |change| change.key.kind == kind)
     }
 
@@ -33,7 +33,7 @@ impl Guard<'_> {
     fn added_bindings(&self) -> Vec<BindingId> {
         let (old, new) = (self.old, &self.new.policy);
         let bindings = |verb| {
-            self.of_kind(Governed::Bindings)
+            self.of_kind(GovernedKind::Bindings)
                 .filter(move |change| change.verb == verb)
                 .filter_map(|change| change.object.binding)
         };
@@ -48,7 +48,7 @@ impl Guard<'_> {
     /// The bindings of the groups that gain a member, and of those above them.
     fn bindings_with_new_members(&self) -> Vec<BindingId> {
         let new = &self.new.policy;
-        let joined = self.of_kind(Governed::Members).filter(|change| change.verb == Verb::Create);
+        let joined = self.of_kind(GovernedKind::Members).filter(|change| change.verb == Verb::Create);
         let groups = new.parents.closure(joined.filter_map(|change| new.group_at(change.key)));
         groups.into_iter().flat_map(|group| new.group_bindings.from(group)).copied().collect()
     }
@@ -57,8 +57,8 @@ impl Guard<'_> {
     fn redefined_bindings(&self) -> Vec<(BindingId, Option<RoleId>)> {
         let (old, new) = (self.old, &self.new.policy);
         let altered: HashSet<_> =
-            self.of_kind(Governed::ResourceGroups).map(|change| (change.key.scope, &*change.key.name)).collect();
-        let roles_changed = self.of_kind(Governed::Roles).next().is_some();
+            self.of_kind(GovernedKind::ResourceGroups).map(|change| (change.key.scope, &*change.key.name)).collect();
+        let roles_changed = self.of_kind(GovernedKind::Roles).next().is_some();
         let redefined = |id| {
             let (binding, groups) = (new.binding(id), &new.resource_groups);
             if binding
@@ -89,7 +89,7 @@ impl Guard<'_> {
         new.permissions
             .ids()
             .filter(is_new)
-            .flat_map(|permission| self.new.granted_by(id, permission, self.authority.now))
+            .flat_map(|permission| self.new.granted_by(id, permission, self.rights.now))
             .collect()
     }
 }

@@ -1,17 +1,17 @@
 //! Says whether a principal may turn one policy into another. All is judged under the old policy.
 
-mod authority;
 mod governing;
 mod granting;
 mod judgement;
 mod objects;
+mod rights;
 mod settings;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) use self::authority::Authority;
 pub use self::judgement::{Judgement, Refusal};
 use self::objects::{Key, Object};
+pub(crate) use self::rights::AdminRights;
 use crate::analysis::diff::Diff;
 use crate::base::names::is_within;
 use crate::base::text::Quoted;
@@ -35,18 +35,18 @@ impl Snapshot {
     ///
     /// If the principal is malformed.
     pub fn guard(&self, new: &Self, principal: &str, groups: &[String]) -> Result<Judgement, InvalidQuery> {
-        let authority = Authority::new(self, principal, groups)?;
+        let rights = AdminRights::new(self, principal, groups)?;
         let (before, after) = (self.policy.objects(), new.policy.objects());
         let mut guard = Guard {
             old: &self.policy,
             new,
-            authority,
+            rights,
             changes: changes((&self.policy, &before), (&new.policy, &after)),
             refusals: BTreeSet::new(),
         };
-        let diff = self.diff_at(new, guard.authority.now);
+        let diff = self.diff_at(new, guard.rights.now);
 
-        let reach = guard.check_authority();
+        let reach = guard.check_rights();
         guard.check_reach(&diff, &reach);
         if !self.policy.administration.grant_unheld {
             guard.check_held(&diff);
@@ -98,7 +98,7 @@ impl Policy {
 struct Guard<'a> {
     old: &'a Policy,
     new: &'a Snapshot,
-    authority: Authority<'a>,
+    rights: AdminRights<'a>,
     changes: Vec<Change<'a>>,
     refusals: BTreeSet<Refusal>,
 }

@@ -7,12 +7,12 @@ use super::settings::model_settings;
 use crate::analysis::binding::BindingView;
 use crate::analysis::fingerprint::resource_group_terms;
 use crate::base::text::Quoted;
-use crate::engine::model::{BindingId, DisplacedGroup, Governed, Group, Holder, Policy, ScopeId};
+use crate::engine::model::{BindingId, DisplacedGroup, GovernedKind, Group, Holder, Policy, ScopeId};
 
 /// An object's identity.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key<'a> {
-    pub kind: Governed,
+    pub kind: GovernedKind,
     pub scope: &'a str,
     /// Its id, or a group's id for a membership. A binding has all that it says here.
     pub name: String,
@@ -37,11 +37,11 @@ impl Policy {
         };
         let mut plain = |kind, scope, name: &str, content| add(kind, scope, name, String::new(), content, None);
         for id in self.scopes.ids().skip(1) {
-            plain(Governed::Scopes, self.scopes[id].parent, self.scopes.name(id), String::new());
+            plain(GovernedKind::Scopes, self.scopes[id].parent, self.scopes.name(id), String::new());
         }
         for id in self.environments.ids() {
             plain(
-                Governed::Environments,
+                GovernedKind::Environments,
                 ScopeId::ROOT,
                 self.environments.name(id),
                 self.environments[id].critical.to_string(),
@@ -51,14 +51,19 @@ impl Policy {
             let mut listed: Vec<_> = self.roles[id].listed.iter().map(|(pattern, _)| (pattern.as_str(), "")).collect();
             listed.extend(self.includes.from(id).iter().map(|included| self.role_path(*included)));
             listed.sort_unstable();
-            plain(Governed::Roles, self.roles.scope(id), self.roles.name(id), format!("{listed:?}"));
+            plain(GovernedKind::Roles, self.roles.scope(id), self.roles.name(id), format!("{listed:?}"));
         }
         for id in self.groups.ids() {
-            plain(Governed::Groups, self.groups.scope(id), self.groups.name(id), group_fingerprint(&self.groups[id]));
+            plain(
+                GovernedKind::Groups,
+                self.groups.scope(id),
+                self.groups.name(id),
+                group_fingerprint(&self.groups[id]),
+            );
         }
         for id in self.resource_groups.ids() {
             plain(
-                Governed::ResourceGroups,
+                GovernedKind::ResourceGroups,
                 self.resource_groups.scope(id),
                 self.resource_groups.name(id),
                 resource_group_terms(self, &self.resource_groups[id]),
@@ -70,7 +75,7 @@ impl Policy {
                     if let Holder::Group(group) = owner { self.group_path(group) } else { self.holder_name(owner) }
                 });
                 plain(
-                    Governed::Resources,
+                    GovernedKind::Resources,
                     registry.scope(id),
                     &format!("{kind}:{}", registry.name(id)),
                     format!("{:?}", (owner, &registry[id].attributes, &registry[id].profile)),
@@ -81,30 +86,37 @@ impl Policy {
             self.principals.ids().filter(|id| self.principals[*id].declared || self.user_profiles.contains_key(id))
         {
             plain(
-                Governed::Principals,
+                GovernedKind::Principals,
                 ScopeId::ROOT,
                 self.principals.name(id),
                 format!("{:?}", (self.principals[id].disabled, self.user_profiles.get(&id))),
             );
         }
         for route in &self.routes.all {
-            add(Governed::Routes, ScopeId::ROOT, &route.name, format!("{:?}", route.shape), route.asks.clone(), None);
+            add(
+                GovernedKind::Routes,
+                ScopeId::ROOT,
+                &route.name,
+                format!("{:?}", route.shape),
+                route.query_text.clone(),
+                None,
+            );
         }
         for setting in model_settings(self) {
-            add(Governed::Model, ScopeId::ROOT, &setting.name, setting.fingerprint, String::new(), None);
+            add(GovernedKind::Model, ScopeId::ROOT, &setting.name, setting.fingerprint, String::new(), None);
         }
         for id in self.groups.ids() {
             let inverse = self.inverse();
             let principals = inverse.members.from(id).iter().map(|member| self.principals.name(*member).into());
             for member in principals.chain(inverse.children.from(id).iter().map(|child| self.group_path(*child))) {
-                add(Governed::Members, self.groups.scope(id), self.groups.name(id), member, String::new(), None);
+                add(GovernedKind::Members, self.groups.scope(id), self.groups.name(id), member, String::new(), None);
             }
         }
         let mut equal = foldhash::HashMap::default();
         for id in self.binding_ids() {
             let identity = self.binding_identity(id);
             let count = equal.entry(identity.clone()).and_modify(|count| *count += 1).or_insert(1);
-            add(Governed::Bindings, self.binding(id).scope, &identity, count.to_string(), String::new(), Some(id));
+            add(GovernedKind::Bindings, self.binding(id).scope, &identity, count.to_string(), String::new(), Some(id));
         }
         objects.into_iter().collect()
     }
@@ -132,9 +144,12 @@ impl Key<'_> {
                     view.limits()
                 )
             }
-            (Governed::Members, _) => format!("member {} of group {name} at {scope}", Quoted(&self.detail)),
-            (Governed::Model, _) => format!("the setting {name}"),
-            (Governed::Scopes | Governed::Environments | Governed::Principals | Governed::Routes, _) => {
+            (GovernedKind::Members, _) => format!("member {} of group {name} at {scope}", Quoted(&self.detail)),
+            (GovernedKind::Model, _) => format!("the setting {name}"),
+            (
+                GovernedKind::Scopes | GovernedKind::Environments | GovernedKind::Principals | GovernedKind::Routes,
+                _,
+            ) => {
                 format!("{} {name}", self.kind.key().trim_end_matches('s'))
             }
             _ => format!("{} {name} at {scope}", self.kind.key().trim_end_matches('s').replace('_', " ")),

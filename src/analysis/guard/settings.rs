@@ -26,7 +26,7 @@ pub(super) fn model_settings(policy: &Policy) -> BTreeSet<ModelSetting> {
     }
 
     let administration = &policy.administration;
-    for rule in &administration.governors {
+    for rule in &administration.rules {
         let permission = policy.permissions.name(rule.permission);
         add(&format!("administration of {}", rule.kind.key()), format!("{:?}", (permission, rule.levels, &rule.verbs)));
     }

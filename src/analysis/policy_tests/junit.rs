@@ -1,7 +1,7 @@
 //! Writes test results as JUnit XML, which CI systems show.
 
 use super::{Results, TestResult};
-use crate::base::text::Plain;
+use crate::base::text::Escaped;
 
 impl Results<'_> {
     pub fn junit(&self) -> String {
@@ -33,6 +33,6 @@ fn counts(tests: &[TestResult]) -> String {
 
 /// XML cannot hold control characters or the last two code points of a plane, even as references.
 fn escape(text: &str) -> String {
-    let text = Plain(text).to_string().replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
+    let text = Escaped(text).to_string().replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -15,12 +15,12 @@ use self::format::{Expectation, Test};
 use self::names::{Declared, Likeness};
 use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
 use crate::base::sources::Sources;
-use crate::base::text::{Plain, Quoted, count, near_miss};
+use crate::base::text::{Escaped, Quoted, count, likely_meant};
 use crate::engine::decision::{BindingRef, Query, Reason};
 use crate::engine::model::{BindingId, Id};
 use crate::engine::snapshot::Snapshot;
 use crate::format::presets::is_preset_file;
-use crate::format::syntax::{At, OneOrMore, Reader, Report, decode};
+use crate::format::syntax::{At, OneOrMore, Reader, Reporter, decode};
 
 /// Queries that one test's lists may multiply to.
 const COMBINATIONS: usize = 1_000_000;
@@ -52,30 +52,30 @@ pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results
     let mut runner = Runner {
         snapshot,
         declared: Declared::new(policy),
-        report: Report::default(),
+        reporter: Reporter::default(),
         exercised: FixedBitSet::with_capacity(policy.bindings.len()),
     };
     let (mut reader, mut tests) = (Reader::new(), Vec::new());
     for (file, content) in files.iter() {
-        for node in reader.read(file, content, &mut runner.report) {
-            let Some(document) = decode::<TestDocument>(&node, &mut runner.report) else { continue };
-            runner.report.check_version(&document.version);
+        for node in reader.read(file, content, &mut runner.reporter) {
+            let Some(document) = decode::<TestDocument>(&node, &mut runner.reporter) else { continue };
+            runner.reporter.check_version(&document.version);
             tests.extend(document.tests.iter().map(|test| runner.run(file, test)));
         }
     }
-    if runner.report.has_errors() {
-        return Err(InvalidPolicy { diagnostics: runner.report.finish() });
+    if runner.reporter.has_errors() {
+        return Err(InvalidPolicy { diagnostics: runner.reporter.finish() });
     }
     let unexercised = runner.exercised.zeroes().map(|index| BindingRef::new(policy, BindingId::new(index)));
     let mut unexercised: Vec<_> = unexercised.filter(|binding| !is_preset_file(binding.file)).collect();
     unexercised.sort_by_key(|binding| (binding.file, binding.line));
-    Ok(Results { tests, unexercised, warnings: runner.report.finish() })
+    Ok(Results { tests, unexercised, warnings: runner.reporter.finish() })
 }
 
 struct Runner<'a, 's> {
     snapshot: &'a Snapshot,
     declared: Declared<'a>,
-    report: Report<'s>,
+    reporter: Reporter<'s>,
     exercised: FixedBitSet,
 }
 
@@ -90,13 +90,13 @@ impl Runner<'_, '_> {
         ];
         let queries = lists.iter().fold(1_usize, |product, list| product.saturating_mul(list.len()));
         if queries > COMBINATIONS {
-            self.report.error(test.place, format!("the test is over the limit of {COMBINATIONS} combinations"));
+            self.reporter.error(test.place, format!("the test is over the limit of {COMBINATIONS} combinations"));
         }
         let groups: Vec<_> = test.groups.iter().map(|group| group.to_string()).collect();
         let attributes: BTreeMap<_, _> =
             test.attributes.0.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
         let (owner, time) =
-            (test.owner.as_ref().map_or("", |owner| owner), test.at.as_ref().and_then(|text| self.report.time(text)));
+            (test.owner.as_ref().map_or("", |owner| owner), test.at.as_ref().and_then(|text| self.reporter.time(text)));
 
         let mut failures = Vec::new();
         for mut number in (0..queries).take_while(|_| queries <= COMBINATIONS) {
@@ -128,7 +128,7 @@ impl Runner<'_, '_> {
             if matches!(unknown.likeness, Likeness::Typo(_)) {
                 typos.push(format!("{unknown}; {}", unknown.help()));
             } else {
-                self.report.warning(unknown.name.place, unknown.to_string()).help(unknown.help());
+                self.reporter.warning(unknown.name.place, unknown.to_string()).help(unknown.help());
             }
         }
         typos
@@ -137,7 +137,7 @@ impl Runner<'_, '_> {
     fn choices<'t>(&mut self, key: &str, list: Option<&'t At<OneOrMore>>) -> Vec<&'t str> {
         let Some(list) = list else { return vec![""] };
         if list.0.is_empty() {
-            self.report.error(list.place, format!("`{key}` is empty, so the test would try nothing"));
+            self.reporter.error(list.place, format!("`{key}` is empty, so the test would try nothing"));
         }
         list.0.iter().map(|text| text.as_str()).collect()
     }
@@ -145,14 +145,14 @@ impl Runner<'_, '_> {
     /// What is wrong with the answer to one query.
     fn attempt(&mut self, test: &At<Test>, query: &Query<'_>) -> Option<String> {
         let (snapshot, policy) = (self.snapshot, &self.snapshot.policy);
-        let request =
-            policy.request(query).map_err(|error| _ = self.report.error(test.place, error.to_string())).ok()?;
+        let resolved =
+            policy.resolve(query).map_err(|error| _ = self.reporter.error(test.place, error.to_string())).ok()?;
         let decision = snapshot.check(query).ok()?;
         let reason = decision.reason();
 
         // A binding is exercised if it grants, opens a gate for a grant, or is refused as switched off.
-        let gate = policy.gate_request(&request).filter(|_| decision.allowed()).map(|(_, request)| request);
-        for (binding, outcome) in [request].iter().chain(&gate).flat_map(|request| snapshot.judge_each(request)) {
+        let gate = policy.gate_query(&resolved).filter(|_| decision.allowed()).map(|(_, resolved)| resolved);
+        for (binding, outcome) in [resolved].iter().chain(&gate).flat_map(|resolved| snapshot.evaluate_each(resolved)) {
             if matches!(outcome, Ok(()) | Err(Reason::BindingDisabled | Reason::BindingExpired))
                 && decision.allowed() == outcome.is_ok()
             {
@@ -171,7 +171,7 @@ impl Runner<'_, '_> {
             // A misspelled query is denied too, and would pass while testing nothing.
             (_, None) if matches!(reason, Reason::UnknownPermission | Reason::ScopeTooDeep) => {
                 let near =
-                    near_miss(query.permission, policy.permissions.names()).filter(|near| *near != query.permission);
+                    likely_meant(query.permission, policy.permissions.names()).filter(|near| *near != query.permission);
                 let help = near.map_or_else(
                     || format!("add `reason: {}` if that is meant", reason.name()),
                     |near| format!("did you mean {}?", Quoted(near)),
@@ -195,7 +195,7 @@ impl fmt::Display for Results<'_> {
             return write!(f, "found no tests: write some in a `*.test.yaml` file beside the policy");
         }
         for test in self.tests.iter().filter(|test| !test.failures.is_empty()) {
-            writeln!(f, "FAIL {}:{}: {}", Plain(&test.file), test.line, Plain(&test.name))?;
+            writeln!(f, "FAIL {}:{}: {}", Escaped(&test.file), test.line, Escaped(&test.name))?;
             test.failures.iter().take(SHOWN_FAILURES).try_for_each(|failure| writeln!(f, "  {failure}"))?;
             if let Some(more @ 1..) = test.failures.len().checked_sub(SHOWN_FAILURES) {
                 writeln!(f, "  and {more} more")?;

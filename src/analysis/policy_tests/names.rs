@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use super::format::Test;
-use crate::base::names::{Kind, Subject, scope_lineage};
-use crate::base::text::{Quoted, near_miss, sure_typo};
+use crate::base::names::{Subject, SubjectKind, scope_lineage};
+use crate::base::text::{Quoted, likely_meant, surely_meant};
 use crate::engine::decision::Reason;
 use crate::engine::model::{Policy, Selector};
 use crate::format::syntax::{At, OneOrMore, Text};
@@ -40,10 +40,10 @@ impl Likeness {
         let declared: Vec<_> = declared.collect();
         let bare = without_catalog_prefix(given);
         let exact = declared.iter().copied().find(|name| *name == bare);
-        if let Some(meant) = exact.or_else(|| sure_typo(bare, declared.iter().copied(), shortest_word)) {
+        if let Some(meant) = exact.or_else(|| surely_meant(bare, declared.iter().copied(), shortest_word)) {
             return Self::Typo(meant.into());
         }
-        near_miss(bare, declared).map_or(Self::Unlike, |near| Self::Near(near.into()))
+        likely_meant(bare, declared).map_or(Self::Unlike, |near| Self::Near(near.into()))
     }
 
     /// The same, with text around the declared name.
@@ -163,7 +163,7 @@ impl<'a> Declared<'a> {
     fn subject(&self, name: &str) -> Option<Likeness> {
         let subject = Subject::parse(name)?;
         let prefix = format!("{}:", subject.kind.as_str());
-        if subject.kind == Kind::Group {
+        if subject.kind == SubjectKind::Group {
             return Some(self.group(subject.id)?.between(&prefix, ""));
         }
         if subject.id == "*" || self.policy.find_subject(subject).is_some() {
@@ -182,7 +182,7 @@ impl<'a> Declared<'a> {
     fn group(&self, id: &str) -> Option<Likeness> {
         let likeness = among(id, &self.groups, SHORTEST_IN_THINGS)?;
         // Asserted groups are bare ids.
-        match Subject::parse(id).filter(|subject| subject.kind == Kind::Group) {
+        match Subject::parse(id).filter(|subject| subject.kind == SubjectKind::Group) {
             Some(subject) => Some(Likeness::of(subject.id, self.groups.iter().copied(), SHORTEST_IN_THINGS)),
             None => Some(likeness),
         }

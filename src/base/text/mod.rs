@@ -4,7 +4,7 @@ mod typos;
 
 use std::fmt::{self, Write as _};
 
-pub(crate) use self::typos::{near_miss, sure_typo};
+pub(crate) use self::typos::{likely_meant, surely_meant};
 
 /// Each character, and whether it does not show or changes how the text around it shows.
 pub(crate) fn mark_invisible(text: &str) -> impl Iterator<Item = (char, bool)> {
@@ -41,9 +41,9 @@ fn is_shaping(c: char) -> bool {
 }
 
 /// Text on one line, with invisible characters escaped.
-pub(crate) struct Plain<'a>(pub &'a str);
+pub(crate) struct Escaped<'a>(pub &'a str);
 
-impl fmt::Display for Plain<'_> {
+impl fmt::Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         mark_invisible(self.0).try_for_each(|(c, invisible)| match invisible {
             true => write!(f, "{}", c.escape_default()),
@@ -52,14 +52,14 @@ impl fmt::Display for Plain<'_> {
     }
 }
 
-/// [`Plain`] text in backticks, cut if it is long.
+/// [`Escaped`] text in backticks, cut if it is long.
 pub(crate) struct Quoted<'a>(pub &'a str);
 
 impl fmt::Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0.char_indices().nth(120) {
-            Some((end, _)) => write!(f, "`{}…`", Plain(&self.0[..end])),
-            None => write!(f, "`{}`", Plain(self.0)),
+            Some((end, _)) => write!(f, "`{}…`", Escaped(&self.0[..end])),
+            None => write!(f, "`{}`", Escaped(self.0)),
         }
     }
 }
@@ -76,7 +76,7 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 
 /// ``; did you mean `…`?`` to end a message with, or nothing if no candidate is close.
 pub(crate) fn did_you_mean<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    near_miss(given, candidates).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
+    likely_meant(given, candidates).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
 }
 
 /// A copy of each text.

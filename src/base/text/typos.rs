@@ -15,13 +15,13 @@ const LONGEST_NAME: usize = 120;
 const MOST_SLIPS: usize = 3;
 
 /// The candidate that `given` is most likely a misspelling of, if it may be one at all.
-pub(crate) fn near_miss<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn likely_meant<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     nearest(given, candidates, |_, _| true)
 }
 
-/// Like [`near_miss`], but only where `given` can hardly be a name of its own. A wrong, missing or
+/// Like [`likely_meant`], but only where `given` can hardly be a name of its own. A wrong, missing or
 /// extra letter counts in words of `shortest_word` letters or more: `rob` is no typo of `bob`.
-pub(crate) fn sure_typo<'a>(
+pub(crate) fn surely_meant<'a>(
     given: &str,
     candidates: impl IntoIterator<Item = &'a str>,
     shortest_word: usize,
@@ -187,7 +187,7 @@ mod tests {
             resourcegrups resource_groups, enviromnet environment, veiwr viewer, GTE GET, aq qa, /paymnts/api \
             /payments/api, wso2-ipc wso2-icp, wso-icp wso2-icp, orgidentifer orgIdentifier, équpie équipe, ÉTÉ été, zoe\u{308} zoë";
         for (given, meant) in pairs(typos) {
-            assert_eq!(near_miss(given, ["other", meant]), Some(meant), "{given}");
+            assert_eq!(likely_meant(given, ["other", meant]), Some(meant), "{given}");
         }
     }
 
@@ -198,7 +198,7 @@ mod tests {
             user:enable user:disable, /payments/web /payments/api, /payments/eu /payments/us, team-a team-b, \
             team1 team2, projectCreate projectUpdate, reviewer viewer, workflow:view catalog:view, / /a, a b";
         for (given, other) in pairs(others) {
-            assert_eq!(near_miss(given, [other]), None, "{given}");
+            assert_eq!(likely_meant(given, [other]), None, "{given}");
         }
     }
 
@@ -207,12 +207,12 @@ mod tests {
         let typos = "alcie alice, Alice alice, alce alice, alise alice, bobb bob, bbo bob, U1 u1, ann_lee ann.lee, \
             bob@exmaple.com bob@example.com";
         for (given, meant) in pairs(typos) {
-            assert_eq!(sure_typo(given, [meant], 5), Some(meant), "{given}");
+            assert_eq!(surely_meant(given, [meant], 5), Some(meant), "{given}");
         }
         let others = "u1 u2, user10 user1, alice2 alice, alice2@x.org alice@x.org, rob bob, rob@x.org bob@x.org, \
             amy may, jon john, mark mary, jason mason, maria mario, usera userb, dev-a dev-b";
         for (given, other) in pairs(others) {
-            assert_eq!(sure_typo(given, [other], 5), None, "{given}");
+            assert_eq!(surely_meant(given, [other], 5), None, "{given}");
         }
     }
 }

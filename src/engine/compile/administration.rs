@@ -2,37 +2,37 @@
 
 use super::scope_groups::Generated;
 use super::{Compiler, joined};
-use crate::engine::model::{Administration, GeneratedGroup, Governed, Governor, ScopeId};
+use crate::engine::model::{Administration, GeneratedGroup, GovernedKind, GoverningRule, ScopeId};
 use crate::format::document::Document;
 
 impl Compiler<'_> {
     pub(super) fn administration(&mut self, documents: &[Document], generated: &[Generated<'_>]) {
         let stated = || documents.iter().map(|document| &document.administration);
-        let mut governors = Vec::new();
+        let mut rules = Vec::new();
         for own in stated() {
             let kinds = [
-                (Governed::View, &own.view),
-                (Governed::Bindings, &own.bindings),
-                (Governed::Roles, &own.roles),
-                (Governed::Groups, &own.groups),
-                (Governed::Members, &own.members),
-                (Governed::ResourceGroups, &own.resource_groups),
-                (Governed::Resources, &own.resources),
-                (Governed::Principals, &own.principals),
-                (Governed::Scopes, &own.scopes),
-                (Governed::Environments, &own.environments),
-                (Governed::Routes, &own.routes),
-                (Governed::Model, &own.model),
+                (GovernedKind::View, &own.view),
+                (GovernedKind::Bindings, &own.bindings),
+                (GovernedKind::Roles, &own.roles),
+                (GovernedKind::Groups, &own.groups),
+                (GovernedKind::Members, &own.members),
+                (GovernedKind::ResourceGroups, &own.resource_groups),
+                (GovernedKind::Resources, &own.resources),
+                (GovernedKind::Principals, &own.principals),
+                (GovernedKind::Scopes, &own.scopes),
+                (GovernedKind::Environments, &own.environments),
+                (GovernedKind::Routes, &own.routes),
+                (GovernedKind::Model, &own.model),
             ];
             for (kind, rule) in kinds.into_iter().flat_map(|(kind, rules)| rules.0.iter().map(move |rule| (kind, rule)))
             {
                 let verbs = rule
                     .changes
                     .as_ref()
-                    .map(|verbs| self.report.restriction("changes", verbs).to_vec())
+                    .map(|verbs| self.reporter.restriction("changes", verbs).to_vec())
                     .unwrap_or_default();
                 let levels = self.levels("levels", &rule.levels);
-                governors.extend(self.permission(&rule.permission).map(|permission| Governor {
+                rules.extend(self.permission(&rule.permission).map(|permission| GoverningRule {
                     kind,
                     permission,
                     levels,
@@ -41,12 +41,12 @@ impl Compiler<'_> {
             }
         }
         let grant_unheld =
-            self.report.agreed("grant_unheld", stated().filter_map(|own| own.grant_unheld.as_ref()), bool::eq);
+            self.reporter.agreed("grant_unheld", stated().filter_map(|own| own.grant_unheld.as_ref()), bool::eq);
         let super_admins =
-            self.report.agreed("super_admins", stated().filter_map(|own| own.super_admins.as_ref()), PartialEq::eq);
+            self.reporter.agreed("super_admins", stated().filter_map(|own| own.super_admins.as_ref()), PartialEq::eq);
         let super_admins = super_admins.and_then(|name| self.group(name, name, ScopeId::ROOT));
         self.policy.administration = Administration {
-            governors,
+            rules,
             grant_unheld: grant_unheld.is_some_and(|setting| setting.value),
             super_admins,
             group_fields: joined(documents, |document| &document.layout.group_fields)

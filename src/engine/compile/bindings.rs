@@ -8,12 +8,12 @@ use foldhash::HashMap;
 use super::resources::{built_in, resource_group};
 use super::scope_groups::Generated;
 use super::{Compiler, joined};
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
 use crate::base::timestamp;
 use crate::engine::model::{Binding, BindingId, Coverage, Edges, Holder, Id, Policy, ScopeId, Table};
 use crate::format::document::{self, Document};
-use crate::format::syntax::{At, Report, Text};
+use crate::format::syntax::{At, Reporter, Text};
 
 enum Grantee {
     One(Holder),
@@ -27,7 +27,7 @@ impl Compiler<'_> {
         let written = joined(documents, |document| &document.bindings);
         let mut compiled: Vec<_> = written.filter_map(|binding| self.binding(binding, &mut names)).collect();
         compiled.extend(generated.iter().filter_map(|generated| self.generated_binding(generated)));
-        self.report.warn_of_case(&names, "binding");
+        self.reporter.warn_of_case(&names, "binding");
         compiled.sort_by_cached_key(|(binding, _)| binding.scope);
 
         let policy = &mut self.policy;
@@ -47,7 +47,7 @@ impl Compiler<'_> {
                 }
             }
         }
-        policy.alike = alike(policy);
+        policy.representative = representative(policy);
         policy.any_user.dedup();
         policy.any_service_account.dedup();
         policy.principal_bindings = Edges::new(of_principals);
@@ -59,10 +59,11 @@ impl Compiler<'_> {
         written: &At<document::Binding>,
         names: &mut Table<BindingId, ()>,
     ) -> Option<(Binding, Vec<Grantee>)> {
-        let expires = written.expires.as_ref().and_then(|text| self.report.time(text));
+        let expires = written.expires.as_ref().and_then(|text| self.reporter.time(text));
         let environments = written.environments.as_ref().map(|names| {
-            let names = self.report.restriction("environments", names).iter();
-            let resolve = |name: &Text| self.report.resolve(&self.policy.environments, "environment", name, name.place);
+            let names = self.reporter.restriction("environments", names).iter();
+            let resolve =
+                |name: &Text| self.reporter.resolve(&self.policy.environments, "environment", name, name.place);
             let mut environments: Box<[_]> = names.filter_map(resolve).collect();
             environments.sort_unstable();
             environments
@@ -72,15 +73,15 @@ impl Compiler<'_> {
             return None;
         };
         if let Some(id) = &written.id {
-            self.report.define(names, "binding", scope, id, ());
+            self.reporter.define(names, "binding", scope, id, ());
         }
         if written.principals.is_empty() {
-            self.report.warning(written.place, "the binding can grant nothing: it has no principals");
+            self.reporter.warning(written.place, "the binding can grant nothing: it has no principals");
         }
         let grantees = written.principals.iter().filter_map(|text| self.grantee(text, scope)).collect();
         let coverage = self.coverage(written, scope);
         let name = (written.role.as_str(), written.role.place);
-        let role = self.report.resolve_from(&self.policy.roles, "role", name, (&self.policy.scopes, scope))?;
+        let role = self.reporter.resolve_from(&self.policy.roles, "role", name, (&self.policy.scopes, scope))?;
         let id = written.id.as_ref().map(|id| id.value.clone());
         let (disabled, place) = (written.disabled, written.place);
         Some((
@@ -94,7 +95,8 @@ impl Compiler<'_> {
         &Generated { group, scope, role }: &Generated<'_>,
     ) -> Option<(Binding, Vec<Grantee>)> {
         let place = role.place;
-        let role = self.report.resolve_from(&self.policy.roles, "role", (role, place), (&self.policy.scopes, scope))?;
+        let role =
+            self.reporter.resolve_from(&self.policy.roles, "role", (role, place), (&self.policy.scopes, scope))?;
         let binding = Binding {
             role,
             scope,
@@ -111,25 +113,25 @@ impl Compiler<'_> {
 
     /// Finds what else is wrong with a binding whose scope is: names that no scope defines.
     fn check_unplaced(&mut self, written: &document::Binding) {
-        if !self.report.wants_suggestions() {
+        if !self.reporter.wants_suggestions() {
             return;
         }
         if self.policy.roles.names().all(|name| name != *written.role) {
-            self.report.undeclared("role", &written.role, written.role.place, self.policy.roles.names());
+            self.reporter.undeclared("role", &written.role, written.role.place, self.policy.roles.names());
         }
         for text in written.principals.iter() {
-            if let Some(Subject { kind: Kind::Group, id, .. }) = self.subject(text, ScopeId::ROOT)
+            if let Some(Subject { kind: SubjectKind::Group, id, .. }) = self.subject(text, ScopeId::ROOT)
                 && self.policy.groups.names().all(|name| name != id)
             {
-                self.report.undeclared("group", id, text.place, self.policy.groups.names());
+                self.reporter.undeclared("group", id, text.place, self.policy.groups.names());
             }
         }
     }
 
     fn grantee(&mut self, text: &Text, scope: ScopeId) -> Option<Grantee> {
         match Subject::parse(text) {
-            Some(Subject { kind: Kind::User, id: "*", .. }) => Some(Grantee::AnyUser),
-            Some(Subject { kind: Kind::ServiceAccount, id: "*", .. }) => Some(Grantee::AnyServiceAccount),
+            Some(Subject { kind: SubjectKind::User, id: "*", .. }) => Some(Grantee::AnyUser),
+            Some(Subject { kind: SubjectKind::ServiceAccount, id: "*", .. }) => Some(Grantee::AnyServiceAccount),
             _ => self.holder(text, scope).map(Grantee::One),
         }
     }
@@ -139,13 +141,13 @@ impl Compiler<'_> {
             (None, None) => Some(Coverage::All),
             (Some(name), None) => built_in(name).or_else(|| {
                 let (groups, from) = (&self.policy.resource_groups, (&self.policy.scopes, scope));
-                self.report.resolve_from(groups, "resource group", (name, name.place), from).map(Coverage::Named)
+                self.reporter.resolve_from(groups, "resource group", (name, name.place), from).map(Coverage::Named)
             }),
             (None, Some(selectors)) => {
                 Some(Coverage::Inline(Box::new(resource_group(vec![(scope, true)], self.selectors(selectors)))))
             }
             (Some(name), Some(_)) => {
-                self.report
+                self.reporter
                     .error(name.place, "the binding has both `resource_group` and `resources`")
                     .help("keep one of them");
                 None
@@ -154,7 +156,7 @@ impl Compiler<'_> {
     }
 }
 
-fn alike(policy: &Policy) -> Vec<BindingId> {
+fn representative(policy: &Policy) -> Vec<BindingId> {
     let mut firsts = HashMap::default();
     let first = |(index, binding): (usize, _)| {
         let &Binding { role, scope, disabled, expires, ref environments, ref coverage, generated: _, id: _, place: _ } =
@@ -171,7 +173,7 @@ fn alike(policy: &Policy) -> Vec<BindingId> {
     policy.bindings.iter().enumerate().map(first).collect()
 }
 
-impl Report<'_> {
+impl Reporter<'_> {
     pub fn time(&mut self, text: &Text) -> Option<SystemTime> {
         let time = timestamp::read(text);
         if let Err(fault) = time {

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use crate::base::text::Quoted;
 use crate::engine::model::{Edges, Id, Table};
-use crate::format::syntax::{Place, Report};
+use crate::format::syntax::{Place, Reporter};
 
 /// How many steps from each end of a long cycle are shown.
 const SHOWN: usize = 10;
@@ -24,7 +24,7 @@ pub(super) fn order<I: Id, V>(
     table: &Table<I, V>,
     links: &[Link<I>],
     what: &str,
-    report: &mut Report<'_>,
+    reporter: &mut Reporter<'_>,
 ) -> (Edges<I, I>, Vec<I>) {
     let edges = Edges::new(links.iter().map(|(from, to, _)| (*from, *to)).collect());
     let mut cycles = HashMap::default();
@@ -33,7 +33,7 @@ pub(super) fn order<I: Id, V>(
     });
     for (from, to, place) in links {
         if let Some(cycle) = cycles.get(&(*from, *to)) {
-            report.error(*place, format!("{what} form a cycle: {cycle}"));
+            reporter.error(*place, format!("{what} form a cycle: {cycle}"));
         }
     }
     (edges, ordered)

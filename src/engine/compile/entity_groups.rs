@@ -5,11 +5,11 @@ use foldhash::{HashMap, HashSet};
 use super::Compiler;
 use super::cycles::{self, Link};
 use super::groups::Links;
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
 use crate::engine::model::{Group, GroupId, Holder, ScopeId};
 use crate::format::document::GroupSource;
-use crate::format::entity::{Catalog, Entity, NO_GRANT, NO_MEMBERSHIP, ResourceEntity, Target};
+use crate::format::entity::{Catalog, Entity, EntityRef, NO_GRANT, NO_MEMBERSHIP, ResourceEntity};
 use crate::format::syntax::{At, Place};
 
 /// That someone is directly in a group.
@@ -38,7 +38,7 @@ impl Compiler<'_> {
                 continue;
             }
             let group = Group { profile: Some(entity.profile.clone().into()), ..Group::new(GroupSource::Custom) };
-            self.report.define(groups, "group", scope, &entity.id, group);
+            self.reporter.define(groups, "group", scope, &entity.id, group);
         }
     }
 
@@ -53,7 +53,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn undefined_group(&mut self, target: &Target, place: Place, must_stay_visible: fn(&Group) -> bool) {
+    fn undefined_group(&mut self, target: &EntityRef, place: Place, must_stay_visible: fn(&Group) -> bool) {
         // A scope that is missing has been reported.
         let Some(scope) = self.policy.scopes.find(&target.scope) else { return };
         let groups = &self.policy.groups;
@@ -65,11 +65,11 @@ impl Compiler<'_> {
         let hidden = self.policy.scopes.upward(scope).find_map(visible_at);
         if let Some(hidden) = hidden {
             let there = Quoted(self.policy.scopes.name(groups.scope(hidden)));
-            self.report
+            self.reporter
                 .warning(place, format!("{undefined}, and would hide the one at {there}; {NO_GRANT}"))
                 .help("correct the reference's scope, or define the group there");
-        } else if self.define_empty_group(scope, &target.id, place) && !self.report.may_be_lost(&target.id) {
-            self.report.warning(place, undefined).help("it exists as an empty group, which can be bound");
+        } else if self.define_empty_group(scope, &target.id, place) && !self.reporter.may_be_unread(&target.id) {
+            self.reporter.warning(place, undefined).help("it exists as an empty group, which can be bound");
         }
     }
 
@@ -77,9 +77,9 @@ impl Compiler<'_> {
     fn define_empty_group(&mut self, scope: ScopeId, id: &str, place: Place) -> bool {
         let id = At { place, value: id.into() };
         let group = Group { undefined: true, ..Group::new(GroupSource::Custom) };
-        let mark = self.report.mark();
-        let defined = self.report.define(&mut self.policy.groups, "group", scope, &id, group);
-        self.report.soften(mark, NO_GRANT);
+        let mark = self.reporter.mark();
+        let defined = self.reporter.define(&mut self.policy.groups, "group", scope, &id, group);
+        self.reporter.downgrade_errors(mark, NO_GRANT);
         defined.is_some()
     }
 
@@ -109,7 +109,7 @@ impl Compiler<'_> {
     }
 
     fn entity_user(&mut self, user: &Entity) -> Option<Holder> {
-        let holder = self.target(&user.as_target(Kind::User), user.id.place)?;
+        let holder = self.target(&user.as_target(SubjectKind::User), user.id.place)?;
         if let Holder::Principal(id) = holder {
             let profile = self.policy.user_profiles.entry(id);
             profile.and_modify(|first| first.keep_shared(&user.profile)).or_insert_with(|| user.profile.clone());
@@ -132,12 +132,12 @@ impl Compiler<'_> {
 
     pub(super) fn warn_of_copy(&mut self, what: &str, entity: &Entity, first: Place) {
         let message = format!("{what} {} is defined twice; only what the copies agree on counts", Quoted(&entity.id));
-        let help = format!("it is also defined at {}", self.report.locate(first));
-        self.report.warning(entity.id.place, message).help(help);
+        let help = format!("it is also defined at {}", self.reporter.locate(first));
+        self.reporter.warning(entity.id.place, message).help(help);
     }
 
     fn memberships(&mut self, entity: &Entity) -> Vec<Membership> {
-        let mark = self.report.mark();
+        let mark = self.reporter.mark();
         let mut resolved = Vec::with_capacity(entity.memberships.len());
         for link in &entity.memberships {
             let member = self.target(&link.member, link.place);
@@ -146,7 +146,7 @@ impl Compiler<'_> {
                 resolved.push(Membership { member, group, place: link.place });
             }
         }
-        self.report.soften(mark, NO_MEMBERSHIP);
+        self.reporter.downgrade_errors(mark, NO_MEMBERSHIP);
         resolved
     }
 
@@ -161,17 +161,17 @@ impl Compiler<'_> {
             }
             let child = Quoted(groups.name(child));
             let parent = Quoted(groups.name(parent));
-            self.report.warning(place, format!("group {child} in {parent} is part of a cycle; {NO_MEMBERSHIP}"));
+            self.reporter.warning(place, format!("group {child} in {parent} is part of a cycle; {NO_MEMBERSHIP}"));
         }
     }
 
     /// Resolves a reference. If it fails, that has been reported.
-    pub(super) fn target(&mut self, target: &Target, place: Place) -> Option<Holder> {
-        if target.kind == Kind::Group {
+    pub(super) fn target(&mut self, target: &EntityRef, place: Place) -> Option<Holder> {
+        if target.kind == SubjectKind::Group {
             return self.policy.find_group(&target.scope, &target.id).map(Holder::Group);
         }
         let name = format!("{}:{}", target.kind.as_str(), target.id);
-        self.report.check_id(target.kind.as_str(), &target.id, place)?;
+        self.reporter.check_id(target.kind.as_str(), &target.id, place)?;
         let id = self.principal(Subject::parse(&name)?, place)?;
         self.policy.principals[id].note_named_by(target.tool);
         Some(Holder::Principal(id))

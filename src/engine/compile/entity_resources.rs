@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::Compiler;
 use crate::base::text::Quoted;
-use crate::engine::model::{Holder, Levels, Resource, ResourceId, ResourceType, Table, TypeId};
+use crate::engine::model::{Holder, LevelSet, Resource, ResourceId, ResourceType, Table, TypeId};
 use crate::format::entity::{Catalog, EntityKind, NO_OWNER, Owner, ResourceEntity, SKIPPED};
 use crate::format::syntax::Place;
 
@@ -17,7 +17,7 @@ impl Compiler<'_> {
     pub(super) fn entity_resources(&mut self, catalog: &Catalog) -> Registrants {
         let mut registrants = Registrants::default();
         for resource in &catalog.resources {
-            self.report.check_literal("resource", &resource.entity.id, resource.entity.id.place);
+            self.reporter.check_literal("resource", &resource.entity.id, resource.entity.id.place);
             self.register_entity(resource, &mut registrants);
         }
         registrants
@@ -26,9 +26,9 @@ impl Compiler<'_> {
     /// Registers systems and domains, after all else that may have their names.
     pub(super) fn entity_groupings(&mut self, catalog: &Catalog, mut registrants: Registrants) {
         for resource in &catalog.groupings {
-            let mark = self.report.mark();
-            let valid = self.report.check_literal("resource", &resource.entity.id, resource.entity.id.place);
-            self.report.soften(mark, SKIPPED);
+            let mark = self.reporter.mark();
+            let valid = self.reporter.check_literal("resource", &resource.entity.id, resource.entity.id.place);
+            self.reporter.downgrade_errors(mark, SKIPPED);
             if valid.is_some() {
                 self.register_entity(resource, &mut registrants);
             }
@@ -40,11 +40,11 @@ impl Compiler<'_> {
         let place = entity.id.place;
         let Some(scope) = self.policy.scopes.find(&entity.scope) else { return };
         // A model without the type still shows who owns what. With no actions, it grants nothing.
-        let undeclared = ResourceType { levels: Levels::ALL, registry: Table::default() };
+        let undeclared = ResourceType { levels: LevelSet::ALL, registry: Table::default() };
         let resource_type = self.policy.types.intern(resource_type, place, undeclared);
-        let mark = self.report.mark();
+        let mark = self.reporter.mark();
         self.check_level(resource_type, scope, place);
-        self.report.soften(mark, "every query about the entity is denied");
+        self.reporter.downgrade_errors(mark, "every query about the entity is denied");
 
         let owner = self.entity_owner(&resource.owner);
         let compiled =
@@ -58,9 +58,9 @@ impl Compiler<'_> {
             Err(taken) => taken,
         };
         let Some(earlier) = registrants.get_mut(&(resource_type, taken)) else {
-            let help = format!("the entry is at {}", self.report.locate(registry.place(taken)));
+            let help = format!("the entry is at {}", self.reporter.locate(registry.place(taken)));
             let message = format!("resource {} has an entry under `resources`; {SKIPPED}", Quoted(&entity.id));
-            self.report.warning(place, message).help(help);
+            self.reporter.warning(place, message).help(help);
             return;
         };
         self.reconcile(resource, owner, (resource_type, taken), earlier);
@@ -68,9 +68,9 @@ impl Compiler<'_> {
 
     fn entity_owner(&mut self, owner: &Owner) -> Option<Holder> {
         let Owner::Named(owner) = owner else { return None };
-        let mark = self.report.mark();
+        let mark = self.reporter.mark();
         let holder = self.target(owner, owner.place);
-        self.report.soften(mark, NO_OWNER);
+        self.reporter.downgrade_errors(mark, NO_OWNER);
         holder
     }
 
@@ -107,8 +107,8 @@ impl Compiler<'_> {
             conflict = Some(format!("resource {name} has the owner of the {other}, and not of this {own}"));
         }
         if let Some(message) = conflict {
-            let help = format!("the other is at {}", self.report.locate(first_place));
-            self.report.warning(entity.id.place, message).help(help);
+            let help = format!("the other is at {}", self.reporter.locate(first_place));
+            self.reporter.warning(entity.id.place, message).help(help);
         }
 
         match original {

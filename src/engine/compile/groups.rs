@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::cycles::{self, Link};
 use super::scope_groups::Generated;
 use super::{Compiler, joined};
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
 use crate::engine::model::{DisplacedGroup, Edges, Group, GroupId, Holder, PrincipalId, ScopeId, Table};
 use crate::format::document::{self, Document, GroupSource};
@@ -34,15 +34,15 @@ impl Compiler<'_> {
         for principal in joined(documents, |document| &document.principals) {
             let place = principal.id.place;
             let Some(subject) = self.subject(&principal.id, ScopeId::ROOT) else { continue };
-            if subject.kind == Kind::Group {
-                self.report
+            if subject.kind == SubjectKind::Group {
+                self.reporter
                     .error(place, format!("{} is not a user or service account", Quoted(&principal.id)))
                     .help("to switch off a group's access, disable its bindings");
             } else if let Some(id) = self.principal(subject, place) {
                 self.policy.principals[id].declared = true;
                 self.policy.principals[id].disabled = principal.disabled;
                 if let Some(first) = defined.insert(id, place) {
-                    self.report.duplicate("principal", &principal.id, first);
+                    self.reporter.duplicate("principal", &principal.id, first);
                 }
             }
         }
@@ -70,7 +70,7 @@ impl Compiler<'_> {
         }
         self.entity_members(catalog, &mut links);
         self.policy.memberships = Edges::new(links.principals);
-        (self.policy.parents, _) = cycles::order(&self.policy.groups, &links.groups, "groups", &mut self.report);
+        (self.policy.parents, _) = cycles::order(&self.policy.groups, &links.groups, "groups", &mut self.reporter);
         generated
     }
 
@@ -89,16 +89,17 @@ impl Compiler<'_> {
                         members: group.members.iter().map(|member| member.to_string()).collect(),
                         metadata: group.metadata.clone(),
                     }));
-                    self.report.define(&mut dropped, "group", scope, &group.id, ());
-                    let help = format!("the custom group is at {}", self.report.locate(groups.place(custom)));
+                    self.reporter.define(&mut dropped, "group", scope, &group.id, ());
+                    let help = format!("the custom group is at {}", self.reporter.locate(groups.place(custom)));
                     let message =
                         format!("platform group {} is dropped: a custom group has the same id", Quoted(&group.id));
-                    self.report.warning(group.id.place, message).help(help);
+                    self.reporter.warning(group.id.place, message).help(help);
                     continue;
                 }
                 let profile = (!group.metadata.is_empty())
                     .then(|| Profile { metadata: group.metadata.clone(), ..Profile::default() }.into());
-                let id = self.report.define(groups, "group", scope, &group.id, Group { profile, ..Group::new(source) });
+                let id =
+                    self.reporter.define(groups, "group", scope, &group.id, Group { profile, ..Group::new(source) });
                 defined.extend(id.map(|id| (id, scope, group)));
             }
         }

@@ -7,7 +7,7 @@ use crate::base::text::Quoted;
 use crate::format::document::{Document, policy_keys};
 use crate::format::entity::Catalog;
 use crate::format::presets::{PRESETS, Preset};
-use crate::format::syntax::{Reader, Report, decode};
+use crate::format::syntax::{Reader, Reporter, decode};
 
 #[derive(Default)]
 pub(super) struct Input {
@@ -18,20 +18,20 @@ pub(super) struct Input {
 }
 
 impl Input {
-    pub fn read<'s>(sources: &'s Sources, report: &mut Report<'s>) -> Self {
+    pub fn read<'s>(sources: &'s Sources, reporter: &mut Reporter<'s>) -> Self {
         let mut input = Self::default();
         let mut reader = Reader::new();
         let mut named_files = NamedFiles::default();
         for (name, content) in sources.iter() {
-            input.add_file(name, content, &mut reader, &mut named_files, report);
+            input.add_file(name, content, &mut reader, &mut named_files, reporter);
         }
-        input.documents.extend(named_files.finish(report));
+        input.documents.extend(named_files.finish(reporter));
 
-        if let Some(preset) = input.preset(report) {
+        if let Some(preset) = input.preset(reporter) {
             let own = input.documents.len();
             input.files.push(preset.file.into());
-            for node in reader.read(preset.file, preset.text.as_bytes(), report) {
-                input.documents.extend(decode::<Document>(&node, report));
+            for node in reader.read(preset.file, preset.text.as_bytes(), reporter) {
+                input.documents.extend(decode::<Document>(&node, reporter));
             }
             // The preset goes first, so that a clash with it is reported in the user's file.
             input.documents.rotate_left(own);
@@ -45,29 +45,29 @@ impl Input {
         content: &'s [u8],
         reader: &mut Reader,
         named_files: &mut NamedFiles<'s>,
-        report: &mut Report<'s>,
+        reporter: &mut Reporter<'s>,
     ) {
         self.files.push(name.into());
         let mut leftovers = Leftovers::default();
-        let mark = report.mark();
-        let nodes = reader.read(name, content, report);
-        let syntax_errors = report.hold_errors(mark);
+        let mark = reporter.mark();
+        let nodes = reader.read(name, content, reporter);
+        let syntax_errors = reporter.hold_errors(mark);
         if !syntax_errors.is_empty() {
-            leftovers.add_unreadable(content, syntax_errors, report);
+            leftovers.add_unreadable(content, syntax_errors, reporter);
         }
 
         for node in nodes {
             if let Some(version) = node.get("apiVersion") {
-                check_separator(&node, report);
+                check_separator(&node, reporter);
                 named_files.note_entity(name, &node);
-                let mark = report.mark();
-                self.catalog.add(&node, version, report);
-                let errors = report.hold_errors(mark);
+                let mark = reporter.mark();
+                self.catalog.add(&node, version, reporter);
+                let errors = reporter.hold_errors(mark);
                 if !errors.is_empty() {
                     leftovers.entity_errors.push(errors);
                 }
             } else if policy_keys(&node).next().is_some() {
-                self.documents.extend(decode::<Document>(&node, report));
+                self.documents.extend(decode::<Document>(&node, reporter));
             } else {
                 leftovers.documents.push(node);
             }
@@ -75,8 +75,8 @@ impl Input {
         named_files.set_aside(name, leftovers);
     }
 
-    fn preset(&self, report: &mut Report<'_>) -> Option<Preset> {
-        let name = report.agreed(
+    fn preset(&self, reporter: &mut Reporter<'_>) -> Option<Preset> {
+        let name = reporter.agreed(
             "preset",
             self.documents.iter().filter_map(|document| document.preset.as_ref()),
             PartialEq::eq,
@@ -85,9 +85,9 @@ impl Input {
         if preset.is_none() {
             let names = PRESETS.map(|preset| preset.name);
             let help =
-                report.suggest(name, names).unwrap_or_else(|| format!("expected one of `{}`", names.join("`, `")));
-            report.error(name.place, format!("unknown preset {}", Quoted(name))).help(help);
-            PRESETS.iter().for_each(|preset| report.lose(preset.text));
+                reporter.suggest(name, names).unwrap_or_else(|| format!("expected one of `{}`", names.join("`, `")));
+            reporter.error(name.place, format!("unknown preset {}", Quoted(name))).help(help);
+            PRESETS.iter().for_each(|preset| reporter.note_unread(preset.text));
         }
         preset
     }

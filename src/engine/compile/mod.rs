@@ -34,7 +34,7 @@ use crate::engine::model::Policy;
 use crate::engine::snapshot::{Cache, Snapshot};
 use crate::format::document::Document;
 use crate::format::entity::Tool;
-use crate::format::syntax::{List, Report};
+use crate::format::syntax::{List, Reporter};
 
 /// Compiles a policy.
 ///
@@ -42,11 +42,11 @@ use crate::format::syntax::{List, Report};
 ///
 /// If the policy has errors, all of them, each with its place.
 pub fn compile(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
-    compile_with(sources, Report::default())
+    compile_with(sources, Reporter::default())
 }
 
-fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snapshot, InvalidPolicy> {
-    let Input { documents, catalog, files } = Input::read(sources, &mut report);
+fn compile_with<'s>(sources: &'s Sources, mut reporter: Reporter<'s>) -> Result<Snapshot, InvalidPolicy> {
+    let Input { documents, catalog, files } = Input::read(sources, &mut reporter);
 
     let policy = Policy {
         files,
@@ -54,7 +54,7 @@ fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snap
         has_backstage_entities: catalog.has_any_from(Tool::Backstage),
         ..Policy::default()
     };
-    let mut compiler = Compiler { policy, report, scopes_with_groups: 0, unsettled: Unsettled::default() };
+    let mut compiler = Compiler { policy, reporter, scopes_with_groups: 0, unsettled: Unsettled::default() };
     compiler.settings(&documents);
     compiler.scopes(&documents, &catalog);
     compiler.environments(&documents);
@@ -73,17 +73,17 @@ fn compile_with<'s>(sources: &'s Sources, mut report: Report<'s>) -> Result<Snap
     compiler.spellings(&documents);
     compiler.warn();
 
-    let Compiler { policy, report, .. } = compiler;
-    if report.has_errors() {
-        return Err(InvalidPolicy { diagnostics: report.finish() });
+    let Compiler { policy, reporter, .. } = compiler;
+    if reporter.has_errors() {
+        return Err(InvalidPolicy { diagnostics: reporter.finish() });
     }
     let cache = Cache::new(limits::DEFAULT_CACHE_BYTES);
-    Ok(Snapshot { policy, cache, digest: sources.digest(), warnings: report.finish() })
+    Ok(Snapshot { policy, cache, digest: sources.digest(), warnings: reporter.finish() })
 }
 
 struct Compiler<'s> {
     policy: Policy,
-    report: Report<'s>,
+    reporter: Reporter<'s>,
     /// How many of the first scopes `scope_groups` applies to. The rest exist only for a system or a domain,
     /// which must not bring a binding with it.
     scopes_with_groups: usize,

@@ -10,7 +10,7 @@ use foldhash::HashSet;
 use crate::format::document::{Document, policy_key_for};
 use crate::format::entity::has_known_kind;
 use crate::format::files::FileKind;
-use crate::format::syntax::{HeldErrors, Node, Report, decode};
+use crate::format::syntax::{HeldErrors, Node, Reporter, decode};
 
 const SKIPPED: &str = "the file is skipped, because an entity names it";
 const TEMPLATE_SKIPPED: &str = "it is skipped, because it is part of a template";
@@ -28,14 +28,14 @@ pub(super) struct Leftovers {
 
 impl Leftovers {
     /// Takes the errors of a file that could not be parsed, unless it may hold policy.
-    pub fn add_unreadable(&mut self, content: &[u8], errors: HeldErrors, report: &mut Report<'_>) {
+    pub fn add_unreadable(&mut self, content: &[u8], errors: HeldErrors, reporter: &mut Reporter<'_>) {
         // Without its NULs, UTF-16 shows its ASCII words too.
         let text = String::from_utf8_lossy(content).replace('\0', "");
         let words = possible_keys(&text);
         let policy_keys: Vec<_> = words.iter().filter_map(|word| policy_key_for(word)).collect();
         // Kustomize, Helm and CloudFormation have `resources` too, and templates are full of their files.
         if policy_keys.iter().any(|key| *key != "resources") {
-            report.restore(errors);
+            reporter.restore(errors);
         } else if !policy_keys.is_empty() || words.iter().any(|word| ["apiVersion", "kind"].contains(word)) {
             self.entity_errors.push(errors);
         } else {
@@ -154,25 +154,25 @@ impl<'s> NamedFiles<'s> {
     }
 
     /// Reports all that was set aside, and returns the documents that turn out to be policy.
-    pub fn finish(mut self, report: &mut Report<'_>) -> Vec<Document> {
+    pub fn finish(mut self, reporter: &mut Reporter<'_>) -> Vec<Document> {
         let named = self.follow_names();
         let mut documents = Vec::new();
         for (file, leftovers) in self.leftovers {
             let in_template = folders_of(file).any(|folder| self.template_folders.contains(folder));
             let is_named = in_template || named.contains(file);
             for errors in leftovers.entity_errors {
-                settle(errors, in_template.then_some(TEMPLATE_SKIPPED), report);
+                settle(errors, in_template.then_some(TEMPLATE_SKIPPED), reporter);
             }
             for errors in leftovers.syntax_errors {
-                settle(errors, is_named.then_some(SKIPPED), report);
+                settle(errors, is_named.then_some(SKIPPED), reporter);
             }
             for node in leftovers.documents {
                 // An entity that lacks its `apiVersion` would not be registered, and a query could claim it.
                 let is_excused = in_template || (is_named && !has_known_kind(&node));
                 if is_excused && !is_empty_policy(&node) {
-                    report.warning(node.place, format!("this is neither policy nor an entity; {SKIPPED}"));
+                    reporter.warning(node.place, format!("this is neither policy nor an entity; {SKIPPED}"));
                 } else {
-                    documents.extend(decode::<Document>(&node, report));
+                    documents.extend(decode::<Document>(&node, reporter));
                 }
             }
         }
@@ -202,10 +202,10 @@ fn is_empty_policy(node: &Node) -> bool {
     is_map && node.pairs().all(|(key, _)| matches!(key.text(), Some("version" | "$schema")))
 }
 
-fn settle(errors: HeldErrors, excuse: Option<&str>, report: &mut Report<'_>) {
+fn settle(errors: HeldErrors, excuse: Option<&str>, reporter: &mut Reporter<'_>) {
     match excuse {
-        Some(excuse) => report.restore_as_warnings(errors, excuse),
-        None => report.restore(errors),
+        Some(excuse) => reporter.restore_as_warnings(errors, excuse),
+        None => reporter.restore(errors),
     }
 }
 

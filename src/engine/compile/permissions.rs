@@ -37,68 +37,68 @@ impl Compiler<'_> {
                 && permissions[gate.permission].gate.is_some()
             {
                 let name = &written.permission;
-                self.report
+                self.reporter
                     .error(name.place, format!("a gate's permission cannot have a gate, and {} has one", Quoted(name)));
             }
             if let Some(name) = &action.non_critical_form_of
                 && let Some((_, full)) = non_critical.iter().find(|(form, _)| *form == id)
                 && non_critical.iter().any(|(form, _)| form == full)
             {
-                self.report.error(name.place, format!("action {} is itself a non-critical form", Quoted(name)));
+                self.reporter.error(name.place, format!("action {} is itself a non-critical form", Quoted(name)));
             }
         }
-        let (gives, _) = cycles::order(&self.policy.permissions, &links, "implied actions", &mut self.report);
+        let (gives, _) = cycles::order(&self.policy.permissions, &links, "implied actions", &mut self.reporter);
         self.policy.implications = Implications { gives, non_critical };
     }
 
     fn resource_type(&mut self, written: &document::ResourceType) -> Option<TypeId> {
         if written.id.contains(':') {
-            self.report.error(written.id.place, format!("resource type {} holds a colon", Quoted(&written.id)));
+            self.reporter.error(written.id.place, format!("resource type {} holds a colon", Quoted(&written.id)));
         }
         let compiled = ResourceType { levels: self.levels("levels", &written.levels), registry: Table::default() };
-        self.report.define(&mut self.policy.types, "resource type", ScopeId::ROOT, &written.id, compiled)
+        self.reporter.define(&mut self.policy.types, "resource type", ScopeId::ROOT, &written.id, compiled)
     }
 
     fn action(&mut self, resource_type: TypeId, action: &document::Action) -> Option<PermissionId> {
         let place = action.id.place;
-        self.report.check_id("action", &action.id, place)?;
+        self.reporter.check_id("action", &action.id, place)?;
         let name = At { place, value: format!("{}:{}", self.policy.types.name(resource_type), *action.id).into() };
         if self.policy.permissions.len() == limits::PERMISSIONS {
-            self.report.error(place, format!("the policy is over the limit of {} permissions", limits::PERMISSIONS));
+            self.reporter.error(place, format!("the policy is over the limit of {} permissions", limits::PERMISSIONS));
             return None;
         }
         let compiled =
             Permission { resource_type, grant_levels: self.levels("grant_levels", &action.grant_levels), gate: None };
-        self.report.define(&mut self.policy.permissions, "permission", ScopeId::ROOT, &name, compiled)
+        self.reporter.define(&mut self.policy.permissions, "permission", ScopeId::ROOT, &name, compiled)
     }
 
     /// Resolves another action of the same type.
     fn sibling(&mut self, of: PermissionId, action: &Text) -> Option<PermissionId> {
-        let Self { policy, report, .. } = self;
+        let Self { policy, reporter, .. } = self;
         let prefix = format!("{}:", policy.types.name(policy.permissions[of].resource_type));
         let found = policy.permissions.find(&format!("{prefix}{}", **action));
         if found.is_none() {
             let actions = policy.permissions.names().filter_map(|name| name.strip_prefix(&prefix));
-            report.undeclared("action", action, action.place, actions);
+            reporter.undeclared("action", action, action.place, actions);
         }
         found
     }
 
     fn gate(&mut self, gate: &document::Gate) -> Option<Gate> {
-        let level = self.report.resolve(&self.policy.levels, "level", &gate.level, gate.level.place);
+        let level = self.reporter.resolve(&self.policy.levels, "level", &gate.level, gate.level.place);
         let permission = self.permission(&gate.permission);
         Some(Gate { level: level?, permission: permission? })
     }
 
     /// Resolves `type:action`.
     pub(super) fn permission(&mut self, name: &Text) -> Option<PermissionId> {
-        let Self { policy, report, .. } = self;
+        let Self { policy, reporter, .. } = self;
         let found = policy.permissions.find(name);
         if found.is_none() {
             match name.split_once(':') {
-                Some((kind, _)) if policy.types.find(kind).is_none() && report.may_be_lost(kind) => {}
-                Some(_) => report.undeclared("permission", name, name.place, policy.permissions.names()),
-                None => report
+                Some((kind, _)) if policy.types.find(kind).is_none() && reporter.may_be_unread(kind) => {}
+                Some(_) => reporter.undeclared("permission", name, name.place, policy.permissions.names()),
+                None => reporter
                     .error(name.place, format!("{} is not a permission", Quoted(name)))
                     .help("write `type:action`"),
             }

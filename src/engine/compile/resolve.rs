@@ -2,14 +2,14 @@
 
 use super::Compiler;
 use crate::base::limits;
-use crate::base::names::{Kind, Subject, scope_depth};
+use crate::base::names::{Subject, SubjectKind, scope_depth};
 use crate::base::text::{Quoted, has_invisible, is_decomposed};
-use crate::engine::model::{GroupId, Holder, Id, Levels, Principal, PrincipalId, ScopeId, Scopes, Table};
-use crate::format::syntax::{At, List, Place, Report, Text};
+use crate::engine::model::{GroupId, Holder, Id, LevelSet, Principal, PrincipalId, ScopeId, Scopes, Table};
+use crate::format::syntax::{At, List, Place, Reporter, Text};
 
 pub(super) const PRINCIPAL_HELP: &str = "write `user:ID`, `serviceaccount:ID` or `group:ID`";
 
-impl Report<'_> {
+impl Reporter<'_> {
     /// Checks text that must match a query's exactly, for what would make it miss unnoticed.
     pub(super) fn check_literal(&mut self, what: &str, text: &str, place: Place) -> Option<()> {
         let fault = if text.is_empty() {
@@ -51,7 +51,7 @@ impl Report<'_> {
         value: V,
     ) -> Option<I> {
         if self.check_id(what, id, id.place).is_none() {
-            self.lose(id);
+            self.note_unread(id);
             return None;
         }
         table.insert(scope, id, id.place, value).map_err(|first| self.duplicate(what, id, table.place(first))).ok()
@@ -69,7 +69,7 @@ impl Report<'_> {
         place: Place,
         known: impl IntoIterator<Item = &'a str>,
     ) {
-        if !self.may_be_lost(name) {
+        if !self.may_be_unread(name) {
             let help = self.suggest(name, known);
             self.error(place, format!("unknown {what} {}", Quoted(name))).help = help;
         }
@@ -129,11 +129,11 @@ impl Compiler<'_> {
             return Some(scope);
         }
         if let Err(fault) = scope_depth(path) {
-            self.report.error(place, format!("scope {} {fault}", Quoted(path)));
-        } else if !self.report.may_be_lost(path.rsplit('/').next().unwrap_or(path)) {
-            let help = self.report.suggest(path, self.policy.scopes.names());
+            self.reporter.error(place, format!("scope {} {fault}", Quoted(path)));
+        } else if !self.reporter.may_be_unread(path.rsplit('/').next().unwrap_or(path)) {
+            let help = self.reporter.suggest(path, self.policy.scopes.names());
             let help = help.unwrap_or_else(|| "add it to `scopes`".into());
-            self.report.error(place, format!("unknown scope {}", Quoted(path))).help(help);
+            self.reporter.error(place, format!("unknown scope {}", Quoted(path))).help(help);
         }
         None
     }
@@ -142,15 +142,15 @@ impl Compiler<'_> {
     pub(super) fn home(&mut self, id: &str, scope: &Option<Text>) -> Option<ScopeId> {
         let home = scope.as_ref().map_or(Some(ScopeId::ROOT), |path| self.scope(path, path.place));
         if home.is_none() {
-            self.report.lose(id);
+            self.reporter.note_unread(id);
         }
         home
     }
 
-    pub(super) fn levels(&mut self, key: &str, names: &Option<At<List<Text>>>) -> Levels {
-        let Some(names) = names else { return Levels::ALL };
-        let names = self.report.restriction(key, names).iter();
-        names.filter_map(|name| self.report.resolve(&self.policy.levels, "level", name, name.place)).collect()
+    pub(super) fn levels(&mut self, key: &str, names: &Option<At<List<Text>>>) -> LevelSet {
+        let Some(names) = names else { return LevelSet::ALL };
+        let names = self.reporter.restriction(key, names).iter();
+        names.filter_map(|name| self.reporter.resolve(&self.policy.levels, "level", name, name.place)).collect()
     }
 
     /// Reads `kind:id`, which is used at a scope.
@@ -162,24 +162,25 @@ impl Compiler<'_> {
             self.unsettled.without_kind.push((text.clone(), from));
             return None;
         };
-        let suggestion = self.report.suggest(kind, Kind::ALL.map(Kind::as_str)).filter(|_| !id.is_empty());
+        let suggestion =
+            self.reporter.suggest(kind, SubjectKind::ALL.map(SubjectKind::as_str)).filter(|_| !id.is_empty());
         let help = suggestion.unwrap_or_else(|| PRINCIPAL_HELP.into());
-        self.report.error(text.place, format!("{} is not a principal", Quoted(text))).help(help);
+        self.reporter.error(text.place, format!("{} is not a principal", Quoted(text))).help(help);
         None
     }
 
     /// Interns a user or service account. They need no definition.
     pub(super) fn principal(&mut self, subject: Subject<'_>, place: Place) -> Option<PrincipalId> {
         let what = subject.kind.as_str();
-        self.report.check_id(what, subject.id, place)?;
+        self.reporter.check_id(what, subject.id, place)?;
         if subject.id.split(',').skip(1).any(|part| Subject::parse(part.trim_start()).is_some()) {
-            self.report
+            self.reporter
                 .warning(place, format!("{what} {} looks like a list", Quoted(subject.id)))
                 .help("give each principal its own entry");
         }
         subject.canonical(self.policy.case_insensitive_users, |name| {
             if name.len() > limits::ID_BYTES {
-                self.report.check_literal(what, name, place)?;
+                self.reporter.check_literal(what, name, place)?;
             }
             Some(self.policy.principals.intern(name, place, Principal::default()))
         })
@@ -188,7 +189,7 @@ impl Compiler<'_> {
     /// Resolves a reference to a user, a service account or a group.
     pub(super) fn holder(&mut self, text: &Text, from: ScopeId) -> Option<Holder> {
         let subject = self.subject(text, from)?;
-        if subject.kind == Kind::Group {
+        if subject.kind == SubjectKind::Group {
             return self.group(text, subject.id, from).map(Holder::Group);
         }
         let id = self.principal(subject, text.place)?;
@@ -205,6 +206,6 @@ impl Compiler<'_> {
         if found.is_some() || self.report_misspelled_group(written, id, from) {
             return found;
         }
-        self.report.resolve_from(&self.policy.groups, "group", (id, written.place), (&self.policy.scopes, from))
+        self.reporter.resolve_from(&self.policy.groups, "group", (id, written.place), (&self.policy.scopes, from))
     }
 }

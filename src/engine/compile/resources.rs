@@ -27,18 +27,18 @@ impl Compiler<'_> {
 
     fn register(&mut self, resource: &document::Resource) -> Option<()> {
         let (kind, id) = (&resource.r#type, &resource.id);
-        let resource_type = self.report.resolve(&self.policy.types, "resource type", kind, kind.place);
+        let resource_type = self.reporter.resolve(&self.policy.types, "resource type", kind, kind.place);
         let mut attributes: Box<[_]> =
             resource.attributes.0.iter().map(|(name, value)| (name.value.clone(), value.value.clone())).collect();
         attributes.sort_unstable();
         let scope = self.home(id, &resource.scope)?;
         let owner = resource.owner.as_ref().and_then(|owner| self.holder(owner, scope));
         let resource_type = resource_type?;
-        self.report.check_literal("resource", id, id.place);
+        self.reporter.check_literal("resource", id, id.place);
         self.check_level(resource_type, scope, kind.place);
         let registry = &mut self.policy.types[resource_type].registry;
         if let Err(first) = registry.insert(scope, id, id.place, Resource { owner, attributes, profile: None }) {
-            self.report.duplicate("resource", id, registry.place(first));
+            self.reporter.duplicate("resource", id, registry.place(first));
         }
         Some(())
     }
@@ -49,7 +49,7 @@ impl Compiler<'_> {
         if !self.policy.types[resource_type].levels.contains(level) {
             let resource_type = Quoted(self.policy.types.name(resource_type));
             let level = Quoted(self.policy.levels.name(level));
-            self.report.error(place, format!("resource type {resource_type} does not exist at level {level}"));
+            self.reporter.error(place, format!("resource type {resource_type} does not exist at level {level}"));
         }
     }
 
@@ -63,18 +63,18 @@ impl Compiler<'_> {
             let Some(home) = self.home_within(levels, "resource group", &group.id, &group.scope) else { continue };
             let listed = match &group.scopes {
                 Some(patterns) => {
-                    let patterns = self.report.restriction("scopes", patterns).iter();
+                    let patterns = self.reporter.restriction("scopes", patterns).iter();
                     patterns.filter_map(|pattern| self.scope_pattern(pattern, home)).collect()
                 }
                 None => vec![(home, true)],
             };
             if built_in(&group.id).is_some() {
-                self.report
+                self.reporter
                     .error(group.id.place, format!("resource group {} is built in", Quoted(&group.id)))
                     .help("choose another id");
             }
             let compiled = resource_group(listed, selectors);
-            self.report.define(&mut self.policy.resource_groups, "resource group", home, &group.id, compiled);
+            self.reporter.define(&mut self.policy.resource_groups, "resource group", home, &group.id, compiled);
         }
     }
 
@@ -86,7 +86,7 @@ impl Compiler<'_> {
             _ => (pattern.as_str(), false),
         };
         if path.contains('*') {
-            self.report
+            self.reporter
                 .error(pattern.place, format!("{} is not a scope pattern", Quoted(pattern)))
                 .help("write `/x` for one scope, or `/x/**` for it and all below it");
             return None;
@@ -94,7 +94,7 @@ impl Compiler<'_> {
         let scope = self.scope(path, pattern.place)?;
         if !self.policy.scopes.is_within(scope, home) {
             let home = Quoted(self.policy.scopes.name(home));
-            self.report.error(
+            self.reporter.error(
                 pattern.place,
                 format!("scope {} is outside the resource group's own scope {home}", Quoted(path)),
             );
@@ -103,29 +103,29 @@ impl Compiler<'_> {
     }
 
     pub(super) fn selectors(&mut self, selectors: &At<List<At<document::Selector>>>) -> Box<[Selector]> {
-        self.report.restriction("resources", selectors).iter().map(|selector| self.selector(selector)).collect()
+        self.reporter.restriction("resources", selectors).iter().map(|selector| self.selector(selector)).collect()
     }
 
     fn selector(&mut self, written: &At<document::Selector>) -> Selector {
         let document::Selector { r#type, ids, owned, attributes } = &written.value;
         if let Some(owned) = owned.as_ref().filter(|owned| !owned.value) {
-            self.report
+            self.reporter
                 .warning(owned.place, "`owned: false` has no effect: owned resources match too")
                 .help("remove the key");
         }
         let owned = owned.as_ref().is_some_and(|owned| owned.value);
         if r#type.is_none() && ids.is_none() && !owned && attributes.is_none() {
-            self.report
+            self.reporter
                 .error(written.place, "the selector is empty")
                 .help("write `type: \"*\"` to select every resource");
         }
         if let Some(attributes) = attributes.as_ref().filter(|attributes| attributes.0.is_empty()) {
-            self.report.empty_restriction("attributes", attributes.place);
+            self.reporter.empty_restriction("attributes", attributes.place);
         }
         let attributes = attributes.iter().flat_map(|attributes| &attributes.0).map(|(name, values)| {
-            self.report.check_literal("attribute", name, name.place);
+            self.reporter.check_literal("attribute", name, name.place);
             if values.0.is_empty() {
-                self.report.empty_restriction(name, name.place);
+                self.reporter.empty_restriction(name, name.place);
             }
             (name.value.clone(), self.literals("attribute value", &values.0))
         });
@@ -133,21 +133,22 @@ impl Compiler<'_> {
             attributes: attributes.collect(),
             owned,
             ids: ids.as_ref().map(|ids| {
-                let ids = self.report.restriction("ids", ids);
+                let ids = self.reporter.restriction("ids", ids);
                 self.literals("resource id", ids)
             }),
             resource_type: r#type
                 .as_ref()
                 .filter(|name| name.value != "*")
-                .and_then(|name| self.report.resolve(&self.policy.types, "resource type", name, name.place)),
+                .and_then(|name| self.reporter.resolve(&self.policy.types, "resource type", name, name.place)),
         }
     }
 
     fn literals(&mut self, what: &str, texts: &[Text]) -> HashSet<CompactString> {
         for text in texts {
-            self.report.check_literal(what, text, text.place);
+            self.reporter.check_literal(what, text, text.place);
             if text.contains('*') {
-                self.report.warning(text.place, format!("{what} {} is literal: `*` is no wildcard here", Quoted(text)));
+                self.reporter
+                    .warning(text.place, format!("{what} {} is literal: `*` is no wildcard here", Quoted(text)));
             }
         }
         texts.iter().map(|text| text.value.clone()).collect()

@@ -19,9 +19,13 @@ impl Compiler<'_> {
                 role.permissions.iter().map(|pattern| (pattern.value.clone(), self.expand(pattern))).collect();
             let own = self.policy.implications.gives.closure(listed.iter().flat_map(|(_, ids)| ids).copied());
             let Some(scope) = self.home_within(levels, "role", &role.id, &role.scope) else { continue };
-            if let Some(id) =
-                self.report.define(&mut self.policy.roles, "role", scope, &role.id, Role { listed, ..Role::default() })
-            {
+            if let Some(id) = self.reporter.define(
+                &mut self.policy.roles,
+                "role",
+                scope,
+                &role.id,
+                Role { listed, ..Role::default() },
+            ) {
                 defined.push((id, scope, role));
                 let mut set = FixedBitSet::with_capacity(self.policy.permissions.len());
                 set.extend(own.into_iter().map(Id::index));
@@ -33,12 +37,12 @@ impl Compiler<'_> {
         for (id, scope, role) in defined {
             for name in role.includes.iter() {
                 let from = (&self.policy.scopes, scope);
-                let included = self.report.resolve_from(&self.policy.roles, "role", (name, name.place), from);
+                let included = self.reporter.resolve_from(&self.policy.roles, "role", (name, name.place), from);
                 links.extend(included.map(|included| (id, included, name.place)));
             }
         }
 
-        let (includes, ordered) = cycles::order(&self.policy.roles, &links, "included roles", &mut self.report);
+        let (includes, ordered) = cycles::order(&self.policy.roles, &links, "included roles", &mut self.reporter);
         for id in ordered {
             for included in includes.from(id) {
                 if let Ok([set, other]) = held.get_disjoint_mut([id.index(), included.index()]) {
@@ -55,7 +59,7 @@ impl Compiler<'_> {
         let Some((kind, action)) = pattern.split_once(':').filter(|(kind, action)| *kind == "*" || *action == "*")
         else {
             if pattern.contains('*') {
-                self.report
+                self.reporter
                     .error(pattern.place, format!("{} is not a wildcard", Quoted(pattern)))
                     .help("`*` stands for a whole half: `type:*`, `*:action` or `*:*`");
                 return Vec::new();
@@ -68,10 +72,11 @@ impl Compiler<'_> {
         let matches: Vec<_> =
             permissions.ids().filter(|id| fits(kind, halves(*id).0) && fits(action, halves(*id).1)).collect();
         let literal = if kind == "*" { action } else { kind };
-        if matches.is_empty() && !self.report.may_be_lost(literal) {
+        if matches.is_empty() && !self.reporter.may_be_unread(literal) {
             let known = permissions.ids().map(|id| if kind == "*" { halves(id).1 } else { halves(id).0 });
-            let help = self.report.suggest(literal, known);
-            self.report.error(pattern.place, format!("wildcard {} matches no permission", Quoted(pattern))).help = help;
+            let help = self.reporter.suggest(literal, known);
+            self.reporter.error(pattern.place, format!("wildcard {} matches no permission", Quoted(pattern))).help =
+                help;
         }
         matches
     }

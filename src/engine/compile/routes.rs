@@ -6,7 +6,7 @@ use super::{Compiler, joined};
 use crate::base::limits;
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
-use crate::engine::routing::{PathPattern, Question, Route, Routes, Shape, Template, host_name};
+use crate::engine::routing::{PathPattern, QueryTemplate, Route, Routes, Shape, Template, host_name};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Text};
 
@@ -18,7 +18,7 @@ impl Compiler<'_> {
         let written = joined(documents, |document| &document.routes);
         let routes: Vec<_> = written.filter_map(|route| self.route(route)).flatten().collect();
         if let Some(extra) = routes.get(limits::ROUTES) {
-            self.report.error(extra.place, format!("the policy is over the limit of {} routes", limits::ROUTES));
+            self.reporter.error(extra.place, format!("the policy is over the limit of {} routes", limits::ROUTES));
             return;
         }
         let indexed = Routes::new(routes);
@@ -34,14 +34,14 @@ impl Compiler<'_> {
             if let Some(other) = clash {
                 let help = format!(
                     "the other is at {}; narrow one, or add a route for exactly the overlap",
-                    self.report.locate(other.place)
+                    self.reporter.locate(other.place)
                 );
                 let message = format!(
                     "routes {} and {} are ambiguous: both match some requests, and neither is more specific",
                     Quoted(&route.name),
                     Quoted(&other.name)
                 );
-                self.report.error(route.place, message).help(help);
+                self.reporter.error(route.place, message).help(help);
             }
         }
         drop(shapes);
@@ -51,31 +51,31 @@ impl Compiler<'_> {
     /// One route for each method.
     fn route(&mut self, written: &At<document::Route>) -> Option<Vec<Route>> {
         let text = &written.r#match;
-        self.report.check_literal("match", text, text.place)?;
+        self.reporter.check_literal("match", text, text.place)?;
         let is_method = |method: &str| {
             method == "*"
                 || (!method.is_empty() && method.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-'))
         };
         let Some((methods, path)) = text.split_once(' ').filter(|(methods, _)| methods.split('|').all(is_method))
         else {
-            self.report
+            self.reporter
                 .error(text.place, format!("{} is not a method and a path", Quoted(text)))
                 .help("write it like `GET /a/{b}`, `PUT|POST /a` or `\"* /a/**\"`");
             return None;
         };
         for method in methods.split('|').filter(|method| !METHODS.split(' ').any(|known| known == *method)) {
-            let help = self.report.suggest(method, METHODS.split(' '));
-            self.report.warning(text.place, format!("{} is not a usual HTTP method", Quoted(method))).help = help;
+            let help = self.reporter.suggest(method, METHODS.split(' '));
+            self.reporter.warning(text.place, format!("{} is not a usual HTTP method", Quoted(method))).help = help;
         }
         let path = path.trim_start();
         let pattern = PathPattern::parse(path)
-            .map_err(|fault| _ = self.report.error(text.place, format!("path {} {fault}", Quoted(path))))
+            .map_err(|fault| _ = self.reporter.error(text.place, format!("path {} {fault}", Quoted(path))))
             .ok()?;
         for (what, name) in [("host", &written.host), ("service", &written.service)] {
-            name.iter().for_each(|name| _ = self.report.check_id(what, name, name.place));
+            name.iter().for_each(|name| _ = self.reporter.check_id(what, name, name.place));
         }
         if let Some(host) = written.host.as_ref().filter(|host| host_name(host) != host.value || host.contains('/')) {
-            self.report
+            self.reporter
                 .error(host.place, format!("host {} is not a bare name", Quoted(host)))
                 .help("a request's port is ignored");
         }
@@ -92,25 +92,25 @@ impl Compiler<'_> {
             (" on ", &written.resource_id),
             (" in ", &written.environment),
         ];
-        let asks: String =
+        let query_text: String =
             parts.iter().filter_map(|(word, part)| Some(format!("{word}{}", **part.as_ref()?))).collect();
         let route = |method: &str| Route {
             name: format!("{method} {path}"),
             shape: Shape { method: (method != "*").then(|| method.into()), ..shape.clone() },
             pattern: pattern.clone(),
             question: question.clone(),
-            asks: if written.public { "public".into() } else { asks.clone() },
+            query_text: if written.public { "public".into() } else { query_text.clone() },
             place: written.place,
         };
         Some(methods.split('|').map(route).collect())
     }
 
-    fn question(&mut self, route: &At<document::Route>, pattern: &PathPattern) -> Option<Option<Question>> {
+    fn question(&mut self, route: &At<document::Route>, pattern: &PathPattern) -> Option<Option<QueryTemplate>> {
         let (permission, scope) = match (route.public, &route.permission, &route.scope) {
             (true, None, None) if route.resource_id.is_none() && route.environment.is_none() => return Some(None),
             (false, Some(permission), Some(scope)) => (permission, scope),
             _ => {
-                self.report.error(
+                self.reporter.error(
                     route.place,
                     "a route needs `permission` and `scope`, or `public: true` and no part of a query",
                 );
@@ -121,17 +121,17 @@ impl Compiler<'_> {
         route
             .environment
             .iter()
-            .for_each(|name| _ = self.report.resolve(&self.policy.environments, "environment", name, name.place));
+            .for_each(|name| _ = self.reporter.resolve(&self.policy.environments, "environment", name, name.place));
         let resource_id =
             route.resource_id.as_ref().map_or(Some(Template::default()), |text| self.template(text, pattern));
         let scope = self.scope_template(scope, pattern)?;
         let environment = route.environment.as_ref().map(|name| name.to_string());
-        Some(Some(Question { permission: permission.to_string(), scope, resource_id: resource_id?, environment }))
+        Some(Some(QueryTemplate { permission: permission.to_string(), scope, resource_id: resource_id?, environment }))
     }
 
     fn template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
         Template::parse(text, pattern)
-            .map_err(|fault| _ = self.report.error(text.place, format!("{} {fault}", Quoted(text))))
+            .map_err(|fault| _ = self.reporter.error(text.place, format!("{} {fault}", Quoted(text))))
             .ok()
     }
 
@@ -147,7 +147,7 @@ impl Compiler<'_> {
                 return self.scope(&text[..fixed], text.place).map(|_| template);
             }
         };
-        self.report.error(text.place, format!("scope {} {fault}", Quoted(text)));
+        self.reporter.error(text.place, format!("scope {} {fault}", Quoted(text)));
         None
     }
 }

@@ -33,7 +33,7 @@ impl Compiler<'_> {
                     let name = |scope| Quoted(self.policy.scopes.name(scope));
                     let other =
                         other.map_or("a default group".into(), |other| format!("the group for {}", name(other)));
-                    self.report
+                    self.reporter
                         .error(
                             place,
                             format!("the group for scope {} would be {}, which is {other}", name(scope), Quoted(&id)),
@@ -50,7 +50,7 @@ impl Compiler<'_> {
     fn instances(&mut self, template: &ScopeGroup) -> Vec<(ScopeId, String)> {
         let ScopeGroup { level, id, role } = template;
         if self.policy.roles.names().all(|name| name != role.value) {
-            self.report.undeclared("role", role, role.place, self.policy.roles.names());
+            self.reporter.undeclared("role", role, role.place, self.policy.roles.names());
         }
         let Some((before, after, whole_path)) = [("{name}", false), ("{path}", true)]
             .into_iter()
@@ -59,10 +59,10 @@ impl Compiler<'_> {
             })
             .filter(|(before, after, _)| !before.contains(['{', '}']) && !after.contains(['{', '}']))
         else {
-            self.report.error(id.place, format!("{} needs exactly one `{{name}}` or `{{path}}`", Quoted(id)));
+            self.reporter.error(id.place, format!("{} needs exactly one `{{name}}` or `{{path}}`", Quoted(id)));
             return Vec::new();
         };
-        let level = self.report.resolve(&self.policy.levels, "level", level, level.place);
+        let level = self.reporter.resolve(&self.policy.levels, "level", level, level.place);
         let scopes = &self.policy.scopes;
         let instance = |scope| {
             let path = &scopes.name(scope)[1..];
@@ -81,7 +81,7 @@ impl Compiler<'_> {
 
     /// The group at the root with this id, made empty if the policy does not define it.
     fn ensure_group(&mut self, id: &str, place: Place) -> Option<GroupId> {
-        self.report.check_id("group", id, place)?;
+        self.reporter.check_id("group", id, place)?;
         Some(self.policy.groups.intern(id, place, Group::new(GroupSource::Custom)))
     }
 }

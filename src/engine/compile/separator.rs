@@ -2,7 +2,7 @@
 
 use crate::base::text::Quoted;
 use crate::format::document::{PolicyKey, policy_keys};
-use crate::format::syntax::{Node, Report};
+use crate::format::syntax::{Node, Reporter};
 
 const HELP: &str = "is a `---` missing above it?";
 
@@ -24,7 +24,7 @@ const NEVER_ACCEPTED: [&str; 13] = [
 ];
 
 /// Checks a document that has an `apiVersion` for policy, and for a second such document.
-pub(super) fn check_separator(document: &Node, report: &mut Report<'_>) {
+pub(super) fn check_separator(document: &Node, reporter: &mut Reporter<'_>) {
     for PolicyKey { written, meant, place } in policy_keys(document) {
         let message = if written == meant {
             format!("a document with `apiVersion` has the policy key `{meant}`")
@@ -32,14 +32,14 @@ pub(super) fn check_separator(document: &Node, report: &mut Report<'_>) {
             format!("a document with `apiVersion` has {}, which looks like the policy key `{meant}`", Quoted(written))
         };
         if NEVER_ACCEPTED.contains(&written) {
-            report.error(place, message).help(HELP);
+            reporter.error(place, message).help(HELP);
         } else {
-            report.error_unless_stored(place, message).help(HELP);
+            reporter.error_unless_stored(place, message).help(HELP);
         }
     }
     // The second entity would not be registered, and a query could then claim to own it.
     if let Some(key) = document.repeated_key("apiVersion").or_else(|| document.repeated_key("kind")) {
         let message = format!("duplicate key {}", Quoted(key.text().unwrap_or_default()));
-        report.error_unless_stored(key.place, message).help(HELP);
+        reporter.error_unless_stored(key.place, message).help(HELP);
     }
 }

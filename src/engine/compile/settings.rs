@@ -4,10 +4,10 @@ use super::{Compiler, joined};
 use crate::base::limits;
 use crate::base::names::{scope_depth, scope_lineage};
 use crate::base::text::{Quoted, quoted_list};
-use crate::engine::model::{BindingId, Environment, Id, LevelId, Levels, Scope, ScopeId};
+use crate::engine::model::{BindingId, Environment, Id, LevelId, LevelSet, Scope, ScopeId};
 use crate::format::document::{DefinedAt, Document};
 use crate::format::entity::{Catalog, NO_GRANT, SKIPPED};
-use crate::format::syntax::{At, List, Place, Report, Text};
+use crate::format::syntax::{At, List, Place, Reporter, Text};
 
 const FORMAT_VERSION: &str = "1";
 const DEFAULT_LEVELS: [&str; 3] = ["account", "organization", "project"];
@@ -16,7 +16,7 @@ fn new_scope(parent: ScopeId, depth: usize) -> Scope {
     Scope { parent, level: LevelId::new(depth), bindings: BindingId::new(0)..BindingId::new(0) }
 }
 
-impl Report<'_> {
+impl Reporter<'_> {
     pub fn check_version(&mut self, version: &Option<Text>) {
         // Tools that read every number as a float write `1.0`.
         let is_known = |version: &Text| version.strip_suffix(".0").unwrap_or(version) == FORMAT_VERSION;
@@ -44,21 +44,21 @@ impl Report<'_> {
 
 impl Compiler<'_> {
     pub(super) fn settings(&mut self, documents: &[Document]) {
-        documents.iter().for_each(|document| self.report.check_version(&document.version));
+        documents.iter().for_each(|document| self.reporter.check_version(&document.version));
 
         let stated = documents.iter().filter_map(|document| document.case_insensitive_users.as_ref());
-        let case_insensitive = self.report.agreed("case_insensitive_users", stated, bool::eq);
+        let case_insensitive = self.reporter.agreed("case_insensitive_users", stated, bool::eq);
         self.policy.case_insensitive_users = case_insensitive.is_some_and(|setting| setting.value);
 
         let stated = documents.iter().filter_map(|document| document.levels.as_ref());
         let levels =
-            self.report.agreed("levels", stated, |a, b| a.iter().map(|a| &a.value).eq(b.iter().map(|b| &b.value)));
+            self.reporter.agreed("levels", stated, |a, b| a.iter().map(|a| &a.value).eq(b.iter().map(|b| &b.value)));
         if let Some(levels) = levels {
             if levels.is_empty() || levels.len() > limits::LEVELS {
-                self.report.error(levels.place, format!("`levels` needs from 1 to {} names", limits::LEVELS));
+                self.reporter.error(levels.place, format!("`levels` needs from 1 to {} names", limits::LEVELS));
             }
             for name in levels.iter().take(limits::LEVELS) {
-                self.report.define(&mut self.policy.levels, "level", ScopeId::ROOT, name, ());
+                self.reporter.define(&mut self.policy.levels, "level", ScopeId::ROOT, name, ());
             }
         }
         if self.policy.levels.len() == 0 {
@@ -74,17 +74,17 @@ impl Compiler<'_> {
         documents: &[Document],
         key: &str,
         rule: fn(&DefinedAt) -> &Option<At<List<Text>>>,
-    ) -> Levels {
+    ) -> LevelSet {
         documents
             .iter()
             .map(|document| self.levels(key, rule(&document.defined_at)))
-            .fold(Levels::ALL, Levels::intersection)
+            .fold(LevelSet::ALL, LevelSet::intersection)
     }
 
     /// The scope of a definition that may be made only at these levels.
     pub(super) fn home_within(
         &mut self,
-        levels: Levels,
+        levels: LevelSet,
         what: &str,
         id: &Text,
         scope: &Option<Text>,
@@ -94,7 +94,7 @@ impl Compiler<'_> {
         if !levels.contains(level) {
             let allowed =
                 quoted_list(names.ids().filter(|level| levels.contains(*level)).map(|level| names.name(level)));
-            self.report
+            self.reporter
                 .error(
                     scope.as_ref().unwrap_or(id).place,
                     format!("a {what} cannot be defined at level {}", Quoted(names.name(level))),
@@ -112,27 +112,27 @@ impl Compiler<'_> {
 
         // The scopes that entities are at or refer to need no declaration.
         for entity in catalog.groups.iter().chain(catalog.resources.iter().map(|resource| &resource.entity)) {
-            let mark = self.report.mark();
+            let mark = self.reporter.mark();
             self.declare_scope(&entity.scope, entity.scope.place);
             // Every query below the last level is denied, so an entity there is safe to leave out.
             if scope_depth(&entity.scope).is_ok_and(|depth| depth >= self.policy.levels.len()) {
-                self.report.soften(mark, SKIPPED);
+                self.reporter.downgrade_errors(mark, SKIPPED);
             }
         }
-        let mark = self.report.mark();
+        let mark = self.reporter.mark();
         for (target, place) in catalog.group_references() {
             self.declare_scope(&target.scope, place);
         }
-        self.report.soften(mark, NO_GRANT);
+        self.reporter.downgrade_errors(mark, NO_GRANT);
 
         self.scopes_with_groups = self.policy.scopes.len();
         for resource in &catalog.groupings {
-            let mark = self.report.mark();
+            let mark = self.reporter.mark();
             self.declare_scope(&resource.entity.scope, resource.entity.scope.place);
-            self.report.soften(mark, SKIPPED);
+            self.reporter.downgrade_errors(mark, SKIPPED);
             if let Some((target, place)) = resource.owning_group() {
                 self.declare_scope(&target.scope, place);
-                self.report.soften(mark, NO_GRANT);
+                self.reporter.downgrade_errors(mark, NO_GRANT);
             }
         }
     }
@@ -140,7 +140,7 @@ impl Compiler<'_> {
     /// Adds a scope and its ancestors.
     fn declare_scope(&mut self, path: &str, place: Place) {
         if self.check_scope(path, place).is_none() {
-            self.report.lose(path);
+            self.reporter.note_unread(path);
             return;
         }
         let mut parent = ScopeId::ROOT;
@@ -150,7 +150,7 @@ impl Compiler<'_> {
     }
 
     fn check_scope(&mut self, path: &str, place: Place) -> Option<()> {
-        self.report.check_id("scope", path, place)?;
+        self.reporter.check_id("scope", path, place)?;
         let levels = &self.policy.levels;
         let fault = match scope_depth(path) {
             Ok(depth) if depth >= levels.len() => {
@@ -162,14 +162,20 @@ impl Compiler<'_> {
             Ok(_) => return Some(()),
             Err(fault) => fault.into(),
         };
-        self.report.error(place, format!("scope {} {fault}", Quoted(path)));
+        self.reporter.error(place, format!("scope {} {fault}", Quoted(path)));
         None
     }
 
     pub(super) fn environments(&mut self, documents: &[Document]) {
         for environment in joined(documents, |document| &document.environments) {
             let compiled = Environment { critical: environment.critical };
-            self.report.define(&mut self.policy.environments, "environment", ScopeId::ROOT, &environment.id, compiled);
+            self.reporter.define(
+                &mut self.policy.environments,
+                "environment",
+                ScopeId::ROOT,
+                &environment.id,
+                compiled,
+            );
         }
     }
 }

@@ -27,7 +27,7 @@ impl Compiler<'_> {
         for (id, place) in grantees {
             let written = self.policy.principals.name(id);
             if let Some(meant) = self.policy.likely_principal(written) {
-                self.report.warning(place, taken_literally(written, &meant));
+                self.reporter.warning(place, taken_literally(written, &meant));
             }
         }
         for (text, scope) in without_kind {
@@ -35,7 +35,7 @@ impl Compiler<'_> {
                 Some(meant) => format!("did you mean {}?", Quoted(&meant)),
                 None => super::resolve::PRINCIPAL_HELP.into(),
             };
-            self.report.error(text.place, format!("{} is not a principal", Quoted(&text))).help(help);
+            self.reporter.error(text.place, format!("{} is not a principal", Quoted(&text))).help(help);
         }
 
         let entries = joined(documents, |document| &document.principals);
@@ -59,7 +59,7 @@ impl Compiler<'_> {
                         Quoted(written),
                         Quoted(&meant)
                     );
-                    self.report.warning(written.place, message).help(format!("write {}", Quoted(&meant)));
+                    self.reporter.warning(written.place, message).help(format!("write {}", Quoted(&meant)));
                 }
             }
         }
@@ -82,7 +82,7 @@ impl Compiler<'_> {
         for (bare, id) in self.policy.namespaced_users().filter(|(_, id)| !principals[*id].disabled) {
             if let Some(written) = outside_catalog.get(&bare) {
                 let message = format!("{} does not disable {}", Quoted(written), Quoted(principals.name(id)));
-                self.report.warning(written.place, message).help("if that is who is meant, write the namespace too");
+                self.reporter.warning(written.place, message).help("if that is who is meant, write the namespace too");
             }
         }
     }
@@ -100,7 +100,7 @@ impl Compiler<'_> {
             let home = Quoted(self.policy.scopes.name(groups.scope(group)));
             format!("the group is {} at {home}, and that name does not reach it from here", Quoted(&meant))
         };
-        self.report.error(written.place, format!("unknown group {}", Quoted(id))).help(help);
+        self.reporter.error(written.place, format!("unknown group {}", Quoted(id))).help(help);
         true
     }
 }

@@ -8,7 +8,7 @@ use super::compile_with;
 use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
 use crate::base::sources::Sources;
 use crate::engine::snapshot::Snapshot;
-use crate::format::syntax::Report;
+use crate::format::syntax::Reporter;
 
 /// How many of a revision's tolerated faults are logged.
 #[cfg(feature = "sidecar")]
@@ -16,19 +16,19 @@ const LOGGED_FAULTS: usize = 20;
 
 /// Like [`compile`](super::compile), for a revision that may be from an earlier release.
 pub(crate) fn compile_stored(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
-    compile_with(sources, Report::for_stored_revision())
+    compile_with(sources, Reporter::for_stored_revision())
 }
 
 impl Snapshot {
     /// The warnings that would be errors in a new file.
-    pub(crate) fn tolerated_faults(&self) -> impl Iterator<Item = &Diagnostic> {
+    pub(crate) fn tolerated_errors(&self) -> impl Iterator<Item = &Diagnostic> {
         self.warnings.iter().filter(|warning| warning.tolerated)
     }
 
     /// Logs them apart from the other warnings, of which a catalog may bring hundreds.
     #[cfg(feature = "sidecar")]
-    pub(crate) fn log_tolerated_faults(&self, revision: u64) {
-        for fault in self.tolerated_faults().take(LOGGED_FAULTS) {
+    pub(crate) fn log_tolerated_errors(&self, revision: u64) {
+        for fault in self.tolerated_errors().take(LOGGED_FAULTS) {
             tracing::warn!(revision, "the revision is served, but could not be published again: {fault:#}");
         }
     }

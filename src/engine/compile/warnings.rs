@@ -7,35 +7,35 @@ use foldhash::HashMap;
 use super::Compiler;
 use crate::base::text::Quoted;
 use crate::engine::model::{Binding, Coverage, Criticality, Id, PermissionId, Policy, ResourceGroup, Table};
-use crate::format::syntax::Report;
+use crate::format::syntax::Reporter;
 
 impl Compiler<'_> {
     pub(super) fn warn(&mut self) {
-        let Self { policy, report, .. } = self;
-        report.warn_of_case(&policy.scopes, "scope");
-        report.warn_of_case(&policy.environments, "environment");
-        report.warn_of_case(&policy.permissions, "permission");
-        report.warn_of_case(&policy.types, "resource type");
-        report.warn_of_case(&policy.roles, "role");
-        report.warn_of_case(&policy.principals, "principal");
-        report.warn_of_case(&policy.groups, "group");
-        report.warn_of_case(&policy.resource_groups, "resource group");
-        policy.types.ids().for_each(|id| report.warn_of_case(&policy.types[id].registry, "resource"));
+        let Self { policy, reporter, .. } = self;
+        reporter.warn_of_case(&policy.scopes, "scope");
+        reporter.warn_of_case(&policy.environments, "environment");
+        reporter.warn_of_case(&policy.permissions, "permission");
+        reporter.warn_of_case(&policy.types, "resource type");
+        reporter.warn_of_case(&policy.roles, "role");
+        reporter.warn_of_case(&policy.principals, "principal");
+        reporter.warn_of_case(&policy.groups, "group");
+        reporter.warn_of_case(&policy.resource_groups, "resource group");
+        policy.types.ids().for_each(|id| reporter.warn_of_case(&policy.types[id].registry, "resource"));
 
         // After an error, a binding may look useless only because a part of it was dropped.
-        let complete = !report.has_errors();
+        let complete = !reporter.has_errors();
         let now = SystemTime::now();
         for binding in policy.bindings.iter().filter(|binding| !binding.disabled) {
             if binding.has_expired(|| now) {
-                report.warning(binding.place, "the binding has expired");
+                reporter.warning(binding.place, "the binding has expired");
             } else if complete && let Some(cause) = why_useless(policy, binding) {
-                report.warning(binding.place, format!("the binding can grant nothing: {cause}"));
+                reporter.warning(binding.place, format!("the binding can grant nothing: {cause}"));
             }
         }
     }
 }
 
-impl Report<'_> {
+impl Reporter<'_> {
     /// Warns of ids in one scope that differ only in case.
     pub(super) fn warn_of_case<I: Id, V>(&mut self, table: &Table<I, V>, what: &str) {
         let mut by_lower_case = HashMap::default();

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::Request;
-use crate::base::names::{Kind, Subject};
+use super::ResolvedQuery;
+use crate::base::names::{Subject, SubjectKind};
 use crate::engine::model::{Holder, PermissionId, Resource};
 use crate::engine::snapshot::Snapshot;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Facts<'a> {
+pub(crate) struct ResourceFacts<'a> {
     pub id: Option<&'a str>,
     /// Whether its owner is the principal or one of its groups.
     pub owned: bool,
@@ -16,7 +16,7 @@ pub(crate) struct Facts<'a> {
     claimed: Option<&'a BTreeMap<String, String>>,
 }
 
-impl Facts<'_> {
+impl ResourceFacts<'_> {
     pub fn attribute(&self, name: &str) -> Option<&str> {
         match self.registered {
             Some(Resource { attributes, .. }) => {
@@ -30,8 +30,8 @@ impl Facts<'_> {
 
 impl Snapshot {
     #[inline(always)]
-    pub(crate) fn facts<'a>(&'a self, request: &Request<'a>, permission: PermissionId) -> Facts<'a> {
-        let Request { actor, position, resource, .. } = request;
+    pub(crate) fn facts<'a>(&'a self, resolved: &ResolvedQuery<'a>, permission: PermissionId) -> ResourceFacts<'a> {
+        let ResolvedQuery { actor, position, resource, .. } = resolved;
         let policy = &self.policy;
         let fold = policy.case_insensitive_users;
         let registered = resource.id.and_then(|id| {
@@ -44,12 +44,12 @@ impl Snapshot {
                 actor.subject.canonical(fold, |name| name == policy.principals.name(*owner))
             }
             (Some(_), _) | (None, None) => false,
-            (None, Some(Subject { kind: Kind::Group, id, .. })) => policy
+            (None, Some(Subject { kind: SubjectKind::Group, id, .. })) => policy
                 .groups
                 .find_nearest(policy.scopes.upward(position.nearest), id)
                 .is_some_and(|group| self.is_member(actor, group)),
             (None, Some(owner)) => actor.subject.is(&owner, fold),
         };
-        Facts { id: resource.id, owned, registered, claimed: resource.attributes }
+        ResourceFacts { id: resource.id, owned, registered, claimed: resource.attributes }
     }
 }

@@ -4,7 +4,7 @@ mod actor;
 mod facts;
 mod query;
 mod reason;
-mod request;
+mod resolved;
 mod rule;
 
 use std::fmt;
@@ -14,9 +14,9 @@ use serde::Serialize;
 pub(crate) use actor::Actor;
 pub use query::{InvalidQuery, Query};
 pub use reason::Reason;
-pub(crate) use request::{Claims, Request, Setting};
+pub(crate) use resolved::{QueryContext, ResolvedQuery, ResourceClaims};
 
-use crate::base::text::{Plain, Quoted};
+use crate::base::text::{Escaped, Quoted};
 use crate::engine::model::{BindingId, Policy};
 use crate::engine::snapshot::Snapshot;
 
@@ -27,8 +27,8 @@ impl Snapshot {
     ///
     /// If the query is malformed.
     pub fn check(&self, query: &Query<'_>) -> Result<Decision<'_>, InvalidQuery> {
-        let request = self.policy.request(query)?;
-        Ok(Decision { policy: &self.policy, verdict: self.decide(&request) })
+        let resolved = self.policy.resolve(query)?;
+        Ok(Decision { policy: &self.policy, verdict: self.decide(&resolved) })
     }
 }
 
@@ -107,6 +107,6 @@ impl fmt::Display for BindingRef<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "role {} at {} (", Quoted(self.role), Quoted(self.scope))?;
         self.id.iter().try_for_each(|id| write!(f, "binding {}, ", Quoted(id)))?;
-        write!(f, "{}:{})", Plain(self.file), self.line)
+        write!(f, "{}:{})", Escaped(self.file), self.line)
     }
 }

@@ -5,8 +5,8 @@ use std::fmt;
 use std::time::SystemTime;
 
 use crate::base::limits;
-use crate::base::names::{Kind, Subject};
-use crate::base::text::{Plain, Quoted};
+use crate::base::names::{Subject, SubjectKind};
+use crate::base::text::{Escaped, Quoted};
 
 static NO_ATTRIBUTES: BTreeMap<String, String> = BTreeMap::new();
 
@@ -93,7 +93,7 @@ impl<'a> Query<'a> {
             self.check_sizes()?;
         }
         let principal = Subject::parse(self.principal)
-            .filter(|subject| subject.kind != Kind::Group)
+            .filter(|subject| subject.kind != SubjectKind::Group)
             .ok_or_else(|| InvalidQuery::new("principal", self.principal, "is not `user:ID` or `serviceaccount:ID`"))?;
         let owner = Subject::parse(self.owner);
         if owner.is_none() && !self.owner.is_empty() {
@@ -123,13 +123,13 @@ impl<'a> Query<'a> {
 impl fmt::Display for Query<'_> {
     /// Spells the query as the arguments of `scopegate check`.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {} {}", Plain(self.principal), Plain(self.permission), Plain(self.scope))?;
+        write!(f, "{} {} {}", Escaped(self.principal), Escaped(self.permission), Escaped(self.scope))?;
         let options = [("id", self.resource_id), ("env", self.environment), ("owner", self.owner)];
         let groups = self.groups.iter().map(|group| ("group", group.as_str()));
         for (flag, value) in options.into_iter().chain(groups).filter(|(_, value)| !value.is_empty()) {
-            write!(f, " --{flag} {}", Plain(value))?;
+            write!(f, " --{flag} {}", Escaped(value))?;
         }
-        self.attributes.iter().try_for_each(|(name, value)| write!(f, " --attr {}={}", Plain(name), Plain(value)))
+        self.attributes.iter().try_for_each(|(name, value)| write!(f, " --attr {}={}", Escaped(name), Escaped(value)))
     }
 }
 

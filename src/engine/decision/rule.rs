@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::time::SystemTime;
 
-use super::facts::Facts;
-use super::{Reason, Request, Setting};
+use super::facts::ResourceFacts;
+use super::{QueryContext, Reason, ResolvedQuery};
 use crate::engine::model::{
-    Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, Position, ResourceGroup, Selector,
+    Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, ResourceGroup, ScopePosition,
+    Selector,
 };
 use crate::engine::snapshot::Snapshot;
 
@@ -14,59 +15,59 @@ use crate::engine::snapshot::Snapshot;
 pub(crate) type Verdict = Result<BindingId, Reason>;
 
 /// All that a binding is judged against.
-pub(crate) struct Case<'a> {
+pub(crate) struct BindingEvaluator<'a> {
     pub policy: &'a Policy,
     pub permission: PermissionId,
-    pub position: Position,
-    pub setting: Setting,
-    pub resource: Facts<'a>,
+    pub position: ScopePosition,
+    pub context: QueryContext,
+    pub resource: ResourceFacts<'a>,
     /// The level of the action's gate, if the query reaches it and the principal may not pass.
     pub closed_gate: Option<LevelId>,
 }
 
 impl Snapshot {
     /// Denies unless the principal is enabled and one of its bindings grants by itself.
-    pub(crate) fn decide(&self, request: &Request<'_>) -> Verdict {
-        let (policy, actor) = (&self.policy, &request.actor);
-        let case = self.case(request);
-        let (case, own) = self.with_effective(&actor.subject, |own| {
+    pub(crate) fn decide(&self, resolved: &ResolvedQuery<'_>) -> Verdict {
+        let (policy, actor) = (&self.policy, &resolved.actor);
+        let evaluator = self.evaluator(resolved);
+        let (evaluator, own) = self.with_effective(&actor.subject, |own| {
             require(!own.disabled, Reason::PrincipalDisabled)?;
-            let case = case.as_ref().map_err(|reason| *reason)?;
-            Ok((case, case.search(own.bindings, Err(Reason::NoBinding))))
+            let evaluator = evaluator.as_ref().map_err(|reason| *reason)?;
+            Ok((evaluator, evaluator.search(own.bindings, Err(Reason::NoBinding))))
         })?;
-        let verdict = case.search(policy.wildcard_bindings(actor.subject.kind), own);
+        let verdict = evaluator.search(policy.wildcard_bindings(actor.subject.kind), own);
         actor.asserted.iter().fold(verdict, |verdict, group| {
-            self.cache.asserted(policy, group, |group| case.search(group.bindings, verdict))
+            self.cache.asserted(policy, group, |group| evaluator.search(group.bindings, verdict))
         })
     }
 
     /// How each of the principal's bindings at or above the scope fares by itself.
-    pub(crate) fn judge_each(&self, request: &Request<'_>) -> Vec<(BindingId, Result<(), Reason>)> {
-        let (policy, Ok(case)) = (&self.policy, self.case(request)) else { return Vec::new() };
-        let bindings = self.bindings_of(&request.actor).into_iter();
+    pub(crate) fn evaluate_each(&self, resolved: &ResolvedQuery<'_>) -> Vec<(BindingId, Result<(), Reason>)> {
+        let (policy, Ok(evaluator)) = (&self.policy, self.evaluator(resolved)) else { return Vec::new() };
+        let bindings = self.bindings_of(&resolved.actor).into_iter();
         let reaching =
-            bindings.filter(|id| policy.scopes.is_within(request.position.nearest, policy.binding(*id).scope));
-        reaching.map(|id| (id, case.judge(policy.binding(id)))).collect()
+            bindings.filter(|id| policy.scopes.is_within(resolved.position.nearest, policy.binding(*id).scope));
+        reaching.map(|id| (id, evaluator.evaluate(policy.binding(id)))).collect()
     }
 
     /// The case for a request, unless no binding could grant it.
     #[inline(always)]
-    pub(crate) fn case<'a>(&'a self, request: &Request<'a>) -> Result<Case<'a>, Reason> {
-        let (policy, Request { position, setting, .. }) = (&self.policy, *request);
-        let permission = request.permission.ok_or(Reason::UnknownPermission)?;
+    pub(crate) fn evaluator<'a>(&'a self, resolved: &ResolvedQuery<'a>) -> Result<BindingEvaluator<'a>, Reason> {
+        let (policy, ResolvedQuery { position, context, .. }) = (&self.policy, *resolved);
+        let permission = resolved.permission.ok_or(Reason::UnknownPermission)?;
         let asked = &policy.permissions[permission];
         require(position.level.index() < policy.levels.len(), Reason::ScopeTooDeep)?;
         require(policy.types[asked.resource_type].levels.contains(position.level), Reason::TypeNotAtLevel)?;
 
         // A gate's permission has no gate of its own, so this recurses once at most.
         let closed_gate =
-            policy.gate_request(request).filter(|(_, gate)| self.decide(gate).is_err()).map(|(level, _)| level);
-        let resource = self.facts(request, permission);
-        Ok(Case { policy, permission, position, setting, resource, closed_gate })
+            policy.gate_query(resolved).filter(|(_, gate)| self.decide(gate).is_err()).map(|(level, _)| level);
+        let resource = self.facts(resolved, permission);
+        Ok(BindingEvaluator { policy, permission, position, context, resource, closed_gate })
     }
 }
 
-impl Case<'_> {
+impl BindingEvaluator<'_> {
     /// Goes on from `verdict` through those of the sorted bindings that are at or above the scope.
     #[inline(always)]
     fn search(&self, bindings: &[BindingId], verdict: Verdict) -> Verdict {
@@ -74,7 +75,7 @@ impl Case<'_> {
         for scope in self.policy.scopes.upward(self.position.nearest) {
             let here = &self.policy.scopes[scope].bindings;
             for &id in within(bindings, here) {
-                match self.judge(self.policy.binding(self.policy.alike[id.index()])) {
+                match self.evaluate(self.policy.binding(self.policy.representative[id.index()])) {
                     Ok(()) => return Ok(id),
                     Err(reason) => closest = closest.max(reason),
                 }
@@ -84,22 +85,22 @@ impl Case<'_> {
     }
 
     /// Whether a binding grants, given that it names the principal and is at or above the scope.
-    pub fn judge(&self, binding: &Binding) -> Result<(), Reason> {
-        self.judge_by(binding, None)
+    pub fn evaluate(&self, binding: &Binding) -> Result<(), Reason> {
+        self.evaluate_with(binding, None)
     }
 
     /// The same, with only some of the selectors of its resource group.
     #[inline]
-    pub fn judge_by(&self, binding: &Binding, selectors: Option<&[Selector]>) -> Result<(), Reason> {
-        let Self { policy, permission, setting, .. } = *self;
+    pub fn evaluate_with(&self, binding: &Binding, selectors: Option<&[Selector]>) -> Result<(), Reason> {
+        let Self { policy, permission, context, .. } = *self;
         let holds = |criticality| policy.roles[binding.role].holds(criticality, permission);
         require(holds(Criticality::NonCritical), Reason::NoBinding)?;
         require(!binding.disabled, Reason::BindingDisabled)?;
-        require(!binding.has_expired(|| setting.time.unwrap_or_else(SystemTime::now)), Reason::BindingExpired)?;
+        require(!binding.has_expired(|| context.time.unwrap_or_else(SystemTime::now)), Reason::BindingExpired)?;
 
-        let named = |listed: &[_]| setting.environment.is_some_and(|id| listed.binary_search(&id).is_ok());
+        let named = |listed: &[_]| context.environment.is_some_and(|id| listed.binary_search(&id).is_ok());
         require(binding.environments.as_deref().is_none_or(named), Reason::EnvironmentNotCovered)?;
-        require(holds(setting.criticality), Reason::NonCriticalOnly)?;
+        require(holds(context.criticality), Reason::NonCriticalOnly)?;
 
         let level = policy.scopes[binding.scope].level;
         require(policy.permissions[permission].grant_levels.contains(level), Reason::GrantedAtWrongLevel)?;

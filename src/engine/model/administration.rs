@@ -1,11 +1,11 @@
 //! The compiled rules on who may change a policy.
 
-use super::{GroupId, LevelId, Levels, PermissionId, ScopeId};
+use super::{GroupId, LevelId, LevelSet, PermissionId, ScopeId};
 use crate::format::document::Verb;
 
 /// A kind of thing that a change to a policy touches, or `View` for reading it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Governed {
+pub(crate) enum GovernedKind {
     View,
     Bindings,
     Roles,
@@ -20,7 +20,7 @@ pub(crate) enum Governed {
     Model,
 }
 
-impl Governed {
+impl GovernedKind {
     /// Its key under `administration`.
     pub fn key(self) -> &'static str {
         match self {
@@ -41,17 +41,17 @@ impl Governed {
 }
 
 #[derive(Debug)]
-pub(crate) struct Governor {
-    pub kind: Governed,
+pub(crate) struct GoverningRule {
+    pub kind: GovernedKind,
     pub permission: PermissionId,
-    pub levels: Levels,
+    pub levels: LevelSet,
     /// Empty means all.
     pub verbs: Vec<Verb>,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Administration {
-    pub governors: Vec<Governor>,
+    pub rules: Vec<GoverningRule>,
     pub grant_unheld: bool,
     pub super_admins: Option<GroupId>,
     /// The metadata fields that a group's page shows.
@@ -68,10 +68,10 @@ pub(crate) struct GeneratedGroup {
 
 impl Administration {
     /// The permissions that a change needs, all of them. With none, nobody may make it.
-    pub fn needed(&self, kind: Governed, verb: Verb, level: LevelId) -> impl Iterator<Item = PermissionId> {
-        let applies = move |rule: &&Governor| {
+    pub fn needed(&self, kind: GovernedKind, verb: Verb, level: LevelId) -> impl Iterator<Item = PermissionId> {
+        let applies = move |rule: &&GoverningRule| {
             rule.kind == kind && rule.levels.contains(level) && (rule.verbs.is_empty() || rule.verbs.contains(&verb))
         };
-        self.governors.iter().filter(applies).map(|rule| rule.permission)
+        self.rules.iter().filter(applies).map(|rule| rule.permission)
     }
 }

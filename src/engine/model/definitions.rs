@@ -8,7 +8,7 @@ use foldhash::HashSet;
 use serde_json::{Map, Value};
 
 use super::{
-    Edges, EnvironmentId, GroupId, Id as _, LevelId, Levels, PermissionId, PrincipalId, ResourceGroupId, ResourceId,
+    Edges, EnvironmentId, GroupId, Id as _, LevelId, LevelSet, PermissionId, PrincipalId, ResourceGroupId, ResourceId,
     RoleId, ScopeId, Table, TypeId,
 };
 use crate::format::document::GroupSource;
@@ -22,14 +22,14 @@ pub(crate) struct Environment {
 
 #[derive(Debug)]
 pub(crate) struct ResourceType {
-    pub levels: Levels,
+    pub levels: LevelSet,
     pub registry: Table<ResourceId, Resource>,
 }
 
 #[derive(Debug)]
 pub(crate) struct Permission {
     pub resource_type: TypeId,
-    pub grant_levels: Levels,
+    pub grant_levels: LevelSet,
     pub gate: Option<Gate>,
 }
 

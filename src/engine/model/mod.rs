@@ -10,12 +10,12 @@ mod scopes;
 mod spelling;
 mod table;
 
-pub(crate) use administration::{Administration, GeneratedGroup, Governed, Governor};
+pub(crate) use administration::{Administration, GeneratedGroup, GovernedKind, GoverningRule};
 pub(crate) use definitions::*;
 pub(crate) use directives::{DefinitionLimit, Directives, GroupTemplate};
 pub(crate) use edges::Edges;
 pub(crate) use ids::*;
 pub(crate) use policy::Policy;
-pub(crate) use scopes::{Levels, Position, Scope, Scopes};
+pub(crate) use scopes::{LevelSet, Scope, ScopePosition, Scopes};
 pub(crate) use spelling::{BACKSTAGE, taken_literally};
 pub(crate) use table::Table;

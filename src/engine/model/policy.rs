@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::definitions::*;
 use super::ids::*;
 use super::{Administration, Directives, Edges, Scopes, Table};
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::engine::routing::Routes;
 use crate::format::document::GroupSource;
 use crate::format::entity::Profile;
@@ -40,7 +40,7 @@ pub(crate) struct Policy {
     pub bindings: Vec<Binding>,
     /// For each binding, the first one with the same role, level and conditions. A check judges that
     /// one instead, which keeps the few that it reads in the processor's cache.
-    pub alike: Vec<BindingId>,
+    pub representative: Vec<BindingId>,
     pub administration: Administration,
     pub directives: Directives,
     pub routes: Routes,
@@ -55,7 +55,7 @@ pub(crate) struct Policy {
     /// The bindings for `serviceaccount:*`, sorted.
     pub any_service_account: Vec<BindingId>,
     pub inverse: OnceLock<Inverse>,
-    pub homes: OnceLock<Homes>,
+    pub scope_by_resource: OnceLock<ScopeByResource>,
 }
 
 /// The relations turned around. Checks have no need for them, so they are made on first use.
@@ -68,7 +68,7 @@ pub(crate) struct Inverse {
 }
 
 /// The scope of each registered type and id, or `None` if several scopes have one.
-pub(crate) type Homes = HashMap<(TypeId, CompactString), Option<ScopeId>>;
+pub(crate) type ScopeByResource = HashMap<(TypeId, CompactString), Option<ScopeId>>;
 
 impl Policy {
     pub fn inverse(&self) -> &Inverse {
@@ -80,18 +80,18 @@ impl Policy {
         })
     }
 
-    pub fn homes(&self) -> &Homes {
-        self.homes.get_or_init(|| {
-            let mut homes = Homes::default();
+    pub fn scope_by_resource(&self) -> &ScopeByResource {
+        self.scope_by_resource.get_or_init(|| {
+            let mut scope_by_resource = ScopeByResource::default();
             for (kind, registry) in self.types.ids().map(|kind| (kind, &self.types[kind].registry)) {
                 for id in registry.ids() {
-                    homes
+                    scope_by_resource
                         .entry((kind, registry.name(id).into()))
                         .and_modify(|home| *home = None)
                         .or_insert(Some(registry.scope(id)));
                 }
             }
-            homes
+            scope_by_resource
         })
     }
 
@@ -152,11 +152,11 @@ impl Policy {
     }
 
     /// The bindings for `user:*` or `serviceaccount:*`.
-    pub fn wildcard_bindings(&self, kind: Kind) -> &[BindingId] {
+    pub fn wildcard_bindings(&self, kind: SubjectKind) -> &[BindingId] {
         match kind {
-            Kind::User => &self.any_user,
-            Kind::ServiceAccount => &self.any_service_account,
-            Kind::Group => &[],
+            SubjectKind::User => &self.any_user,
+            SubjectKind::ServiceAccount => &self.any_service_account,
+            SubjectKind::Group => &[],
         }
     }
 

@@ -19,11 +19,11 @@ pub(crate) type Scopes = Table<ScopeId, Scope>;
 
 /// A set of levels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Levels(u16);
+pub(crate) struct LevelSet(u16);
 
 const _: () = assert!(limits::LEVELS <= u16::BITS as usize);
 
-impl Levels {
+impl LevelSet {
     pub const ALL: Self = Self(u16::MAX);
 
     pub fn intersection(self, other: Self) -> Self {
@@ -35,7 +35,7 @@ impl Levels {
     }
 }
 
-impl FromIterator<LevelId> for Levels {
+impl FromIterator<LevelId> for LevelSet {
     fn from_iter<T: IntoIterator<Item = LevelId>>(levels: T) -> Self {
         Self(levels.into_iter().fold(0, |set, level| set | 1 << level.index()))
     }
@@ -43,7 +43,7 @@ impl FromIterator<LevelId> for Levels {
 
 /// Where a scope lies in the tree, whether it is declared or not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Position {
+pub(crate) struct ScopePosition {
     /// The nearest declared scope at or above it.
     pub nearest: ScopeId,
     pub level: LevelId,
@@ -52,21 +52,21 @@ pub(crate) struct Position {
 impl Scopes {
     /// The position of a scope, or what is wrong with its spelling.
     #[inline]
-    pub fn locate(&self, scope: &str) -> Result<Position, &'static str> {
+    pub fn locate(&self, scope: &str) -> Result<ScopePosition, &'static str> {
         if let Some(declared) = self.find(scope) {
             return Ok(self.position(declared));
         }
         let level = LevelId::new(scope_depth(scope)?);
         let nearest = scope_lineage(scope).map_while(|path| self.find(path)).last().unwrap_or(ScopeId::ROOT);
-        Ok(Position { nearest, level })
+        Ok(ScopePosition { nearest, level })
     }
 
-    pub fn position(&self, scope: ScopeId) -> Position {
-        Position { nearest: scope, level: self[scope].level }
+    pub fn position(&self, scope: ScopeId) -> ScopePosition {
+        ScopePosition { nearest: scope, level: self[scope].level }
     }
 
     /// The scope at a position, if it is declared.
-    pub fn declared(&self, position: Position) -> Option<ScopeId> {
+    pub fn declared(&self, position: ScopePosition) -> Option<ScopeId> {
         (self[position.nearest].level == position.level).then_some(position.nearest)
     }
 
@@ -80,8 +80,8 @@ impl Scopes {
     }
 
     /// The ancestor of a position at a level that is not below it.
-    pub fn cut(&self, position: Position, level: LevelId) -> Position {
+    pub fn cut(&self, position: ScopePosition, level: LevelId) -> ScopePosition {
         let nearest = self.upward(position.nearest).find(|scope| self[*scope].level <= level);
-        Position { nearest: nearest.unwrap_or(ScopeId::ROOT), level }
+        ScopePosition { nearest: nearest.unwrap_or(ScopeId::ROOT), level }
     }
 }

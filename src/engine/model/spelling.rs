@@ -4,9 +4,9 @@
 //! spelling that a policy uses.
 
 use super::{GroupId, Policy, PrincipalId, ScopeId};
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
-use crate::format::entity::{Dialect, Target};
+use crate::format::entity::{Dialect, EntityRef};
 
 /// Backstage's spelling, for a name that gives no namespace.
 pub(crate) const BACKSTAGE: Dialect<'_> = Dialect::Backstage { namespace: "default" };
@@ -17,7 +17,7 @@ pub(crate) fn taken_literally(written: &str, meant: &str) -> String {
 }
 
 /// The reading of `account[.org[.project]]/id`.
-fn harness_reading(kind: Kind, id: &str) -> Option<Target> {
+fn harness_reading(kind: SubjectKind, id: &str) -> Option<EntityRef> {
     let (word, rest) = id.split_at_checked("account".len())?;
     if !word.eq_ignore_ascii_case("account") || !rest.contains('/') {
         return None;
@@ -41,7 +41,7 @@ impl Policy {
     /// name. The likeliest comes first. That an entity has the exact name too takes none away, or whoever
     /// edits a catalog could undo a `disabled`.
     pub fn principal_readings(&self, name: &str) -> Vec<String> {
-        let Some(subject) = Subject::parse(name).filter(|subject| subject.kind != Kind::Group) else {
+        let Some(subject) = Subject::parse(name).filter(|subject| subject.kind != SubjectKind::Group) else {
             return Vec::new();
         };
         let named = |id: &str| format!("{}:{id}", subject.kind.as_str());
@@ -58,10 +58,10 @@ impl Policy {
             readings.push(named(bare));
         }
         // `serviceaccount:default/builder` is rather a Kubernetes name, since Backstage has no service accounts.
-        if in_default.is_some() && subject.kind == Kind::User {
+        if in_default.is_some() && subject.kind == SubjectKind::User {
             readings.extend(Some(named(bare)).filter(|name| self.find_principal(name).is_some()));
             readings.push(lower);
-        } else if self.has_backstage_entities && subject.kind == Kind::User && is_backstage_name(bare) {
+        } else if self.has_backstage_entities && subject.kind == SubjectKind::User && is_backstage_name(bare) {
             // A leaver's entity is soon deleted, and the `disabled` must outlast it.
             readings.push(lower);
         }
@@ -107,12 +107,13 @@ impl Policy {
 
     /// The group that a catalog would mean by an id, which may start with `group:`.
     pub fn group_reading(&self, written: &str) -> Option<GroupId> {
-        let with_kind = Subject::parse(written).filter(|subject| subject.kind == Kind::Group);
+        let with_kind = Subject::parse(written).filter(|subject| subject.kind == SubjectKind::Group);
         let id = with_kind.map_or(written, |subject| subject.id);
-        if let Some(target) = harness_reading(Kind::Group, id) {
+        if let Some(target) = harness_reading(SubjectKind::Group, id) {
             return self.find_group(&target.scope, &target.id);
         }
-        let backstage = BACKSTAGE.parse(id, Kind::Group).ok().filter(|target| target.kind == Kind::Group)?;
+        let backstage =
+            BACKSTAGE.parse(id, SubjectKind::Group).ok().filter(|target| target.kind == SubjectKind::Group)?;
         self.groups.find(in_default_namespace(id).unwrap_or(id)).or_else(|| self.groups.find(&backstage.id))
     }
 
@@ -120,7 +121,7 @@ impl Policy {
     /// `None` if the name is right as it is, or means nobody.
     pub fn right_spelling(&self, written: &str, from: ScopeId) -> Option<String> {
         match Subject::parse(written) {
-            Some(Subject { kind: Kind::Group, id, .. }) => {
+            Some(Subject { kind: SubjectKind::Group, id, .. }) => {
                 if self.groups.find_nearest(self.scopes.upward(from), id).is_some() {
                     return None;
                 }

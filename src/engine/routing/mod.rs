@@ -10,7 +10,7 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-pub(crate) use self::path::{Path, host_name};
+pub(crate) use self::path::{RequestPath, host_name};
 pub(crate) use self::pattern::{PathPattern, Template};
 use self::shape::SegmentShape;
 pub(crate) use self::shape::Shape;
@@ -23,15 +23,15 @@ pub(crate) struct Route {
     pub shape: Shape,
     pub pattern: PathPattern,
     /// `None` for a public route.
-    pub question: Option<Question>,
+    pub question: Option<QueryTemplate>,
     /// The question, as written.
-    pub asks: String,
+    pub query_text: String,
     pub place: Place,
 }
 
 /// What a route asks of the engine.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Question {
+pub(crate) struct QueryTemplate {
     pub permission: String,
     pub scope: Template,
     pub resource_id: Template,
@@ -39,11 +39,11 @@ pub(crate) struct Question {
 }
 
 /// The parts of a request that choose its route.
-pub(crate) struct Target<'a> {
+pub(crate) struct RouteRequest<'a> {
     pub service: Option<&'a str>,
     pub host: &'a str,
     pub method: &'a str,
-    pub path: &'a Path<'a>,
+    pub path: &'a RequestPath<'a>,
 }
 
 /// A policy's routes, indexed by their segments.
@@ -81,7 +81,7 @@ impl Routes {
     /// matches nothing, where it might have fallen through to a wider route that asks for less.
     /// The same goes for `/jobs/7:CANCEL` and `/jobs/:cancel` beside `/jobs/{id}:cancel`, and for
     /// a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
-    pub fn find(&self, target: &Target<'_>) -> Option<&Route> {
+    pub fn find(&self, target: &RouteRequest<'_>) -> Option<&Route> {
         let mut best = None;
         self.search(&self.root, &target.path.segments, &mut |route| {
             let Shape { service, host, method, .. } = &route.shape;

@@ -6,13 +6,13 @@ use percent_encoding::percent_decode_str;
 
 /// A path whose segments are each decoded once.
 #[derive(Debug)]
-pub(crate) struct Path<'a> {
+pub(crate) struct RequestPath<'a> {
     pub segments: Vec<Cow<'a, str>>,
     /// Whether a `/` follows the last segment.
     pub trailing_slash: bool,
 }
 
-impl<'a> Path<'a> {
+impl<'a> RequestPath<'a> {
     /// Reads a request target. Its query string is ignored, whatever it holds.
     pub fn parse(target: &'a str) -> Result<Self, &'static str> {
         let path = target.split('?').next().unwrap_or_default().strip_prefix('/').ok_or("does not start with `/`")?;

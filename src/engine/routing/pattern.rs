@@ -1,6 +1,6 @@
 //! A route's path as it is written, and the templates that take values from a request's path.
 
-use super::Path;
+use super::RequestPath;
 use super::shape::{SegmentShape, Shape};
 
 const NOT_A_SEGMENT: &str = "has a segment that is not plain text, `{name}`, `{name...}` or `**`";
@@ -71,7 +71,7 @@ impl PathPattern {
         if text.contains("${") {
             return Err("holds `${name}`; write a capture as `{name}`, and a `$` before one as `%24`");
         }
-        let Path { segments, trailing_slash } = Path::parse(text)?;
+        let RequestPath { segments, trailing_slash } = RequestPath::parse(text)?;
         let mut pattern = Self { segments: Vec::new(), rest: None, trailing_slash };
         for segment in &segments {
             pattern.push(segment)?;
@@ -129,7 +129,7 @@ impl PathPattern {
     }
 
     /// Whether a path of this shape also has this spelling.
-    pub(super) fn is_spelled(&self, path: &Path<'_>) -> bool {
+    pub(super) fn is_spelled(&self, path: &RequestPath<'_>) -> bool {
         let ends_alike = self.rest.is_some() || self.trailing_slash == path.trailing_slash;
         ends_alike
             && self.segments.iter().zip(&path.segments).all(|(own, given)| match own {
@@ -209,7 +209,7 @@ impl Template {
     }
 
     /// The text for a path that the template's pattern matches.
-    pub fn fill(&self, path: &Path<'_>) -> String {
+    pub fn fill(&self, path: &RequestPath<'_>) -> String {
         let mut filled = String::with_capacity(48);
         for part in &self.0 {
             match part {

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use fixedbitset::FixedBitSet;
 
-use super::{Path, PathPattern, Shape, Target};
+use super::{PathPattern, RequestPath, RouteRequest, Shape};
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::sources::Sources;
 use crate::engine::snapshot::Snapshot;
@@ -20,8 +20,8 @@ fn compile(matches: &[impl AsRef<str>]) -> Result<Snapshot, InvalidPolicy> {
 
 /// The name of a request's route, and the scope that it asks about.
 fn find<'a>(snapshot: &'a Snapshot, method: &str, path: &str) -> Option<(&'a str, String)> {
-    let path = Path::parse(path).unwrap();
-    let route = snapshot.policy.routes.find(&Target { service: None, host: "", method, path: &path })?;
+    let path = RequestPath::parse(path).unwrap();
+    let route = snapshot.policy.routes.find(&RouteRequest { service: None, host: "", method, path: &path })?;
     Some((&route.name, route.question.as_ref().unwrap().scope.fill(&path)))
 }
 

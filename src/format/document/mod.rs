@@ -274,29 +274,29 @@ pub(crate) struct Route {
 #[serde(default)]
 pub(crate) struct Administration {
     /// Reading a scope in the console.
-    pub view: OneOrMore<Governor>,
+    pub view: OneOrMore<GoverningRule>,
     /// Adding and removing bindings, at their scope.
-    pub bindings: OneOrMore<Governor>,
+    pub bindings: OneOrMore<GoverningRule>,
     /// Roles, at their scope.
-    pub roles: OneOrMore<Governor>,
+    pub roles: OneOrMore<GoverningRule>,
     /// Groups themselves, at their scope.
-    pub groups: OneOrMore<Governor>,
+    pub groups: OneOrMore<GoverningRule>,
     /// A group's members, at its scope and those of all groups above it.
-    pub members: OneOrMore<Governor>,
+    pub members: OneOrMore<GoverningRule>,
     /// Resource groups, at their scope.
-    pub resource_groups: OneOrMore<Governor>,
+    pub resource_groups: OneOrMore<GoverningRule>,
     /// Registered resources, at their scope.
-    pub resources: OneOrMore<Governor>,
+    pub resources: OneOrMore<GoverningRule>,
     /// Principals' flags, at `/`.
-    pub principals: OneOrMore<Governor>,
+    pub principals: OneOrMore<GoverningRule>,
     /// Scopes, at their parent.
-    pub scopes: OneOrMore<Governor>,
+    pub scopes: OneOrMore<GoverningRule>,
     /// Environments, at `/`.
-    pub environments: OneOrMore<Governor>,
+    pub environments: OneOrMore<GoverningRule>,
     /// Routes, at `/`.
-    pub routes: OneOrMore<Governor>,
+    pub routes: OneOrMore<GoverningRule>,
     /// Resource types and all settings, these included, at `/`.
-    pub model: OneOrMore<Governor>,
+    pub model: OneOrMore<GoverningRule>,
     /// Whether an administrator may grant what they do not hold.
     pub grant_unheld: Option<At<bool>>,
     /// The id of a group at `/` whose members cannot be deleted, and whose last member must stay.
@@ -306,7 +306,8 @@ pub(crate) struct Administration {
 /// A governing permission, alone or with the changes that it is for.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(rename = "GovernorOrId")]
-pub(crate) struct Governor {
+#[schemars(rename = "Governor")]
+pub(crate) struct GoverningRule {
     /// `type:action`.
     pub permission: Text,
     /// Only for things at these levels. Default: all.

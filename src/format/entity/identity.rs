@@ -6,8 +6,8 @@
 use super::format::{BackstageName, Header};
 use super::reference::backstage_id;
 use super::{Tool, stated};
-use crate::base::text::{Quoted, near_miss};
-use crate::format::syntax::{At, Node, Place, Report, Text, decode_foreign};
+use crate::base::text::{Quoted, likely_meant};
+use crate::format::syntax::{At, Node, Place, Reporter, Text, decode_foreign};
 
 /// A kind of entity that has a meaning here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +51,7 @@ pub(super) struct Identity {
 }
 
 /// The tool whose entity this is. `None` for a document that is skipped.
-pub(super) fn tool(document: &Node, api_version: &Node, report: &mut Report<'_>) -> Option<Tool> {
+pub(super) fn tool(document: &Node, api_version: &Node, reporter: &mut Reporter<'_>) -> Option<Tool> {
     let version = api_version.text().unwrap_or_default();
     let has_our_kind = has_known_kind(document);
     match version.split_once('/') {
@@ -62,11 +62,11 @@ pub(super) fn tool(document: &Node, api_version: &Node, report: &mut Report<'_>)
         _ => {}
     }
     if has_our_kind && may_be_meant_as_ours(version) {
-        report
+        reporter
             .error(api_version.place, format!("unknown apiVersion {}", Quoted(version)))
             .help("write `harness.io/v1` or `backstage.io/v1alpha1`");
     } else {
-        report
+        reporter
             .warning(api_version.place, format!("a document with apiVersion {} is skipped", Quoted(version)))
             .help("only `harness.io/v1` and `backstage.io/*` entities are read");
     }
@@ -90,27 +90,27 @@ fn may_be_meant_as_ours(version: &str) -> bool {
 
 /// The entity's kind, if it is one that has a meaning here. A misspelled kind must not be skipped in
 /// silence, because a query may claim any owner for a resource that is not registered.
-pub(super) fn kind(document: &Node, report: &mut Report<'_>) -> Option<EntityKind> {
+pub(super) fn kind(document: &Node, reporter: &mut Reporter<'_>) -> Option<EntityKind> {
     let Some((place, name)) = document.get("kind").and_then(|kind| Some((kind.place, kind.text()?))) else {
-        report.error(document.place, "the entity has no `kind`");
+        reporter.error(document.place, "the entity has no `kind`");
         return None;
     };
     if let Some(kind) = EntityKind::named(name) {
         return Some(kind);
     }
-    let help = near_miss(name, KINDS.map(|kind| kind.name)).map(|near| format!("did you mean `{near}`?"));
+    let help = likely_meant(name, KINDS.map(|kind| kind.name)).map(|near| format!("did you mean `{near}`?"));
     if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
-        report.error(place, format!("kind {} is not a word in ASCII letters", Quoted(name))).help = help;
+        reporter.error(place, format!("kind {} is not a word in ASCII letters", Quoted(name))).help = help;
     } else if let Some(help) = help {
-        report.warning(place, format!("entities of kind {} are skipped", Quoted(name))).help(help);
+        reporter.warning(place, format!("entities of kind {} are skipped", Quoted(name))).help(help);
     }
     None
 }
 
-pub(super) fn harness(document: &Node, header: &Header, report: &mut Report<'_>) -> Option<Identity> {
-    require_texts(document, &["apiVersion", "kind", "identifier", "orgIdentifier", "projectIdentifier"], report)?;
+pub(super) fn harness(document: &Node, header: &Header, reporter: &mut Reporter<'_>) -> Option<Identity> {
+    require_texts(document, &["apiVersion", "kind", "identifier", "orgIdentifier", "projectIdentifier"], reporter)?;
     let Some(id) = header.identifier.clone() else {
-        report.error(document.place, "the entity has no `identifier`");
+        reporter.error(document.place, "the entity has no `identifier`");
         return None;
     };
     let segments = match (stated(&header.org_identifier), stated(&header.project_identifier)) {
@@ -118,12 +118,12 @@ pub(super) fn harness(document: &Node, header: &Header, report: &mut Report<'_>)
         (Some(organization), None) => vec![organization],
         (Some(organization), Some(project)) => vec![organization, project],
         (None, Some(project)) => {
-            report.error(project.place, "the entity has a `projectIdentifier` and no `orgIdentifier`");
+            reporter.error(project.place, "the entity has a `projectIdentifier` and no `orgIdentifier`");
             return None;
         }
     };
     if let Some(segment) = segments.iter().find(|segment| segment.contains('/')) {
-        report.error(segment.place, format!("identifier {} holds `/`", Quoted(segment)));
+        reporter.error(segment.place, format!("identifier {} holds `/`", Quoted(segment)));
         return None;
     }
     let path: Vec<_> = segments.iter().map(|segment| segment.as_str()).collect();
@@ -131,13 +131,13 @@ pub(super) fn harness(document: &Node, header: &Header, report: &mut Report<'_>)
         place: segments.last().map_or(id.place, |segment| segment.place),
         value: format!("/{}", path.join("/")).into(),
     };
-    let may_be_misplaced = stated(&header.scope).is_some_and(|level| check_level(level, segments.len(), report));
+    let may_be_misplaced = stated(&header.scope).is_some_and(|level| check_level(level, segments.len(), reporter));
     Some(Identity { id, scope, namespace: None, may_be_misplaced })
 }
 
 /// Warns if `scope` contradicts the identifiers, which are what counts. Returns whether it may mean a level
 /// below theirs: an entity that is placed too high would grant in more of the tree than was meant.
-fn check_level(claimed: &Text, depth: usize, report: &mut Report<'_>) -> bool {
+fn check_level(claimed: &Text, depth: usize, reporter: &mut Reporter<'_>) -> bool {
     const LEVELS: [&str; 3] = ["account", "organization", "project"];
     let word = claimed.to_ascii_lowercase();
     let claimed_depth = LEVELS.iter().position(|level| level.starts_with(word.as_str()));
@@ -149,26 +149,26 @@ fn check_level(claimed: &Text, depth: usize, report: &mut Report<'_>) -> bool {
     let level = LEVELS[depth];
     let message =
         format!("`scope` is {}, but the identifiers put the entity at {level} level{consequence}", Quoted(claimed));
-    report.warning(claimed.place, message).help("check `orgIdentifier` and `projectIdentifier`");
+    reporter.warning(claimed.place, message).help("check `orgIdentifier` and `projectIdentifier`");
     may_be_lower
 }
 
-pub(super) fn backstage(document: &Node, report: &mut Report<'_>) -> Option<Identity> {
-    require_texts(document, &["apiVersion", "kind"], report)?;
-    require_once(document, "metadata", report)?;
-    let Some(metadata) = document.get("metadata") else { return nameless(document.place, report) };
-    require_texts(metadata, &["name", "namespace"], report)?;
+pub(super) fn backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<Identity> {
+    require_texts(document, &["apiVersion", "kind"], reporter)?;
+    require_once(document, "metadata", reporter)?;
+    let Some(metadata) = document.get("metadata") else { return nameless(document.place, reporter) };
+    require_texts(metadata, &["name", "namespace"], reporter)?;
     if metadata.get("name").is_none_or(Node::is_null) {
-        return nameless(metadata.place, report);
+        return nameless(metadata.place, reporter);
     }
-    let mark = report.mark();
-    let decoded = decode_foreign(metadata, report);
-    report.soften(mark, super::IGNORED);
+    let mark = reporter.mark();
+    let decoded = decode_foreign(metadata, reporter);
+    reporter.downgrade_errors(mark, super::IGNORED);
     let BackstageName { name, namespace } = decoded?;
 
     // Such a name would pass for one in another namespace.
     if let Some(part) = [&name].into_iter().chain(&namespace).find(|part| part.contains(['/', ':'])) {
-        report.error(part.place, format!("name {} holds `/` or `:`", Quoted(part)));
+        reporter.error(part.place, format!("name {} holds `/` or `:`", Quoted(part)));
         return None;
     }
     let namespace = namespace.filter(|namespace| !namespace.is_empty());
@@ -181,25 +181,25 @@ pub(super) fn backstage(document: &Node, report: &mut Report<'_>) -> Option<Iden
     })
 }
 
-fn nameless(place: Place, report: &mut Report<'_>) -> Option<Identity> {
-    report.error(place, "the entity has no `metadata.name`");
+fn nameless(place: Place, reporter: &mut Reporter<'_>) -> Option<Identity> {
+    reporter.error(place, "the entity has no `metadata.name`");
     None
 }
 
 /// Requires that a map has each of these keys at most once, and no list or map as its value.
-fn require_texts(map: &Node, keys: &[&str], report: &mut Report<'_>) -> Option<()> {
+fn require_texts(map: &Node, keys: &[&str], reporter: &mut Reporter<'_>) -> Option<()> {
     for key in keys {
-        require_once(map, key, report)?;
+        require_once(map, key, reporter)?;
         if let Some(value) = map.get(key).filter(|value| value.is_collection()) {
-            report.error(value.place, format!("the entity's `{key}` is not text"));
+            reporter.error(value.place, format!("the entity's `{key}` is not text"));
             return None;
         }
     }
     Some(())
 }
 
-fn require_once(map: &Node, key: &str, report: &mut Report<'_>) -> Option<()> {
+fn require_once(map: &Node, key: &str, reporter: &mut Reporter<'_>) -> Option<()> {
     let Some(second) = map.repeated_key(key) else { return Some(()) };
-    report.error(second.place, format!("duplicate key `{key}`")).help("is a `---` missing above it?");
+    reporter.error(second.place, format!("duplicate key `{key}`")).help("is a `---` missing above it?");
     None
 }

@@ -16,11 +16,11 @@ use self::format::{Header, Spec};
 use self::identity::Identity;
 pub(crate) use self::identity::{EntityKind, has_known_kind};
 pub(crate) use self::profile::Profile;
-pub(crate) use self::reference::{Dialect, Target, Tool};
+pub(crate) use self::reference::{Dialect, EntityRef, Tool};
 use self::relations::References;
 pub(crate) use self::relations::{NO_MEMBERSHIP, NO_OWNER};
-use crate::base::names::Kind;
-use crate::format::syntax::{At, Node, Place, Report, Text, decode_foreign};
+use crate::base::names::SubjectKind;
+use crate::format::syntax::{At, Node, Place, Reporter, Text, decode_foreign};
 
 /// What is done about a value that cannot be read.
 const IGNORED: &str = "it is ignored";
@@ -62,27 +62,27 @@ pub(crate) enum Owner {
     Unstated,
     /// The entity states one that cannot be read, or two.
     Doubtful,
-    Named(At<Target>),
+    Named(At<EntityRef>),
 }
 
 pub(crate) struct Membership {
-    pub member: Target,
-    pub group: Target,
+    pub member: EntityRef,
+    pub group: EntityRef,
     pub place: Place,
 }
 
 impl Entity {
     /// What a reference to this user or group means.
-    pub fn as_target(&self, kind: Kind) -> Target {
-        Target { tool: self.tool, kind, scope: self.scope.to_string(), id: self.id.to_string() }
+    pub fn as_target(&self, kind: SubjectKind) -> EntityRef {
+        EntityRef { tool: self.tool, kind, scope: self.scope.to_string(), id: self.id.to_string() }
     }
 }
 
 impl ResourceEntity {
     /// The reference to its owner, if that is a group.
-    pub fn owning_group(&self) -> Option<(&Target, Place)> {
+    pub fn owning_group(&self) -> Option<(&EntityRef, Place)> {
         match &self.owner {
-            Owner::Named(owner) if owner.kind == Kind::Group => Some((&owner.value, owner.place)),
+            Owner::Named(owner) if owner.kind == SubjectKind::Group => Some((&owner.value, owner.place)),
             _ => None,
         }
     }
@@ -99,35 +99,35 @@ impl Catalog {
     }
 
     /// Every reference to a group, but for those of systems and domains, in order of place.
-    pub fn group_references(&self) -> Vec<(&Target, Place)> {
+    pub fn group_references(&self) -> Vec<(&EntityRef, Place)> {
         let memberships = self.groups.iter().chain(&self.users).flat_map(|entity| &entity.memberships);
         let linked = memberships.flat_map(|link| [(&link.member, link.place), (&link.group, link.place)]);
-        let mut references: Vec<_> = linked.filter(|(target, _)| target.kind == Kind::Group).collect();
+        let mut references: Vec<_> = linked.filter(|(target, _)| target.kind == SubjectKind::Group).collect();
         references.extend(self.resources.iter().filter_map(ResourceEntity::owning_group));
         references.sort_by_key(|(_, place)| *place);
         references
     }
 
     /// Adds a document that has an `apiVersion`. If that reports an error, nothing is added.
-    pub fn add(&mut self, document: &Node, api_version: &Node, report: &mut Report<'_>) {
-        let Some(tool) = identity::tool(document, api_version, report) else { return };
-        let Some(kind) = identity::kind(document, report) else { return };
-        substitution::warn_of_substitutions(document, report);
+    pub fn add(&mut self, document: &Node, api_version: &Node, reporter: &mut Reporter<'_>) {
+        let Some(tool) = identity::tool(document, api_version, reporter) else { return };
+        let Some(kind) = identity::kind(document, reporter) else { return };
+        substitution::warn_of_substitutions(document, reporter);
 
-        let mark = report.mark();
-        let mut header: Header = decode_foreign(document, report).unwrap_or_default();
+        let mark = reporter.mark();
+        let mut header: Header = decode_foreign(document, reporter).unwrap_or_default();
         header.forget_repeated(document);
-        report.soften(mark, IGNORED);
+        reporter.downgrade_errors(mark, IGNORED);
 
         let identity = match tool {
-            Tool::Harness => identity::harness(document, &header, report),
-            Tool::Backstage => identity::backstage(document, report),
+            Tool::Harness => identity::harness(document, &header, reporter),
+            Tool::Backstage => identity::backstage(document, reporter),
         };
         if kind.is_grouping() {
-            report.soften(mark, SKIPPED);
+            reporter.downgrade_errors(mark, SKIPPED);
         }
         if let Some(identity) = identity {
-            self.add_identified(document, tool, kind, identity, header, report);
+            self.add_identified(document, tool, kind, identity, header, reporter);
         }
     }
 
@@ -138,7 +138,7 @@ impl Catalog {
         kind: EntityKind,
         identity: Identity,
         mut header: Header,
-        report: &mut Report<'_>,
+        reporter: &mut Reporter<'_>,
     ) {
         let Identity { id, scope, namespace, may_be_misplaced } = identity;
         let dialect = match tool {
@@ -146,7 +146,7 @@ impl Catalog {
             Tool::Backstage => Dialect::Backstage { namespace: namespace.as_ref().map_or("default", |text| text) },
         };
         let spec = header.spec.take().unwrap_or_default();
-        let mut references = References { dialect, report };
+        let mut references = References { dialect, reporter };
 
         if let Some(resource_type) = kind.resource_type {
             let owner = references.owner(document, &header, &spec);
@@ -164,17 +164,17 @@ impl Catalog {
 
         let mut entity = Entity { tool, id, scope, profile: profile(header, &spec), memberships: Vec::new() };
         let list = if kind.name == "group" {
-            entity.memberships = references.of_group(&entity.as_target(Kind::Group), &spec);
+            entity.memberships = references.of_group(&entity.as_target(SubjectKind::Group), &spec);
             &mut self.groups
         } else {
-            entity.memberships = references.of_user(&entity.as_target(Kind::User), &spec);
+            entity.memberships = references.of_user(&entity.as_target(SubjectKind::User), &spec);
             &mut self.users
         };
         if may_be_misplaced {
             entity.memberships.clear();
         }
         list.push(entity);
-        warn_of_disabled(document, report);
+        warn_of_disabled(document, reporter);
     }
 }
 
@@ -184,11 +184,11 @@ fn stated(text: &Option<Text>) -> Option<&Text> {
 }
 
 /// Whoever writes `disabled` on a user or a group believes that its access has ended.
-fn warn_of_disabled(document: &Node, report: &mut Report<'_>) {
+fn warn_of_disabled(document: &Node, reporter: &mut Reporter<'_>) {
     let maps = [Some(document), document.get("spec")];
     for flag in maps.into_iter().flatten().filter_map(|map| map.get("disabled")) {
         if !flag.text().is_some_and(|text| text.eq_ignore_ascii_case("false")) {
-            report
+            reporter
                 .warning(flag.place, "`disabled` has no effect in an entity")
                 .help("disable a user under `principals` in a policy file");
         }

@@ -1,6 +1,6 @@
 //! References from one entity to another, in Harness's and Backstage's spellings.
 
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 
 /// The product that an entity was written for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,18 +20,18 @@ pub(crate) enum Dialect<'a> {
 
 /// What a reference means. A group is the one at exactly this scope.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Target {
+pub(crate) struct EntityRef {
     pub tool: Tool,
-    pub kind: Kind,
+    pub kind: SubjectKind,
     pub scope: String,
     pub id: String,
 }
 
 impl Dialect<'_> {
     /// Reads a reference, whose kind is `implied` if it states none.
-    pub fn parse(self, text: &str, implied: Kind) -> Result<Target, &'static str> {
+    pub fn parse(self, text: &str, implied: SubjectKind) -> Result<EntityRef, &'static str> {
         let (kind, rest) = match text.split_once(':').filter(|(kind, _)| !kind.contains('/')) {
-            Some((kind, rest)) => (Kind::parse(kind).ok_or("is not a user, service account or group")?, rest),
+            Some((kind, rest)) => (SubjectKind::parse(kind).ok_or("is not a user, service account or group")?, rest),
             None => (implied, text),
         };
         let (prefix, name) = rest.split_once('/').map_or((None, rest), |(prefix, name)| (Some(prefix), name));
@@ -44,7 +44,7 @@ impl Dialect<'_> {
             Self::Backstage { namespace } => ("/".into(), backstage_id(prefix.unwrap_or(namespace), name)),
         };
         let tool = if matches!(self, Self::Harness) { Tool::Harness } else { Tool::Backstage };
-        Ok(Target { tool, kind, scope, id })
+        Ok(EntityRef { tool, kind, scope, id })
     }
 }
 

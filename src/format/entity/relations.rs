@@ -3,41 +3,42 @@
 //! A reference that cannot be read gets a warning, and grants nothing.
 
 use super::format::{Header, Spec};
-use super::{Dialect, Membership, Owner, Target, stated};
-use crate::base::names::Kind;
+use super::{Dialect, EntityRef, Membership, Owner, stated};
+use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
-use crate::format::syntax::{At, List, Node, Report, Text};
+use crate::format::syntax::{At, List, Node, Reporter, Text};
 
 pub(crate) const NO_OWNER: &str = "the resource has no owner";
 pub(crate) const NO_MEMBERSHIP: &str = "it makes nobody a member";
 
 pub(super) struct References<'a, 's> {
     pub dialect: Dialect<'a>,
-    pub report: &'a mut Report<'s>,
+    pub reporter: &'a mut Reporter<'s>,
 }
 
 impl References<'_, '_> {
-    fn read(&mut self, text: &Text, implied: Kind, consequence: &str) -> Option<Target> {
+    fn read(&mut self, text: &Text, implied: SubjectKind, consequence: &str) -> Option<EntityRef> {
         let fault = match self.dialect.parse(text, implied) {
             Ok(target) => return Some(target),
             Err(fault) => fault,
         };
         let message = format!("reference {} {fault}; {consequence}", Quoted(text));
-        self.report.warning(text.place, message).help = self.harness_spelling(text);
+        self.reporter.warning(text.place, message).help = self.harness_spelling(text);
         None
     }
 
     /// Help for a Backstage reference that was carried over into a Harness entity.
     fn harness_spelling(&self, text: &str) -> Option<String> {
         let respelled = text.replacen("default/", "account/", 1);
-        let is_valid = matches!(self.dialect, Dialect::Harness) && self.dialect.parse(&respelled, Kind::Group).is_ok();
+        let is_valid =
+            matches!(self.dialect, Dialect::Harness) && self.dialect.parse(&respelled, SubjectKind::Group).is_ok();
         is_valid.then(|| format!("did you mean {}?", Quoted(&respelled)))
     }
 
-    fn group(&mut self, text: &Text) -> Option<Target> {
-        let target = self.read(text, Kind::Group, NO_MEMBERSHIP)?;
-        if target.kind != Kind::Group {
-            self.report.warning(text.place, format!("reference {} is not a group; {NO_MEMBERSHIP}", Quoted(text)));
+    fn group(&mut self, text: &Text) -> Option<EntityRef> {
+        let target = self.read(text, SubjectKind::Group, NO_MEMBERSHIP)?;
+        if target.kind != SubjectKind::Group {
+            self.reporter.warning(text.place, format!("reference {} is not a group; {NO_MEMBERSHIP}", Quoted(text)));
             return None;
         }
         Some(target)
@@ -57,7 +58,7 @@ impl References<'_, '_> {
             (Owner::Named(inner), Owner::Named(top)) if inner.value == top.value => Owner::Named(inner),
             (Owner::Named(inner), Owner::Named(_)) => {
                 let message = format!("`spec.owner` and `owner` name different owners; {NO_OWNER}");
-                self.report.warning(inner.place, message).help("keep one of them");
+                self.reporter.warning(inner.place, message).help("keep one of them");
                 Owner::Doubtful
             }
             _ => Owner::Doubtful,
@@ -71,14 +72,14 @@ impl References<'_, '_> {
             return Owner::Doubtful;
         }
         let Some(text) = stated(decoded) else { return Owner::Unstated };
-        match self.read(text, Kind::Group, NO_OWNER) {
+        match self.read(text, SubjectKind::Group, NO_OWNER) {
             Some(value) => Owner::Named(At { place: text.place, value }),
             None => Owner::Doubtful,
         }
     }
 
     /// The groups that a user is in.
-    pub fn of_user(&mut self, user: &Target, spec: &Spec) -> Vec<Membership> {
+    pub fn of_user(&mut self, user: &EntityRef, spec: &Spec) -> Vec<Membership> {
         let mut found = Vec::new();
         for text in entries(&spec.member_of) {
             if let Some(group) = self.group(text) {
@@ -89,7 +90,7 @@ impl References<'_, '_> {
     }
 
     /// The group that a group is in, and all who are in it.
-    pub fn of_group(&mut self, group: &Target, spec: &Spec) -> Vec<Membership> {
+    pub fn of_group(&mut self, group: &EntityRef, spec: &Spec) -> Vec<Membership> {
         let mut found = Vec::new();
         if let Some(text) = stated(&spec.parent)
             && let Some(parent) = self.group(text)
@@ -102,7 +103,7 @@ impl References<'_, '_> {
             }
         }
         for text in entries(&spec.members) {
-            if let Some(member) = self.read(text, Kind::User, NO_MEMBERSHIP) {
+            if let Some(member) = self.read(text, SubjectKind::User, NO_MEMBERSHIP) {
                 found.push(Membership { member, group: group.clone(), place: text.place });
             }
         }

@@ -39,7 +39,7 @@ pub enum ReadError {
 }
 
 fn show(path: &Path) -> String {
-    format!("`{}`", crate::base::text::Plain(&path.to_string_lossy()))
+    format!("`{}`", crate::base::text::Escaped(&path.to_string_lossy()))
 }
 
 impl ReadError {

@@ -11,22 +11,22 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, MapAc
 
 use super::node::{Node, Value};
 use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID, pack};
-use super::{Report, scalar};
-use crate::base::text::{Quoted, near_miss};
+use super::{Reporter, scalar};
+use crate::base::text::{Quoted, likely_meant};
 
 /// The typed form of a document, unless a part that it cannot do without is wrong.
-pub(crate) fn decode<T: DeserializeOwned>(node: &Node, report: &mut Report<'_>) -> Option<T> {
-    run(node, Format::Own, report)
+pub(crate) fn decode<T: DeserializeOwned>(node: &Node, reporter: &mut Reporter<'_>) -> Option<T> {
+    run(node, Format::Own, reporter)
 }
 
 /// Like [`decode`] for another tool's document, in which unknown keys are fine.
-pub(crate) fn decode_foreign<T: DeserializeOwned>(node: &Node, report: &mut Report<'_>) -> Option<T> {
-    run(node, Format::Foreign, report)
+pub(crate) fn decode_foreign<T: DeserializeOwned>(node: &Node, reporter: &mut Reporter<'_>) -> Option<T> {
+    run(node, Format::Foreign, reporter)
 }
 
 /// A manifest's values, with the types that Kubernetes gives them.
-pub(crate) fn decode_manifest(node: &Node, report: &mut Report<'_>) -> Option<serde_json::Value> {
-    run(node, Format::Kubernetes, report)
+pub(crate) fn decode_manifest(node: &Node, reporter: &mut Reporter<'_>) -> Option<serde_json::Value> {
+    run(node, Format::Kubernetes, reporter)
 }
 
 /// Whose rules a document follows.
@@ -37,9 +37,9 @@ enum Format {
     Kubernetes,
 }
 
-fn run<T: DeserializeOwned>(node: &Node, format: Format, report: &mut Report<'_>) -> Option<T> {
-    let report = RefCell::new(report);
-    let decoder = Decoder { node, key: "", format, report: &report };
+fn run<T: DeserializeOwned>(node: &Node, format: Format, reporter: &mut Reporter<'_>) -> Option<T> {
+    let reporter = RefCell::new(reporter);
+    let decoder = Decoder { node, key: "", format, reporter: &reporter };
     T::deserialize(decoder).map_err(|error| decoder.give_up(error)).ok()
 }
 
@@ -67,12 +67,12 @@ struct Decoder<'a, 'r, 's> {
     /// The nearest key above the node.
     key: &'a str,
     format: Format,
-    report: &'a RefCell<&'r mut Report<'s>>,
+    reporter: &'a RefCell<&'r mut Reporter<'s>>,
 }
 
 impl<'a, 'r, 's> Decoder<'a, 'r, 's> {
     fn complain(self, message: String, help: Option<String>) {
-        self.report.borrow_mut().error(self.node.place, message).help = help;
+        self.reporter.borrow_mut().error(self.node.place, message).help = help;
     }
 
     fn expected(self, what: &str, help: Option<String>) {
@@ -86,25 +86,26 @@ impl<'a, 'r, 's> Decoder<'a, 'r, 's> {
             self.complain(message, None);
         }
         if let Some(id) = self.node.get("id").and_then(Node::text) {
-            self.report.borrow_mut().lose(id);
+            self.reporter.borrow_mut().note_unread(id);
         }
         Error::Reported
     }
 
     /// Reports a word that is not one of the known ones.
     fn unknown(self, what: &str, word: &str, known: &[&str]) {
-        let suggestion = self.report.borrow().suggest(word, known.iter().copied());
+        let suggestion = self.reporter.borrow().suggest(word, known.iter().copied());
         let help = suggestion.unwrap_or_else(|| format!("expected one of `{}`", known.join("`, `")));
         self.complain(format!("unknown {what} {}", Quoted(word)), Some(help));
     }
 
     /// Short keys are too often one letter from another word for this to help.
     fn warn_if_misspelled(self, key: &str, known: &[&str]) {
-        if let Some(near) =
-            near_miss(key, known.iter().copied().filter(|known| known.len() > 5 && known.len().abs_diff(key.len()) < 2))
-        {
-            let mut report = self.report.borrow_mut();
-            report
+        if let Some(near) = likely_meant(
+            key,
+            known.iter().copied().filter(|known| known.len() > 5 && known.len().abs_diff(key.len()) < 2),
+        ) {
+            let mut reporter = self.reporter.borrow_mut();
+            reporter
                 .warning(self.node.place, format!("key {} is ignored", Quoted(key)))
                 .help(format!("did you mean `{near}`?"));
         }
@@ -207,7 +208,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
             visitor.visit_map(self.entries(&entries, Some(fields)))
         } else {
             self.expected("a map", Some(format!("its keys are `{}`", fields.join("`, `"))));
-            self.report.borrow_mut().lose(self.node.text().unwrap_or_default());
+            self.reporter.borrow_mut().note_unread(self.node.text().unwrap_or_default());
             Err(Error::Reported)
         };
         read.map_err(|error| self.give_up(error))
@@ -327,7 +328,7 @@ impl<'de> MapAccess<'de> for Entries<'_, '_, '_> {
             // The skipped value may be a list of definitions.
             if let Value::List(items) = &value.value {
                 let ids = items.iter().filter_map(|item| item.get("id").unwrap_or(item).text());
-                ids.for_each(|id| decoder.report.borrow_mut().lose(id));
+                ids.for_each(|id| decoder.reporter.borrow_mut().note_unread(id));
             }
         }
         Ok(None)

@@ -9,7 +9,7 @@ use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor
 use super::node::{Node, Value};
 use super::{Fault, Place};
 use crate::base::limits;
-use crate::base::text::Plain;
+use crate::base::text::Escaped;
 
 /// The values in the text. A list at the top is a list of documents.
 pub(super) fn parse(text: &str, start: Place) -> Result<Vec<Node>, Fault> {
@@ -34,7 +34,7 @@ fn syntax_fault(text: &str, start: Place, error: &serde_json::Error) -> Fault {
     let cause = message.split(" at line ").next().unwrap_or_default();
     let line_start: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
     let (before, after) = text.split_at(text.floor_char_boundary(line_start + error.column().saturating_sub(1)));
-    let fault = Fault::new(start.after(before), format!("invalid JSON: {}", Plain(cause)));
+    let fault = Fault::new(start.after(before), format!("invalid JSON: {}", Escaped(cause)));
     match after.starts_with(['/', '#']) {
         true => fault.help("JSON has no comments; remove it, or use YAML"),
         false => fault,

@@ -6,7 +6,7 @@ mod edit;
 mod encoding;
 mod json;
 mod node;
-mod report;
+mod reporter;
 mod scalar;
 mod schema;
 mod values;
@@ -19,7 +19,7 @@ use std::borrow::Cow;
 
 pub(crate) use decode::{decode, decode_foreign, decode_manifest};
 pub(crate) use node::Node;
-pub(crate) use report::{HeldErrors, Place, Report};
+pub(crate) use reporter::{HeldErrors, Place, Reporter};
 pub(crate) use scalar::flag;
 pub(crate) use schema::{file_schema, nullable_text};
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
@@ -51,8 +51,8 @@ impl Reader {
     }
 
     /// The documents of one file, less the empty ones. Faults go to the report.
-    pub fn read<'s>(&mut self, name: &'s str, bytes: &'s [u8], report: &mut Report<'s>) -> Vec<Node> {
-        let start = report.next_file();
+    pub fn read<'s>(&mut self, name: &'s str, bytes: &'s [u8], reporter: &mut Reporter<'s>) -> Vec<Node> {
+        let start = reporter.next_file();
         let (text, fault) = match self.admit(bytes.len()) {
             Ok(()) => encoding::decode(bytes, start),
             Err(message) => (Cow::Borrowed(""), Some(Fault::new(start, message))),
@@ -64,15 +64,15 @@ impl Reader {
                 .and_then(|()| yaml::parse(&text, start, &mut self.alias_bytes_left)),
         };
         if parsed.is_err() {
-            report.lose(&text);
-            report.lose(&String::from_utf8_lossy(
+            reporter.note_unread(&text);
+            reporter.note_unread(&String::from_utf8_lossy(
                 bytes.get(text.len()..).filter(|_| bytes.len() <= limits::FILE_BYTES).unwrap_or_default(),
             ));
         }
         let parsed = parsed.map_err(|fault| fault.with_likely_cause(&text));
-        report.add_file(name, text);
+        reporter.add_file(name, text);
         let mut documents = parsed.unwrap_or_else(|fault| {
-            report.error(fault.place, fault.message).help = fault.help;
+            reporter.error(fault.place, fault.message).help = fault.help;
             Vec::new()
         });
         documents.retain(|document| !document.is_null());

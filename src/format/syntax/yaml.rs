@@ -6,7 +6,7 @@ use saphyr_parser::{Event, Marker, Parser, ScalarStyle, ScanError, Tag};
 use super::node::{Node, Value};
 use super::{Fault, Place, scalar};
 use crate::base::limits;
-use crate::base::text::{Plain, Quoted};
+use crate::base::text::{Escaped, Quoted};
 
 /// What a value counts for toward the alias limit, besides its text.
 const VALUE_BYTES: usize = 16;
@@ -152,7 +152,7 @@ fn syntax_fault(text: &str, start: Place, error: &ScanError) -> Fault {
     let line = text.lines().nth(error.marker().line().saturating_sub(1)).unwrap_or_default();
     let word: String =
         line.chars().skip(error.marker().col()).take_while(|c| !c.is_whitespace() && !",]}".contains(*c)).collect();
-    let fault = Fault::new(place, format!("invalid YAML: {}", Plain(error.info())));
+    let fault = Fault::new(place, format!("invalid YAML: {}", Escaped(error.info())));
     if word.starts_with('*') {
         fault.help(format!("YAML reads a leading `*` as an alias; quote it: {}", Quoted(&format!("\"{word}\""))))
     } else if word == "-" && error.info().contains("plain scalar") {

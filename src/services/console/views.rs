@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use crate::analysis::binding::BindingView;
-use crate::analysis::groups::Directory;
+use crate::analysis::groups::GroupIndex;
 use crate::analysis::lists::PermittedKind;
 use crate::analysis::review::selector_words;
-use crate::analysis::visibility::Sight;
+use crate::analysis::visibility::Visibility;
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
 use crate::engine::model::{BindingId, Criticality, Id, Policy, ScopeId, Table};
@@ -24,18 +24,18 @@ const LIST_BYTES: usize = crate::base::limits::PAGE_BYTES / 5;
 struct Viewer<'a> {
     snapshot: &'a Snapshot,
     policy: &'a Policy,
-    sight: &'a Sight,
+    visibility: &'a Visibility,
     parameters: &'a BTreeMap<String, String>,
 }
 
 pub(crate) fn view(
     snapshot: &Snapshot,
     revision: u64,
-    sight: &Sight,
+    visibility: &Visibility,
     name: &str,
     parameters: &BTreeMap<String, String>,
 ) -> Result<Value, Status> {
-    let viewer = Viewer { snapshot, policy: &snapshot.policy, sight, parameters };
+    let viewer = Viewer { snapshot, policy: &snapshot.policy, visibility, parameters };
     let mut content = match name {
         "session" => viewer.session(),
         "scope" => viewer.scope()?,
@@ -64,7 +64,7 @@ impl<'a> Viewer<'a> {
 
     /// What is hidden looks the same as what does not exist.
     fn home(&self) -> Result<ScopeId, Status> {
-        let scope = self.policy.scopes.find(self.path()).filter(|scope| self.sight.shows(*scope));
+        let scope = self.policy.scopes.find(self.path()).filter(|scope| self.visibility.shows(*scope));
         scope.ok_or_else(|| Status::not_found(format!("there is no scope {} that you may view", Quoted(self.path()))))
     }
 
@@ -88,7 +88,7 @@ impl<'a> Viewer<'a> {
     /// The entries that the reader may see and has searched for, sorted.
     fn listed<I: Id, V>(&self, table: &Table<I, V>) -> Vec<I> {
         let mut ids: Vec<_> =
-            table.ids().filter(|id| self.sight.shows(table.scope(*id)) && self.matches(table.name(*id))).collect();
+            table.ids().filter(|id| self.visibility.shows(table.scope(*id)) && self.matches(table.name(*id))).collect();
         ids.sort_by_key(|id| (self.policy.scopes.name(table.scope(*id)), table.name(*id)));
         ids
     }
@@ -106,8 +106,8 @@ impl<'a> Viewer<'a> {
         let (policy, environments) = (self.policy, &self.policy.environments);
         let environment = |id| json!({"id": environments.name(id), "critical": environments[id].critical});
         json!({
-            "principal": self.sight.principal,
-            "sees_all": self.sight.sees_all(),
+            "principal": self.visibility.principal,
+            "sees_all": self.visibility.sees_all(),
             "levels": policy.levels.names().collect::<Value>(),
             "environments": environments.ids().map(environment).collect::<Value>(),
             "permissions": policy.permissions.names().collect::<Value>(),
@@ -117,7 +117,8 @@ impl<'a> Viewer<'a> {
 
     fn scope(&self) -> Result<Value, Status> {
         let (scopes, scope) = (&self.policy.scopes, self.home()?);
-        let children = scopes.ids().skip(1).filter(|child| scopes[*child].parent == scope && self.sight.shows(*child));
+        let children =
+            scopes.ids().skip(1).filter(|child| scopes[*child].parent == scope && self.visibility.shows(*child));
         let mut children: Vec<_> = children.map(|child| scopes.name(child)).filter(|path| self.matches(path)).collect();
         children.sort_unstable();
         let roles = self
@@ -163,9 +164,9 @@ impl<'a> Viewer<'a> {
                 }
                 .into();
         }
-        let bindings = policy
-            .binding_ids()
-            .filter(|binding| policy.binding(*binding).role == id && self.sight.shows(policy.binding(*binding).scope));
+        let bindings = policy.binding_ids().filter(|binding| {
+            policy.binding(*binding).role == id && self.visibility.shows(policy.binding(*binding).scope)
+        });
         Ok(json!({
             "id": policy.roles.name(id),
             "scope": policy.scopes.name(policy.roles.scope(id)),
@@ -178,19 +179,21 @@ impl<'a> Viewer<'a> {
     }
 
     fn groups(&self) -> Value {
-        let mut found = Directory::new(self.snapshot).search(self.get("search"));
-        found.retain(|group| self.sight.shows_path(self.policy, group.scope));
+        let mut found = GroupIndex::new(self.snapshot).search(self.get("search"));
+        found.retain(|group| self.visibility.shows_path(self.policy, group.scope));
         self.page("", found)
     }
 
     fn group(&self) -> Result<Value, Status> {
         let policy = self.policy;
         let named = policy.groups.find_nearest(policy.scopes.upward(self.home()?), self.get("id"));
-        let referred_to = policy.group_reading(self.get("id")).filter(|id| self.sight.shows(policy.groups.scope(*id)));
+        let referred_to =
+            policy.group_reading(self.get("id")).filter(|id| self.visibility.shows(policy.groups.scope(*id)));
         let id = named.or(referred_to).ok_or_else(|| {
             Status::not_found(format!("there is no group {} at {}", Quoted(self.get("id")), Quoted(self.path())))
         })?;
-        let (mut page, shown) = (Directory::new(self.snapshot).page(id), |scope| self.sight.shows_path(policy, scope));
+        let (mut page, shown) =
+            (GroupIndex::new(self.snapshot).page(id), |scope| self.visibility.shows_path(policy, scope));
         [&mut page.child_of, &mut page.parent_of]
             .into_iter()
             .for_each(|groups| groups.retain(|group| shown(group.scope)));
@@ -216,7 +219,8 @@ impl<'a> Viewer<'a> {
                 true => format!("{}/**", policy.scopes.name(*scope).trim_end_matches('/')),
                 false => policy.scopes.name(*scope).into(),
             };
-            let scopes: Value = group.scopes.iter().filter(|scope| self.sight.shows(**scope)).map(pattern).collect();
+            let scopes: Value =
+                group.scopes.iter().filter(|scope| self.visibility.shows(**scope)).map(pattern).collect();
             let resources: Value = group.selectors.iter().map(|selector| selector_words(policy, selector)).collect();
             let home = policy.scopes.name(groups.scope(id));
             json!({"id": groups.name(id), "scope": home, "scopes": scopes, "resources": resources})
@@ -224,8 +228,8 @@ impl<'a> Viewer<'a> {
     }
 
     fn principals(&self) -> Result<Value, Status> {
-        self.sight.require(self.policy, "/")?;
-        let (principals, directory) = (&self.policy.principals, Directory::new(self.snapshot));
+        self.visibility.require(self.policy, "/")?;
+        let (principals, directory) = (&self.policy.principals, GroupIndex::new(self.snapshot));
         Ok(self.page_of("", self.listed(principals), |id| {
             let groups = self.policy.memberships.from(id).iter().take(PAGE);
             let groups: Vec<_> = groups.map(|group| directory.summary(*group)).collect();
@@ -237,7 +241,7 @@ impl<'a> Viewer<'a> {
         &self,
         answer: impl FnOnce(&Query<'_>) -> Result<T, crate::engine::decision::InvalidQuery>,
     ) -> Result<T, Status> {
-        self.sight.require(self.policy, self.path())?;
+        self.visibility.require(self.policy, self.path())?;
         let list = |name| self.get(name).split(',').map(str::trim).filter(|part| !part.is_empty());
         let groups: Vec<_> = list("groups").map(String::from).collect();
         let attributes =
@@ -253,9 +257,9 @@ impl<'a> Viewer<'a> {
 
     fn check(&self) -> Result<Value, Status> {
         let mut explanation = self.ask(|query| self.snapshot.explain(query))?;
-        explanation.misses.retain(|miss| self.sight.shows_path(self.policy, miss.binding.scope));
+        explanation.misses.retain(|miss| self.visibility.shows_path(self.policy, miss.binding.scope));
         let groups = &self.policy.groups;
-        let shown = |name| groups.ids().any(|id| groups.name(id) == name && self.sight.shows(groups.scope(id)));
+        let shown = |name| groups.ids().any(|id| groups.name(id) == name && self.visibility.shows(groups.scope(id)));
         let mut content = json!(explanation);
         self.add_spelling_notes(&mut content)?;
         for (index, step) in explanation.grant.iter().flat_map(|grant| &grant.through).enumerate() {
@@ -269,7 +273,7 @@ impl<'a> Viewer<'a> {
     fn who(&self) -> Result<Value, Status> {
         let mut found = self.ask(|query| self.snapshot.principals(query))?;
         // Binding `user:*` must not be a way to list all users.
-        if !self.sight.sees_all() {
+        if !self.visibility.sees_all() {
             let wildcards = found.iter().filter(|entry| entry.kind == PermittedKind::Any);
             let kinds: Vec<_> = wildcards.map(|entry| entry.principal.replace('*', "")).collect();
             found.retain(|entry| {

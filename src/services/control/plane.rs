@@ -45,7 +45,7 @@ impl Head {
         }
         match compile_stored(&self.sources) {
             Ok(snapshot) => {
-                snapshot.log_tolerated_faults(revision);
+                snapshot.log_tolerated_errors(revision);
                 Some(snapshot)
             }
             Err(invalid) => {
@@ -152,7 +152,7 @@ impl Plane {
             .then(|| (old.revision.clone(), updates((old.revision.number, &old.sources), &sources, revision.clone())));
         tracing::info!(revision = revision.number, digest = hex::encode(&revision.digest), "serving revision");
         if let Some(snapshot) = &snapshot {
-            snapshot.log_tolerated_faults(revision.number);
+            snapshot.log_tolerated_errors(revision.number);
         }
         self.head.send_replace(Arc::new(Head {
             revision,

@@ -40,7 +40,7 @@ fn accept(sources: Sources, compile: Compile) -> Result<Accepted, String> {
         return Err("it has no files".into());
     }
     let snapshot = compile(&sources).map_err(|invalid| invalid.summary())?;
-    let has_faults = snapshot.tolerated_faults().next().is_some();
+    let has_faults = snapshot.tolerated_errors().next().is_some();
     Ok(Accepted { sources, snapshot: has_faults.then_some(snapshot) })
 }
 
@@ -90,7 +90,7 @@ impl Publishing {
             let revision = min_revision.max(newest + 1);
             if plane.commit(&head, &sources, None, revision, record.clone()).await? {
                 if let Some(snapshot) = &snapshot {
-                    snapshot.log_tolerated_faults(revision);
+                    snapshot.log_tolerated_errors(revision);
                 }
                 return Ok(PublishResponse { revision, created: true });
             }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::base::text::{Quoted, near_miss};
+use crate::base::text::{Quoted, likely_meant};
 use crate::transport::identity::Source;
 
 pub(super) const PREFIX: &str = "scopegate.io/";
@@ -67,7 +67,7 @@ impl<'a> Annotations<'a> {
         let all = pod["metadata"]["annotations"].as_object().into_iter().flatten();
         let own = all.filter_map(|(key, value)| Some((key.strip_prefix(PREFIX)?, value))).map(|(name, value)| {
             let Some((.., (check, expected))) = KNOWN.iter().find(|(known, ..)| *known == name) else {
-                let help = near_miss(name, KNOWN.iter().map(|(known, ..)| *known))
+                let help = likely_meant(name, KNOWN.iter().map(|(known, ..)| *known))
                     .map(|near| format!("; did you mean `{PREFIX}{near}`?"));
                 return Err(fault(name, format!("is unknown{}", help.unwrap_or_default())));
             };

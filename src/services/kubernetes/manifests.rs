@@ -6,20 +6,21 @@ use serde_json::Value;
 use super::Injection;
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::text::Quoted;
-use crate::format::syntax::{Node, Reader, Report, decode_manifest};
+use crate::format::syntax::{Node, Reader, Reporter, decode_manifest};
 
 /// The manifests as YAML, and how many pods changed. Values keep their spelling; comments are lost.
 pub(crate) fn inject(injection: &Injection, name: &str, content: &[u8]) -> Result<(String, usize)> {
-    let mut report = Report::default();
-    let mut documents = Reader::new().read(name, content, &mut report);
-    let objects: Vec<Value> = documents.iter().filter_map(|document| decode_manifest(document, &mut report)).collect();
-    if report.has_errors() {
-        return Err(InvalidPolicy { diagnostics: report.finish() }.into());
+    let mut reporter = Reporter::default();
+    let mut documents = Reader::new().read(name, content, &mut reporter);
+    let objects: Vec<Value> =
+        documents.iter().filter_map(|document| decode_manifest(document, &mut reporter)).collect();
+    if reporter.has_errors() {
+        return Err(InvalidPolicy { diagnostics: reporter.finish() }.into());
     }
 
     let mut changed = 0;
     for (document, object) in documents.iter_mut().zip(&objects) {
-        changed += inject_object(injection, document, object, "").with_context(|| report.locate(document.place))?;
+        changed += inject_object(injection, document, object, "").with_context(|| reporter.locate(document.place))?;
     }
     Ok((documents.iter().map(Node::to_yaml).collect::<Vec<_>>().join("---\n"), changed))
 }

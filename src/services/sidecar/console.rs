@@ -8,7 +8,7 @@ use axum::{Json, Router};
 use serde_json::Value;
 
 use super::{Loaded, Sidecar};
-use crate::analysis::visibility::Sight;
+use crate::analysis::visibility::Visibility;
 use crate::services::console::{self, Parameters};
 use crate::transport::net::web::Failure;
 
@@ -24,8 +24,8 @@ async fn read(
 ) -> Result<Json<Value>, Failure> {
     let work = move |loaded: &Loaded| {
         // Whoever the listener admits may see all of the policy.
-        let sight = Sight::everything(&loaded.snapshot);
-        console::view(&loaded.snapshot, loaded.revision, &sight, &name, &parameters)
+        let visibility = Visibility::everything(&loaded.snapshot);
+        console::view(&loaded.snapshot, loaded.revision, &visibility, &name, &parameters)
     };
     Ok(Json(sidecar.slowly(0, work).await?))
 }

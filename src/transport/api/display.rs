@@ -3,12 +3,12 @@
 use std::fmt;
 
 use super::{ApplyResponse, FleetResponse, Follower, HistoryEntry};
-use crate::base::text::{Plain, count};
+use crate::base::text::{Escaped, count};
 
 impl fmt::Display for ApplyResponse {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.changes.iter().try_for_each(|change| writeln!(f, "{}", Plain(change)))?;
-        self.notes.iter().try_for_each(|note| writeln!(f, "note: {}", Plain(note)))?;
+        self.changes.iter().try_for_each(|change| writeln!(f, "{}", Escaped(change)))?;
+        self.notes.iter().try_for_each(|note| writeln!(f, "note: {}", Escaped(note)))?;
         let outcome = if self.saved { "saved as revision" } else { "nothing saved; the newest revision is" };
         write!(f, "\n{}\n\n{outcome} {}", self.diff, self.revision)
     }
@@ -23,8 +23,8 @@ impl fmt::Display for FleetResponse {
 
 impl fmt::Display for Follower {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} at revision {}", Plain(&self.name), self.revision)?;
-        if self.error.is_empty() { Ok(()) } else { write!(f, ": {}", Plain(&self.error)) }
+        write!(f, "{} at revision {}", Escaped(&self.name), self.revision)?;
+        if self.error.is_empty() { Ok(()) } else { write!(f, ": {}", Escaped(&self.error)) }
     }
 }
 
@@ -35,10 +35,10 @@ impl fmt::Display for HistoryEntry {
         write!(
             f,
             "{revision}\t{}\t{:.12}\t{}{how}\t{}",
-            Plain(time),
-            Plain(digest).to_string(),
-            Plain(author),
-            Plain(message)
+            Escaped(time),
+            Escaped(digest).to_string(),
+            Escaped(author),
+            Escaped(message)
         )
     }
 }

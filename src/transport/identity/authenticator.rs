@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use super::credentials::{only_header, text};
 use super::trust::Trust;
 use super::{Credentials, Health, Identity, Settings, Source, Unidentified, groups};
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 
 /// How long a start or a reload waits for new keys, so that a quick server's tokens meet no gap.
 const FIRST_LOAD_TIME: Duration = Duration::from_secs(2);
@@ -130,7 +130,7 @@ fn from_header(settings: &Settings, request: &impl Credentials, name: &str) -> R
         return Ok(None);
     }
     let Some(id) = only_header(request, name)? else { return Ok(None) };
-    let mut identity = Identity::new(Kind::User, id).map_err(Unidentified::NoCredential)?;
+    let mut identity = Identity::new(SubjectKind::User, id).map_err(Unidentified::NoCredential)?;
     if let Some(list) = &settings.header_groups {
         for value in request.header(list.header.as_str()) {
             identity.groups.extend(groups::split(text(value)?, &list.separator).map(String::from));
@@ -149,5 +149,5 @@ fn from_token(trust: &Trust, request: &impl Credentials) -> Result<Option<Identi
 }
 
 fn from_peer(name: &[u8]) -> Result<Identity, Unidentified> {
-    Identity::new(Kind::ServiceAccount, text(name)?).map_err(Unidentified::NoCredential)
+    Identity::new(SubjectKind::ServiceAccount, text(name)?).map_err(Unidentified::NoCredential)
 }

@@ -8,7 +8,7 @@ use super::key_source::KeySource;
 use super::namespace::Namespace;
 use super::service_tokens::ServiceRule;
 use super::{Identity, Unidentified, check_id};
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
 
 pub(super) const LACKS_CLAIMS: &str = "the token lacks `exp`, `iss` or `aud`";
@@ -83,7 +83,7 @@ fn has_one_of(claim: &Value, accepted: &[String]) -> bool {
 impl Mapping {
     pub fn identify(&self, claims: &Value) -> Result<Identity, Unidentified> {
         let kind = self.service_rule.kind_of(claims)?;
-        let claim = if kind == Kind::User { &self.user } else { &self.service_account };
+        let claim = if kind == SubjectKind::User { &self.user } else { &self.service_account };
         let value = claim.value(claims, kind)?;
         if !self.trusts_unverified_email && is_unverified_email(claims, &claim.path, &value) {
             return Err(Unidentified::bad_token("the token's e-mail address is not verified"));
@@ -106,9 +106,9 @@ impl Mapping {
     }
 
     /// The users as whom a policy may have disabled the caller. See [`Identity::principal_in`].
-    fn aliases(&self, claims: &Value, kind: Kind, id: &str) -> Vec<String> {
+    fn aliases(&self, claims: &Value, kind: SubjectKind, id: &str) -> Vec<String> {
         let mut ids = Vec::new();
-        if kind == Kind::User {
+        if kind == SubjectKind::User {
             ids.extend(Spelling { is_backstage: true, ..Spelling::default() }.read(id, "user"));
         } else {
             let as_user = self.user.value(claims, kind).ok().and_then(|value| self.user.spelling.read(&value, "user"));
@@ -120,9 +120,9 @@ impl Mapping {
 }
 
 impl IdClaim {
-    fn value(&self, claims: &Value, kind: Kind) -> Result<String, Unidentified> {
+    fn value(&self, claims: &Value, kind: SubjectKind) -> Result<String, Unidentified> {
         let Some(claim) = claims::find(claims, &self.path).filter(|claim| !claim.is_null()) else {
-            let whom = if kind == Kind::User { "user" } else { "user or service account" };
+            let whom = if kind == SubjectKind::User { "user" } else { "user or service account" };
             return Err(Unidentified::bad_token(format!("the token names no {whom}: it lacks {}", Quoted(&self.path))));
         };
         // Azure AD B2C gives the address as a list of one.

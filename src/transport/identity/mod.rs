@@ -35,7 +35,7 @@ pub(crate) use self::settings::ShortForm;
 pub(crate) use self::source::Source;
 pub(crate) use self::trust::Health;
 use crate::base::limits;
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 use crate::engine::snapshot::Snapshot;
 
 #[derive(Clone, Debug)]
@@ -49,7 +49,7 @@ pub(crate) struct Identity {
 }
 
 impl Identity {
-    fn new(kind: Kind, id: &str) -> Result<Self, &'static str> {
+    fn new(kind: SubjectKind, id: &str) -> Result<Self, &'static str> {
         check_id(id)?;
         let principal = [kind.as_str(), ":", id].concat();
         Ok(Self { principal, groups: Vec::new(), missing_groups: None, aliases: Vec::new() })

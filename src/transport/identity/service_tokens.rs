@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::Unidentified;
 use super::claims::{self, Condition};
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 
 #[derive(Clone, Debug)]
 pub(super) struct ServiceRule {
@@ -27,18 +27,18 @@ impl Default for ServiceRule {
 }
 
 impl ServiceRule {
-    pub fn kind_of(&self, claims: &Value) -> Result<Kind, Unidentified> {
+    pub fn kind_of(&self, claims: &Value) -> Result<SubjectKind, Unidentified> {
         let is_met = |conditions: &Vec<Condition>| conditions.iter().all(|condition| condition.holds(claims));
         if self.all || self.when.iter().any(is_met) {
-            return Ok(Kind::ServiceAccount);
+            return Ok(SubjectKind::ServiceAccount);
         }
         if !self.known_marks {
-            return Ok(Kind::User);
+            return Ok(SubjectKind::User);
         }
         if is_doubtful(claims) {
             return Err(Unidentified::bad_token("the token has a service account's name, but may be a user's"));
         }
-        Ok(if has_known_mark(claims) { Kind::ServiceAccount } else { Kind::User })
+        Ok(if has_known_mark(claims) { SubjectKind::ServiceAccount } else { SubjectKind::User })
     }
 }
 

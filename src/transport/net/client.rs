@@ -8,7 +8,7 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity
 
 use super::address::abstract_name;
 use super::tls::read;
-use crate::base::text::Plain;
+use crate::base::text::Escaped;
 
 const CONNECT_TIME: Duration = Duration::from_secs(5);
 
@@ -68,7 +68,7 @@ pub(crate) fn describe_status(status: tonic::Status) -> anyhow::Error {
         None if status.message().is_empty() => anyhow::anyhow!("the call failed: {}", status.code()),
         None => anyhow::anyhow!(
             "{}",
-            status.message().lines().map(|line| Plain(line).to_string()).collect::<Vec<_>>().join("\n")
+            status.message().lines().map(|line| Escaped(line).to_string()).collect::<Vec<_>>().join("\n")
         ),
     }
 }

@@ -5,10 +5,10 @@ use tonic::Status;
 use super::draft::Draft;
 use super::edits::Editor;
 use super::spelling::meanings;
-use crate::analysis::guard::{Authority, Refusal};
-use crate::analysis::visibility::Sight;
+use crate::analysis::guard::{AdminRights, Refusal};
+use crate::analysis::visibility::Visibility;
 use crate::base::diagnostic::{Diagnostic, SPELLING_HELP};
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::sources::Sources;
 use crate::base::text::Quoted;
 use crate::engine::compile::compile_stored;
@@ -25,12 +25,12 @@ pub(super) fn propose(
     who: &Identity,
 ) -> Result<(Sources, Snapshot, ApplyResponse), Status> {
     // Errors name what exists, which is not for those who have no part in administration.
-    if !Authority::new(old, &who.principal, &who.groups)?.exists() {
+    if !AdminRights::new(old, &who.principal, &who.groups)?.is_administrator() {
         let message = format!("{} holds no permission that `administration` names", Quoted(&who.principal));
         return Err(Status::permission_denied(message));
     }
-    let sight = Sight::of(old, &who.principal, &who.groups).ok();
-    let compile = |sources: &Sources| compile(sources, old, sight.as_ref().is_some_and(Sight::sees_all));
+    let visibility = Visibility::of(old, &who.principal, &who.groups).ok();
+    let compile = |sources: &Sources| compile(sources, old, visibility.as_ref().is_some_and(Visibility::sees_all));
     let mut editor = Editor { draft: Draft::new(sources), policy: &old.policy, notes: Vec::new() };
     edits.iter().try_for_each(|edit| editor.apply(edit))?;
     let (mut notes, (mut sources, rewritten)) = (editor.notes, editor.draft.finish());
@@ -49,7 +49,9 @@ pub(super) fn propose(
 
     let judgement = old.guard(&new, &who.principal, &who.groups)?;
     if !judgement.allowed {
-        let shown = |scope: &str| scope == "/" || sight.as_ref().is_some_and(|sight| sight.reaches(&old.policy, scope));
+        let shown = |scope: &str| {
+            scope == "/" || visibility.as_ref().is_some_and(|visibility| visibility.reaches(&old.policy, scope))
+        };
         return Err(refuse(&judgement.refusals, shown));
     }
     edits.iter().try_for_each(|edit| confirm_removal(edit, &new.policy))?;
@@ -72,7 +74,7 @@ fn refuse(refusals: &[Refusal], shown: impl Fn(&str) -> bool) -> Status {
 /// Compiles the edited files. They may keep the faults of the stored revision, but not add to them.
 fn compile(sources: &Sources, old: &Snapshot, sees_all: bool) -> Result<Snapshot, Status> {
     let new = compile_stored(sources).map_err(|invalid| invalid_policy(invalid.errors(), sees_all))?;
-    let new_faults = added(old.tolerated_faults(), new.tolerated_faults());
+    let new_faults = added(old.tolerated_errors(), new.tolerated_errors());
     if !new_faults.is_empty() {
         return Err(invalid_policy(new_faults.into_iter(), sees_all));
     }
@@ -125,7 +127,8 @@ fn confirm_removal(edit: &Edit, new: &Policy) -> Result<(), Status> {
             });
             let is_child = |name: &str| {
                 Subject::parse(name).is_some_and(|subject| {
-                    subject.kind == Kind::Group && children.iter().any(|child| new.groups.name(*child) == subject.id)
+                    subject.kind == SubjectKind::Group
+                        && children.iter().any(|child| new.groups.name(*child) == subject.id)
                 })
             };
             let mut names = edit.members.iter().flat_map(|member| meanings(new, member));

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use crate::base::sources::Sources;
-use crate::format::syntax::{Node, Place, Reader, Report, is_json};
+use crate::format::syntax::{Node, Place, Reader, Reporter, is_json};
 
 /// Where new entries go. It is written whole at each change.
 const OWN_FILE: &str = "scopegate-admin.yaml";
@@ -40,17 +40,17 @@ pub(super) struct Draft<'a> {
 
 /// The documents in a text, or its first error.
 pub(super) fn parse(name: &str, content: &[u8]) -> Result<Vec<Node>, String> {
-    let mut report = Report::default();
-    let documents = Reader::new().read(name, content, &mut report);
-    report.finish().first().map_or(Ok(documents), |error| Err(format!("{error:#}")))
+    let mut reporter = Reporter::default();
+    let documents = Reader::new().read(name, content, &mut reporter);
+    reporter.finish().first().map_or(Ok(documents), |error| Err(format!("{error:#}")))
 }
 
 impl<'a> Draft<'a> {
     pub fn new(sources: &'a Sources) -> Self {
         // One report numbers the files as the compiler does, so that places can be compared.
-        let (mut reader, mut report) = (Reader::new(), Report::default());
+        let (mut reader, mut reporter) = (Reader::new(), Reporter::default());
         let mut files: Vec<_> =
-            sources.iter().map(|(name, content)| (name, reader.read(name, content, &mut report))).collect();
+            sources.iter().map(|(name, content)| (name, reader.read(name, content, &mut reporter))).collect();
         let own_file = files.iter().position(|(name, _)| *name == OWN_FILE).unwrap_or_else(|| {
             files.push((OWN_FILE, Vec::new()));
             files.len() - 1

@@ -20,7 +20,7 @@ use tonic::{Code, Request, Response, Status};
 use super::Plane;
 use super::plane::unavailable;
 use super::store::Record;
-use crate::analysis::visibility::Sight;
+use crate::analysis::visibility::Visibility;
 use crate::base::limits;
 use crate::base::text::Quoted;
 use crate::engine::snapshot::Snapshot;
@@ -141,14 +141,16 @@ impl Admin {
         };
         let work = move || {
             let snapshot = head.snapshot()?;
-            let sight = act_as(&who, snapshot, || Ok(Sight::of(snapshot, &who.principal, &who.groups)?))?;
+            let visibility = act_as(&who, snapshot, || Ok(Visibility::of(snapshot, &who.principal, &who.groups)?))?;
             let Some(mut history) = history else {
-                return act_as(&who, snapshot, || view(snapshot, head.revision.number, &sight, &name, &parameters));
+                return act_as(&who, snapshot, || {
+                    view(snapshot, head.revision.number, &visibility, &name, &parameters)
+                });
             };
             // Others' revisions may be about any scope.
             history
                 .entries
-                .retain(|entry| sight.sees_all() || (entry.author == who.principal && !entry.audit.is_empty()));
+                .retain(|entry| visibility.sees_all() || (entry.author == who.principal && !entry.audit.is_empty()));
             Ok(json!({"items": history.entries, "next_before": history.next_before}))
         };
         self.slow_lane.run(work).await

@@ -1,6 +1,6 @@
 //! Reads the names in an edit that are spelled as in a catalog.
 
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
 use crate::engine::model::Policy;
 
@@ -8,7 +8,7 @@ use crate::engine::model::Policy;
 pub(super) fn meanings(policy: &Policy, name: &str) -> Vec<String> {
     let Some(subject) = Subject::parse(name) else { return vec![name.into()] };
     let mut names = vec![policy.canonical_name(subject)];
-    if subject.kind != Kind::Group {
+    if subject.kind != SubjectKind::Group {
         names.extend(policy.principal_readings(name));
     } else if policy.groups.names().all(|id| id != subject.id) {
         names.extend(policy.group_reading(subject.id).map(|group| format!("group:{}", policy.groups.name(group))));

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use tonic::Status;
 
 use crate::base::limits;
-use crate::base::names::{self, Kind};
+use crate::base::names::{self, SubjectKind};
 
 /// The properties of a resource that are not attributes.
 const RESERVED: [&str; 4] = ["scope", "owner", "environment", "attributes"];
@@ -28,7 +28,7 @@ pub(super) enum Open {
 pub(super) struct Subject {
     pub type_name: String,
     /// `None` for a type that is not known here, which is allowed nothing.
-    pub kind: Option<Kind>,
+    pub kind: Option<SubjectKind>,
     pub principal: String,
     pub groups: Vec<String>,
 }
@@ -55,7 +55,7 @@ impl Subject {
         let subject = object(subject, "subject")?;
         let type_name = required(subject, "subject.type")?;
         let id = if open == Open::Subject { "" } else { required(subject, "subject.id")? };
-        let kind = kind_of(type_name).filter(|kind| *kind != Kind::Group);
+        let kind = kind_of(type_name).filter(|kind| *kind != SubjectKind::Group);
         let properties = object(member(subject, "properties"), "subject.properties")?;
         let groups = match member(properties, "groups") {
             None => Vec::new(),
@@ -63,7 +63,7 @@ impl Subject {
             Some(Value::Array(groups)) => groups.iter().filter_map(name).take(limits::ASSERTED_GROUPS + 1).collect(),
             Some(_) => return Err(wrong("subject.properties.groups", "a list of strings")),
         };
-        let principal = format!("{}:{id}", kind.unwrap_or(Kind::User).as_str());
+        let principal = format!("{}:{id}", kind.unwrap_or(SubjectKind::User).as_str());
         Ok(Self { type_name: type_name.into(), kind, principal, groups })
     }
 }
@@ -105,11 +105,11 @@ impl Environment {
     }
 }
 
-fn kind_of(type_name: &str) -> Option<Kind> {
+fn kind_of(type_name: &str) -> Option<SubjectKind> {
     match type_name.to_ascii_lowercase().as_str() {
-        "user" | "identity" => Some(Kind::User),
-        "serviceaccount" | "service_account" => Some(Kind::ServiceAccount),
-        "group" => Some(Kind::Group),
+        "user" | "identity" => Some(SubjectKind::User),
+        "serviceaccount" | "service_account" => Some(SubjectKind::ServiceAccount),
+        "group" => Some(SubjectKind::Group),
         _ => None,
     }
 }

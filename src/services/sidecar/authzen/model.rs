@@ -66,7 +66,7 @@ impl Snapshot {
     /// The scope of the one registered resource with this type and id, or else the root.
     pub(super) fn home_of(&self, resource_type: &str, id: &str) -> Result<&str, Status> {
         let policy = &self.policy;
-        match policy.types.find(resource_type).and_then(|kind| policy.homes().get(&(kind, id.into()))) {
+        match policy.types.find(resource_type).and_then(|kind| policy.scope_by_resource().get(&(kind, id.into()))) {
             None => Ok("/"),
             Some(Some(scope)) => Ok(policy.scopes.name(*scope)),
             Some(None) => Err(Status::invalid_argument(format!(

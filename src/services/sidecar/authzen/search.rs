@@ -13,7 +13,7 @@ use super::model::{Asked, Parts};
 use super::{Answer, AuthZen, Body, parse};
 use crate::analysis::lists::{PermittedKind, RegisteredResource};
 use crate::base::limits;
-use crate::base::names::Kind;
+use crate::base::names::SubjectKind;
 use crate::engine::snapshot::Snapshot;
 use crate::services::sidecar::Loaded;
 use crate::transport::api::PageRequest;
@@ -81,7 +81,7 @@ fn respond(request: Search, open: Open, require_scope: bool, loaded: &Loaded) ->
     Ok(Json(answer).into_response())
 }
 
-fn find_subjects(snapshot: &Snapshot, asked: &Asked<'_>, kind: Kind) -> Result<Found, Status> {
+fn find_subjects(snapshot: &Snapshot, asked: &Asked<'_>, kind: SubjectKind) -> Result<Found, Status> {
     let prefix = format!("{}:", kind.as_str());
     let permitted = snapshot.principals(&asked.query())?;
     let mut entities = Vec::new();

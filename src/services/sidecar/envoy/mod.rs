@@ -21,7 +21,7 @@ use super::live::Loaded;
 use super::telemetry::{Api, Call, Event, HttpRequest, Outcome};
 use super::wire::grpc;
 use crate::engine::decision::Query;
-use crate::engine::routing::{Path, Target, host_name};
+use crate::engine::routing::{RequestPath, RouteRequest, host_name};
 use crate::transport::identity::{Authenticator, Credentials as _, Identity, Unidentified, warn_of_missing_groups};
 
 pub(super) const CHECK_PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
@@ -223,7 +223,7 @@ impl Envoy {
         // A query string may hold a token.
         let target = text(http.path.split(|byte| *byte == b'?').next().unwrap_or_default())?;
         (seen.method, seen.path) = (text(&http.method)?, Some(target));
-        let path = Path::parse(target).map_err(|fault| malformed(format!("the path {fault}").into()))?;
+        let path = RequestPath::parse(target).map_err(|fault| malformed(format!("the path {fault}").into()))?;
 
         let environment = extension("environment")?;
         match (extension("permission")?, extension("scope")?, extension("resource_id")?) {
@@ -246,7 +246,7 @@ impl Envoy {
         if host.contains('@') || host.rsplit(']').next().is_some_and(|rest| rest.contains(':')) {
             return Err(malformed("the host is malformed".into()));
         }
-        let target = Target { service, host, method: seen.method, path: &path };
+        let target = RouteRequest { service, host, method: seen.method, path: &path };
         let route = loaded
             .snapshot
             .policy

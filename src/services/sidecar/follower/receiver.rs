@@ -61,7 +61,7 @@ impl Receiver {
 
     fn compile(&self, sources: &Sources, revision: &Revision) -> Result<Snapshot, InvalidPolicy> {
         let snapshot = compile_stored(sources)?;
-        snapshot.log_tolerated_faults(revision.number);
+        snapshot.log_tolerated_errors(revision.number);
         Ok(self.live.prepare(snapshot))
     }
 

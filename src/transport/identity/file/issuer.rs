@@ -31,12 +31,13 @@ impl Checker<'_> {
         let other = Quoted(earlier.name()).to_string();
         let both_have_groups = !earlier.mapping.groups.is_empty() && !later.mapping.groups.is_empty();
         if earlier.urls.iter().any(|url| later.urls.contains(url)) || earlier.name() == later.name() {
-            self.report.error(place, format!("the issuer {other} is listed twice")).help("join the two entries");
+            self.reporter.error(place, format!("the issuer {other} is listed twice")).help("join the two entries");
         } else if earlier.mapping.principal_ids.clashes_with(&later.mapping.principal_ids) {
-            let problem = self.report.error(place, format!("this issuer and {other} could name each other's users"));
+            let problem = self.reporter.error(place, format!("this issuer and {other} could name each other's users"));
             problem.help("give one of them a `prefix` or `ids` that the other's does not cover");
         } else if both_have_groups && earlier.mapping.group_ids.clashes_with(&later.mapping.group_ids) {
-            let problem = self.report.error(place, format!("this issuer and {other} could assert each other's groups"));
+            let problem =
+                self.reporter.error(place, format!("this issuer and {other} could assert each other's groups"));
             problem.help("give one of them a `group_prefix` that the other's does not cover");
         }
         earlier.mapping.principal_ids.separate(&mut later.mapping.principal_ids);
@@ -47,7 +48,7 @@ impl Checker<'_> {
 
     fn issuer(&mut self, entry: &At<IssuerEntry>) -> Option<Issuer> {
         if entry.issuer.is_none() && entry.trust_domain.is_none() {
-            self.report.error(entry.place, "an issuer needs `issuer`, or a SPIFFE `trust_domain`");
+            self.reporter.error(entry.place, "an issuer needs `issuer`, or a SPIFFE `trust_domain`");
             return None;
         }
         let urls = entry.issuer.as_ref().map(|urls| self.texts(urls)).unwrap_or_default();
@@ -70,7 +71,7 @@ impl Checker<'_> {
         let name = domain.strip_prefix("spiffe://").unwrap_or(domain).trim_end_matches('/');
         let is_allowed = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || ".-_".contains(c);
         if name.is_empty() || !name.chars().all(is_allowed) {
-            let problem = self.report.error(domain.place, format!("{} is not a trust domain", Quoted(domain)));
+            let problem = self.reporter.error(domain.place, format!("{} is not a trust domain", Quoted(domain)));
             problem.help("it has only lower-case letters, digits, dots, dashes and underscores");
         }
         format!("spiffe://{name}/")
@@ -79,12 +80,12 @@ impl Checker<'_> {
     fn key_source(&mut self, entry: &At<IssuerEntry>, urls: &[String]) -> Option<KeySource> {
         let location = match (&entry.jwks, &entry.discovery_url, urls.first()) {
             (Some(_), Some(url), _) => {
-                self.report.error(url.place, "give `jwks` or `discovery_url`, not both");
+                self.reporter.error(url.place, "give `jwks` or `discovery_url`, not both");
                 return None;
             }
             (Some(jwks), None, _) => self.located(jwks.place, KeyLocation::parse(jwks))?,
             (None, _, None) => {
-                self.report.error(entry.place, "without an `issuer`, the keys need `jwks`");
+                self.reporter.error(entry.place, "without an `issuer`, the keys need `jwks`");
                 return None;
             }
             (None, Some(url), _) => self.located(url.place, discovery(url, urls))?,
@@ -93,7 +94,7 @@ impl Checker<'_> {
                 let Ok(location) = discovery(&url, urls) else {
                     let message =
                         format!("the keys of {} cannot be discovered, since it is no https URL", Quoted(issuer));
-                    self.report.error(entry.place, message).help("give `jwks` or `discovery_url`");
+                    self.reporter.error(entry.place, message).help("give `jwks` or `discovery_url`");
                     return None;
                 };
                 location
@@ -101,7 +102,7 @@ impl Checker<'_> {
         };
         // A discovery document could send the token anywhere.
         if let Some(file) = entry.jwks_token_file.as_ref().filter(|_| !matches!(location, KeyLocation::Url(_))) {
-            self.report.error(file.place, "`jwks_token_file` needs a URL in `jwks`");
+            self.reporter.error(file.place, "`jwks_token_file` needs a URL in `jwks`");
         }
         let location = match location {
             KeyLocation::File(path) => KeyLocation::File(self.folder.join(path)),
@@ -115,13 +116,14 @@ impl Checker<'_> {
     }
 
     fn located(&mut self, place: Place, location: Result<KeyLocation>) -> Option<KeyLocation> {
-        location.map_err(|error| _ = self.report.error(place, error.to_string())).ok()
+        location.map_err(|error| _ = self.reporter.error(place, error.to_string())).ok()
     }
 
     /// A workload's id is its SPIFFE ID, as with `--identity mtls`.
     fn spiffe_mapping(&mut self, entry: &At<IssuerEntry>, prefix: &str) -> Mapping {
         if entry.user.is_some() || entry.service_accounts.is_some() || entry.prefix.is_some() || entry.ids.is_some() {
-            let problem = self.report.error(entry.place, "a `trust_domain` names service accounts by their SPIFFE IDs");
+            let problem =
+                self.reporter.error(entry.place, "a `trust_domain` names service accounts by their SPIFFE IDs");
             problem.help("remove `user`, `service_accounts`, `prefix` and `ids`; `require` can narrow `sub`");
         }
         Mapping {
@@ -150,9 +152,11 @@ impl Checker<'_> {
         let ids = entry.ids.as_ref().map(|ids| self.patterns(ids)).unwrap_or_default();
         if let Some(list) = &entry.ids {
             if !prefix.is_empty() {
-                self.report.error(list.place, "give `prefix` or `ids`, not both").help("`require` can narrow a claim");
+                self.reporter
+                    .error(list.place, "give `prefix` or `ids`, not both")
+                    .help("`require` can narrow a claim");
             } else if ids.iter().any(|pattern| pattern.literal().is_empty()) {
-                self.report
+                self.reporter
                     .error(list.place, "`*` would claim every id")
                     .help("remove `ids`, to take those that no other issuer claims");
             }
@@ -193,7 +197,7 @@ impl Checker<'_> {
 
     fn conditions(&mut self, map: &Conditions) -> Vec<Condition> {
         if map.value.0.is_empty() {
-            self.report.error(map.place, "this names no claim").help("name one, or remove the key");
+            self.reporter.error(map.place, "this names no claim").help("name one, or remove the key");
         }
         map.value
             .0

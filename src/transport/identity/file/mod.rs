@@ -14,27 +14,27 @@ use super::format::{AuthZenEntry, HeaderGroupsEntry, IssuersDocument};
 use super::settings::{HeaderGroups, Settings};
 use super::source::holds_secrets;
 use crate::base::diagnostic::InvalidPolicy;
-use crate::base::names::{Kind, Subject};
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
-use crate::format::syntax::{At, OneOrMore, Place, Reader, Report, Text, decode};
+use crate::format::syntax::{At, OneOrMore, Place, Reader, Reporter, Text, decode};
 
 pub(super) fn parse(path: &Path, content: &[u8]) -> Result<Settings, InvalidPolicy> {
     let name = path.to_string_lossy();
-    let mut report = Report::default();
-    let documents = Reader::new().read(&name, content, &mut report);
+    let mut reporter = Reporter::default();
+    let documents = Reader::new().read(&name, content, &mut reporter);
     if let Some(second) = documents.get(1) {
-        report.error(second.place, "the file of issuers has one document").help("join the two, without `---`");
+        reporter.error(second.place, "the file of issuers has one document").help("join the two, without `---`");
     }
-    if documents.is_empty() && !report.has_errors() {
+    if documents.is_empty() && !reporter.has_errors() {
         let start = Place { file: 0, line: 1, column: 1 };
-        report.error(start, "the file is empty").help("to trust no issuer, write `issuers: []`");
+        reporter.error(start, "the file is empty").help("to trust no issuer, write `issuers: []`");
     }
-    let document = documents.first().and_then(|document| decode(document, &mut report)).unwrap_or_default();
+    let document = documents.first().and_then(|document| decode(document, &mut reporter)).unwrap_or_default();
 
-    let mut checker = Checker { folder: path.parent().unwrap_or(path), report };
+    let mut checker = Checker { folder: path.parent().unwrap_or(path), reporter };
     let settings = checker.settings(&document);
-    if checker.report.has_errors() {
-        return Err(InvalidPolicy { diagnostics: checker.report.finish() });
+    if checker.reporter.has_errors() {
+        return Err(InvalidPolicy { diagnostics: checker.reporter.finish() });
     }
     Ok(settings)
 }
@@ -43,13 +43,13 @@ pub(super) fn parse(path: &Path, content: &[u8]) -> Result<Settings, InvalidPoli
 struct Checker<'s> {
     /// What the file's relative paths start from.
     folder: &'s Path,
-    report: Report<'s>,
+    reporter: Reporter<'s>,
 }
 
 impl Checker<'_> {
     fn settings(&mut self, document: &IssuersDocument) -> Settings {
         if let Some(version) = document.version.as_ref().filter(|version| version.value != "1") {
-            self.report
+            self.reporter
                 .error(version.place, format!("unknown version {}", Quoted(version)))
                 .help("this release reads version 1");
         }
@@ -76,7 +76,7 @@ impl Checker<'_> {
             _ => None,
         };
         if location.is_none() {
-            self.report.error(place.place, format!("{} is not `header:NAME` or `cookie:NAME`", Quoted(place)));
+            self.reporter.error(place.place, format!("{} is not `header:NAME` or `cookie:NAME`", Quoted(place)));
         }
         location
     }
@@ -84,7 +84,7 @@ impl Checker<'_> {
     fn header_groups(&mut self, entry: &HeaderGroupsEntry) -> Option<HeaderGroups> {
         let separator = self.optional_text(entry.separator.as_ref()).unwrap_or_else(|| ",".into());
         let Some(header) = HeaderName::from_str(&entry.header).ok().filter(|header| !holds_secrets(header)) else {
-            self.report
+            self.reporter
                 .error(entry.header.place, format!("{} is not a header that can hold groups", Quoted(&entry.header)));
             return None;
         };
@@ -93,19 +93,19 @@ impl Checker<'_> {
 
     fn api_callers(&mut self, entry: &At<AuthZenEntry>) -> ApiCallers {
         if entry.callers.is_none() && entry.token_file.is_none() {
-            self.report.error(entry.place, "`authzen` needs `callers` or `token_file`");
+            self.reporter.error(entry.place, "`authzen` needs `callers` or `token_file`");
         }
         let callers = entry.callers.as_ref().map(|callers| self.entries(callers)).unwrap_or_default();
         let mut principals = Vec::new();
         for caller in callers {
-            match Subject::parse(caller).filter(|subject| subject.kind != Kind::Group) {
+            match Subject::parse(caller).filter(|subject| subject.kind != SubjectKind::Group) {
                 Some(subject) => {
                     let value = format!("{}:{}", subject.kind.as_str(), subject.id).into();
                     principals.extend(self.pattern(&Text { place: caller.place, value }));
                 }
                 None => {
                     _ = self
-                        .report
+                        .reporter
                         .error(caller.place, format!("{} is not `user:ID` or `serviceaccount:ID`", Quoted(caller)))
                 }
             }
@@ -116,14 +116,14 @@ impl Checker<'_> {
     /// A list's entries. An empty list would be a restriction that is silently missing.
     fn entries<'d, T>(&mut self, list: &'d At<OneOrMore<T>>) -> &'d [T] {
         if list.value.0.is_empty() {
-            self.report.error(list.place, "this has no value").help("give it one, or remove the key");
+            self.reporter.error(list.place, "this has no value").help("give it one, or remove the key");
         }
         &list.value.0
     }
 
     fn text(&mut self, text: &Text) -> String {
         if text.is_empty() {
-            self.report.error(text.place, "this is empty").help("give it a value, or remove the key");
+            self.reporter.error(text.place, "this is empty").help("give it a value, or remove the key");
         }
         text.value.to_string()
     }
@@ -143,7 +143,7 @@ impl Checker<'_> {
     fn pattern(&mut self, text: &Text) -> Option<Pattern> {
         let pattern = Pattern::parse(&self.text(text));
         if pattern.is_none() {
-            self.report.error(text.place, format!("{} may have one `*`, at its start or its end", Quoted(text)));
+            self.reporter.error(text.place, format!("{} may have one `*`, at its start or its end", Quoted(text)));
         }
         pattern
     }

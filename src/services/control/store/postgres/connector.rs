@@ -16,7 +16,7 @@ use super::hosts::Host;
 use super::password_file::PasswordFile;
 use super::tls::Tls;
 use super::{ANSWER_TIME, Parameters, Session};
-use crate::base::text::Plain;
+use crate::base::text::Escaped;
 
 /// The time for each of several hosts, unless `connect_timeout` gives one. libpq would wait for ever.
 const FAILOVER_TIME: Duration = Duration::from_secs(5);
@@ -89,7 +89,7 @@ impl Connector {
                     return Ok(session);
                 }
                 // The server's own words are part of the error.
-                Err(error) => failures.push(format!("{}: {}", host.label, Plain(&format!("{error:#}")))),
+                Err(error) => failures.push(format!("{}: {}", host.label, Escaped(&format!("{error:#}")))),
             }
         }
         bail!(failures.join("; "))

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result, ensure};
 
 use super::Parameters;
-use crate::base::text::Plain;
+use crate::base::text::Escaped;
 use crate::transport::net::is_loopback;
 
 const DEFAULT_PORT: u16 = 5432;
@@ -54,7 +54,7 @@ impl Host {
             let label = if parameters.is_ambiguous {
                 format!("host {} (write an @ in a password as %40)", index + 1)
             } else {
-                format!("{} port {port}", Plain(name))
+                format!("{} port {port}", Escaped(name))
             };
             hosts.push(Self { name: name.into(), address, port, label });
         }

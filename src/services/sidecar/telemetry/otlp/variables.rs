@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
 
-use crate::base::text::{Plain, Quoted};
+use crate::base::text::{Escaped, Quoted};
 
 /// The largest number that the specification asks for. As milliseconds it stands for "no limit".
 pub(super) const LARGEST: u32 = i32::MAX.unsigned_abs();
@@ -43,7 +43,7 @@ impl Variables {
 
     /// `fault` continues a sentence that starts with the variable's name.
     pub fn warn(&self, name: &str, fault: &str) {
-        let message = format!("OTEL_{} {fault}", Plain(name));
+        let message = format!("OTEL_{} {fault}", Escaped(name));
         if self.warnings.borrow_mut().insert(message.clone()) {
             tracing::warn!("{message}");
         }

@@ -8,72 +8,72 @@ use crate::analysis::probe::{last_moment, path_below};
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
 use crate::base::timestamp;
-use crate::engine::decision::{Claims, InvalidQuery, Query, Reason, Request, Setting};
-use crate::engine::model::{Criticality, Governed, Id, LevelId};
+use crate::engine::decision::{InvalidQuery, Query, QueryContext, Reason, ResolvedQuery, ResourceClaims};
+use crate::engine::model::{Criticality, GovernedKind, Id, LevelId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
 /// Attribute combinations that are tried before the principal is taken not to hold them all.
 const COMBINATIONS: usize = 4_096;
 
-pub(crate) struct Authority<'a> {
+pub(crate) struct AdminRights<'a> {
     pub(super) snapshot: &'a Snapshot,
     pub(super) who: Query<'a>,
-    pub(super) request: Request<'a>,
+    pub(super) resolved: ResolvedQuery<'a>,
     pub(super) now: SystemTime,
 }
 
-impl<'a> Authority<'a> {
+impl<'a> AdminRights<'a> {
     pub fn new(snapshot: &'a Snapshot, principal: &'a str, groups: &'a [String]) -> Result<Self, InvalidQuery> {
         let who = Query::new(principal, "*:*", "/").groups(groups);
-        Ok(Self { snapshot, who, request: snapshot.policy.request(&who)?, now: SystemTime::now() })
+        Ok(Self { snapshot, who, resolved: snapshot.policy.resolve(&who)?, now: SystemTime::now() })
     }
 
     /// The setting of a query that names this environment.
-    pub fn setting(&self, environment: &str) -> Setting {
-        self.snapshot.policy.setting(environment, Some(self.now))
+    pub fn context(&self, environment: &str) -> QueryContext {
+        self.snapshot.policy.context(environment, Some(self.now))
     }
 
     /// A setting that only a binding for every environment meets.
-    pub(super) fn everywhere(&self, criticality: Criticality) -> Setting {
-        Setting { environment: None, criticality, time: Some(self.now) }
+    pub(super) fn everywhere(&self, criticality: Criticality) -> QueryContext {
+        QueryContext { environment: None, criticality, time: Some(self.now) }
     }
 
     /// Whether the principal is enabled, and has a binding in force that holds some governing permission.
-    pub fn exists(&self) -> bool {
+    pub fn is_administrator(&self) -> bool {
         let (snapshot, policy) = (self.snapshot, &self.snapshot.policy);
         let governs = |id| {
-            let (binding, mut rules) = (policy.binding(id), policy.administration.governors.iter());
+            let (binding, mut rules) = (policy.binding(id), policy.administration.rules.iter());
             let holds = rules.any(|rule| policy.roles[binding.role].holds(Criticality::NonCritical, rule.permission));
             holds && !binding.disabled && !binding.has_expired(|| self.now)
         };
-        snapshot.decide(&self.request) != Err(Reason::PrincipalDisabled)
-            && snapshot.bindings_of(&self.request.actor).into_iter().any(governs)
+        snapshot.decide(&self.resolved) != Err(Reason::PrincipalDisabled)
+            && snapshot.bindings_of(&self.resolved.actor).into_iter().any(governs)
     }
 
     /// Requires the permissions that govern a change to something at `scope`.
-    pub fn require(&self, kind: Governed, verb: Verb, scope: &str, setting: Setting) -> Result<(), String> {
+    pub fn require(&self, kind: GovernedKind, verb: Verb, scope: &str, context: QueryContext) -> Result<(), String> {
         let policy = &self.snapshot.policy;
         let position = policy.scopes.locate(scope).map_err(String::from)?;
         // A scope is made from its parent, and its rules go by its own level.
-        let level = LevelId::new(position.level.index() + usize::from(kind == Governed::Scopes));
+        let level = LevelId::new(position.level.index() + usize::from(kind == GovernedKind::Scopes));
         let mut needed = policy.administration.needed(kind, verb, level).peekable();
         if needed.peek().is_none() {
             return Err(format!("no permission under `administration.{}` governs that", kind.key()));
         }
         let lacks = |permission: &_| {
             self.snapshot
-                .decide(&Request {
+                .decide(&ResolvedQuery {
                     permission: Some(*permission),
                     position,
-                    setting,
-                    resource: Claims::default(),
-                    ..self.request
+                    context,
+                    resource: ResourceClaims::default(),
+                    ..self.resolved
                 })
                 .is_err()
         };
         let environment =
-            setting.environment.map(|id| format!(" in {}", Quoted(policy.environments.name(id)))).unwrap_or_default();
+            context.environment.map(|id| format!(" in {}", Quoted(policy.environments.name(id)))).unwrap_or_default();
         needed.find(lacks).map_or(Ok(()), |id| {
             Err(format!("that needs {} at {}{environment}", Quoted(policy.permissions.name(id)), Quoted(scope)))
         })

@@ -7,22 +7,22 @@ use std::time::SystemTime;
 
 use super::{Actor, InvalidQuery, Query};
 use crate::base::names::Subject;
-use crate::engine::model::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, Position};
+use crate::engine::model::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, ScopePosition};
 
 /// A well-formed query in a snapshot's terms.
 #[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
+pub(crate) struct ResolvedQuery<'a> {
     pub actor: Actor<'a>,
     /// `None` if the policy lacks it.
     pub permission: Option<PermissionId>,
-    pub position: Position,
-    pub setting: Setting,
-    pub resource: Claims<'a>,
+    pub position: ScopePosition,
+    pub context: QueryContext,
+    pub resource: ResourceClaims<'a>,
 }
 
 /// The environment and time of a query.
 #[derive(Clone, Copy)]
-pub(crate) struct Setting {
+pub(crate) struct QueryContext {
     /// `None` if the query names none, or an undeclared one.
     pub environment: Option<EnvironmentId>,
     pub criticality: Criticality,
@@ -32,7 +32,7 @@ pub(crate) struct Setting {
 
 /// What a query says about the resource.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Claims<'a> {
+pub(crate) struct ResourceClaims<'a> {
     pub id: Option<&'a str>,
     pub owner: Option<Subject<'a>>,
     pub attributes: Option<&'a BTreeMap<String, String>>,
@@ -40,7 +40,7 @@ pub(crate) struct Claims<'a> {
 
 impl Policy {
     #[inline(always)]
-    pub fn request<'a>(&self, query: &Query<'a>) -> Result<Request<'a>, InvalidQuery> {
+    pub fn resolve<'a>(&self, query: &Query<'a>) -> Result<ResolvedQuery<'a>, InvalidQuery> {
         let (subject, owner) = query.parse()?;
         let permission = self.permissions.find(query.permission);
         if permission.is_none()
@@ -51,36 +51,41 @@ impl Policy {
         let position =
             self.scopes.locate(query.scope).map_err(|fault| InvalidQuery::new("scope", query.scope, fault))?;
         let id = Some(query.resource_id).filter(|id| !id.is_empty());
-        Ok(Request {
+        Ok(ResolvedQuery {
             actor: Actor { subject, asserted: query.groups },
             permission,
             position,
-            setting: self.setting(query.environment, query.time),
-            resource: Claims { id, owner, attributes: Some(query.attributes) },
+            context: self.context(query.environment, query.time),
+            resource: ResourceClaims { id, owner, attributes: Some(query.attributes) },
         })
     }
 
     #[inline(always)]
-    pub fn setting(&self, environment: &str, time: Option<SystemTime>) -> Setting {
+    pub fn context(&self, environment: &str, time: Option<SystemTime>) -> QueryContext {
         if environment.is_empty() {
-            return Setting { environment: None, criticality: Criticality::Unnamed, time };
+            return QueryContext { environment: None, criticality: Criticality::Unnamed, time };
         }
         let environment = self.environments.find(environment);
         let criticality = match environment {
             Some(id) if !self.environments[id].critical => Criticality::NonCritical,
             _ => Criticality::Critical,
         };
-        Setting { environment, criticality, time }
+        QueryContext { environment, criticality, time }
     }
 
     /// The level of the gate that a request reaches, if any, and the request that opens it.
     #[inline(always)]
-    pub fn gate_request<'a>(&self, request: &Request<'a>) -> Option<(LevelId, Request<'a>)> {
-        let gate = self.permissions[request.permission?].gate.filter(|gate| gate.level <= request.position.level)?;
-        let position = self.scopes.cut(request.position, gate.level);
+    pub fn gate_query<'a>(&self, resolved: &ResolvedQuery<'a>) -> Option<(LevelId, ResolvedQuery<'a>)> {
+        let gate = self.permissions[resolved.permission?].gate.filter(|gate| gate.level <= resolved.position.level)?;
+        let position = self.scopes.cut(resolved.position, gate.level);
         Some((
             gate.level,
-            Request { permission: Some(gate.permission), position, resource: Claims::default(), ..*request },
+            ResolvedQuery {
+                permission: Some(gate.permission),
+                position,
+                resource: ResourceClaims::default(),
+                ..*resolved
+            },
         ))
     }
 }

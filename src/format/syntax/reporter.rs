@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use crate::base::diagnostic::{Diagnostic, Severity};
-use crate::base::text::{Plain, Quoted, near_miss};
+use crate::base::text::{Escaped, Quoted, likely_meant};
 
 /// Searching for suggestions takes time, so only the first problems get them.
 const PROBLEMS_WITH_SUGGESTIONS: usize = 100;
@@ -47,7 +47,7 @@ impl Problem {
 }
 
 #[derive(Default)]
-pub(crate) struct Report<'s> {
+pub(crate) struct Reporter<'s> {
     files: Vec<(&'s str, Cow<'s, str>)>,
     problems: Vec<Problem>,
     /// Text that could not be read, and that may define what the rest refers to.
@@ -78,7 +78,7 @@ impl HeldErrors {
     }
 }
 
-impl<'s> Report<'s> {
+impl<'s> Reporter<'s> {
     pub fn for_stored_revision() -> Self {
         Self { stored: true, ..Self::default() }
     }
@@ -134,7 +134,7 @@ impl<'s> Report<'s> {
     }
 
     /// Turns the errors since a mark into warnings. The caller sees to it that what was faulty grants nothing.
-    pub fn soften(&mut self, since: Mark, consequence: &str) {
+    pub fn downgrade_errors(&mut self, since: Mark, consequence: &str) {
         let held = self.hold_errors(since);
         self.restore_as_warnings(held, consequence);
     }
@@ -159,17 +159,17 @@ impl<'s> Report<'s> {
         if !self.wants_suggestions() {
             return None;
         }
-        near_miss(given, candidates).map(|name| format!("did you mean {}?", Quoted(name)))
+        likely_meant(given, candidates).map(|name| format!("did you mean {}?", Quoted(name)))
     }
 
     /// Notes text that was dropped because of a reported error.
-    pub fn lose(&mut self, text: &str) {
+    pub fn note_unread(&mut self, text: &str) {
         self.lost.extend([text, "\n"]);
     }
 
     /// Whether a name may be undeclared only because its definition has an error. Reporting each
     /// use of it would bury that error.
-    pub fn may_be_lost(&mut self, name: &str) -> bool {
+    pub fn may_be_unread(&mut self, name: &str) -> bool {
         if self.lost.is_empty() {
             return false;
         }
@@ -180,7 +180,7 @@ impl<'s> Report<'s> {
 
     /// `file:line`.
     pub fn locate(&self, place: Place) -> String {
-        format!("{}:{}", Plain(self.files[place.file as usize].0), place.line)
+        format!("{}:{}", Escaped(self.files[place.file as usize].0), place.line)
     }
 
     /// The problems in order of place. Of several errors at one place, the first is the cause.
@@ -218,7 +218,7 @@ fn excerpt(before: &str, after: &str) -> (String, usize) {
     let length = |chars: &mut dyn Iterator<Item = char>| -> usize {
         chars.take(CONTEXT).take_while(|c| *c != '\n').map(char::len_utf8).sum()
     };
-    let show = |text: &str| Plain(&text.replace('\t', " ")).to_string();
+    let show = |text: &str| Escaped(&text.replace('\t', " ")).to_string();
     let before = show(&before[before.len() - length(&mut before.chars().rev())..]);
     let caret = before.chars().count();
     (before + &show(&after[..length(&mut after.chars())]), caret)
