@@ -14,7 +14,7 @@ use crate::format::entity::Dialect;
 use crate::format::syntax::{Node, Place, Reader, Reporter};
 use crate::services::sidecar::wire;
 use crate::transport::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
-use crate::transport::feed::{Assembly, updates};
+use crate::transport::feed::{DeltaAssembler, updates};
 use crate::transport::paging;
 
 /// Runs the target with this name, and returns whether there is one.
@@ -147,9 +147,9 @@ fn route(text: &str) {
 /// Any update applies or is refused, and the delta to its result leads there again.
 fn feed(input: &[u8]) {
     let base = Sources::new().with("a.yaml", "0123456789");
-    let mut assembly = Assembly::on(base.clone());
-    if Update::decode(input).is_ok_and(|update| assembly.apply(&update.splices).is_ok()) {
-        let (target, mut again) = (assembly.into_sources(), Assembly::on(base.clone()));
+    let mut assembler = DeltaAssembler::on(base.clone());
+    if Update::decode(input).is_ok_and(|update| assembler.apply(&update.splices).is_ok()) {
+        let (target, mut again) = (assembler.into_sources(), DeltaAssembler::on(base.clone()));
         assert!(
             updates((1, &base), &target, Revision::default()).iter().all(|update| again.apply(&update.splices).is_ok())
         );

@@ -11,7 +11,7 @@ use super::remote::Remote;
 use super::{Outcome, block_on};
 use crate::engine::compile::compile_stored;
 use crate::transport::api::ExportRequest;
-use crate::transport::feed::Assembly;
+use crate::transport::feed::DeltaAssembler;
 use crate::transport::net::describe_status;
 
 /// Write a revision's files to a folder, and print its number last
@@ -37,11 +37,11 @@ impl Export {
         let (sources, revision) = block_on(async {
             let request = ExportRequest { revision: self.revision.unwrap_or(0) };
             let mut parts = self.remote.control().await?.export(request).await.map_err(describe_status)?.into_inner();
-            let mut assembly = Assembly::default();
+            let mut assembler = DeltaAssembler::default();
             while let Some(update) = parts.message().await.map_err(describe_status)?.and_then(|part| part.update) {
-                assembly.apply(&update.splices).map_err(anyhow::Error::msg)?;
+                assembler.apply(&update.splices).map_err(anyhow::Error::msg)?;
                 if let Some(revision) = update.revision {
-                    return Ok((assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?, revision.number));
+                    return Ok((assembler.finish(&revision.digest).map_err(anyhow::Error::msg)?, revision.number));
                 }
             }
             bail!("the export was cut short")

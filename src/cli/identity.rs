@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::builder::NonEmptyStringValueParser;
 
 use super::interval;
-use crate::transport::identity::{IdentityConfig, IssuersConfig, ShortForm, Source};
+use crate::transport::identity::{IdentityConfig, IdentitySource, IssuersConfig, ShortForm};
 
 /// The flags that a file of issuers takes the place of.
 const SHORT_FORM: [&str; 7] = [
@@ -24,7 +24,7 @@ const SHORT_FORM: [&str; 7] = [
 pub(super) struct IdentityArgs {
     /// Trust this source of identity: header:NAME, jwt, jwt-metadata[:KEY] or mtls; of several, the first that a request has decides
     #[arg(long, value_name = "SOURCE", value_delimiter = ',')]
-    identity: Vec<Source>,
+    identity: Vec<IdentitySource>,
     /// A file of token issuers, read again when it changes; --jwks and the --jwt flags are its short form
     #[arg(long, value_name = "FILE", conflicts_with_all = SHORT_FORM)]
     issuers: Option<PathBuf>,

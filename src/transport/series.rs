@@ -39,7 +39,7 @@ pub(crate) const fn gauge<T>(name: &'static str, help: &'static str, read: fn(&T
 }
 
 /// One sample without labels, or none.
-pub(crate) fn one(value: impl Into<Option<u64>>) -> Samples {
+pub(crate) fn single_sample(value: impl Into<Option<u64>>) -> Samples {
     value.into().map(|value| (Vec::new(), value)).into_iter().collect()
 }
 
@@ -47,19 +47,19 @@ pub(crate) fn one(value: impl Into<Option<u64>>) -> Samples {
 pub(crate) const fn identity_gauges<T: HasIdentity>() -> [Series<T>; 3] {
     [
         gauge("issuers_without_keys", "Issuers whose tokens cannot be checked", |source| {
-            one(source.identity().without_keys().count() as u64)
+            single_sample(source.identity().without_keys().count() as u64)
         }),
         gauge("key_sets_failing", "Issuers whose last load of keys failed", |source| {
-            one(source.identity().failing().count() as u64)
+            single_sample(source.identity().failing().count() as u64)
         }),
         gauge("issuers_load_failing", "1 if the newest file of issuers could not be loaded", |source| {
-            one(u64::from(source.identity().last_error.is_some()))
+            single_sample(u64::from(source.identity().last_error.is_some()))
         }),
     ]
 }
 
 pub(crate) trait HasIdentity {
-    fn identity(&self) -> crate::transport::identity::Health;
+    fn identity(&self) -> crate::transport::identity::IdentityHealth;
 }
 
 pub(crate) fn encode<T>(all: &[Series<T>], source: &T, encoder: &mut DescriptorEncoder<'_>) -> fmt::Result {

@@ -14,7 +14,7 @@ use serde_json::Value;
 use tonic::Status;
 
 pub(crate) use self::views::view;
-use crate::transport::net::web::Failure;
+use crate::transport::net::web::HttpError;
 
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
     img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
@@ -79,6 +79,6 @@ async fn same_origin_only(request: Request, next: Next) -> Response {
         && headers.get("sec-fetch-site").is_none_or(|site| site == "same-origin")
     {
         true => next.run(request).await,
-        false => Failure(Status::permission_denied("this call is only for the console's own pages")).into_response(),
+        false => HttpError(Status::permission_denied("this call is only for the console's own pages")).into_response(),
     }
 }

@@ -12,7 +12,7 @@ use super::Admin;
 use crate::services::console::{self, Parameters};
 use crate::transport::api::{ApplyRequest, ApplyResponse};
 use crate::transport::net::Peer;
-use crate::transport::net::web::{Failure, Object};
+use crate::transport::net::web::{HttpError, JsonObject};
 
 /// `demo_users` are offered at sign-in, each with a token.
 pub(crate) fn routes(admin: Arc<Admin>, demo_users: Vec<Value>) -> Router {
@@ -26,7 +26,7 @@ async fn read(
     Query(parameters): Parameters,
     peer: Option<Extension<Peer>>,
     headers: HeaderMap,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Value>, HttpError> {
     let caller = admin.identify(&headers, peer.as_deref())?;
     Ok(Json(admin.read(caller, name, parameters).await?))
 }
@@ -35,8 +35,8 @@ async fn apply(
     State(admin): State<Arc<Admin>>,
     peer: Option<Extension<Peer>>,
     headers: HeaderMap,
-    Object(request): Object<ApplyRequest>,
-) -> Result<Json<ApplyResponse>, Failure> {
+    JsonObject(request): JsonObject<ApplyRequest>,
+) -> Result<Json<ApplyResponse>, HttpError> {
     let caller = admin.identify(&headers, peer.as_deref())?;
     Ok(Json(admin.apply(caller, request).await?))
 }

@@ -11,8 +11,8 @@ use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
 
 use super::Plane;
-use crate::transport::identity::{Authenticator, Health};
-use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one};
+use crate::transport::identity::{Authenticator, IdentityHealth};
+use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, single_sample};
 
 /// The beginning of a path, and the label of the calls to it.
 const APIS: [(&str, &str); 4] = [
@@ -24,9 +24,11 @@ const APIS: [(&str, &str); 4] = [
 
 const SERIES: &[Series<Metrics>] = &[
     gauge("control_ready", "1 if this replica is in touch with its store", |metrics| {
-        one(u64::from(metrics.plane.is_current()))
+        single_sample(u64::from(metrics.plane.is_current()))
     }),
-    gauge("control_revision", "The newest revision", |metrics| one(metrics.plane.heads().borrow().revision.number)),
+    gauge("control_revision", "The newest revision", |metrics| {
+        single_sample(metrics.plane.heads().borrow().revision.number)
+    }),
     gauge("control_sidecars", "This replica's sidecars, by state", Metrics::sidecars),
     counter("control_calls", "Calls, by API and result", Metrics::calls),
 ];
@@ -83,7 +85,7 @@ pub(super) async fn count_call(State(metrics): State<Arc<Metrics>>, request: Req
 }
 
 impl HasIdentity for Metrics {
-    fn identity(&self) -> Health {
+    fn identity(&self) -> IdentityHealth {
         self.authenticator.health()
     }
 }

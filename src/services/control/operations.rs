@@ -16,7 +16,7 @@ use super::metrics::{Metrics, count_call};
 use crate::transport::api::{admin_service_server, control_service_server, feed_service_server};
 use crate::transport::identity::Authenticator;
 use crate::transport::net::health;
-use crate::transport::process::vital;
+use crate::transport::process::supervised;
 use crate::transport::series;
 
 const SERVICES: &[&str] =
@@ -52,7 +52,7 @@ impl Operations {
     pub async fn grpc_routes(&self) -> Result<Routes> {
         let (ready, readiness) = watch::channel(self.is_ready());
         let operations = self.clone();
-        vital::spawn_task("watching readiness", async move {
+        supervised::spawn_task("watching readiness", async move {
             loop {
                 tokio::time::sleep(READINESS_POLL).await;
                 let is_ready = operations.is_ready();

@@ -18,7 +18,7 @@ use crate::engine::compile::{compile, compile_stored};
 use crate::engine::snapshot::Snapshot;
 use crate::transport::api::control_service_server::ControlService;
 use crate::transport::api::*;
-use crate::transport::feed::{Assembly, updates};
+use crate::transport::feed::{DeltaAssembler, updates};
 
 /// The highest number that a publisher may jump to. It leaves the store room to count on.
 const HIGHEST_REVISION: u64 = 1 << 52;
@@ -118,11 +118,11 @@ impl Plane {
 #[tonic::async_trait]
 impl ControlService for Publishing {
     async fn publish(&self, request: Request<Streaming<PublishRequest>>) -> Result<Response<PublishResponse>, Status> {
-        let (mut parts, mut assembly) = (request.into_inner(), Assembly::default());
+        let (mut parts, mut assembler) = (request.into_inner(), DeltaAssembler::default());
         while let Some(PublishRequest { splices, commit, digest }) = parts.message().await? {
-            assembly.apply(&splices).map_err(Status::invalid_argument)?;
+            assembler.apply(&splices).map_err(Status::invalid_argument)?;
             if let Some(commit) = commit {
-                let sources = assembly.finish(&digest).map_err(Status::invalid_argument)?;
+                let sources = assembler.finish(&digest).map_err(Status::invalid_argument)?;
                 return self.publish_files(sources, commit, compile).await.map(Response::new);
             }
         }

@@ -11,7 +11,7 @@ use crate::base::limits;
 use crate::transport::api::admin_service_server::AdminServiceServer;
 use crate::transport::api::control_service_server::ControlServiceServer;
 use crate::transport::api::feed_service_server::FeedServiceServer;
-use crate::transport::feed::{SigningKey, Token};
+use crate::transport::feed::{SharedToken, SigningKey};
 use crate::transport::net::{Address, Capacity, Shutdown, web};
 use crate::transport::process::on_hangup;
 
@@ -26,8 +26,8 @@ pub(crate) fn run(config: ControlConfig, on_listening: impl FnOnce(Address) -> R
 }
 
 async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Result<()>) -> Result<()> {
-    let publish_token = Token::read("publish-token", config.publish_token_file.as_deref())?;
-    let feed_token = Token::read("feed-token", config.feed_token_file.as_deref())?;
+    let publish_token = SharedToken::read("publish-token", config.publish_token_file.as_deref())?;
+    let feed_token = SharedToken::read("feed-token", config.feed_token_file.as_deref())?;
     ensure!(
         publish_token != feed_token,
         "the publish token and the feed token must differ, or any sidecar could publish"
@@ -47,19 +47,19 @@ async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Resu
         tracing::info!("reloading on SIGHUP");
     })?;
 
-    let feed_service = FeedServiceServer::with_interceptor(Feed(plane.clone()), feed_token.guard("feed"));
+    let feed_service = FeedServiceServer::with_interceptor(Feed(plane.clone()), feed_token.server_check("feed"));
     let control_service =
-        ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish_token.guard("publish"));
+        ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish_token.server_check("publish"));
     let admin_service = AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES);
     let grpc = operations.grpc_routes().await?;
     let grpc = grpc.add_service(feed_service).add_service(control_service).add_service(admin_service);
     let console = console::routes(admin, config.demo_users.unwrap_or_default());
-    let console = web::guarded(console, config.hosts);
+    let console = web::with_host_check(console, config.hosts);
     let routes = operations.observe(grpc.into_axum_router().merge(console));
 
     let mut server = config.listen.bind(&config.address, Capacity::LARGE).await?;
     // An identity header counts only from a trusted proxy's address.
-    server.tell_peer = true;
+    server.records_peer = true;
     let address = server.listener.address()?;
     server.spawn("the control plane", routes, &shutdown)?;
     on_listening(address)?;

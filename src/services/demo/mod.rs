@@ -18,7 +18,7 @@ use tracing::level_filters::LevelFilter;
 
 use self::issuer::{DemoIssuer, random_bytes};
 use crate::services::control::{self, ControlConfig};
-use crate::transport::identity::{IdentityConfig, IssuersConfig, ShortForm, Source};
+use crate::transport::identity::{IdentityConfig, IdentitySource, IssuersConfig, ShortForm};
 use crate::transport::net::ListenConfig;
 use crate::transport::process::logging::{LogConfig, LogFormat};
 
@@ -115,7 +115,7 @@ fn control_config(port: u16, files: &DemoFiles, issuer: &DemoIssuer) -> Result<C
         feed_token_file: Some(files.feed_token.clone()),
         signing_keys: Vec::new(),
         heartbeat: Duration::from_secs(5),
-        identity: IdentityConfig { sources: vec![Source::Jwt], issuers, key_refresh: Duration::from_secs(60) },
+        identity: IdentityConfig { sources: vec![IdentitySource::Jwt], issuers, key_refresh: Duration::from_secs(60) },
         trusted_proxies: Vec::new(),
         hosts: Vec::new(),
         logs: LogConfig { format: LogFormat::Text, level: LevelFilter::WARN },

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use crate::base::text::{Quoted, likely_meant};
-use crate::transport::identity::Source;
+use crate::transport::identity::IdentitySource;
 
 pub(super) const PREFIX: &str = "scopegate.io/";
 
@@ -43,7 +43,7 @@ const KNOWN: &[(&str, bool, Check)] = &[
         "identity",
         true,
         (
-            |text| text.split(',').all(|source| source.parse::<Source>().is_ok()),
+            |text| text.split(',').all(|source| source.parse::<IdentitySource>().is_ok()),
             "header:NAME, jwt, jwt-metadata[:KEY] or mtls",
         ),
     ),

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{Loaded, Sidecar};
 use crate::analysis::visibility::Visibility;
 use crate::services::console::{self, Parameters};
-use crate::transport::net::web::Failure;
+use crate::transport::net::web::HttpError;
 
 pub(super) fn routes(sidecar: Arc<Sidecar>) -> Router {
     let api = Router::new().route(console::VIEW_ENDPOINT, get(read)).with_state(sidecar);
@@ -21,11 +21,11 @@ async fn read(
     State(sidecar): State<Arc<Sidecar>>,
     Path(name): Path<String>,
     Query(parameters): Parameters,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Value>, HttpError> {
     let work = move |loaded: &Loaded| {
         // Whoever the listener admits may see all of the policy.
         let visibility = Visibility::everything(&loaded.snapshot);
         console::view(&loaded.snapshot, loaded.revision, &visibility, &name, &parameters)
     };
-    Ok(Json(sidecar.slowly(0, work).await?))
+    Ok(Json(sidecar.run_blocking(0, work).await?))
 }

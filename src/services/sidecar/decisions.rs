@@ -73,7 +73,7 @@ impl Sidecar {
         }
         let mut check = Check::default();
         read_check(api, message, &mut check)?;
-        self.quickly(api, headers, check.min_revision, |loaded, call| decide(loaded, &check, call)).await
+        self.run_inline(api, headers, check.min_revision, |loaded, call| decide(loaded, &check, call)).await
     }
 
     async fn check_large_one(
@@ -88,7 +88,7 @@ impl Sidecar {
             read_check(api, &first_reading, &mut check)?;
             Ok(check.min_revision)
         };
-        let min_revision = self.slow_lane.run_checks(find_min_revision).await?;
+        let min_revision = self.blocking_pool.run_checks(find_min_revision).await?;
         let answer = move |loaded: &Loaded, call: &mut Call<'_>| {
             let mut check = Check::default();
             read_check(api, &message, &mut check)?;
@@ -104,7 +104,7 @@ impl Sidecar {
         }
         let BatchOutline { count, min_revision } = BatchOutline::of(batch)?;
         let answer = |loaded: &Loaded, call: &mut Call<'_>| decide_batch(loaded, batch, count, call);
-        self.quickly(Api::BatchCheck, headers, min_revision, answer).await?
+        self.run_inline(Api::BatchCheck, headers, min_revision, answer).await?
     }
 
     async fn check_large_batch(
@@ -113,7 +113,7 @@ impl Sidecar {
         batch: Bytes,
     ) -> Result<Vec<CheckResponse>, Status> {
         let first_reading = batch.clone();
-        let outline = self.slow_lane.run_checks(move || BatchOutline::of(&first_reading)).await?;
+        let outline = self.blocking_pool.run_checks(move || BatchOutline::of(&first_reading)).await?;
         let answer = move |loaded: &Loaded, call: &mut Call<'_>| decide_batch(loaded, &batch, outline.count, call);
         self.check_off_thread(Api::BatchCheck, headers, outline.min_revision, answer).await
     }

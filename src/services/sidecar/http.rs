@@ -13,7 +13,7 @@ use super::config::HttpConfig;
 use super::{Live, Sidecar};
 use crate::services::console;
 use crate::transport::identity::{Authenticator, require_caller};
-use crate::transport::net::web::{self, Failure};
+use crate::transport::net::web::{self, HttpError};
 
 #[derive(Clone)]
 struct Gate {
@@ -34,7 +34,7 @@ pub(crate) fn routes(
     let routes = authzen::routes(AuthZen { sidecar: sidecar.clone(), require_scope }, scheme, public_url)
         .merge(super::console::routes(sidecar))
         .layer(from_fn_with_state(gate, admit));
-    web::guarded(routes, hosts)
+    web::with_host_check(routes, hosts)
 }
 
 async fn admit(State(gate): State<Gate>, request: Request, next: Next) -> Response {
@@ -42,7 +42,7 @@ async fn admit(State(gate): State<Gate>, request: Request, next: Next) -> Respon
         let current = gate.live.current();
         let policy = current.as_ref().map(|loaded| &loaded.snapshot);
         if let Err(status) = require_caller(&gate.authenticator, request.headers(), policy) {
-            return Failure(status).into_response();
+            return HttpError(status).into_response();
         }
     }
     next.run(request).await

@@ -38,7 +38,7 @@ impl Sidecar {
             return answering.await;
         }
         let poll_once = move || Ok(((&mut answering).now_or_never(), answering));
-        match self.slow_lane.run_checks(poll_once).await {
+        match self.blocking_pool.run_checks(poll_once).await {
             Ok((Some(answer), _)) => answer,
             Ok((None, answering)) => answering.await,
             Err(status) => Ok(status.into_http()),

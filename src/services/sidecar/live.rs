@@ -9,7 +9,7 @@ use tokio::sync::watch;
 
 use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
 use crate::engine::snapshot::{Snapshot, Stats};
-use crate::transport::identity::Health;
+use crate::transport::identity::IdentityHealth;
 
 /// How long a call waits for its `min_revision`.
 const REVISION_WAIT: Duration = Duration::from_secs(1);
@@ -43,7 +43,7 @@ struct History {
     last_error: Option<String>,
     draining: bool,
     is_listening: bool,
-    identity: Health,
+    identity: IdentityHealth,
     /// Why tokens could not be answered properly.
     missing_keys: Option<String>,
 }
@@ -64,7 +64,7 @@ pub(crate) struct Status {
     pub loads: u64,
     pub failed_loads: u64,
     pub policy: Option<Stats>,
-    pub identity: Health,
+    pub identity: IdentityHealth,
 }
 
 /// A borrow of the policy. Do not hold it across an `await`.
@@ -153,7 +153,7 @@ impl Live {
         self.note(|history| history.is_listening = true);
     }
 
-    pub fn note_identity(&self, missing_keys: Option<String>, identity: Health) {
+    pub fn note_identity(&self, missing_keys: Option<String>, identity: IdentityHealth) {
         self.note(|history| {
             history.missing_keys = missing_keys;
             history.identity = identity;

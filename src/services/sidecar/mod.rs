@@ -31,18 +31,18 @@ pub(crate) use run::run;
 
 use self::telemetry::{Api, Call, Event, Outcome, Telemetry};
 use crate::engine::decision::{Decision, InvalidQuery, Query};
-use crate::transport::net::SlowLane;
+use crate::transport::net::BlockingPool;
 
 /// What every adapter works with.
 pub(crate) struct Sidecar {
     pub live: Arc<Live>,
     pub telemetry: Telemetry,
-    pub slow_lane: SlowLane,
+    pub blocking_pool: BlockingPool,
 }
 
 impl Sidecar {
     /// Runs checks on the serving thread, from one policy that is new enough.
-    async fn quickly<T>(
+    async fn run_inline<T>(
         &self,
         api: Api,
         headers: &HeaderMap,
@@ -54,7 +54,7 @@ impl Sidecar {
         answered.map_err(|why| refuse_without_policy(why, &mut call))
     }
 
-    /// Runs checks like [`Self::quickly`], but on another thread, for a request so large that it would hold up
+    /// Runs checks like [`Self::run_inline`], but on another thread, for a request so large that it would hold up
     /// other calls.
     async fn check_off_thread<T: Send + 'static>(
         self: &Arc<Self>,
@@ -69,8 +69,8 @@ impl Sidecar {
         }
         let sidecar = self.clone();
         let headers = headers.clone();
-        let work = move || Handle::current().block_on(sidecar.quickly(api, &headers, min_revision, answer))?;
-        self.slow_lane.run_checks(work).await
+        let work = move || Handle::current().block_on(sidecar.run_inline(api, &headers, min_revision, answer))?;
+        self.blocking_pool.run_checks(work).await
     }
 
     #[inline(always)]
@@ -79,13 +79,13 @@ impl Sidecar {
     }
 
     /// Runs work that may take long where it cannot hold up checks.
-    pub async fn slowly<T: Send + 'static>(
+    pub async fn run_blocking<T: Send + 'static>(
         &self,
         min_revision: u64,
         work: impl FnOnce(&Loaded) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         let loaded = self.live.answer(min_revision, Arc::clone).await.map_err(Status::unavailable)?;
-        self.slow_lane.run(move || work(&loaded)).await
+        self.blocking_pool.run(move || work(&loaded)).await
     }
 }
 

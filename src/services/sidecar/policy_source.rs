@@ -8,7 +8,7 @@ use super::Live;
 use super::config::{FeedConfig, FilesConfig, PolicySource};
 use super::follower::{Follower, Receiver, State};
 use super::watch::FileSource;
-use crate::transport::process::{on_hangup, vital};
+use crate::transport::process::{on_hangup, supervised};
 
 /// Loads what there is to load, and follows changes from then on.
 pub(super) fn start(source: PolicySource, cache_bytes: usize) -> Result<Arc<Live>> {
@@ -24,7 +24,7 @@ fn watch_files(config: FilesConfig, cache_bytes: usize) -> Result<Arc<Live>> {
     let source = FileSource::open(path.clone(), live.clone(), poll_interval, use_events)
         .with_context(|| format!("cannot load the policy `{}`", path.display()))?;
     on_hangup(source.waker())?;
-    vital::spawn_thread("reload", move || source.follow())?;
+    supervised::spawn_thread("reload", move || source.follow())?;
     Ok(live)
 }
 
@@ -43,8 +43,8 @@ fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<Live>> {
     };
     // The connection lives on the serving threads, and this one compiles.
     let runtime = tokio::runtime::Handle::current();
-    vital::spawn_thread("reload", move || runtime.block_on(follower.run()))?;
-    vital::spawn_task("watching staleness", live.clone().watch_staleness());
+    supervised::spawn_thread("reload", move || runtime.block_on(follower.run()))?;
+    supervised::spawn_task("watching staleness", live.clone().watch_staleness());
     Ok(live)
 }
 

@@ -33,7 +33,7 @@ impl Queries {
             let query = Query::from(&query);
             page(list(&loaded.snapshot, &query)?, loaded.version(), &format!("{name} {query:?}"), &paging)
         };
-        self.0.slowly(min_revision, work).await.map(|(items, page)| (items, Some(page)))
+        self.0.run_blocking(min_revision, work).await.map(|(items, page)| (items, Some(page)))
     }
 }
 
@@ -67,7 +67,7 @@ impl QueryService for Queries {
                 revision: loaded.revision,
             })
         };
-        self.0.slowly(min_revision, work).await.map(Response::new)
+        self.0.run_blocking(min_revision, work).await.map(Response::new)
     }
 
     async fn list_principals(
@@ -132,7 +132,7 @@ impl QueryService for Queries {
         let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
         let min_revision = query.min_revision;
         let work = move |loaded: &Loaded| filter_page(loaded, &Query::from(&query), &paging);
-        self.0.slowly(min_revision, work).await.map(Response::new)
+        self.0.run_blocking(min_revision, work).await.map(Response::new)
     }
 }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Live;
-use crate::transport::identity::{Authenticator, Health};
-use crate::transport::process::vital;
+use crate::transport::identity::{Authenticator, IdentityHealth};
+use crate::transport::process::supervised;
 
 /// Keeps the status and readiness in step with the issuers' keys.
 pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<Live>) {
@@ -16,7 +16,7 @@ pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<Live>
         live.note_identity(why_unready(&health, had_all_keys), health);
     };
     report();
-    vital::spawn_task("reporting on keys", async move {
+    supervised::spawn_task("reporting on keys", async move {
         while changes.changed().await.is_ok() {
             report();
         }
@@ -25,7 +25,7 @@ pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<Live>
 
 /// A start waits for every issuer. From then on one issuer with keys is enough, since otherwise
 /// adding an issuer whose server is down would take a whole fleet out of service at once.
-fn why_unready(health: &Health, had_all_keys: bool) -> Option<String> {
+fn why_unready(health: &IdentityHealth, had_all_keys: bool) -> Option<String> {
     let has_some_keys = health.issuers.iter().any(|issuer| issuer.keys > 0);
     if had_all_keys && has_some_keys {
         return None;

@@ -13,8 +13,8 @@ use super::config::{EnvoyConfig, SidecarConfig, TelemetryConfig};
 use super::envoy::{Envoy, PRINCIPAL_HEADER};
 use super::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
 use super::{Live, Sidecar, grpc, http, operations, policy_source, readiness};
-use crate::transport::identity::{Authenticator, Source};
-use crate::transport::net::{Address, Capacity, ListenConfig, Listener, Server, Shutdown, SlowLane};
+use crate::transport::identity::{Authenticator, IdentitySource};
+use crate::transport::net::{Address, BlockingPool, Capacity, ListenConfig, Listener, Server, Shutdown};
 use crate::transport::process::logging::Logs;
 use crate::transport::process::on_hangup;
 
@@ -49,7 +49,7 @@ async fn serve(config: SidecarConfig, logs: &Logs) -> Result<()> {
 
     let live = policy_source::start(config.source, config.cache_bytes)?;
     let telemetry = start_telemetry(&config.telemetry, &live, logs, &shutdown).await?;
-    let sidecar = Arc::new(Sidecar { live, telemetry, slow_lane: SlowLane::default() });
+    let sidecar = Arc::new(Sidecar { live, telemetry, blocking_pool: BlockingPool::default() });
 
     let authenticator = config.identity.start().await?;
     refuse_own_header(&authenticator.sources)?;
@@ -92,7 +92,7 @@ async fn start_telemetry(
     let otlp = Otlp::from_environment(&metrics);
     if let Some(address) = &config.operations_address {
         let listener = Listener::bind(address, 0o666).await?;
-        let server = Server { listener, tls: None, tell_peer: false, capacity: OPERATIONS_CAPACITY };
+        let server = Server { listener, tls: None, records_peer: false, capacity: OPERATIONS_CAPACITY };
         server.spawn("operations", operations::routes(live.clone(), metrics.clone()), shutdown)?;
     }
     // Counting costs each check a little, so it is off unless something reads the counts.
@@ -100,8 +100,9 @@ async fn start_telemetry(
     Ok(Telemetry { metrics: metrics_are_read.then_some(metrics), log, otlp })
 }
 
-fn refuse_own_header(sources: &[Source]) -> Result<()> {
-    let is_own_header = |source: &Source| matches!(source, Source::Header(name) if name == PRINCIPAL_HEADER);
+fn refuse_own_header(sources: &[IdentitySource]) -> Result<()> {
+    let is_own_header =
+        |source: &IdentitySource| matches!(source, IdentitySource::Header(name) if name == PRINCIPAL_HEADER);
     ensure!(
         !sources.iter().any(is_own_header),
         "`{PRINCIPAL_HEADER}` is the sidecar's answer, and cannot be its source of identity"
@@ -132,7 +133,7 @@ fn start_envoy_adapter(config: EnvoyConfig, sidecar: &Arc<Sidecar>, authenticato
 
 async fn bind_http(listen: &ListenConfig, address: &Address, authenticator: &Authenticator) -> Result<Server> {
     // Callers who must bring a token need no certificate, but the token must not travel in the clear.
-    if authenticator.guards_api() {
+    if authenticator.requires_api_token() {
         listen.require_tls(address)?;
     } else {
         listen.require_client_certificates(address)?;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use super::Token;
+use super::SharedToken;
 use crate::transport::net::{ClientTls, is_private};
 
 pub(crate) struct ConnectConfig {
@@ -17,7 +17,7 @@ pub(crate) struct ConnectConfig {
 
 impl ConnectConfig {
     /// Reads the token, if it is safe to send it to each of these addresses.
-    pub fn token_for(&self, urls: &[String]) -> Result<Token> {
+    pub fn token_for(&self, urls: &[String]) -> Result<SharedToken> {
         for url in urls {
             let endpoint = self.tls.endpoint(url)?;
             let is_unix_socket = url.starts_with("unix:") || url.starts_with("unix-abstract:");
@@ -26,6 +26,6 @@ impl ConnectConfig {
                 "`{url}` is beyond loopback, so it must use https, or --insecure-connect must waive that"
             );
         }
-        Token::read("token", self.token_file.as_deref())
+        SharedToken::read("token", self.token_file.as_deref())
     }
 }

@@ -50,12 +50,12 @@ pub(crate) fn updates((base_revision, base): (u64, &Sources), target: &Sources, 
 
 /// A policy that splices are being applied to. It yields nothing until its digest is confirmed.
 #[derive(Default)]
-pub(crate) struct Assembly {
+pub(crate) struct DeltaAssembler {
     files: BTreeMap<String, Vec<u8>>,
     bytes: usize,
 }
 
-impl Assembly {
+impl DeltaAssembler {
     pub fn on(base: Sources) -> Self {
         Self { bytes: base.files.iter().map(|(name, content)| name.len() + content.len()).sum(), files: base.files }
     }
@@ -118,9 +118,9 @@ mod tests {
 
     fn carry(base: &Sources, target: &Sources) -> Vec<Update> {
         let messages = updates((1, base), target, Revision::default());
-        let mut assembly = Assembly::on(base.clone());
-        messages.iter().for_each(|message| assembly.apply(&message.splices).unwrap());
-        assert_eq!(assembly.finish(target.digest().as_bytes()).unwrap(), *target);
+        let mut assembler = DeltaAssembler::on(base.clone());
+        messages.iter().for_each(|message| assembler.apply(&message.splices).unwrap());
+        assert_eq!(assembler.finish(target.digest().as_bytes()).unwrap(), *target);
         messages
     }
 
@@ -156,7 +156,7 @@ mod tests {
             .into_iter()
             .chain([splice("a.yaml", 1, 0), splice("a.yaml", 1, u64::MAX)])
         {
-            assert!(Assembly::default().apply(std::slice::from_ref(&bad)).is_err(), "{bad:?}");
+            assert!(DeltaAssembler::default().apply(std::slice::from_ref(&bad)).is_err(), "{bad:?}");
         }
     }
 }

@@ -6,6 +6,6 @@ mod signing;
 mod token;
 
 pub(crate) use connect::ConnectConfig;
-pub(crate) use delta::{Assembly, updates};
+pub(crate) use delta::{DeltaAssembler, updates};
 pub(crate) use signing::{SigningKey, TrustedKey};
-pub(crate) use token::{Authorized, Token};
+pub(crate) use token::{Authorized, SharedToken};

@@ -14,13 +14,13 @@ use crate::base::sources::Digest;
 use crate::transport::process::flag_variable;
 
 /// A channel that sends a token with each call.
-pub(crate) type Authorized = InterceptedService<Channel, Token>;
+pub(crate) type Authorized = InterceptedService<Channel, SharedToken>;
 
 /// A token, as its `authorization` header. It never prints.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Token(AsciiMetadataValue);
+pub(crate) struct SharedToken(AsciiMetadataValue);
 
-impl Token {
+impl SharedToken {
     /// The token in a file, or else in the variable of that name. No flag holds one, since other
     /// users can read a process's arguments.
     pub fn read(name: &str, file: Option<&Path>) -> Result<Self> {
@@ -43,7 +43,7 @@ impl Token {
     }
 
     /// A server's check that each call has this token.
-    pub fn guard(&self, what: &'static str) -> impl Interceptor + Clone + use<> {
+    pub fn server_check(&self, what: &'static str) -> impl Interceptor + Clone + use<> {
         // Comparing digests hides the token's length as well.
         let expected = Digest::of(self.0.as_bytes());
         move |request: Request<()>| {
@@ -56,7 +56,7 @@ impl Token {
     }
 }
 
-impl Interceptor for Token {
+impl Interceptor for SharedToken {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
         request.metadata_mut().insert("authorization", self.0.clone());
         Ok(request)

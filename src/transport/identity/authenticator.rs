@@ -9,14 +9,14 @@ use tokio::sync::watch;
 
 use super::credentials::{only_header, text};
 use super::trust::Trust;
-use super::{Credentials, Health, Identity, Settings, Source, Unidentified, groups};
+use super::{Credentials, Identity, IdentityHealth, IdentitySource, Settings, Unidentified, groups};
 use crate::base::names::SubjectKind;
 
 /// How long a start or a reload waits for new keys, so that a quick server's tokens meet no gap.
 const FIRST_LOAD_TIME: Duration = Duration::from_secs(2);
 
 pub(crate) struct Authenticator {
-    pub sources: Vec<Source>,
+    pub sources: Vec<IdentitySource>,
     trust: ArcSwap<Trust>,
     key_refresh: Duration,
     /// Why the newest file of issuers is not the one in force.
@@ -27,7 +27,7 @@ pub(crate) struct Authenticator {
 
 impl Authenticator {
     /// Starts loading keys. A bad file is an error, while a server may be down for now.
-    pub async fn start(sources: Vec<Source>, settings: Settings, key_refresh: Duration) -> Result<Arc<Self>> {
+    pub async fn start(sources: Vec<IdentitySource>, settings: Settings, key_refresh: Duration) -> Result<Arc<Self>> {
         let changes = watch::Sender::new(());
         check(&settings, &sources, None).await?;
         let trust = Trust::new(settings, &sources, None, key_refresh, &changes);
@@ -49,7 +49,7 @@ impl Authenticator {
     pub(super) async fn replace(&self, settings: Settings) -> Result<()> {
         let before = self.trust.load_full();
         // The listener may be open to the network on the strength of that key.
-        let drops_guard = self.guards_api() && settings.api_callers.is_none();
+        let drops_guard = self.requires_api_token() && settings.api_callers.is_none();
         ensure!(!drops_guard, "removing `authzen` would let anyone call, so it takes a restart");
         check(&settings, &self.sources, Some(&before)).await?;
         let trust = Trust::new(settings, &self.sources, Some(&before), self.key_refresh, &self.changes);
@@ -68,8 +68,11 @@ impl Authenticator {
         self.trust().key_sets().iter().for_each(|key_set| key_set.refresh_now());
     }
 
-    pub fn health(&self) -> Health {
-        Health { last_error: self.file_error.load().as_deref().cloned(), issuers: self.trust().issuers_health() }
+    pub fn health(&self) -> IdentityHealth {
+        IdentityHealth {
+            last_error: self.file_error.load().as_deref().cloned(),
+            issuers: self.trust().issuers_health(),
+        }
     }
 
     pub fn changes(&self) -> watch::Receiver<()> {
@@ -77,7 +80,7 @@ impl Authenticator {
     }
 
     /// Whether the sidecar's HTTP listener wants a token.
-    pub fn guards_api(&self) -> bool {
+    pub fn requires_api_token(&self) -> bool {
         self.trust().settings.api_callers.is_some()
     }
 
@@ -86,12 +89,12 @@ impl Authenticator {
         let trust = self.trust();
         for source in &self.sources {
             let identity = match source {
-                Source::Header(name) => from_header(&trust.settings, request, name.as_str())?,
-                Source::Jwt => from_token(&trust, request)?,
-                Source::JwtMetadata(key) => {
+                IdentitySource::Header(name) => from_header(&trust.settings, request, name.as_str())?,
+                IdentitySource::Jwt => from_token(&trust, request)?,
+                IdentitySource::JwtMetadata(key) => {
                     request.verified_claims(key).map(|claims| trust.identify_claims(&claims)).transpose()?
                 }
-                Source::Mtls => request.peer().map(from_peer).transpose()?,
+                IdentitySource::Mtls => request.peer().map(from_peer).transpose()?,
             };
             if let Some(identity) = identity {
                 return Ok(identity);
@@ -102,7 +105,7 @@ impl Authenticator {
 }
 
 /// Fails if the settings do not fit the sources, or if they bring a file of keys or authorities that is bad.
-async fn check(settings: &Settings, sources: &[Source], before: Option<&Trust>) -> Result<()> {
+async fn check(settings: &Settings, sources: &[IdentitySource], before: Option<&Trust>) -> Result<()> {
     settings.check_used_by(sources)?;
     if !settings.needs_keys(sources) {
         return Ok(());

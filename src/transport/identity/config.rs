@@ -8,11 +8,11 @@ use anyhow::Result;
 
 use super::reload::IssuersFile;
 use super::settings::{Settings, ShortForm};
-use super::{Authenticator, Source};
+use super::{Authenticator, IdentitySource};
 
 pub(crate) struct IdentityConfig {
     /// The first of these that a request has decides.
-    pub sources: Vec<Source>,
+    pub sources: Vec<IdentitySource>,
     pub issuers: IssuersConfig,
     /// How often each issuer's keys are loaded again.
     pub key_refresh: Duration,

@@ -10,7 +10,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::key_source::KeySource;
 use super::keys::Key;
-use crate::transport::process::vital;
+use crate::transport::process::supervised;
 
 /// Bad tokens set off a refresh at most this often, and so does a load that keeps failing.
 const LEAST_GAP: Duration = Duration::from_secs(5);
@@ -52,7 +52,7 @@ impl KeySet {
             Arc::new(Shared { source, state: ArcSwap::default(), wanted: Notify::new(), ordered: Notify::new() });
         let stop = CancellationToken::new();
         let loading = shared.clone().keep_loading(every, changes);
-        vital::spawn_task("loading keys", stop.clone().run_until_cancelled_owned(loading));
+        supervised::spawn_task("loading keys", stop.clone().run_until_cancelled_owned(loading));
         Self { shared, _stop: stop.drop_guard() }
     }
 

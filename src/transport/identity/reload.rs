@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, ensure};
 
 use super::{Authenticator, Settings, file};
 use crate::base::diagnostic::InvalidPolicy;
-use crate::transport::process::{vital, writers};
+use crate::transport::process::{supervised, writers};
 
 /// The file is small, and polling by content works for every kind of volume and link.
 const POLL: Duration = Duration::from_millis(500);
@@ -61,7 +61,7 @@ impl IssuersFile {
     /// reported, and the last good settings stay.
     pub fn follow(mut self, authenticator: Arc<Authenticator>) -> std::io::Result<()> {
         let runtime = tokio::runtime::Handle::current();
-        vital::spawn_thread("issuers", move || {
+        supervised::spawn_thread("issuers", move || {
             loop {
                 std::thread::sleep(POLL);
                 let outcome = runtime.block_on(self.apply_change(&authenticator));

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use hyper::header::HeaderName;
 
-use super::Source;
+use super::IdentitySource;
 use super::api_callers::ApiCallers;
 use super::claims::Spelling;
 use super::credentials::TokenLocation;
@@ -45,7 +45,7 @@ pub(crate) struct ShortForm {
 }
 
 impl Settings {
-    pub fn from_flags(flags: ShortForm, sources: &[Source]) -> Result<Self> {
+    pub fn from_flags(flags: ShortForm, sources: &[IdentitySource]) -> Result<Self> {
         let claim = IdClaim { path: flags.user_claim, spelling: Spelling::default() };
         let groups = flags.groups_claim.map(|path| GroupClaim::new(path, flags.groups_separator, Spelling::default()));
         let mapping = Mapping {
@@ -54,7 +54,7 @@ impl Settings {
             groups: groups.into_iter().collect(),
             ..Mapping::default()
         };
-        let issuers = match (sources.contains(&Source::Jwt), flags.jwks, flags.issuer) {
+        let issuers = match (sources.contains(&IdentitySource::Jwt), flags.jwks, flags.issuer) {
             (false, None, None) if flags.audiences.is_empty() => Vec::new(),
             (true, Some(jwks), Some(issuer)) if !flags.audiences.is_empty() => vec![Issuer {
                 urls: vec![issuer],
@@ -80,14 +80,14 @@ impl Settings {
     }
 
     /// Whether tokens are verified here, so that the issuers' keys are needed.
-    pub(super) fn needs_keys(&self, sources: &[Source]) -> bool {
-        sources.contains(&Source::Jwt)
+    pub(super) fn needs_keys(&self, sources: &[IdentitySource]) -> bool {
+        sources.contains(&IdentitySource::Jwt)
             || self.api_callers.as_ref().is_some_and(|callers| !callers.principals.is_empty())
     }
 
     /// Fails if the file's issuers would silently count for nothing, or if it lacks the ones that are needed.
-    pub(super) fn check_used_by(&self, sources: &[Source]) -> Result<()> {
-        let reads_metadata = sources.iter().any(|source| matches!(source, Source::JwtMetadata(_)));
+    pub(super) fn check_used_by(&self, sources: &[IdentitySource]) -> Result<()> {
+        let reads_metadata = sources.iter().any(|source| matches!(source, IdentitySource::JwtMetadata(_)));
         let takes_tokens = reads_metadata || self.needs_keys(sources);
         if !self.issuers.is_empty() && !takes_tokens {
             bail!("nothing uses the issuers in --issuers; add --identity jwt");

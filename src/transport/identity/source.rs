@@ -6,7 +6,7 @@ use hyper::header::HeaderName;
 
 /// Where a caller's identity may come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Source {
+pub(crate) enum IdentitySource {
     /// A header that a trusted proxy sets to the user's id.
     Header(HeaderName),
     /// A token, verified here.
@@ -17,7 +17,7 @@ pub(crate) enum Source {
     Mtls,
 }
 
-impl FromStr for Source {
+impl FromStr for IdentitySource {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, &'static str> {

@@ -11,7 +11,7 @@ use super::issuer::LACKS_CLAIMS;
 use super::key_set::KeySet;
 use super::key_source::KeySource;
 use super::token::{Token, check_purpose};
-use super::{Identity, Settings, Source, Unidentified};
+use super::{Identity, IdentitySource, Settings, Unidentified};
 
 pub(super) struct Trust {
     pub settings: Settings,
@@ -21,7 +21,7 @@ pub(super) struct Trust {
 
 /// How identity is doing, for the status and metrics.
 #[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Health {
+pub(crate) struct IdentityHealth {
     /// Why the newest file of issuers is not the one in force.
     pub last_error: Option<String>,
     pub issuers: Vec<IssuerHealth>,
@@ -35,7 +35,7 @@ pub(crate) struct IssuerHealth {
     pub last_error: Option<String>,
 }
 
-impl Health {
+impl IdentityHealth {
     pub fn without_keys(&self) -> impl Iterator<Item = &IssuerHealth> {
         self.issuers.iter().filter(|issuer| issuer.keys == 0)
     }
@@ -49,7 +49,7 @@ impl Trust {
     /// Starts loading keys. Those that `before` has from the same place are kept, so a reload leaves no gap.
     pub fn new(
         settings: Settings,
-        sources: &[Source],
+        sources: &[IdentitySource],
         before: Option<&Self>,
         refresh: Duration,
         changes: &watch::Sender<()>,

@@ -64,6 +64,6 @@ impl ListenConfig {
             None => None,
         };
         let listener = Listener::bind(address, self.socket_mode).await?;
-        Ok(Server { listener, tls, tell_peer: false, capacity })
+        Ok(Server { listener, tls, records_peer: false, capacity })
     }
 }

@@ -7,7 +7,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
 use crate::transport::api;
-use crate::transport::process::vital;
+use crate::transport::process::supervised;
 
 /// A request holds a name or two, and is decoded on the serving thread.
 const REQUEST_BYTES: usize = 16 << 10;
@@ -18,7 +18,7 @@ pub(crate) async fn routes(services: &'static [&'static str], mut readiness: wat
     let (reporter, health) = tonic_health::server::health_reporter();
     let is_ready = *readiness.borrow_and_update();
     report(&reporter, services, is_ready).await;
-    vital::spawn_task("reporting health", async move {
+    supervised::spawn_task("reporting health", async move {
         while readiness.changed().await.is_ok() {
             let is_ready = *readiness.borrow_and_update();
             report(&reporter, services, is_ready).await;

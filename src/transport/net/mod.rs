@@ -1,6 +1,7 @@
 //! Listeners, TLS and connections, shared by every server and client in the binary.
 
 mod address;
+mod blocking_pool;
 mod client;
 mod config;
 mod fetch;
@@ -10,11 +11,11 @@ mod listener;
 mod load;
 mod server;
 mod shutdown;
-mod slow_lane;
 mod tls;
 pub(crate) mod web;
 
 pub(crate) use address::Address;
+pub(crate) use blocking_pool::BlockingPool;
 pub(crate) use client::{ClientTls, describe_status};
 pub(crate) use config::{ListenConfig, TlsFiles};
 pub(crate) use fetch::{Fetcher, is_loopback, is_private};
@@ -23,5 +24,4 @@ pub(crate) use listener::Listener;
 pub(crate) use load::Capacity;
 pub(crate) use server::{Handler, Peer, Server};
 pub(crate) use shutdown::Shutdown;
-pub(crate) use slow_lane::SlowLane;
 pub(crate) use tls::{ServerTls, authorities, client_config, client_identity, provider};

@@ -35,7 +35,7 @@ pub(crate) struct Server {
     pub listener: Listener,
     pub tls: Option<ServerTls>,
     /// Whether each request gets a [`Peer`], which costs an allocation.
-    pub tell_peer: bool,
+    pub records_peer: bool,
     pub capacity: Capacity,
 }
 
@@ -83,7 +83,9 @@ impl Server {
                     }
                 };
                 let peer = match &stream {
-                    Either::Left(stream) if self.tell_peer => stream.peer_addr().ok().map(|address| Peer(address.ip())),
+                    Either::Left(stream) if self.records_peer => {
+                        stream.peer_addr().ok().map(|address| Peer(address.ip()))
+                    }
                     _ => None,
                 };
                 // A token of its own keeps connections from contending for one lock.

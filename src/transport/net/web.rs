@@ -16,21 +16,21 @@ use crate::engine::decision::InvalidQuery;
 use crate::engine::routing::host_name;
 
 /// A failed call, which is sent as a line of text.
-pub(crate) struct Failure(pub Status);
+pub(crate) struct HttpError(pub Status);
 
-impl From<Status> for Failure {
+impl From<Status> for HttpError {
     fn from(status: Status) -> Self {
         Self(status)
     }
 }
 
-impl From<InvalidQuery> for Failure {
+impl From<InvalidQuery> for HttpError {
     fn from(error: InvalidQuery) -> Self {
         Self(error.into())
     }
 }
 
-impl IntoResponse for Failure {
+impl IntoResponse for HttpError {
     fn into_response(self) -> Response {
         let status = match self.0.code() {
             Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
@@ -52,13 +52,13 @@ impl IntoResponse for Failure {
 }
 
 /// A JSON object in a request's body. Anything else is a 400.
-pub(crate) struct Object<T>(pub T);
+pub(crate) struct JsonObject<T>(pub T);
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Object<T> {
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for JsonObject<T> {
     type Rejection = Response;
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Response> {
-        let bad = |why: String| Failure(Status::invalid_argument(why)).into_response();
+        let bad = |why: String| HttpError(Status::invalid_argument(why)).into_response();
         let kind = request.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()?.split(';').next());
         let is_json = kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case("application/json"));
         let body = Bytes::from_request(request, state).await.map_err(IntoResponse::into_response)?;
@@ -80,7 +80,7 @@ pub(crate) fn authority<B>(request: &hyper::Request<B>) -> Option<&str> {
 
 /// Refuses requests for other hosts than an IP address, `localhost` or one of `hosts`. Otherwise a
 /// web page could point its own name at this server and read the answers.
-pub(crate) fn guarded(routes: Router, hosts: Vec<String>) -> Router {
+pub(crate) fn with_host_check(routes: Router, hosts: Vec<String>) -> Router {
     let hosts: Arc<[String]> = hosts.into();
     routes.layer(DefaultBodyLimit::max(limits::SMALL_REQUEST_BYTES)).layer(from_fn(
         move |request: Request, next: Next| {

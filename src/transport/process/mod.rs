@@ -1,7 +1,7 @@
 //! What a long-running server needs from its process: logs, signals, work that must not die, and others' open files.
 
 pub(crate) mod logging;
-pub(crate) mod vital;
+pub(crate) mod supervised;
 pub(crate) mod writers;
 
 use tokio::signal::unix::{SignalKind, signal};
@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 /// Calls `reload` at each SIGHUP.
 pub(crate) fn on_hangup(reload: impl Fn() + Send + 'static) -> std::io::Result<()> {
     let mut hangups = signal(SignalKind::hangup())?;
-    vital::spawn_task("waiting for SIGHUP", async move {
+    supervised::spawn_task("waiting for SIGHUP", async move {
         while hangups.recv().await.is_some() {
             reload();
         }

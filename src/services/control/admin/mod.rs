@@ -27,8 +27,8 @@ use crate::engine::snapshot::Snapshot;
 use crate::services::console::view;
 use crate::transport::api::admin_service_server::AdminService;
 use crate::transport::api::{ApplyRequest, ApplyResponse, HistoryRequest, Operation, ReadRequest, ReadResponse};
-use crate::transport::identity::{Authenticator, HttpHeaders, Identity, Source, warn_of_missing_groups};
-use crate::transport::net::{Peer, SlowLane};
+use crate::transport::identity::{Authenticator, HttpHeaders, Identity, IdentitySource, warn_of_missing_groups};
+use crate::transport::net::{BlockingPool, Peer};
 
 const EDITS: usize = 1_000;
 
@@ -37,7 +37,7 @@ pub(crate) struct Admin {
     authenticator: Arc<Authenticator>,
     /// The addresses from which an identity header counts.
     proxies: Vec<IpNet>,
-    slow_lane: SlowLane,
+    blocking_pool: BlockingPool,
     /// Edits on one replica take turns, so that they do not keep starting over for each other.
     editing: Mutex<()>,
 }
@@ -46,15 +46,15 @@ impl Admin {
     pub fn new(plane: Arc<Plane>, authenticator: Arc<Authenticator>, proxies: Vec<IpNet>) -> anyhow::Result<Self> {
         for source in &authenticator.sources {
             match source {
-                Source::Jwt => {}
-                Source::Header(_) => anyhow::ensure!(
+                IdentitySource::Jwt => {}
+                IdentitySource::Header(_) => anyhow::ensure!(
                     !proxies.is_empty(),
                     "--identity header:NAME needs --trusted-proxy, or anyone could set that header"
                 ),
                 _ => anyhow::bail!("the control plane takes --identity jwt or header:NAME"),
             }
         }
-        Ok(Self { plane, authenticator, proxies, slow_lane: SlowLane::default(), editing: Mutex::new(()) })
+        Ok(Self { plane, authenticator, proxies, blocking_pool: BlockingPool::default(), editing: Mutex::new(()) })
     }
 
     pub fn identify(&self, headers: &HeaderMap, peer: Option<&Peer>) -> Result<Identity, Status> {
@@ -102,7 +102,7 @@ impl Admin {
             }
             let (base, inputs) = (head.clone(), shared.clone());
             let (sources, snapshot, response) = self
-                .slow_lane
+                .blocking_pool
                 .run(move || {
                     let (who, edits) = &*inputs;
                     let snapshot = base.snapshot()?;
@@ -153,7 +153,7 @@ impl Admin {
                 .retain(|entry| visibility.sees_all() || (entry.author == who.principal && !entry.audit.is_empty()));
             Ok(json!({"items": history.entries, "next_before": history.next_before}))
         };
-        self.slow_lane.run(work).await
+        self.blocking_pool.run(work).await
     }
 }
 

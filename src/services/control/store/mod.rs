@@ -18,7 +18,7 @@ use self::postgres::Postgres;
 use self::sqlite::Sqlite;
 use crate::base::sources::Sources;
 use crate::transport::api::{FleetResponse, HistoryEntry, Revision, Update};
-use crate::transport::feed::{Assembly, updates};
+use crate::transport::feed::{DeltaAssembler, updates};
 
 /// Every revision that is a multiple of this is stored whole, and the others as deltas.
 const FULL_EVERY: u64 = 64;
@@ -119,18 +119,19 @@ impl Store {
     pub async fn read(&self, revision: u64, (known, files): Version<'_>) -> Result<Option<Sources>> {
         let sql = "SELECT content FROM scopegate_revisions WHERE revision > $2 AND revision <= $1 AND revision >=
                    (SELECT MAX(revision) FROM scopegate_revisions WHERE base = 0 AND revision <= $1) ORDER BY revision";
-        let (mut assembly, mut at) = (Assembly::on(files.clone()), Revision { number: known, ..Revision::default() });
+        let (mut assembler, mut at) =
+            (DeltaAssembler::on(files.clone()), Revision { number: known, ..Revision::default() });
         for row in self.query(sql, vec![number(revision), number(known)]).await? {
             let [Cell::Bytes(content)] = &row[..] else { bail!("a revision's row is malformed") };
             let update = Update::decode(&content[..])?;
             match update.base_revision {
-                0 => assembly = Assembly::default(),
+                0 => assembler = DeltaAssembler::default(),
                 base => anyhow::ensure!(base == at.number, "revision {base} is missing"),
             }
-            assembly.apply(&update.splices).map_err(anyhow::Error::msg)?;
+            assembler.apply(&update.splices).map_err(anyhow::Error::msg)?;
             at = update.revision.unwrap_or_default();
         }
-        let finished = (at.number == revision && revision > known).then(|| assembly.finish(&at.digest));
+        let finished = (at.number == revision && revision > known).then(|| assembler.finish(&at.digest));
         finished.transpose().map_err(|fault| anyhow::anyhow!("revision {revision} is damaged: {fault}"))
     }
 

@@ -20,7 +20,7 @@ use crate::engine::decision::{Decision, InvalidQuery, Query, Reason};
 use crate::engine::snapshot::Snapshot;
 use crate::services::sidecar::Loaded;
 use crate::services::sidecar::telemetry::{Api, Call, Event};
-use crate::transport::net::web::Object;
+use crate::transport::net::web::JsonObject;
 
 /// A body over this size is parsed off the serving threads.
 const INLINE_BYTES: usize = 64 << 10;
@@ -105,11 +105,19 @@ impl Evaluations {
     }
 }
 
-pub(super) async fn evaluation(api: State<Arc<AuthZen>>, headers: HeaderMap, Object(body): Object<Body>) -> Answer {
+pub(super) async fn evaluation(
+    api: State<Arc<AuthZen>>,
+    headers: HeaderMap,
+    JsonObject(body): JsonObject<Body>,
+) -> Answer {
     answer(&api, &headers, body, Evaluations::read_one).await
 }
 
-pub(super) async fn evaluations(api: State<Arc<AuthZen>>, headers: HeaderMap, Object(body): Object<Body>) -> Answer {
+pub(super) async fn evaluations(
+    api: State<Arc<AuthZen>>,
+    headers: HeaderMap,
+    JsonObject(body): JsonObject<Body>,
+) -> Answer {
     answer(&api, &headers, body, Evaluations::read_several).await
 }
 
@@ -126,7 +134,7 @@ async fn answer(
         let request = read(&body)?;
         if request.items().len() * bytes <= INLINE_WORK {
             let work = |loaded: &Loaded, call: &mut Call<'_>| respond(&request, require_scope, loaded, call);
-            return Ok(api.sidecar.quickly(Api::AuthZen, headers, 0, work).await??);
+            return Ok(api.sidecar.run_inline(Api::AuthZen, headers, 0, work).await??);
         }
     }
     // It waits as text, which is many times smaller than parsed JSON.

@@ -9,7 +9,7 @@ use hyper::Uri;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use crate::transport::net::web::{Failure, authority};
+use crate::transport::net::web::{HttpError, authority};
 
 /// The specification puts this between the host and the path of the decision point's URL.
 const WELL_KNOWN: &str = "/.well-known/authzen-configuration";
@@ -51,7 +51,7 @@ impl Metadata {
     }
 }
 
-async fn describe(State(metadata): State<Arc<Metadata>>, request: Request) -> Result<Json<Value>, Failure> {
+async fn describe(State(metadata): State<Arc<Metadata>>, request: Request) -> Result<Json<Value>, HttpError> {
     let asked_path = request.uri().path().strip_prefix(WELL_KNOWN).unwrap_or_default().trim_end_matches('/');
     if !asked_path.is_empty() && asked_path != metadata.public_path {
         return Err(Status::not_found("no decision point has that path; see --public-url").into());

@@ -21,9 +21,9 @@ use self::evaluation::{evaluation, evaluations};
 use self::metadata::Metadata;
 use self::search::search;
 use super::Sidecar;
-use crate::transport::net::web::{Failure, Object};
+use crate::transport::net::web::{HttpError, JsonObject};
 
-type Answer = Result<Response, Failure>;
+type Answer = Result<Response, HttpError>;
 
 /// A request's JSON, still unparsed, since parsing a large one would hold up the serving thread.
 type Body = Box<RawValue>;
@@ -36,7 +36,7 @@ pub(crate) struct AuthZen {
 
 /// The metadata names `public_url`, or else the address that the request was sent to.
 pub(crate) fn routes(api: AuthZen, scheme: &'static str, public_url: Option<String>) -> Router {
-    let searching = |open| post(async move |State(api), Object(body)| search(api, open, body).await);
+    let searching = |open| post(async move |State(api), JsonObject(body)| search(api, open, body).await);
     let endpoints = [
         ("access_evaluation_endpoint", "/access/v1/evaluation", post(evaluation)),
         ("access_evaluations_endpoint", "/access/v1/evaluations", post(evaluations)),

@@ -44,7 +44,7 @@ struct Found {
 pub(super) async fn search(api: Arc<AuthZen>, open: Open, body: Body) -> Answer {
     let require_scope = api.require_scope;
     let work = move |loaded: &Loaded| respond(parse(&body)?, open, require_scope, loaded);
-    Ok(api.sidecar.slowly(0, work).await?)
+    Ok(api.sidecar.run_blocking(0, work).await?)
 }
 
 fn respond(request: Search, open: Open, require_scope: bool, loaded: &Loaded) -> Result<Response, Status> {

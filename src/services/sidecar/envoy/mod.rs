@@ -114,7 +114,7 @@ impl Envoy {
         }
         let envoy = self.clone();
         // The box keeps the rare case out of every call's future.
-        let response = Box::pin(self.sidecar.slow_lane.run_checks(move || Ok(envoy.check(request)))).await?;
+        let response = Box::pin(self.sidecar.blocking_pool.run_checks(move || Ok(envoy.check(request)))).await?;
         Ok(tonic::Response::new(response))
     }
 

@@ -18,7 +18,7 @@ use super::Live;
 use crate::transport::api::feed_service_client::FeedServiceClient;
 use crate::transport::api::follow_request::Message;
 use crate::transport::api::{FollowRequest, Hello, Report};
-use crate::transport::feed::Token;
+use crate::transport::feed::SharedToken;
 use crate::transport::net::{ClientTls, describe_status};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
@@ -28,7 +28,7 @@ pub(crate) struct Follower {
     /// Replicas of one feed, tried in turn.
     pub urls: Vec<String>,
     pub tls: ClientTls,
-    pub token: Token,
+    pub token: SharedToken,
     pub name: String,
     /// How long a stream may be silent.
     pub patience: Duration,

@@ -13,7 +13,7 @@ use crate::engine::snapshot::Snapshot;
 use crate::services::sidecar::Live;
 use crate::transport::api::follow_response::Message;
 use crate::transport::api::{Report, Revision, Update};
-use crate::transport::feed::{Assembly, TrustedKey};
+use crate::transport::feed::{DeltaAssembler, TrustedKey};
 
 pub(crate) struct Receiver {
     live: Arc<Live>,
@@ -23,7 +23,7 @@ pub(crate) struct Receiver {
     sources: Sources,
     revision: Revision,
     /// An update that has not ended yet, and its base revision.
-    partial: Option<(u64, Assembly)>,
+    partial: Option<(u64, DeltaAssembler)>,
     /// A revision that arrived whole and cannot be served, and why. Fetching it again would not help.
     rejected: Option<(Revision, String)>,
 }
@@ -84,21 +84,21 @@ impl Receiver {
     }
 
     fn update(&mut self, Update { base_revision, splices, revision }: Update) -> Result<bool> {
-        let mut assembly = match self.partial.take() {
-            Some((base, assembly)) if base == base_revision => assembly,
+        let mut assembler = match self.partial.take() {
+            Some((base, assembler)) if base == base_revision => assembler,
             Some(_) => bail!("two updates are mixed"),
-            None if base_revision == 0 => Assembly::default(),
-            None if base_revision == self.revision.number => Assembly::on(self.sources.clone()),
+            None if base_revision == 0 => DeltaAssembler::default(),
+            None if base_revision == self.revision.number => DeltaAssembler::on(self.sources.clone()),
             None => {
                 bail!("a delta is for revision {base_revision}, and the policy is at revision {}", self.revision.number)
             }
         };
-        assembly.apply(&splices).map_err(anyhow::Error::msg)?;
+        assembler.apply(&splices).map_err(anyhow::Error::msg)?;
         let Some(revision) = revision else {
-            self.partial = Some((base_revision, assembly));
+            self.partial = Some((base_revision, assembler));
             return Ok(false);
         };
-        let sources = assembly.finish(&revision.digest).map_err(anyhow::Error::msg)?;
+        let sources = assembler.finish(&revision.digest).map_err(anyhow::Error::msg)?;
         if revision.number <= self.revision.number {
             self.heartbeat(revision)?;
         } else if let Err(error) = self.adopt(sources, &revision) {

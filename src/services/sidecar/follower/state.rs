@@ -14,7 +14,7 @@ use prost::Message as _;
 
 use crate::base::sources::{Digest, Sources};
 use crate::transport::api::{Revision, Update};
-use crate::transport::feed::{Assembly, updates};
+use crate::transport::feed::{DeltaAssembler, updates};
 
 const HEADER: &[u8] = b"scopegate state 1\n";
 
@@ -54,10 +54,10 @@ impl State {
         let (content, checksum) = bytes.split_last_chunk::<32>().context("it is cut short")?;
         ensure!(Digest::of(content).as_bytes() == checksum, "its checksum is wrong");
         let update = Update::decode(content.strip_prefix(HEADER).context("it has an unknown format")?)?;
-        let (mut assembly, revision) = (Assembly::default(), update.revision.context("it has no revision")?);
-        let sources = assembly
+        let (mut assembler, revision) = (DeltaAssembler::default(), update.revision.context("it has no revision")?);
+        let sources = assembler
             .apply(&update.splices)
-            .and_then(|()| assembly.finish(&revision.digest))
+            .and_then(|()| assembler.finish(&revision.digest))
             .map_err(anyhow::Error::msg)?;
         Ok(Some((sources, revision, fs::metadata(self.path())?.modified()?)))
     }

@@ -14,8 +14,8 @@ use tracing_appender::non_blocking::ErrorCounter;
 
 use super::{Api, Outcome};
 use crate::services::sidecar::Live;
-use crate::transport::identity::Health;
-use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, one};
+use crate::transport::identity::IdentityHealth;
+use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, single_sample};
 
 /// Seconds. The usual buckets start at 5 ms, far above any check.
 pub(super) const BUCKETS: [f64; 13] =
@@ -33,17 +33,19 @@ pub(super) const SERIES: &[Series<Metrics>] = &[
             (metrics.dropped_logs.dropped_lines() as u64, metrics.dropped_decisions.load(Ordering::Relaxed));
         vec![(vec![("log", "server")], server), (vec![("log", "decisions")], decisions)]
     }),
-    gauge("ready", "1 if checks are being answered", |metrics| one(u64::from(metrics.live.status().ready))),
-    gauge("policy_revision", "The revision being served", |metrics| one(metrics.live.status().revision)),
-    gauge("policy_age_seconds", "Time since the policy was loaded", |metrics| one(metrics.live.status().age_seconds)),
+    gauge("ready", "1 if checks are being answered", |metrics| single_sample(u64::from(metrics.live.status().ready))),
+    gauge("policy_revision", "The revision being served", |metrics| single_sample(metrics.live.status().revision)),
+    gauge("policy_age_seconds", "Time since the policy was loaded", |metrics| {
+        single_sample(metrics.live.status().age_seconds)
+    }),
     gauge("policy_staleness_seconds", "Time since the feed confirmed the revision", |metrics| {
-        one(metrics.live.status().staleness_seconds)
+        single_sample(metrics.live.status().staleness_seconds)
     }),
     gauge("policy_load_failing", "1 if the newest policy could not be loaded", |metrics| {
-        one(u64::from(metrics.live.status().last_error.is_some()))
+        single_sample(u64::from(metrics.live.status().last_error.is_some()))
     }),
     gauge("cache_bytes", "Size of the cache of effective permissions", |metrics| {
-        one(metrics.live.status().policy.map(|stats| stats.cache_bytes as u64))
+        single_sample(metrics.live.status().policy.map(|stats| stats.cache_bytes as u64))
     }),
     IDENTITY[0],
     IDENTITY[1],
@@ -95,7 +97,7 @@ impl Metrics {
 }
 
 impl HasIdentity for Metrics {
-    fn identity(&self) -> Health {
+    fn identity(&self) -> IdentityHealth {
         self.live.status().identity
     }
 }

@@ -9,14 +9,14 @@ use tonic::Status;
 /// Slow calls that may wait for their turn.
 const WAITING: usize = 64;
 
-pub(crate) struct SlowLane {
+pub(crate) struct BlockingPool {
     places: Semaphore,
     turn: Arc<Semaphore>,
     /// Large checks have turns of their own, so that they never wait behind a list.
     turns_of_checks: Arc<Semaphore>,
 }
 
-impl Default for SlowLane {
+impl Default for BlockingPool {
     fn default() -> Self {
         let serving_threads = Handle::try_current().map_or(1, |runtime| runtime.metrics().num_workers());
         Self {
@@ -27,7 +27,7 @@ impl Default for SlowLane {
     }
 }
 
-impl SlowLane {
+impl BlockingPool {
     /// Runs a list, an explanation or the like. One runs at a time, and only a few may wait.
     pub async fn run<T: Send + 'static>(
         &self,
