@@ -30,8 +30,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#![cfg_attr(not(feature = "sidecar"), allow(dead_code, unused_imports, reason = "only the sidecar calls some helpers"))]
-
 // The layers, in order. Each may import only those before it, which `scripts/check_layers.py` enforces.
 mod base;
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::probe::sorted;
 use crate::analysis::binding::BindingView;
+#[cfg(feature = "sidecar")]
 use crate::base::sources::Digest;
 use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, RoleId, ScopeId};
 
@@ -86,6 +87,7 @@ impl Policy {
     }
 
     /// Names a binding, with or without an id, for as long as it says the same.
+    #[cfg(feature = "sidecar")]
     pub(crate) fn binding_key(&self, id: BindingId) -> String {
         format!("{:.12}", Digest::of(self.binding_identity(id).as_bytes()).to_string())
     }

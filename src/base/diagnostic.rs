@@ -82,6 +82,7 @@ impl InvalidPolicy {
     }
 
     /// The number of errors and the first of them, on one line.
+    #[cfg(feature = "sidecar")]
     pub(crate) fn summary(&self) -> String {
         let first = self.errors().next().map(|first| format!(", first {first:#}"));
         format!("found {}{}", count(self.errors().count(), "error"), first.unwrap_or_default())

@@ -8,7 +8,7 @@ use crate::analysis::probe::{last_moment, path_below};
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
 use crate::base::timestamp;
-use crate::engine::decision::{InvalidQuery, Query, QueryContext, Reason, ResolvedQuery, ResourceClaims};
+use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery, ResourceClaims};
 use crate::engine::model::{Criticality, GovernedKind, Id, LevelId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
@@ -40,6 +40,7 @@ impl<'a> AdminRights<'a> {
     }
 
     /// Whether the principal is enabled, and has a binding in force that holds some governing permission.
+    #[cfg(feature = "sidecar")]
     pub fn is_administrator(&self) -> bool {
         let (snapshot, policy) = (self.snapshot, &self.snapshot.policy);
         let governs = |id| {
@@ -47,7 +48,7 @@ impl<'a> AdminRights<'a> {
             let holds = rules.any(|rule| policy.roles[binding.role].holds(Criticality::NonCritical, rule.permission));
             holds && !binding.disabled && !binding.has_expired(|| self.now)
         };
-        snapshot.decide(&self.resolved) != Err(Reason::PrincipalDisabled)
+        snapshot.decide(&self.resolved) != Err(crate::engine::decision::Reason::PrincipalDisabled)
             && snapshot.bindings_of(&self.resolved.actor).into_iter().any(governs)
     }
 

@@ -4,7 +4,9 @@ mod typos;
 
 use std::fmt::{self, Write as _};
 
-pub(crate) use self::typos::{likely_meant, surely_meant};
+pub(crate) use self::typos::likely_meant;
+#[cfg(feature = "sidecar")]
+pub(crate) use self::typos::surely_meant;
 
 /// Each character, and whether it does not show or changes how the text around it shows.
 pub(crate) fn mark_invisible(text: &str) -> impl Iterator<Item = (char, bool)> {
@@ -80,6 +82,7 @@ pub(crate) fn did_you_mean<'a>(given: &str, candidates: impl IntoIterator<Item =
 }
 
 /// A copy of each text.
+#[cfg(feature = "sidecar")]
 pub(crate) fn owned(texts: &[&str]) -> Vec<String> {
     texts.iter().map(|text| (*text).to_owned()).collect()
 }

@@ -21,6 +21,7 @@ pub(crate) fn likely_meant<'a>(given: &str, candidates: impl IntoIterator<Item =
 
 /// Like [`likely_meant`], but only where `given` can hardly be a name of its own. A wrong, missing or
 /// extra letter counts in words of `shortest_word` letters or more: `rob` is no typo of `bob`.
+#[cfg(feature = "sidecar")]
 pub(crate) fn surely_meant<'a>(
     given: &str,
     candidates: impl IntoIterator<Item = &'a str>,
@@ -31,6 +32,7 @@ pub(crate) fn surely_meant<'a>(
     nearest(given, candidates, |given, meant| is_sure_typo(given, meant, shortest_word))
 }
 
+#[cfg(feature = "sidecar")]
 fn without_digits(name: &str) -> impl Iterator<Item = u8> {
     name.bytes().filter(|byte| !byte.is_ascii_digit())
 }
@@ -130,6 +132,7 @@ fn slips_in_word(given: &str, meant: &str) -> Option<usize> {
 }
 
 /// Whether a word that is near another is unlikely to be a word of its own.
+#[cfg(feature = "sidecar")]
 fn is_sure_typo(given: &str, meant: &str, shortest_word: usize) -> bool {
     let longer = given.chars().count().max(meant.chars().count());
     if is_swap(given, meant) {
@@ -159,11 +162,13 @@ fn is_swap(given: &str, meant: &str) -> bool {
 }
 
 /// Whether `given` is `meant` with one letter typed twice.
+#[cfg(feature = "sidecar")]
 fn has_doubled_letter(given: &str, meant: &str) -> bool {
     meant.char_indices().any(|(at, letter)| given == format!("{}{letter}{}", &meant[..at], &meant[at..]))
 }
 
 /// Whether the words are like `maria` and `mario`, or `teama` and `teamb`.
+#[cfg(feature = "sidecar")]
 fn differs_in_ending(given: &str, meant: &str) -> bool {
     ["aeiou", "abc"].into_iter().any(|endings| {
         let [given_stem, meant_stem] = [given, meant].map(|word| word.strip_suffix(|c| endings.contains(c)));
@@ -171,7 +176,7 @@ fn differs_in_ending(given: &str, meant: &str) -> bool {
     })
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "sidecar"))]
 mod tests {
     use super::*;
 

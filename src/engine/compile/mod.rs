@@ -21,11 +21,13 @@ mod scope_groups;
 mod separator;
 mod settings;
 mod spelling;
+#[cfg(feature = "sidecar")]
 mod stored;
 mod warnings;
 
 use self::input::Input;
 use self::spelling::Unsettled;
+#[cfg(feature = "sidecar")]
 pub(crate) use self::stored::compile_stored;
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::limits;

@@ -11,7 +11,6 @@ use crate::engine::snapshot::Snapshot;
 use crate::format::syntax::Reporter;
 
 /// How many of a revision's tolerated faults are logged.
-#[cfg(feature = "sidecar")]
 const LOGGED_FAULTS: usize = 20;
 
 /// Like [`compile`](super::compile), for a revision that may be from an earlier release.
@@ -26,7 +25,6 @@ impl Snapshot {
     }
 
     /// Logs them apart from the other warnings, of which a catalog may bring hundreds.
-    #[cfg(feature = "sidecar")]
     pub(crate) fn log_tolerated_errors(&self, revision: u64) {
         for fault in self.tolerated_errors().take(LOGGED_FAULTS) {
             tracing::warn!(revision, "the revision is served, but could not be published again: {fault:#}");

@@ -43,6 +43,7 @@ pub enum Reason {
 
 impl Reason {
     /// In order, so that `reason as usize` is an index here.
+    #[cfg(feature = "sidecar")]
     pub(crate) const ALL: [Self; 13] = [
         Self::PrincipalDisabled,
         Self::UnknownPermission,
@@ -101,7 +102,7 @@ impl fmt::Display for Reason {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "sidecar"))]
 mod tests {
     use super::Reason;
 

@@ -17,5 +17,7 @@ pub(crate) use edges::Edges;
 pub(crate) use ids::*;
 pub(crate) use policy::Policy;
 pub(crate) use scopes::{LevelSet, Scope, ScopePosition, Scopes};
-pub(crate) use spelling::{BACKSTAGE, taken_literally};
+#[cfg(feature = "sidecar")]
+pub(crate) use spelling::BACKSTAGE;
+pub(crate) use spelling::taken_literally;
 pub(crate) use table::Table;

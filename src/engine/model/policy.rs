@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+#[cfg(feature = "sidecar")]
 use compact_str::CompactString;
 use foldhash::HashMap;
 
@@ -55,6 +56,7 @@ pub(crate) struct Policy {
     /// The bindings for `serviceaccount:*`, sorted.
     pub any_service_account: Vec<BindingId>,
     pub inverse: OnceLock<Inverse>,
+    #[cfg(feature = "sidecar")]
     pub scope_by_resource: OnceLock<ScopeByResource>,
 }
 
@@ -68,6 +70,7 @@ pub(crate) struct Inverse {
 }
 
 /// The scope of each registered type and id, or `None` if several scopes have one.
+#[cfg(feature = "sidecar")]
 pub(crate) type ScopeByResource = HashMap<(TypeId, CompactString), Option<ScopeId>>;
 
 impl Policy {
@@ -80,6 +83,7 @@ impl Policy {
         })
     }
 
+    #[cfg(feature = "sidecar")]
     pub fn scope_by_resource(&self) -> &ScopeByResource {
         self.scope_by_resource.get_or_init(|| {
             let mut scope_by_resource = ScopeByResource::default();

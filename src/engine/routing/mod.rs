@@ -3,9 +3,10 @@
 mod path;
 mod pattern;
 mod shape;
-#[cfg(test)]
+#[cfg(all(test, feature = "sidecar"))]
 mod tests;
 
+#[cfg(feature = "sidecar")]
 use std::borrow::Cow;
 
 use foldhash::HashMap;
@@ -39,6 +40,7 @@ pub(crate) struct QueryTemplate {
 }
 
 /// The parts of a request that choose its route.
+#[cfg(feature = "sidecar")]
 pub(crate) struct RouteRequest<'a> {
     pub service: Option<&'a str>,
     pub host: &'a str,
@@ -81,6 +83,7 @@ impl Routes {
     /// matches nothing, where it might have fallen through to a wider route that asks for less.
     /// The same goes for `/jobs/7:CANCEL` and `/jobs/:cancel` beside `/jobs/{id}:cancel`, and for
     /// a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
+    #[cfg(feature = "sidecar")]
     pub fn find(&self, target: &RouteRequest<'_>) -> Option<&Route> {
         let mut best = None;
         self.search(&self.root, &target.path.segments, &mut |route| {
@@ -119,6 +122,7 @@ impl Routes {
         found
     }
 
+    #[cfg(feature = "sidecar")]
     fn search<'r>(&'r self, branch: &Branch, segments: &[Cow<'_, str>], found: &mut impl FnMut(&'r Route)) {
         branch
             .routes

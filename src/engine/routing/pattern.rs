@@ -43,6 +43,7 @@ impl Capture {
     }
 
     /// Whether a segment has the prefix and suffix as written, around a value that every server reads alike.
+    #[cfg(feature = "sidecar")]
     fn is_spelled(&self, segment: &str) -> bool {
         if self.is_whole_segment() {
             return true;
@@ -129,6 +130,7 @@ impl PathPattern {
     }
 
     /// Whether a path of this shape also has this spelling.
+    #[cfg(feature = "sidecar")]
     pub(super) fn is_spelled(&self, path: &RequestPath<'_>) -> bool {
         let ends_alike = self.rest.is_some() || self.trailing_slash == path.trailing_slash;
         ends_alike
@@ -209,6 +211,7 @@ impl Template {
     }
 
     /// The text for a path that the template's pattern matches.
+    #[cfg(feature = "sidecar")]
     pub fn fill(&self, path: &RequestPath<'_>) -> String {
         let mut filled = String::with_capacity(48);
         for part in &self.0 {

@@ -5,8 +5,10 @@
 //! is a shape again, so the compiler can require a route for each overlap. Of all routes whose
 //! shapes hold a request, one then lies inside all the others.
 
+#[cfg(feature = "sidecar")]
 use std::borrow::Cow;
 
+#[cfg(feature = "sidecar")]
 use super::path::without_parameters;
 
 /// A set of requests. `None` matches anything, and the narrowest set that holds a request wins.
@@ -33,6 +35,7 @@ pub(crate) enum SegmentShape {
 
 /// Higher for any shape that lies strictly inside another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg(feature = "sidecar")]
 pub(super) struct Specificity {
     fixed_parts: usize,
     /// The length of all prefixes and suffixes.
@@ -59,6 +62,7 @@ impl Shape {
         Some(Self { service, host, method, segments, open: self.open && other.open })
     }
 
+    #[cfg(feature = "sidecar")]
     pub(super) fn specificity(&self) -> Specificity {
         let names = [&self.service, &self.host, &self.method].into_iter().flatten().count();
         let mut fixed_parts = names + self.segments.len() + usize::from(!self.open);
@@ -73,6 +77,7 @@ impl Shape {
     }
 
     /// Whether some server could find each capture's prefix and suffix in these segments.
+    #[cfg(feature = "sidecar")]
     pub(super) fn has_affixes_in(&self, segments: &[Cow<'_, str>]) -> bool {
         self.segments.iter().zip(segments).all(|(own, given)| match own {
             SegmentShape::Literal(_) => true,

@@ -1,5 +1,6 @@
 //! The descriptive fields of users, groups and resources.
 
+#[cfg(feature = "sidecar")]
 use std::borrow::Cow;
 
 use serde::Serialize;
@@ -23,10 +24,12 @@ impl Profile {
         self.metadata.retain(|key, value| other.metadata.get(key) == Some(value));
     }
 
+    #[cfg(feature = "sidecar")]
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref().or_else(|| ["title", "name"].iter().find_map(|key| self.metadata.get(*key)?.as_str()))
     }
 
+    #[cfg(feature = "sidecar")]
     pub fn tags(&self) -> Vec<Cow<'_, str>> {
         let tags = match self.metadata.get("tags") {
             Some(Value::Array(tags)) => tags.as_slice(),

@@ -66,6 +66,7 @@ pub(crate) struct ListedFile {
     pub same_as: Option<String>,
 }
 
+#[cfg(feature = "sidecar")]
 impl ListedFile {
     /// Whether a path leads to this very file.
     pub fn is_at(&self, path: &Path) -> bool {

@@ -7,7 +7,9 @@ use std::fs::File;
 use std::io::{self, Read as _};
 use std::path::{Path, PathBuf};
 
-pub(crate) use listing::{FileKind, ListedFile, Listing, Stamp, VOLUME_DATA};
+pub(crate) use listing::{FileKind, Listing};
+#[cfg(feature = "sidecar")]
+pub(crate) use listing::{ListedFile, Stamp, VOLUME_DATA};
 
 use crate::base::limits;
 use crate::base::sources::Sources;

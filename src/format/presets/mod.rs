@@ -8,6 +8,7 @@ pub(crate) struct Preset {
     pub file: &'static str,
     pub text: &'static str,
     /// A small policy that uses it, and tests for that.
+    #[cfg(feature = "sidecar")]
     pub starter: &'static str,
 }
 
@@ -17,6 +18,7 @@ macro_rules! presets {
             name: $name,
             file: concat!("<preset ", $name, ">"),
             text: include_str!(concat!($name, ".yaml")),
+#[cfg(feature = "sidecar")]
             starter: include_str!(concat!($name, ".starter.yaml")),
         }),*]
     };
@@ -30,6 +32,7 @@ impl Preset {
     }
 }
 
+#[cfg(feature = "sidecar")]
 pub(crate) fn is_preset_file(name: &str) -> bool {
     PRESETS.iter().any(|preset| preset.file == name)
 }

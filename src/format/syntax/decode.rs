@@ -25,6 +25,7 @@ pub(crate) fn decode_foreign<T: DeserializeOwned>(node: &Node, reporter: &mut Re
 }
 
 /// A manifest's values, with the types that Kubernetes gives them.
+#[cfg(feature = "sidecar")]
 pub(crate) fn decode_manifest(node: &Node, reporter: &mut Reporter<'_>) -> Option<serde_json::Value> {
     run(node, Format::Kubernetes, reporter)
 }

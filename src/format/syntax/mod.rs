@@ -17,11 +17,16 @@ mod yaml;
 
 use std::borrow::Cow;
 
-pub(crate) use decode::{decode, decode_foreign, decode_manifest};
+#[cfg(feature = "sidecar")]
+pub(crate) use decode::decode_manifest;
+pub(crate) use decode::{decode, decode_foreign};
 pub(crate) use node::Node;
 pub(crate) use reporter::{HeldErrors, Place, Reporter};
+#[cfg(feature = "sidecar")]
 pub(crate) use scalar::flag;
-pub(crate) use schema::{file_schema, nullable_text};
+#[cfg(feature = "sidecar")]
+pub(crate) use schema::file_schema;
+pub(crate) use schema::nullable_text;
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
 
 use crate::base::limits;

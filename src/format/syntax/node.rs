@@ -40,6 +40,7 @@ impl Node {
     }
 
     /// The value of a scalar that is a boolean in every version of YAML.
+    #[cfg(feature = "sidecar")]
     pub(super) fn boolean(&self) -> Option<bool> {
         match &self.value {
             Value::Bare(text) if matches!(text.as_str(), "true" | "True" | "TRUE") => Some(true),

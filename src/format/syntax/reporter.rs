@@ -79,6 +79,7 @@ impl HeldErrors {
 }
 
 impl<'s> Reporter<'s> {
+    #[cfg(feature = "sidecar")]
     pub fn for_stored_revision() -> Self {
         Self { stored: true, ..Self::default() }
     }

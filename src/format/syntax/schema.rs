@@ -2,11 +2,15 @@
 
 use std::borrow::Cow;
 
+#[cfg(feature = "sidecar")]
 use schemars::generate::SchemaSettings;
+#[cfg(feature = "sidecar")]
 use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+#[cfg(feature = "sidecar")]
 use serde_json::Value;
 
+#[cfg(feature = "sidecar")]
 use super::values::OR_ID;
 use super::{At, List, Map, OneOrMore};
 
@@ -14,6 +18,7 @@ use super::{At, List, Map, OneOrMore};
 const MAY_BE_NULL: &str = "x-nullable";
 
 /// The schema of files that hold `T`, as strict as the decoder is.
+#[cfg(feature = "sidecar")]
 pub(crate) fn file_schema<T: JsonSchema>() -> Schema {
     let settings = SchemaSettings::draft07().with_transform(RecursiveTransform(follow_decoder));
     let mut schema = settings.into_generator().into_root_schema_for::<T>();
@@ -26,6 +31,7 @@ pub(crate) fn file_schema<T: JsonSchema>() -> Schema {
 }
 
 /// The decoder refuses unknown keys, and null wherever it is not asked to take it.
+#[cfg(feature = "sidecar")]
 fn follow_decoder(schema: &mut Schema) {
     if schema.get("properties").is_some() {
         schema.insert("additionalProperties".into(), false.into());
