@@ -3,8 +3,8 @@
 use scopegate::{Query, Sources};
 
 use crate::support::company::Company;
+use crate::support::policies::{can_view, compiled, with_model};
 use crate::support::random::Random;
-use crate::{can_view, compiled, with_model};
 
 #[test]
 fn a_repeated_check_allocates_nothing() {

@@ -5,8 +5,8 @@ use std::fs;
 
 use scopegate::{Reason, Sources};
 
-use crate::compiled;
 use crate::support::interpreter::Ask;
+use crate::support::policies::compiled;
 use crate::support::random::now;
 
 fn parse(line: &str) -> (Reason, Ask) {

@@ -2,7 +2,7 @@
 
 use scopegate::Sources;
 
-use crate::{errors, with_model};
+use crate::support::policies::{errors, with_model};
 
 #[test]
 fn each_case_reports_exactly_what_it_lists() {

@@ -1,53 +1,11 @@
-//! Tests of the library, in process.
+//! Tests of compiling and deciding, in process.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
 
 mod cache;
 mod cases;
 mod diagnostics;
-mod diff;
-mod entities;
-mod forms;
-mod guard;
-mod inspect;
-mod presets;
 mod properties;
 mod queries;
 mod scale;
 #[path = "../support/mod.rs"]
 mod support;
-
-use scopegate::{Diagnostic, Query, Snapshot, Sources};
-
-const MODEL: &str = r#"
-scopes: [/payments/api, /retail]
-environments: [dev, {id: prod, critical: true}]
-resource_types: [{id: catalog, actions: [view, edit]}]
-roles: [{id: viewer, permissions: ["catalog:view"]}]
-"#;
-
-/// A small model, and `p.yaml` with the text.
-fn with_model(text: impl Into<Vec<u8>>) -> Sources {
-    Sources::new().with("model.yaml", MODEL).with("p.yaml", text)
-}
-
-#[track_caller]
-fn compiled(sources: &Sources) -> Snapshot {
-    scopegate::compile(sources).unwrap_or_else(|invalid| panic!("{invalid}"))
-}
-
-#[track_caller]
-fn errors(sources: &Sources) -> Vec<Diagnostic> {
-    match scopegate::compile(sources) {
-        Ok(_) => panic!("the policy compiled"),
-        Err(invalid) => invalid.errors().cloned().collect(),
-    }
-}
-
-/// How many times as many seeds the slow properties try.
-fn effort() -> u64 {
-    std::env::var("EFFORT").map_or(1, |times| times.parse().unwrap())
-}
-
-fn can_view(snapshot: &Snapshot, principal: &str) -> bool {
-    snapshot.check(&Query::new(principal, "catalog:view", "/payments")).unwrap().allowed()
-}

@@ -5,13 +5,9 @@ use std::collections::BTreeMap;
 use scopegate::{Reason, Sources};
 use serde_json::{Value, json};
 
-use crate::compiled;
 use crate::support::interpreter::Interpreter;
+use crate::support::policies::{compiled, one_file};
 use crate::support::random::{NOW, Random, now};
-
-pub fn one_file(policy: &Value) -> Sources {
-    Sources::new().with("policy.json", policy.to_string())
-}
 
 #[test]
 fn engine_agrees_with_interpreter_cold_cached_and_evicting() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use scopegate::{Query, limits};
 
-use crate::{compiled, with_model};
+use crate::support::policies::{compiled, with_model};
 
 const EVERYONE: &str = "bindings:\n  - {id: open, role: viewer, principals: [\"user:*\"], scope: /}";
 

@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 
 use scopegate::{Sources, limits};
 
-use crate::{can_view, compiled, errors, with_model};
+use crate::support::policies::{can_view, compiled, errors, with_model};
 
 const BIND_TOP: &str = "bindings: [{role: viewer, principals: [\"group:g0\"], scope: /}]\n";
 

@@ -1,4 +1,4 @@
-"""What the Python tests share. tests/sidecar/python.rs runs each module."""
+"""What the Python tests share. A Rust test in each module's layer runs it."""
 
 import datetime
 import ipaddress

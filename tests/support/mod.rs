@@ -4,4 +4,5 @@
 #[path = "../../benches/support/company.rs"]
 pub mod company;
 pub mod interpreter;
+pub mod policies;
 pub mod random;

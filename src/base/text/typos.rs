@@ -176,7 +176,8 @@ fn differs_in_ending(given: &str, meant: &str) -> bool {
     })
 }
 
-#[cfg(all(test, feature = "sidecar"))]
+#[cfg(test)]
+#[cfg(feature = "sidecar")]
 mod tests {
     use super::*;
 

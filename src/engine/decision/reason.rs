@@ -102,7 +102,8 @@ impl fmt::Display for Reason {
     }
 }
 
-#[cfg(all(test, feature = "sidecar"))]
+#[cfg(test)]
+#[cfg(feature = "sidecar")]
 mod tests {
     use super::Reason;
 

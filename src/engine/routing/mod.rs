@@ -3,7 +3,8 @@
 mod path;
 mod pattern;
 mod shape;
-#[cfg(all(test, feature = "sidecar"))]
+#[cfg(test)]
+#[cfg(feature = "sidecar")]
 mod tests;
 
 #[cfg(feature = "sidecar")]

@@ -3,9 +3,8 @@
 use scopegate::{Judgement, Sources};
 use serde_json::{Value, json};
 
-use crate::compiled;
-use crate::properties::one_file;
 use crate::support::interpreter::within;
+use crate::support::policies::{compiled, one_file};
 use crate::support::random::{Random, now};
 
 const HARNESS: &str = r#"preset: harness-idp
@@ -278,7 +277,7 @@ fn nothing_that_a_project_admin_may_do_alters_a_decision_outside_the_project() {
     });
     let compile = |policy: &Value| scopegate::compile(&one_file(policy).with("fixed.json", fixed.to_string()));
     let (mut accepted, mut refused) = (0, 0);
-    for seed in 0..crate::effort() {
+    for seed in 0..crate::support::policies::effort() {
         let mut random = Random::new(seed);
         // Outside the project, a binding for all users could make the lead an admin there too.
         let mut policy: Value =
@@ -301,5 +300,5 @@ fn nothing_that_a_project_admin_may_do_alters_a_decision_outside_the_project() {
             (policy, current) = (next, new);
         }
     }
-    assert!(accepted.min(refused) as u64 > 5 * crate::effort() / 4, "{accepted} {refused}");
+    assert!(accepted.min(refused) as u64 > 5 * crate::support::policies::effort() / 4, "{accepted} {refused}");
 }

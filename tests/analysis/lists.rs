@@ -4,9 +4,8 @@ use scopegate::inspect::{Filter, PermittedKind};
 use scopegate::{Query, Snapshot, Sources};
 use serde_json::Value;
 
-use crate::compiled;
-use crate::properties::one_file;
 use crate::support::interpreter::{Ask, segments, within};
+use crate::support::policies::{compiled, one_file};
 use crate::support::random::{ACTIONS, GROUPS, PRINCIPALS, Random, TYPES, now};
 
 fn allows(snapshot: &Snapshot, ask: &Ask) -> bool {

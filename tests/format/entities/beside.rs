@@ -3,7 +3,7 @@
 use scopegate::Sources;
 
 use super::{assert_refused, assert_warns, backstage};
-use crate::{compiled, with_model};
+use crate::support::policies::{compiled, with_model};
 
 const OPENAPI: &str = "openapi: 3.1.0\nversion: 7\npaths: {/a: {$ref: 'parts/a.json#/get'}}\n";
 

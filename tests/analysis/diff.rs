@@ -6,10 +6,9 @@ use scopegate::inspect::{Access, Change, Diff, Direction};
 use scopegate::{Snapshot, Sources};
 use serde_json::Value;
 
-use crate::properties::one_file;
 use crate::support::interpreter::{Ask, Interpreter, segments, within};
+use crate::support::policies::{compiled, effort, one_file, with_model};
 use crate::support::random::{Random, now};
-use crate::{compiled, effort, with_model};
 
 fn allows(snapshot: &Snapshot, ask: &Ask, time: SystemTime) -> bool {
     snapshot.check(&ask.query().at(time)).unwrap().allowed()

@@ -2,7 +2,7 @@
 
 use scopegate::{Query, Reason, Snapshot, Sources};
 
-use crate::compiled;
+use crate::support::policies::compiled;
 
 fn with_preset(preset: &str, rest: &str) -> Snapshot {
     compiled(&Sources::new().with("p.yaml", format!("preset: {preset}\n{rest}")))
@@ -122,7 +122,7 @@ fn any_policy_can_make_a_group_for_each_scope() {
     let policy = r#"scopes: [/retail/api]
 scope_groups: [{level: project, id: "{path} readers", role: viewer}]
 groups: [{id: retail/api readers, members: ["user:a"]}]"#;
-    let snapshot = compiled(&crate::with_model(policy));
+    let snapshot = compiled(&crate::support::policies::with_model(policy));
     assert_eq!(
         ["/retail/api", "/payments/api"].map(|scope| reason(&snapshot, "a", "catalog:view", scope)),
         [Reason::Granted, Reason::NoBinding]

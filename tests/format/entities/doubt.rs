@@ -3,7 +3,7 @@
 use scopegate::Query;
 
 use super::{assert_refused, assert_warns, backstage, bound, can_edit, harness, viewers, with_owners};
-use crate::{compiled, with_model};
+use crate::support::policies::{compiled, with_model};
 
 #[test]
 fn an_owner_that_cannot_be_resolved_is_no_owner_and_cannot_be_claimed() {

@@ -387,5 +387,5 @@ fn a_batch_repeats_large_defaults_in_the_log_only_so_often() {
 fn the_one_serving_thread_answers_probes_in_the_middle_of_a_heavy_batch() {
     let server = Server::with(&["--threads=1", "--ops-listen=127.0.0.1:0"]);
     let batch = batch_with_default_groups(&vec!["sso".to_owned(); 200]);
-    crate::grpc::assert_probed_midway(&server.0, || assert_eq!(server.post("evaluations", &batch).status, 200));
+    super::grpc::assert_probed_midway(&server.0, || assert_eq!(server.post("evaluations", &batch).status, 200));
 }

@@ -5,6 +5,8 @@ use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 use std::time::{Duration, UNIX_EPOCH};
 
+use sha2::{Digest as _, Sha256};
+
 pub const MODEL: &str = r#"scopes: [/payments]
 environments: [dev, prod]
 resource_types: [{id: catalog, actions: [view]}]
@@ -69,4 +71,9 @@ impl Folder {
             fs::remove_dir_all(self.0.path().join("policy").join(old)).unwrap();
         }
     }
+}
+
+/// The text of a `SHA256SUMS` file for these names and contents.
+pub fn checksums(files: &[(&str, &str)]) -> String {
+    files.iter().map(|(name, content)| format!("{}  {name}\n", hex::encode(Sha256::digest(content)))).collect()
 }

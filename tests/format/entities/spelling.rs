@@ -3,7 +3,7 @@
 use scopegate::{Query, Reason, Snapshot, Sources};
 
 use super::{assert_refused, assert_warns, backstage, can_edit, harness, viewers};
-use crate::{compiled, with_model};
+use crate::support::policies::{compiled, with_model};
 
 fn with_catalog(policy: &str) -> Sources {
     let entities = [

@@ -1,4 +1,5 @@
 //! Starts processes, calls them, and waits for conditions.
+#![allow(dead_code, unused_imports, reason = "each test program uses a part")]
 
 mod certificates;
 mod cgroup;
@@ -16,7 +17,7 @@ use std::time::{Duration, Instant};
 pub use certificates::Authority;
 pub use cgroup::Cgroup;
 pub use control::Control;
-pub use folder::{Folder, MODEL, grant};
+pub use folder::{Folder, MODEL, checksums, grant};
 pub use http::{Reply, http};
 pub use postgres::Postgres;
 pub use process::{Process, Run, command, run};
@@ -63,4 +64,11 @@ pub fn with_token<T>(message: T, token: &str) -> tonic::Request<T> {
     let mut request = tonic::Request::new(message);
     request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
     request
+}
+
+/// Runs a module of `tests/python`.
+pub fn unittest(module: &str) {
+    let variables = [("PYTHONPATH", "tests/python:examples/envoy"), ("BINARY", env!("CARGO_BIN_EXE_scopegate"))];
+    let run = Run::of(tool("python").args(["-B", "-m", "unittest", module]).envs(variables));
+    assert!(run.code == 0 && !run.err.contains("Ran 0 tests"), "{}", run.err);
 }

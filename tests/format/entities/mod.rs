@@ -7,7 +7,7 @@ mod systems;
 
 use scopegate::{Query, Snapshot, Sources};
 
-use crate::{can_view, compiled, errors, with_model};
+use crate::support::policies::{can_view, compiled, errors, with_model};
 
 fn backstage(kind: &str, name: &str, spec: &str) -> String {
     let (namespace, name) = name.split_once('/').unwrap_or(("default", name));

@@ -4,8 +4,7 @@ use std::fs::{self, File};
 use std::io::Write as _;
 use std::time::{Duration, SystemTime};
 
-use crate::folders::checksums;
-use crate::harness::{Folder, MODEL, Sidecar, grant, view, wait_until};
+use crate::harness::{Folder, MODEL, Sidecar, checksums, grant, view, wait_until};
 
 const KEPT: &str = "keeping the last good policy";
 const ONLY_DEV: &str = "    environments: [dev]\n";

@@ -1,4 +1,4 @@
-//! Counterparts that Python drives: grpcio, Envoy, kubectl, Helm, an OTLP receiver and Chromium.
+//! The example clients, with grpcio.
 
 use crate::harness::{Folder, Run, Sidecar, tool};
 
@@ -37,66 +37,4 @@ fn grpcio_gets_right_answers_over_tcp_and_a_unix_socket() {
             malformed: INVALID_ARGUMENT principal `alice` is not `user:ID` or `serviceaccount:ID`\n";
         assert_eq!((client.code, client.out.as_str()), (0, expected), "{}", client.err);
     }
-}
-
-/// Runs a module of `tests/python`.
-fn unittest(module: &str) {
-    let variables = [("PYTHONPATH", "tests/python:examples/envoy"), ("BINARY", env!("CARGO_BIN_EXE_scopegate"))];
-    let run = Run::of(tool("python").args(["-B", "-m", "unittest", module]).envs(variables));
-    assert!(run.code == 0 && !run.err.contains("Ran 0 tests"), "{}", run.err);
-}
-
-#[test]
-#[ignore = "needs Envoy; run scripts/test"]
-fn envoy() {
-    unittest("test_envoy");
-    unittest("test_routes");
-}
-
-#[test]
-#[ignore = "needs PyJWT; run scripts/test"]
-fn times() {
-    unittest("test_times");
-}
-
-#[test]
-#[ignore = "needs Envoy; run scripts/test"]
-fn tokens() {
-    unittest("test_tokens");
-}
-
-#[test]
-#[ignore = "needs Envoy; run scripts/test"]
-fn issuers() {
-    unittest("test_issuers");
-}
-
-#[test]
-#[ignore = "needs Envoy and an OpenID provider; run scripts/test"]
-fn keys() {
-    unittest("test_keys");
-}
-
-#[test]
-#[ignore = "needs Envoy; run scripts/test"]
-fn providers() {
-    unittest("test_providers");
-}
-
-#[test]
-#[ignore = "needs kubectl, Helm and the Kubernetes schemas; run scripts/test"]
-fn kubernetes() {
-    unittest("test_kubernetes");
-}
-
-#[test]
-#[ignore = "needs an OTLP receiver and a Prometheus parser; run scripts/test"]
-fn telemetry() {
-    unittest("test_telemetry");
-}
-
-#[test]
-#[ignore = "needs Chromium; run scripts/test"]
-fn console() {
-    unittest("test_console");
 }

@@ -1,8 +1,6 @@
 //! Which files make up a policy.
 
-use sha2::{Digest as _, Sha256};
-
-use crate::harness::{Folder, MODEL, Run, Sidecar, grant, run};
+use crate::harness::{Folder, MODEL, Run, Sidecar, checksums, grant, run};
 
 fn check(policy: &str, principal: &str) -> Run {
     run(&["check", "--policy", policy, principal, "catalog:view", "/"])
@@ -46,10 +44,6 @@ fn a_file_that_cannot_be_read_is_never_left_out() {
     let folder = Folder::with_policy(&grant("user:a"));
     std::fs::File::create(folder.path("policy/huge.yaml")).unwrap().set_len(1 << 40).unwrap();
     check(&folder.path("policy"), "user:a").expect(2, "huge.yaml` is over the file size limit of 128 MiB");
-}
-
-pub fn checksums(files: &[(&str, &str)]) -> String {
-    files.iter().map(|(name, content)| format!("{}  {name}\n", hex::encode(Sha256::digest(content)))).collect()
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use scopegate::{Query, Sources};
 
 use super::{OWNERS_EDIT, assert_warns, backstage, bound, can_edit, harness, viewers, with_owners};
-use crate::{compiled, with_model};
+use crate::support::policies::{compiled, with_model};
 
 #[test]
 fn only_its_owner_owns_a_system_or_domain() {

@@ -4,7 +4,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use scopegate::{Query, Sources};
 
-use crate::{MODEL, can_view, compiled, errors, with_model};
+use crate::support::policies::{MODEL, can_view, compiled, errors, with_model};
 
 const CLEAN: &str = "bindings:
   - role: viewer

@@ -1,0 +1,8 @@
+//! Tests of the lists, the diff and the guard, in process.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
+
+mod diff;
+mod guard;
+mod lists;
+#[path = "../support/mod.rs"]
+mod support;

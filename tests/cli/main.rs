@@ -1,0 +1,10 @@
+//! Tests of the commands that run and exit, with the real binary.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
+
+mod asking;
+mod authoring;
+mod basics;
+mod folders;
+mod groups;
+#[path = "../harness/mod.rs"]
+mod harness;

@@ -1,0 +1,9 @@
+//! The console in Chromium, which Python drives.
+
+use crate::harness::unittest;
+
+#[test]
+#[ignore = "needs Chromium; run scripts/test"]
+fn console() {
+    unittest("test_console");
+}

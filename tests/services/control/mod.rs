@@ -1,0 +1,6 @@
+//! A running control plane.
+
+mod admin;
+mod feed;
+mod store;
+mod times;

@@ -1,0 +1,14 @@
+//! A running sidecar.
+
+mod abuse;
+mod authzen;
+mod decision_log;
+mod envoy;
+mod grpc;
+mod lifecycle;
+mod opentelemetry;
+mod paging;
+mod python_clients;
+mod reload;
+mod swaps;
+mod telemetry;
