@@ -8,3 +8,4 @@ mod folders;
 mod groups;
 #[path = "../harness/mod.rs"]
 mod harness;
+mod tutorial;
