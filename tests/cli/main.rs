@@ -8,4 +8,5 @@ mod folders;
 mod groups;
 #[path = "../harness/mod.rs"]
 mod harness;
+mod links;
 mod tutorial;
