@@ -9,4 +9,5 @@ mod groups;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod links;
+mod reference;
 mod tutorial;
