@@ -8,3 +8,6 @@ mod folders;
 mod groups;
 #[path = "../harness/mod.rs"]
 mod harness;
+mod links;
+mod reference;
+mod tutorial;
