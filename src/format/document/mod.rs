@@ -353,7 +353,6 @@ pub(crate) struct Administration {
 /// A permission that an author needs, and the changes that it is needed for.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(rename = "GovernorOrId")]
-#[schemars(rename = "Governor")]
 pub(crate) struct GoverningRule {
     /// The permission that the author needs, as `type:action`.
     pub permission: Text,
