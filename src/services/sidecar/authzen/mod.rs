@@ -2,8 +2,10 @@
 
 mod entities;
 mod evaluation;
+mod evaluator;
 mod metadata;
-mod model;
+mod query;
+mod request;
 mod search;
 
 use std::sync::Arc;

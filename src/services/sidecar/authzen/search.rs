@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::entities::{Environment, Open, Resource, Subject, read_action};
-use super::model::{Asked, Parts};
+use super::query::{Asked, Parts};
 use super::{Answer, AuthZen, Body, parse};
 use crate::analysis::lists::{PermittedKind, RegisteredResource};
 use crate::base::limits;

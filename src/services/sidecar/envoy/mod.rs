@@ -4,6 +4,8 @@
 //! here, even of a message that cannot be decoded, is a successful call that says no.
 
 mod credentials;
+mod flags;
+mod routing;
 mod wire;
 
 use std::borrow::Cow;
@@ -14,14 +16,14 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use tonic::Status;
 use tonic::body::Body;
 
-use self::wire::{Attributes, CheckRequest, CheckResponse, values};
+use self::routing::Asked;
+use self::wire::{Attributes, CheckRequest, CheckResponse};
 use super::Sidecar;
 use super::large_call::INLINE_BYTES;
 use super::live::Loaded;
 use super::telemetry::{Api, Call, Event, HttpRequest, Outcome};
 use super::wire::grpc;
 use crate::engine::decision::Query;
-use crate::engine::routing::{RequestPath, RouteRequest, host_name};
 use crate::transport::identity::{Authenticator, Credentials as _, Identity, Unidentified, warn_of_missing_groups};
 
 pub(super) const CHECK_PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
@@ -36,17 +38,6 @@ pub(crate) struct Envoy {
     pub environment: Option<String>,
     pub dry_run: bool,
 }
-
-/// What a route or its context extensions ask of the engine.
-struct Asked<'a> {
-    permission: &'a str,
-    scope: Cow<'a, str>,
-    resource_id: Cow<'a, str>,
-    environment: Option<&'a str>,
-}
-
-/// Why a request does not get as far as a query, in words that are safe to show its sender.
-type Refusal = (Outcome, Cow<'static, str>);
 
 /// How a request ends.
 struct Verdict {
@@ -71,30 +62,6 @@ impl Verdict {
 }
 
 impl Envoy {
-    /// Warns, for each policy, if it does not know the names in this sidecar's flags. A misspelled
-    /// service would leave its requests to the routes for all services.
-    pub fn check_names(&self) -> impl Future<Output = ()> + use<> {
-        let (sidecar, service, environment) = (self.sidecar.clone(), self.service.clone(), self.environment.clone());
-        let mut revisions = sidecar.live.revisions();
-        revisions.mark_changed();
-        async move {
-            while revisions.changed().await.is_ok() {
-                let current = sidecar.live.current();
-                let Some(policy) = current.as_ref().map(|loaded| &loaded.snapshot.policy) else { continue };
-                let services = || policy.routes.all.iter().filter_map(|route| route.shape.service.as_ref());
-                if service.is_some()
-                    && services().next().is_some()
-                    && services().all(|named| Some(named) != service.as_ref())
-                {
-                    tracing::warn!(service, "no route names this sidecar's --service");
-                }
-                if environment.as_ref().is_some_and(|name| policy.environments.find(name).is_none()) {
-                    tracing::warn!(environment, "the policy does not declare this sidecar's --environment");
-                }
-            }
-        }
-    }
-
     pub(super) async fn call(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
         let check = tower::service_fn(|request| self.answer(request));
         let response = grpc().unary(check, request).await;
@@ -202,64 +169,6 @@ impl Envoy {
             tracing::warn!(reason = event.outcome.name(), %why, method, path, route, query, "dry run: would refuse");
         }
         call.record(&Event { http: Some(http), detail: is_refusal.then_some(why), ..event });
-    }
-
-    /// What a request asks, or `None` if it is public. It notes in `seen` what logs may show.
-    fn route<'a>(
-        &'a self,
-        loaded: &'a Loaded,
-        attributes: &'a Attributes,
-        seen: &mut HttpRequest<'a>,
-    ) -> Result<Option<Asked<'a>>, Refusal> {
-        let malformed = |why: Cow<'static, str>| (Outcome::BadRequest, why);
-        let text = |bytes: &'a [u8]| str::from_utf8(bytes).map_err(|_| malformed("the request is not UTF-8".into()));
-        let extension = |key| values(&attributes.context_extensions, key).next().map(text).transpose();
-        let http = attributes
-            .request
-            .http
-            .as_ref()
-            .ok_or_else(|| malformed("the check has no readable HTTP request".into()))?;
-
-        // A query string may hold a token.
-        let target = text(http.path.split(|byte| *byte == b'?').next().unwrap_or_default())?;
-        (seen.method, seen.path) = (text(&http.method)?, Some(target));
-        let path = RequestPath::parse(target).map_err(|fault| malformed(format!("the path {fault}").into()))?;
-
-        let environment = extension("environment")?;
-        match (extension("permission")?, extension("scope")?, extension("resource_id")?) {
-            (None, None, None) => {}
-            (Some(permission), Some(scope), id) => {
-                seen.path = None;
-                return Ok(Some(Asked {
-                    permission,
-                    scope: scope.into(),
-                    resource_id: id.unwrap_or_default().into(),
-                    environment,
-                }));
-            }
-            _ => return Err(malformed("the route's context extensions need both `permission` and `scope`".into())),
-        }
-
-        let service = extension("service")?.or(self.service.as_deref());
-        let host = host_name(text(&http.host)?);
-        // An app might cut such a host down to a name that has a route of its own.
-        if host.contains('@') || host.rsplit(']').next().is_some_and(|rest| rest.contains(':')) {
-            return Err(malformed("the host is malformed".into()));
-        }
-        let target = RouteRequest { service, host, method: seen.method, path: &path };
-        let route = loaded
-            .snapshot
-            .policy
-            .routes
-            .find(&target)
-            .ok_or((Outcome::NoRoute, "no route matches the request".into()))?;
-        (seen.route, seen.path) = (Some(route.name.as_str()), None);
-        Ok(route.question.as_ref().map(|question| Asked {
-            permission: &question.permission,
-            scope: question.scope.fill(&path).into(),
-            resource_id: question.resource_id.fill(&path).into(),
-            environment: question.environment.as_deref().or(environment),
-        }))
     }
 }
 
