@@ -7,7 +7,7 @@ use axum::routing::get;
 use axum::{Json, Router};
 use serde_json::Value;
 
-use super::{Loaded, Sidecar};
+use super::{LoadedPolicy, Sidecar};
 use crate::analysis::visibility::Visibility;
 use crate::services::console::{self, Parameters};
 use crate::transport::net::web::HttpError;
@@ -22,7 +22,7 @@ async fn read(
     Path(name): Path<String>,
     Query(parameters): Parameters,
 ) -> Result<Json<Value>, HttpError> {
-    let work = move |loaded: &Loaded| {
+    let work = move |loaded: &LoadedPolicy| {
         // Whoever the listener admits may see all of the policy.
         let visibility = Visibility::everything(&loaded.snapshot);
         console::view(&loaded.snapshot, loaded.revision, &visibility, &name, &parameters)

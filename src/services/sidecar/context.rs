@@ -6,14 +6,14 @@ use hyper::HeaderMap;
 use tokio::runtime::Handle;
 use tonic::Status;
 
-use super::live::{Live, Loaded};
+use super::live::{LivePolicy, LoadedPolicy};
 use super::telemetry::{Api, Call, Event, Outcome, Telemetry};
 use crate::engine::decision::{Decision, InvalidQuery, Query};
 use crate::transport::net::BlockingPool;
 
 /// What every adapter works with.
 pub(crate) struct Sidecar {
-    pub live: Arc<Live>,
+    pub live: Arc<LivePolicy>,
     pub telemetry: Telemetry,
     pub blocking_pool: BlockingPool,
 }
@@ -25,7 +25,7 @@ impl Sidecar {
         api: Api,
         headers: &HeaderMap,
         min_revision: u64,
-        answer: impl FnOnce(&Loaded, &mut Call<'_>) -> T,
+        answer: impl FnOnce(&LoadedPolicy, &mut Call<'_>) -> T,
     ) -> Result<T, Status> {
         let mut call = self.begin(api, headers);
         let answered = self.live.answer(min_revision, |loaded| answer(loaded, &mut call)).await;
@@ -39,7 +39,7 @@ impl Sidecar {
         api: Api,
         headers: &HeaderMap,
         min_revision: u64,
-        answer: impl FnOnce(&Loaded, &mut Call<'_>) -> Result<T, Status> + Send + 'static,
+        answer: impl FnOnce(&LoadedPolicy, &mut Call<'_>) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         // Wait for the revision here, where waiting takes nobody's turn.
         if let Err(why) = self.live.answer(min_revision, |_| ()).await {
@@ -60,7 +60,7 @@ impl Sidecar {
     pub async fn run_blocking<T: Send + 'static>(
         &self,
         min_revision: u64,
-        work: impl FnOnce(&Loaded) -> Result<T, Status> + Send + 'static,
+        work: impl FnOnce(&LoadedPolicy) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         let loaded = self.live.answer(min_revision, Arc::clone).await.map_err(Status::unavailable)?;
         self.blocking_pool.run(move || work(&loaded)).await
@@ -73,7 +73,7 @@ fn refuse_without_policy(why: String, call: &mut Call<'_>) -> Status {
     Status::unavailable(why)
 }
 
-impl Loaded {
+impl LoadedPolicy {
     /// Tells telemetry of a refusal that did not get as far as a query.
     pub fn record_malformed(&self, call: &mut Call<'_>) {
         call.record(&Event::new(Some(self), Outcome::InvalidQuery));

@@ -12,7 +12,7 @@ use tower::service_fn;
 use super::large_call::INLINE_BYTES;
 use super::telemetry::{Api, Call};
 use super::wire::{Check, Malformed, each_check, grpc};
-use super::{Loaded, Sidecar};
+use super::{LoadedPolicy, Sidecar};
 use crate::base::limits;
 use crate::transport::api::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
 
@@ -89,7 +89,7 @@ impl Sidecar {
             Ok(check.min_revision)
         };
         let min_revision = self.blocking_pool.run_checks(find_min_revision).await?;
-        let answer = move |loaded: &Loaded, call: &mut Call<'_>| {
+        let answer = move |loaded: &LoadedPolicy, call: &mut Call<'_>| {
             let mut check = Check::default();
             read_check(api, &message, &mut check)?;
             Ok(decide(loaded, &check, call))
@@ -103,7 +103,7 @@ impl Sidecar {
             return Box::pin(self.check_large_batch(headers, batch.clone())).await;
         }
         let BatchOutline { count, min_revision } = BatchOutline::of(batch)?;
-        let answer = |loaded: &Loaded, call: &mut Call<'_>| decide_batch(loaded, batch, count, call);
+        let answer = |loaded: &LoadedPolicy, call: &mut Call<'_>| decide_batch(loaded, batch, count, call);
         self.run_inline(Api::BatchCheck, headers, min_revision, answer).await?
     }
 
@@ -114,7 +114,8 @@ impl Sidecar {
     ) -> Result<Vec<CheckResponse>, Status> {
         let first_reading = batch.clone();
         let outline = self.blocking_pool.run_checks(move || BatchOutline::of(&first_reading)).await?;
-        let answer = move |loaded: &Loaded, call: &mut Call<'_>| decide_batch(loaded, &batch, outline.count, call);
+        let answer =
+            move |loaded: &LoadedPolicy, call: &mut Call<'_>| decide_batch(loaded, &batch, outline.count, call);
         self.check_off_thread(Api::BatchCheck, headers, outline.min_revision, answer).await
     }
 }
@@ -149,7 +150,7 @@ impl BatchOutline {
 }
 
 fn decide_batch(
-    loaded: &Loaded,
+    loaded: &LoadedPolicy,
     batch: &[u8],
     count: usize,
     call: &mut Call<'_>,
@@ -168,7 +169,7 @@ fn decide_batch(
 
 /// A malformed query is denied, with `error` set.
 #[inline(always)]
-fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
+fn decide(loaded: &LoadedPolicy, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
     let (allowed, reason, error) = match loaded.decide(&check.query(), call) {
         Ok(decision) => (decision.allowed(), decision.reason().into(), String::new()),
         Err(error) => (false, api::Reason::InvalidQuery, error.to_string()),
@@ -178,7 +179,7 @@ fn decide(loaded: &Loaded, check: &Check<'_>, call: &mut Call<'_>) -> CheckRespo
 
 /// Failing the whole batch would leave the allows before this item in the log, though nobody got them.
 #[cold]
-fn unreadable(loaded: &Loaded, call: &mut Call<'_>) -> CheckResponse {
+fn unreadable(loaded: &LoadedPolicy, call: &mut Call<'_>) -> CheckResponse {
     loaded.record_malformed(call);
     let (reason, error) = (api::Reason::InvalidQuery.into(), Malformed.to_string());
     CheckResponse { allowed: false, reason, revision: loaded.revision, error }

@@ -10,7 +10,7 @@ use hyper::Uri;
 
 use super::authzen::{self, AuthZen};
 use super::config::HttpConfig;
-use super::{Live, Sidecar};
+use super::{LivePolicy, Sidecar};
 use crate::services::console;
 use crate::transport::identity::{Authenticator, require_caller};
 use crate::transport::net::web::{self, HttpError};
@@ -18,7 +18,7 @@ use crate::transport::net::web::{self, HttpError};
 #[derive(Clone)]
 struct Gate {
     authenticator: Arc<Authenticator>,
-    live: Arc<Live>,
+    live: Arc<LivePolicy>,
 }
 
 pub(crate) fn routes(

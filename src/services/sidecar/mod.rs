@@ -22,5 +22,5 @@ mod watch;
 pub(crate) mod wire;
 
 use self::context::Sidecar;
-use self::live::{Live, Loaded};
+use self::live::{LivePolicy, LoadedPolicy};
 pub(crate) use self::run::run;

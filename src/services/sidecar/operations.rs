@@ -6,11 +6,11 @@ use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Json, Router};
 
-use super::Live;
+use super::LivePolicy;
 use super::telemetry::Metrics;
 use crate::transport::series;
 
-pub(crate) fn routes(live: Arc<Live>, metrics: Arc<Metrics>) -> Router {
+pub(crate) fn routes(live: Arc<LivePolicy>, metrics: Arc<Metrics>) -> Router {
     let readiness = live.readiness();
     let ready = async move || {
         if *readiness.borrow() { (StatusCode::OK, "ready\n") } else { (StatusCode::SERVICE_UNAVAILABLE, "not ready\n") }

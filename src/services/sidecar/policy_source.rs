@@ -4,23 +4,23 @@ use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
 
-use super::Live;
+use super::LivePolicy;
 use super::config::{FeedConfig, FilesConfig, PolicySource};
 use super::follower::{Follower, Receiver, State};
 use super::watch::FileSource;
 use crate::transport::process::{on_hangup, supervised};
 
 /// Loads what there is to load, and follows changes from then on.
-pub(super) fn start(source: PolicySource, cache_bytes: usize) -> Result<Arc<Live>> {
+pub(super) fn start(source: PolicySource, cache_bytes: usize) -> Result<Arc<LivePolicy>> {
     match source {
         PolicySource::Files(files) => watch_files(files, cache_bytes),
         PolicySource::Feed(feed) => follow_feed(feed, cache_bytes),
     }
 }
 
-fn watch_files(config: FilesConfig, cache_bytes: usize) -> Result<Arc<Live>> {
+fn watch_files(config: FilesConfig, cache_bytes: usize) -> Result<Arc<LivePolicy>> {
     let FilesConfig { path, poll_interval, use_events } = config;
-    let live = Arc::new(Live::new(cache_bytes, None));
+    let live = Arc::new(LivePolicy::new(cache_bytes, None));
     let source = FileSource::open(path.clone(), live.clone(), poll_interval, use_events)
         .with_context(|| format!("cannot load the policy `{}`", path.display()))?;
     on_hangup(source.waker())?;
@@ -28,8 +28,8 @@ fn watch_files(config: FilesConfig, cache_bytes: usize) -> Result<Arc<Live>> {
     Ok(live)
 }
 
-fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<Live>> {
-    let live = Arc::new(Live::new(cache_bytes, config.max_staleness));
+fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<LivePolicy>> {
+    let live = Arc::new(LivePolicy::new(cache_bytes, config.max_staleness));
     let token = config.connect.token_for(&config.urls)?;
     let state = config.state_folder.map(State::open).transpose()?;
     let follower = Follower {
@@ -37,7 +37,7 @@ fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<Live>> {
         tls: config.connect.tls,
         token,
         name: config.name.unwrap_or_else(host_name),
-        patience: config.timeout,
+        timeout: config.timeout,
         live: live.clone(),
         receiver: Receiver::new(live.clone(), state, config.trusted_keys),
     };

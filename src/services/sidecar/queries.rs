@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tonic::{Request, Response, Status};
 
 use super::splitting::{split_binding, split_clause};
-use super::{Loaded, Sidecar};
+use super::{LoadedPolicy, Sidecar};
 use crate::analysis::{explain, filter, lists};
 use crate::base::limits;
 use crate::base::text::owned;
@@ -29,7 +29,7 @@ impl Queries {
     ) -> Result<(Vec<T>, Option<PageResponse>), Status> {
         let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
         let min_revision = query.min_revision;
-        let work = move |loaded: &Loaded| {
+        let work = move |loaded: &LoadedPolicy| {
             let query = Query::from(&query);
             page(list(&loaded.snapshot, &query)?, loaded.version(), &format!("{name} {query:?}"), &paging)
         };
@@ -42,7 +42,7 @@ impl QueryService for Queries {
     async fn explain(&self, request: Request<ExplainRequest>) -> Result<Response<ExplainResponse>, Status> {
         let query = request.into_inner().query.unwrap_or_default();
         let min_revision = query.min_revision;
-        let work = move |loaded: &Loaded| {
+        let work = move |loaded: &LoadedPolicy| {
             let explanation = loaded.snapshot.explain(&(&query).into())?;
             let miss = |miss: &explain::Miss<'_>| Miss {
                 binding: Some(miss.binding.into()),
@@ -131,7 +131,7 @@ impl QueryService for Queries {
         let GetFilterRequest { query, page: paging } = request.into_inner();
         let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
         let min_revision = query.min_revision;
-        let work = move |loaded: &Loaded| filter_page(loaded, &Query::from(&query), &paging);
+        let work = move |loaded: &LoadedPolicy| filter_page(loaded, &Query::from(&query), &paging);
         self.0.run_blocking(min_revision, work).await.map(Response::new)
     }
 }
@@ -151,7 +151,7 @@ impl FilterEntry {
     }
 }
 
-fn filter_page(loaded: &Loaded, query: &Query<'_>, paging: &PageRequest) -> Result<GetFilterResponse, Status> {
+fn filter_page(loaded: &LoadedPolicy, query: &Query<'_>, paging: &PageRequest) -> Result<GetFilterResponse, Status> {
     let filter::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(query)?;
     let owners: Vec<_> = owners.into_iter().map(owner_message).collect();
     let owner_bytes: usize = owners.iter().map(entry_bytes).sum();

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::Live;
+use super::LivePolicy;
 use crate::transport::identity::{Authenticator, IdentityHealth};
 use crate::transport::process::supervised;
 
 /// Keeps the status and readiness in step with the issuers' keys.
-pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<Live>) {
+pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<LivePolicy>) {
     let mut changes = authenticator.changes();
     let mut had_all_keys = false;
     let mut report = move || {
         let health = authenticator.health();
         had_all_keys |= health.without_keys().next().is_none();
-        live.note_identity(why_unready(&health, had_all_keys), health);
+        live.set_identity_health(why_unready(&health, had_all_keys), health);
     };
     report();
     supervised::spawn_task("reporting on keys", async move {

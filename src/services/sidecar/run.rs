@@ -12,7 +12,7 @@ use tokio::runtime::{self, Runtime};
 use super::config::{EnvoyConfig, SidecarConfig, TelemetryConfig};
 use super::envoy::{Envoy, PRINCIPAL_HEADER};
 use super::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
-use super::{Live, Sidecar, grpc, http, operations, policy_source, readiness};
+use super::{LivePolicy, Sidecar, grpc, http, operations, policy_source, readiness};
 use crate::transport::identity::{Authenticator, IdentitySource};
 use crate::transport::net::{Address, BlockingPool, Capacity, ListenConfig, Listener, Server, Shutdown};
 use crate::transport::process::logging::Logs;
@@ -64,7 +64,7 @@ async fn serve(config: SidecarConfig, logs: &Logs) -> Result<()> {
     }
     let grpc_server = config.listen.bind(&config.grpc_address, Capacity::SMALL).await?;
     // A bound socket holds its connections until they are served, just below.
-    sidecar.live.note_listening();
+    sidecar.live.set_listening();
 
     if let (Some(server), Some(http)) = (http_server, config.http) {
         let scheme = if config.listen.has_tls() { "https" } else { "http" };
@@ -79,7 +79,7 @@ async fn serve(config: SidecarConfig, logs: &Logs) -> Result<()> {
 
 async fn start_telemetry(
     config: &TelemetryConfig,
-    live: &Arc<Live>,
+    live: &Arc<LivePolicy>,
     logs: &Logs,
     shutdown: &Shutdown,
 ) -> Result<Telemetry> {

@@ -10,7 +10,7 @@ use tonic::Status;
 use super::evaluator::respond;
 use super::request::Evaluations;
 use super::{Answer, AuthZen, Body};
-use crate::services::sidecar::Loaded;
+use crate::services::sidecar::LoadedPolicy;
 use crate::services::sidecar::telemetry::{Api, Call};
 use crate::transport::net::web::JsonObject;
 
@@ -48,11 +48,11 @@ async fn answer(
     if bytes <= INLINE_BYTES {
         let request = read(&body)?;
         if request.items().len() * bytes <= INLINE_WORK {
-            let work = |loaded: &Loaded, call: &mut Call<'_>| respond(&request, require_scope, loaded, call);
+            let work = |loaded: &LoadedPolicy, call: &mut Call<'_>| respond(&request, require_scope, loaded, call);
             return Ok(api.sidecar.run_inline(Api::AuthZen, headers, 0, work).await??);
         }
     }
     // It waits as text, which is many times smaller than parsed JSON.
-    let work = move |loaded: &Loaded, call: &mut Call<'_>| respond(&read(&body)?, require_scope, loaded, call);
+    let work = move |loaded: &LoadedPolicy, call: &mut Call<'_>| respond(&read(&body)?, require_scope, loaded, call);
     Ok(api.sidecar.check_off_thread(Api::AuthZen, headers, 0, work).await?)
 }

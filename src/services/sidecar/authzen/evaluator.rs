@@ -13,7 +13,7 @@ use super::request::Evaluations;
 use crate::base::limits;
 use crate::engine::decision::{Decision, InvalidQuery, Query, Reason};
 use crate::engine::snapshot::Snapshot;
-use crate::services::sidecar::Loaded;
+use crate::services::sidecar::LoadedPolicy;
 use crate::services::sidecar::telemetry::{Call, Event};
 
 /// How many bytes of default groups and attributes one batch may repeat in the decision log. More would crowd
@@ -23,7 +23,7 @@ const REPEATED_LOG_BYTES: usize = 4 << 20;
 pub(super) fn respond(
     request: &Evaluations,
     require_scope: bool,
-    loaded: &Loaded,
+    loaded: &LoadedPolicy,
     call: &mut Call<'_>,
 ) -> Result<Response, Status> {
     let defaults = Defaults::read(request, &loaded.snapshot);
@@ -101,7 +101,7 @@ struct Inherited {
 
 /// Decides the items of one request.
 struct Evaluator<'a, 't> {
-    loaded: &'a Loaded,
+    loaded: &'a LoadedPolicy,
     call: &'a mut Call<'t>,
     require_scope: bool,
     defaults: &'a Defaults,

@@ -32,7 +32,7 @@ impl<'a> Asked<'a> {
         let scope = match &resource.scope {
             Some(scope) => scope,
             None if require_scope => return Err(missing("resource.properties.scope")),
-            None => snapshot.home_of(&resource.type_name, &resource.id)?,
+            None => snapshot.scope_of_resource(&resource.type_name, &resource.id)?,
         };
         let environment = match (&resource.environment, context) {
             (Environment::Unreadable, _) | (_, Environment::Unreadable) => UNDECLARED_ENVIRONMENT,
@@ -64,7 +64,7 @@ impl<'a> Asked<'a> {
 
 impl Snapshot {
     /// The scope of the one registered resource with this type and id, or else the root.
-    pub(super) fn home_of(&self, resource_type: &str, id: &str) -> Result<&str, Status> {
+    pub(super) fn scope_of_resource(&self, resource_type: &str, id: &str) -> Result<&str, Status> {
         let policy = &self.policy;
         match policy.types.find(resource_type).and_then(|kind| policy.scope_by_resource().get(&(kind, id.into()))) {
             None => Ok("/"),

@@ -15,7 +15,7 @@ use crate::analysis::lists::{PermittedKind, RegisteredResource};
 use crate::base::limits;
 use crate::base::names::SubjectKind;
 use crate::engine::snapshot::Snapshot;
-use crate::services::sidecar::Loaded;
+use crate::services::sidecar::LoadedPolicy;
 use crate::transport::api::PageRequest;
 use crate::transport::paging::page_within;
 
@@ -43,11 +43,11 @@ struct Found {
 
 pub(super) async fn search(api: Arc<AuthZen>, open: Open, body: Body) -> Answer {
     let require_scope = api.require_scope;
-    let work = move |loaded: &Loaded| respond(parse(&body)?, open, require_scope, loaded);
+    let work = move |loaded: &LoadedPolicy| respond(parse(&body)?, open, require_scope, loaded);
     Ok(api.sidecar.run_blocking(0, work).await?)
 }
 
-fn respond(request: Search, open: Open, require_scope: bool, loaded: &Loaded) -> Result<Response, Status> {
+fn respond(request: Search, open: Open, require_scope: bool, loaded: &LoadedPolicy) -> Result<Response, Status> {
     let snapshot = &loaded.snapshot;
     let parts = Parts {
         subject: &Subject::read(request.subject.as_ref(), open)?,
@@ -104,7 +104,7 @@ fn find_subjects(snapshot: &Snapshot, asked: &Asked<'_>, kind: SubjectKind) -> R
 fn find_resources(snapshot: &Snapshot, asked: &Asked<'_>, require_scope: bool) -> Result<Found, Status> {
     let type_name = &asked.resource.type_name;
     let entity = |found: RegisteredResource<'_>| match found.scope {
-        "/" if !require_scope && snapshot.home_of(type_name, found.id).is_ok() => {
+        "/" if !require_scope && snapshot.scope_of_resource(type_name, found.id).is_ok() => {
             json!({"type": type_name, "id": found.id})
         }
         scope => json!({"type": type_name, "id": found.id, "properties": {"scope": scope}}),

@@ -20,7 +20,7 @@ use self::routing::Asked;
 use self::wire::{Attributes, CheckRequest, CheckResponse};
 use super::Sidecar;
 use super::large_call::INLINE_BYTES;
-use super::live::Loaded;
+use super::live::LoadedPolicy;
 use super::telemetry::{Api, Call, Event, HttpRequest, Outcome};
 use super::wire::grpc;
 use crate::engine::decision::Query;
@@ -135,7 +135,7 @@ impl Envoy {
     /// Asks the engine about an identified caller, and tells telemetry.
     fn decide(
         &self,
-        loaded: &Loaded,
+        loaded: &LoadedPolicy,
         asked: &Asked<'_>,
         identity: Identity,
         http: HttpRequest<'_>,

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::Envoy;
 use super::wire::{Attributes, values};
 use crate::engine::routing::{RequestPath, RouteRequest, host_name};
-use crate::services::sidecar::Loaded;
+use crate::services::sidecar::LoadedPolicy;
 use crate::services::sidecar::telemetry::{HttpRequest, Outcome};
 
 /// What a route or its context extensions ask of the engine.
@@ -23,7 +23,7 @@ impl Envoy {
     /// What a request asks, or `None` if it is public. It notes in `seen` what logs may show.
     pub(super) fn route<'a>(
         &'a self,
-        loaded: &'a Loaded,
+        loaded: &'a LoadedPolicy,
         attributes: &'a Attributes,
         seen: &mut HttpRequest<'a>,
     ) -> Result<Option<Asked<'a>>, Refusal> {

@@ -14,7 +14,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 pub(crate) use self::receiver::Receiver;
 pub(crate) use self::state::State;
-use super::Live;
+use super::LivePolicy;
 use crate::transport::api::feed_service_client::FeedServiceClient;
 use crate::transport::api::follow_request::Message;
 use crate::transport::api::{FollowRequest, Hello, Report};
@@ -31,8 +31,8 @@ pub(crate) struct Follower {
     pub token: SharedToken,
     pub name: String,
     /// How long a stream may be silent.
-    pub patience: Duration,
-    pub live: Arc<Live>,
+    pub timeout: Duration,
+    pub live: Arc<LivePolicy>,
     pub receiver: Receiver,
 }
 
@@ -43,7 +43,7 @@ impl Follower {
         for url in self.urls.clone().iter().cycle() {
             let started = Instant::now();
             let Err(error) = self.follow(url, &mut in_step).await;
-            self.live.report_delay(format!("lost the feed `{url}`: {error:#}"));
+            self.live.record_delay(format!("lost the feed `{url}`: {error:#}"));
             backoff =
                 if started.elapsed() > LONGEST_BACKOFF { FIRST_BACKOFF } else { LONGEST_BACKOFF.min(backoff * 2) };
             // Jitter keeps a fleet from coming back all at once.
@@ -60,11 +60,11 @@ impl Follower {
         reports.try_send(FollowRequest { message: Some(Message::Hello(hello)) })?;
 
         let mut client = FeedServiceClient::with_interceptor(self.tls.connect(url).await?, self.token.clone());
-        let opened = timeout(self.patience, client.follow(ReceiverStream::new(outgoing))).await;
+        let opened = timeout(self.timeout, client.follow(ReceiverStream::new(outgoing))).await;
         let mut stream = opened.context("it did not answer")?.map_err(describe_status)?.into_inner();
         tracing::info!(url, "following the feed");
         loop {
-            let next = timeout(self.patience, stream.message()).await.context("it fell silent")?;
+            let next = timeout(self.timeout, stream.message()).await.context("it fell silent")?;
             let Some(message) = next.map_err(describe_status)?.context("it ended the stream")?.message else {
                 continue;
             };

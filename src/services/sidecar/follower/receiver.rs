@@ -10,13 +10,13 @@ use crate::base::diagnostic::InvalidPolicy;
 use crate::base::sources::Sources;
 use crate::engine::compile::compile_stored;
 use crate::engine::snapshot::Snapshot;
-use crate::services::sidecar::Live;
+use crate::services::sidecar::LivePolicy;
 use crate::transport::api::follow_response::Message;
 use crate::transport::api::{Report, Revision, Update};
 use crate::transport::feed::{DeltaAssembler, TrustedKey};
 
 pub(crate) struct Receiver {
-    live: Arc<Live>,
+    live: Arc<LivePolicy>,
     state: Option<State>,
     keys: Vec<TrustedKey>,
     /// What is being served.
@@ -30,7 +30,7 @@ pub(crate) struct Receiver {
 
 impl Receiver {
     /// Starts from the saved revision, if there is one that can be trusted.
-    pub fn new(live: Arc<Live>, state: Option<State>, keys: Vec<TrustedKey>) -> Self {
+    pub fn new(live: Arc<LivePolicy>, state: Option<State>, keys: Vec<TrustedKey>) -> Self {
         let mut receiver = Self {
             live,
             state,
@@ -41,7 +41,7 @@ impl Receiver {
             rejected: None,
         };
         if let Err(error) = receiver.restore() {
-            receiver.live.report_failure(&anyhow!("cannot use the saved state: {error:#}"));
+            receiver.live.record_failure(&anyhow!("cannot use the saved state: {error:#}"));
         }
         receiver
     }
@@ -102,7 +102,7 @@ impl Receiver {
         if revision.number <= self.revision.number {
             self.heartbeat(revision)?;
         } else if let Err(error) = self.adopt(sources, &revision) {
-            self.rejected = Some((revision, self.live.report_failure(&error)));
+            self.rejected = Some((revision, self.live.record_failure(&error)));
         }
         Ok(true)
     }
@@ -136,7 +136,7 @@ impl Receiver {
                 newest.number,
                 own.number
             );
-            self.rejected = Some((newest, self.live.report_failure(&behind)));
+            self.rejected = Some((newest, self.live.record_failure(&behind)));
         }
         Ok(())
     }

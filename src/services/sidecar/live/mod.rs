@@ -8,13 +8,13 @@ use std::time::{Duration, Instant, SystemTime};
 use arc_swap::{ArcSwapOption, Guard};
 use tokio::sync::watch;
 
-use self::health::{History, log_diagnostics};
+use self::health::{Health, log_diagnostics};
 use crate::engine::snapshot::Snapshot;
 
 /// How long a call waits for its `min_revision`.
 const REVISION_WAIT: Duration = Duration::from_secs(1);
 
-pub(crate) struct Loaded {
+pub(crate) struct LoadedPolicy {
     pub snapshot: Snapshot,
     pub revision: u64,
     /// The snapshot's digest, in hexadecimal.
@@ -22,19 +22,19 @@ pub(crate) struct Loaded {
     at: SystemTime,
 }
 
-impl Loaded {
+impl LoadedPolicy {
     /// What a page token is tied to.
     pub fn version(&self) -> (u64, &str) {
         (self.revision, &self.digest)
     }
 }
 
-pub(crate) struct Live {
-    current: ArcSwapOption<Loaded>,
+pub(crate) struct LivePolicy {
+    current: ArcSwapOption<LoadedPolicy>,
     /// The current revision, or 0 before the first policy.
     revision: watch::Sender<u64>,
     ready: watch::Sender<bool>,
-    history: Mutex<History>,
+    health: Mutex<Health>,
     cache_bytes: usize,
     max_staleness: Option<Duration>,
     /// When a feed last confirmed the policy, and how stale it was then.
@@ -42,28 +42,28 @@ pub(crate) struct Live {
 }
 
 /// A borrow of the policy. Do not hold it across an `await`.
-pub(crate) type Current = Guard<Option<Arc<Loaded>>>;
+pub(crate) type CurrentPolicy = Guard<Option<Arc<LoadedPolicy>>>;
 
-impl Live {
+impl LivePolicy {
     pub fn new(cache_bytes: usize, max_staleness: Option<Duration>) -> Self {
         let (revision, ready) = (watch::Sender::new(0), watch::Sender::new(false));
         Self {
             current: ArcSwapOption::empty(),
             revision,
             ready,
-            history: Mutex::default(),
+            health: Mutex::default(),
             cache_bytes,
             max_staleness,
             confirmed: ArcSwapOption::empty(),
         }
     }
 
-    pub fn current(&self) -> Current {
+    pub fn current(&self) -> CurrentPolicy {
         self.current.load()
     }
 
     /// The policy, or why nothing may be answered from it.
-    pub fn usable<'a>(&self, current: &'a Current) -> Result<&'a Arc<Loaded>, &'static str> {
+    pub fn usable<'a>(&self, current: &'a CurrentPolicy) -> Result<&'a Arc<LoadedPolicy>, &'static str> {
         let loaded = current.as_ref().ok_or("no policy is loaded yet")?;
         match self.max_staleness.is_some_and(|limit| self.staleness().is_none_or(|staleness| staleness > limit)) {
             true => Err("the policy is too stale to answer from"),
@@ -79,7 +79,7 @@ impl Live {
     /// Notes that a feed confirmed the policy this long ago.
     pub fn confirm(&self, ago: Duration) {
         self.confirmed.store(Some(Arc::new((Instant::now(), ago))));
-        self.note(|history| history.last_error = None);
+        self.update_health(|health| health.last_error = None);
     }
 
     /// Keeps readiness in step with staleness. Calls test that for themselves.
@@ -87,12 +87,16 @@ impl Live {
         while let Some(limit) = self.max_staleness {
             let left = self.staleness().and_then(|staleness| limit.checked_sub(staleness));
             tokio::time::sleep(left.unwrap_or(limit) + Duration::from_millis(1)).await;
-            self.note(|_| ());
+            self.update_health(|_| ());
         }
     }
 
     /// Runs `answer` on one policy that is at least at `min_revision`, or says why there is none.
-    pub async fn answer<T>(&self, min_revision: u64, answer: impl FnOnce(&Arc<Loaded>) -> T) -> Result<T, String> {
+    pub async fn answer<T>(
+        &self,
+        min_revision: u64,
+        answer: impl FnOnce(&Arc<LoadedPolicy>) -> T,
+    ) -> Result<T, String> {
         if min_revision > 0 {
             // The test below covers running out of time.
             let _ = Box::pin(tokio::time::timeout(
@@ -122,13 +126,13 @@ impl Live {
     pub fn install(&self, snapshot: Snapshot, revision: u64) {
         let (digest, stats) = (snapshot.digest(), snapshot.stats());
 
-        let old = self.current.swap(Some(Arc::new(Loaded {
+        let old = self.current.swap(Some(Arc::new(LoadedPolicy {
             snapshot,
             revision,
             digest: digest.to_string(),
             at: SystemTime::now(),
         })));
-        self.note(|history| (history.loads, history.last_error) = (history.loads + 1, None));
+        self.update_health(|health| (health.loads, health.last_error) = (health.loads + 1, None));
         self.revision.send_replace(revision);
         tracing::info!(revision, %digest, bindings = stats.bindings, principals = stats.principals, "policy loaded");
 

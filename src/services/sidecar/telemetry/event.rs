@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::engine::decision::{Decision, InvalidQuery, Query, Reason};
-use crate::services::sidecar::Loaded;
+use crate::services::sidecar::LoadedPolicy;
 
 /// The way in which a question arrived.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +105,7 @@ pub(crate) struct HttpRequest<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Event<'a> {
     pub outcome: Outcome,
-    pub policy: Option<&'a Loaded>,
+    pub policy: Option<&'a LoadedPolicy>,
     pub query: Option<&'a Query<'a>>,
     pub answer: Option<&'a Result<Decision<'a>, InvalidQuery>>,
     pub detail: Option<&'a str>,
@@ -113,11 +113,15 @@ pub(crate) struct Event<'a> {
 }
 
 impl<'a> Event<'a> {
-    pub fn new(policy: Option<&'a Loaded>, outcome: Outcome) -> Self {
+    pub fn new(policy: Option<&'a LoadedPolicy>, outcome: Outcome) -> Self {
         Self { outcome, policy, query: None, answer: None, detail: None, http: None }
     }
 
-    pub fn answered(policy: &'a Loaded, query: &'a Query<'a>, answer: &'a Result<Decision<'a>, InvalidQuery>) -> Self {
+    pub fn answered(
+        policy: &'a LoadedPolicy,
+        query: &'a Query<'a>,
+        answer: &'a Result<Decision<'a>, InvalidQuery>,
+    ) -> Self {
         let outcome = answer.as_ref().map_or(Outcome::InvalidQuery, |decision| Outcome::Decided(decision.reason()));
         Self { query: Some(query), answer: Some(answer), ..Self::new(Some(policy), outcome) }
     }

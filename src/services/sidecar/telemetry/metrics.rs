@@ -13,7 +13,7 @@ use prometheus_client::metrics::histogram::Histogram;
 use tracing_appender::non_blocking::ErrorCounter;
 
 use super::{Api, Outcome};
-use crate::services::sidecar::Live;
+use crate::services::sidecar::LivePolicy;
 use crate::transport::identity::IdentityHealth;
 use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, single_sample};
 
@@ -56,13 +56,13 @@ const IDENTITY: [Series<Metrics>; 3] = identity_gauges();
 pub(crate) struct Metrics {
     decisions: [[AtomicU64; Outcome::COUNT]; Api::ALL.len()],
     durations: [Histogram; Api::ALL.len()],
-    live: Arc<Live>,
+    live: Arc<LivePolicy>,
     dropped_logs: ErrorCounter,
     dropped_decisions: Arc<AtomicU64>,
 }
 
 impl Metrics {
-    pub fn new(live: Arc<Live>, dropped_logs: ErrorCounter, dropped_decisions: Arc<AtomicU64>) -> Self {
+    pub fn new(live: Arc<LivePolicy>, dropped_logs: ErrorCounter, dropped_decisions: Arc<AtomicU64>) -> Self {
         Self {
             decisions: Default::default(),
             durations: Api::ALL.map(|_| Histogram::new(BUCKETS)),

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use self::events::Events;
-use super::Live;
+use super::LivePolicy;
 use crate::base::sources::{Digest, Sources};
 use crate::base::text::Quoted;
 use crate::format::files::{Listing, ReadError, read_consistent};
@@ -31,7 +31,7 @@ const SILENCE: (Duration, Duration) = (Duration::from_secs(2), Duration::from_se
 pub(crate) struct FileSource {
     path: PathBuf,
     poll: Duration,
-    live: Arc<Live>,
+    live: Arc<LivePolicy>,
     events: Events,
     /// The last files that were compiled, and whether they were valid.
     tried: Option<(Digest, bool)>,
@@ -51,7 +51,7 @@ enum Found {
 
 impl FileSource {
     /// Loads the policy, unless one of its files is still being written.
-    pub fn open(path: PathBuf, live: Arc<Live>, poll: Duration, use_events: bool) -> Result<Self> {
+    pub fn open(path: PathBuf, live: Arc<LivePolicy>, poll: Duration, use_events: bool) -> Result<Self> {
         let events = Events::new(&path, use_events);
         let mut source = Self {
             path,
@@ -84,7 +84,7 @@ impl FileSource {
                 Ok(false) => wait = wait.min(WRITER_POLL.max(self.read_time * 10)),
                 Err(error) => {
                     if self.is_new_trouble(format!("{error:#}")) {
-                        self.live.report_failure(&error);
+                        self.live.record_failure(&error);
                     }
                 }
             }
@@ -98,14 +98,14 @@ impl FileSource {
         match read_consistent(&path, |listing| self.look(listing))? {
             Found::Unchanged => {
                 if matches!(self.tried, Some((_, true))) && self.trouble.take().is_some() {
-                    self.live.report_recovery();
+                    self.live.record_recovery();
                 }
             }
             Found::Changed(sources, digest) => {
                 let current = self.live.current().as_ref().map(|loaded| (loaded.snapshot.digest(), loaded.revision));
                 (self.tried, self.trouble) = (Some((digest, false)), None);
                 match current {
-                    Some((serving, _)) if serving == digest => self.live.report_recovery(),
+                    Some((serving, _)) if serving == digest => self.live.record_recovery(),
                     _ => {
                         let snapshot = self.live.prepare(crate::engine::compile::compile(&sources)?);
                         self.live.install(snapshot, current.map_or(1, |(_, revision)| revision + 1))
@@ -117,7 +117,7 @@ impl FileSource {
             Found::BeingWritten(name) => {
                 let message = format!("waiting for {} to be closed: it is open for writing", Quoted(&name));
                 if self.is_new_trouble(message.clone()) {
-                    self.live.report_delay(message);
+                    self.live.record_delay(message);
                 }
                 return Ok(false);
             }
