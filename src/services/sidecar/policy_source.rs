@@ -1,12 +1,14 @@
-//! Starts the thread that keeps the live policy in step with files or a feed.
+//! Starts the thread that keeps the live policy up to date, from files or a feed.
 
+use std::fs;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
+use tokio::runtime::Handle;
 
 use super::LivePolicy;
 use super::config::{FeedConfig, FilesConfig, PolicySource};
-use super::follower::{Follower, Receiver, State};
+use super::follower::{Follower, Receiver, StateFolder};
 use super::watch::FileSource;
 use crate::transport::process::{on_hangup, supervised};
 
@@ -31,7 +33,7 @@ fn watch_files(config: FilesConfig, cache_bytes: usize) -> Result<Arc<LivePolicy
 fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<LivePolicy>> {
     let live = Arc::new(LivePolicy::new(cache_bytes, config.max_staleness));
     let token = config.connect.token_for(&config.urls)?;
-    let state = config.state_folder.map(State::open).transpose()?;
+    let state_folder = config.state_folder.map(StateFolder::open).transpose()?;
     let follower = Follower {
         urls: config.urls,
         tls: config.connect.tls,
@@ -39,17 +41,17 @@ fn follow_feed(config: FeedConfig, cache_bytes: usize) -> Result<Arc<LivePolicy>
         name: config.name.unwrap_or_else(host_name),
         timeout: config.timeout,
         live: live.clone(),
-        receiver: Receiver::new(live.clone(), state, config.trusted_keys),
+        receiver: Receiver::new(live.clone(), state_folder, config.trusted_keys),
     };
     // The connection lives on the serving threads, and this one compiles.
-    let runtime = tokio::runtime::Handle::current();
+    let runtime = Handle::current();
     supervised::spawn_thread("reload", move || runtime.block_on(follower.run()))?;
     supervised::spawn_task("watching staleness", live.clone().watch_staleness());
     Ok(live)
 }
 
 fn host_name() -> String {
-    match std::fs::read_to_string("/proc/sys/kernel/hostname") {
+    match fs::read_to_string("/proc/sys/kernel/hostname") {
         Ok(name) => name.trim().to_owned(),
         Err(_) => "sidecar".to_owned(),
     }

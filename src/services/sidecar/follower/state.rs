@@ -1,7 +1,8 @@
 //! Keeps the last good revision on disk, so that a sidecar can start while its feed is down.
 //!
-//! The file is a line with the format's version, a full `Update`, and the SHA-256 of both. Its
-//! modification time is when the feed last confirmed the revision.
+//! The file is a line with the format's version, a full `Update`, and the SHA-256 of both. Its modification time is
+//! when the feed last confirmed the revision. A new file is written as a draft and then renamed, so a crash leaves
+//! either the old revision or the new one.
 
 use std::fs::{self, File};
 use std::io::{self, Write as _};
@@ -9,7 +10,7 @@ use std::os::unix::fs::OpenOptionsExt as _;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Error, Result, ensure};
 use prost::Message as _;
 
 use crate::base::sources::{Digest, Sources};
@@ -17,23 +18,37 @@ use crate::transport::api::{Revision, Update};
 use crate::transport::feed::{DeltaAssembler, updates};
 
 const HEADER: &[u8] = b"scopegate state 1\n";
+const CHECKSUM_BYTES: usize = 32;
+const OWNER_ONLY: u32 = 0o600;
 
-pub(crate) struct State {
+/// The folder that holds the saved revision, and the draft of the next.
+pub(crate) struct StateFolder {
     folder: PathBuf,
 }
 
-impl State {
+/// What the state file holds. The sources have the revision's digest, but its signatures are not verified yet.
+pub(super) struct SavedRevision {
+    pub revision: Revision,
+    pub sources: Sources,
+    /// When the feed last said that it was the newest.
+    pub confirmed_at: SystemTime,
+}
+
+impl StateFolder {
+    /// Creates the folder if need be. One that cannot be written fails here, and not at the first update.
     pub fn open(folder: PathBuf) -> Result<Self> {
         let state = Self { folder };
-        // Find out now if it cannot be written, not at the first update.
-        let probe = fs::create_dir_all(&state.folder)
-            .and_then(|()| state.draft())
-            .and_then(|_| fs::remove_file(state.draft_path()));
-        probe.with_context(|| format!("cannot write to `{}`", state.folder.display()))?;
+        state.try_writing().with_context(|| format!("cannot write to `{}`", state.folder.display()))?;
         Ok(state)
     }
 
-    fn path(&self) -> PathBuf {
+    fn try_writing(&self) -> io::Result<()> {
+        fs::create_dir_all(&self.folder)?;
+        let _draft = self.create_draft()?;
+        fs::remove_file(self.draft_path())
+    }
+
+    fn saved_path(&self) -> PathBuf {
         self.folder.join("policy.state")
     }
 
@@ -41,54 +56,64 @@ impl State {
         self.folder.join("policy.state.new")
     }
 
-    fn draft(&self) -> io::Result<File> {
-        File::options().write(true).create(true).truncate(true).mode(0o600).open(self.draft_path())
+    fn create_draft(&self) -> io::Result<File> {
+        File::options().write(true).create(true).truncate(true).mode(OWNER_ONLY).open(self.draft_path())
     }
 
-    /// The saved revision, and when it was last confirmed.
-    pub(super) fn read(&self) -> Result<Option<(Sources, Revision, SystemTime)>> {
-        let bytes = match fs::read(self.path()) {
+    /// The saved revision, or `None` if none has been saved.
+    pub(super) fn read(&self) -> Result<Option<SavedRevision>> {
+        let bytes = match fs::read(self.saved_path()) {
+            Ok(bytes) => bytes,
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            read => read?,
+            Err(error) => return Err(error.into()),
         };
-        let (content, checksum) = bytes.split_last_chunk::<32>().context("it is cut short")?;
+        let (content, checksum) = bytes.split_last_chunk::<CHECKSUM_BYTES>().context("it is cut short")?;
         ensure!(Digest::of(content).as_bytes() == checksum, "its checksum is wrong");
-        let update = Update::decode(content.strip_prefix(HEADER).context("it has an unknown format")?)?;
-        let (mut assembler, revision) = (DeltaAssembler::default(), update.revision.context("it has no revision")?);
-        let sources = assembler
-            .apply(&update.splices)
-            .and_then(|()| assembler.finish(&revision.digest))
-            .map_err(anyhow::Error::msg)?;
-        Ok(Some((sources, revision, fs::metadata(self.path())?.modified()?)))
+        let encoded = content.strip_prefix(HEADER).context("it has an unknown format")?;
+        let update = Update::decode(encoded)?;
+        let revision = update.revision.context("it has no revision")?;
+
+        let mut assembler = DeltaAssembler::default();
+        assembler.apply(&update.splices).map_err(Error::msg)?;
+        let sources = assembler.finish(&revision.digest).map_err(Error::msg)?;
+        let confirmed_at = fs::metadata(self.saved_path())?.modified()?;
+        Ok(Some(SavedRevision { revision, sources, confirmed_at }))
     }
 
-    /// Writes a revision beside the saved one.
-    pub(super) fn prepare(&self, sources: &Sources, revision: &Revision) -> io::Result<()> {
+    /// Writes a revision beside the saved one. Pass the result to [`Self::commit_draft`], even if it is an error.
+    pub(super) fn write_draft(&self, sources: &Sources, revision: &Revision) -> io::Result<()> {
         let mut content = HEADER.to_vec();
-        // Messages that follow each other decode as one, with their lists joined.
-        updates((0, &Sources::new()), sources, revision.clone())
-            .iter()
-            .try_for_each(|update| update.encode(&mut content))?;
-        let mut file = self.draft()?;
+        // Protobuf messages that follow each other decode as one, with their lists joined.
+        for update in updates((0, &Sources::new()), sources, revision.clone()) {
+            update.encode(&mut content)?;
+        }
+        let mut file = self.create_draft()?;
         file.write_all(&content)?;
         file.write_all(Digest::of(&content).as_bytes())?;
         file.sync_all()
     }
 
-    /// Makes the prepared revision the saved one, in one step. If either step failed, it removes
-    /// the saved one, which a restart must not go back to.
-    pub(super) fn commit(&self, prepared: io::Result<()>) {
-        let saved = prepared
-            .and_then(|()| fs::rename(self.draft_path(), self.path()))
-            .and_then(|()| File::open(&self.folder)?.sync_all());
+    /// Makes the draft the saved revision. If that or the writing failed, it removes the saved one, which a restart
+    /// must not go back to.
+    pub(super) fn commit_draft(&self, written: io::Result<()>) {
+        let saved = written.and_then(|()| self.rename_draft());
         if let Err(error) = saved {
-            let removed = fs::remove_file(self.path()).is_ok();
+            let removed = fs::remove_file(self.saved_path()).is_ok();
             tracing::error!(%error, removed, "cannot save the policy; a restart will need the feed");
         }
     }
 
+    fn rename_draft(&self) -> io::Result<()> {
+        fs::rename(self.draft_path(), self.saved_path())?;
+        // A rename survives a power cut only once its folder is synced.
+        File::open(&self.folder)?.sync_all()
+    }
+
+    /// Records that the feed has just confirmed the saved revision.
     pub(super) fn confirm(&self) {
         // Failing leaves the policy looking older than it is, which is safe.
-        let _ = File::open(self.path()).and_then(|file| file.set_modified(SystemTime::now()));
+        if let Ok(file) = File::open(self.saved_path()) {
+            let _ = file.set_modified(SystemTime::now());
+        }
     }
 }
