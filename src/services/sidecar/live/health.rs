@@ -1,4 +1,4 @@
-//! Whether the sidecar is ready, and how its loads have gone.
+//! Whether the sidecar is ready, and how its loads of the policy have gone.
 
 use std::sync::{MutexGuard, PoisonError};
 
@@ -13,19 +13,21 @@ use crate::transport::identity::IdentityHealth;
 /// How many of a policy's errors or warnings are logged.
 const LOGGED_DIAGNOSTICS: usize = 20;
 
+/// What readiness and the status depend on, besides the policy itself.
 #[derive(Default)]
 pub(super) struct Health {
-    pub loads: u64,
+    loads: u64,
     failed_loads: u64,
-    pub last_error: Option<String>,
-    draining: bool,
+    /// Why the newest policy is not the one being served.
+    last_error: Option<String>,
+    is_draining: bool,
     is_listening: bool,
     identity: IdentityHealth,
-    /// Why tokens could not be answered properly.
+    /// Why requests with a JWT could not be answered properly.
     missing_keys: Option<String>,
 }
 
-/// How the sidecar is doing.
+/// How the sidecar is doing: the body of `GET /status`, and what the gauges are read from.
 #[derive(Serialize)]
 pub(crate) struct SidecarStatus {
     pub ready: bool,
@@ -50,16 +52,44 @@ impl LivePolicy {
         self.ready.subscribe()
     }
 
-    /// Fails health checks from now on. Calls are still answered.
-    pub fn drain(&self) {
-        self.update_health(|health| health.draining = true);
+    pub fn status(&self) -> SidecarStatus {
+        let health = self.lock_health();
+        let current = self.current();
+        let mut status = SidecarStatus {
+            ready: *self.ready.borrow(),
+            not_ready_because: self.why_unready(&health).map(String::from),
+            revision: None,
+            digest: None,
+            loaded_at: None,
+            age_seconds: None,
+            staleness_seconds: self.staleness().map(|staleness| staleness.as_secs()),
+            last_error: health.last_error.clone(),
+            loads: health.loads,
+            failed_loads: health.failed_loads,
+            policy: None,
+            identity: health.identity.clone(),
+        };
+        if let Some(loaded) = current.as_deref() {
+            status.revision = Some(loaded.revision);
+            status.digest = Some(loaded.digest.clone());
+            status.loaded_at = Some(humantime::format_rfc3339_seconds(loaded.loaded_at).to_string());
+            status.age_seconds = Some(loaded.loaded_at.elapsed().unwrap_or_default().as_secs());
+            status.policy = Some(loaded.snapshot.stats());
+        }
+        status
     }
 
-    /// Says that every listener takes connections.
+    /// Fails health checks from now on. Calls are still answered.
+    pub fn drain(&self) {
+        self.update_health(|health| health.is_draining = true);
+    }
+
+    /// Records that every listener takes connections.
     pub fn set_listening(&self) {
         self.update_health(|health| health.is_listening = true);
     }
 
+    /// Records the state of the issuers' keys. With `missing_keys`, the sidecar is not ready, for that reason.
     pub fn set_identity_health(&self, missing_keys: Option<String>, identity: IdentityHealth) {
         self.update_health(|health| {
             health.missing_keys = missing_keys;
@@ -67,72 +97,87 @@ impl LivePolicy {
         });
     }
 
-    /// Ready means that a check would be answered properly, whichever way it comes.
-    fn why_unready<'h>(&self, health: &'h Health) -> Option<&'h str> {
-        if health.draining {
-            return Some("it is shutting down");
-        }
-        let missing_policy = self.usable(&self.current()).err();
-        let not_listening = (!health.is_listening).then_some("it is starting");
-        missing_policy.or(health.missing_keys.as_deref()).or(not_listening)
+    pub(super) fn record_load(&self) {
+        self.update_health(|health| {
+            health.loads += 1;
+            health.last_error = None;
+        });
     }
 
-    fn health(&self) -> MutexGuard<'_, Health> {
-        self.health.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub(super) fn update_health(&self, change: impl FnOnce(&mut Health)) {
-        let mut health = self.health();
-        change(&mut health);
-        let ready = self.why_unready(&health).is_none();
-        self.ready.send_if_modified(|was| std::mem::replace(was, ready) != ready);
-    }
-
-    pub fn status(&self) -> SidecarStatus {
-        let (health, current) = (self.health(), self.current());
-        let loaded = current.as_deref();
-        SidecarStatus {
-            ready: *self.ready.borrow(),
-            not_ready_because: self.why_unready(&health).map(String::from),
-            identity: health.identity.clone(),
-            revision: loaded.map(|loaded| loaded.revision),
-            digest: loaded.map(|loaded| loaded.digest.clone()),
-            loaded_at: loaded.map(|loaded| humantime::format_rfc3339_seconds(loaded.at).to_string()),
-            age_seconds: loaded.map(|loaded| loaded.at.elapsed().unwrap_or_default().as_secs()),
-            staleness_seconds: self.staleness().map(|staleness| staleness.as_secs()),
-            last_error: health.last_error.clone(),
-            loads: health.loads,
-            failed_loads: health.failed_loads,
-            policy: loaded.map(|loaded| loaded.snapshot.stats()),
-        }
-    }
-
-    /// Says that the source holds the policy that is being served again.
+    /// Records that the policy source holds the policy that is being served again.
     pub fn record_recovery(&self) {
-        self.update_health(|health| health.last_error = None);
+        self.clear_last_error();
         tracing::info!(revision = *self.revision.borrow(), "the source matches the loaded policy again");
     }
 
-    /// Says that a new policy cannot be loaded yet.
+    /// Records that a new policy cannot be loaded yet.
     pub fn record_delay(&self, why: String) {
         tracing::warn!("{why}");
         self.update_health(|health| health.last_error = Some(why));
     }
 
-    /// Says that a new policy could not be loaded, and returns why on one line.
+    /// Records that a new policy could not be loaded, and returns why on one line.
     pub fn record_failure(&self, error: &anyhow::Error) -> String {
         let revision = *self.revision.borrow();
-        let invalid = error.downcast_ref::<InvalidPolicy>();
-        invalid.into_iter().for_each(|invalid| log_diagnostics(invalid.errors()));
-        let error = invalid.map_or_else(|| format!("{error:#}"), InvalidPolicy::summary);
+        let summary = if let Some(invalid) = error.downcast_ref::<InvalidPolicy>() {
+            log_diagnostics(invalid.errors());
+            invalid.summary()
+        } else {
+            format!("{error:#}")
+        };
         self.update_health(|health| {
-            (health.failed_loads, health.last_error) = (health.failed_loads + 1, Some(error.clone()))
+            health.failed_loads += 1;
+            health.last_error = Some(summary.clone());
         });
-        match revision {
-            0 => tracing::error!(%error, "policy not loaded; there is none to serve yet"),
-            _ => tracing::error!(revision, %error, "policy not loaded; keeping the last good policy"),
+        if revision == 0 {
+            tracing::error!(error = %summary, "policy not loaded; there is none to serve yet");
+        } else {
+            tracing::error!(revision, error = %summary, "policy not loaded; keeping the last good policy");
         }
-        error
+        summary
+    }
+
+    pub(super) fn clear_last_error(&self) {
+        self.update_health(|health| health.last_error = None);
+    }
+
+    /// Works out readiness again, after a change that only the clock has made.
+    pub(super) fn refresh_readiness(&self) {
+        self.update_health(|_| ());
+    }
+
+    /// Applies a change, and publishes the readiness that results. The lock is held throughout, so that of two
+    /// changes the later one publishes last.
+    fn update_health(&self, change: impl FnOnce(&mut Health)) {
+        let mut health = self.lock_health();
+        change(&mut health);
+        let is_ready = self.why_unready(&health).is_none();
+        self.ready.send_if_modified(|published| {
+            let has_changed = *published != is_ready;
+            *published = is_ready;
+            has_changed
+        });
+    }
+
+    /// Ready means that a check would be answered properly, through whichever adapter it comes.
+    fn why_unready<'h>(&self, health: &'h Health) -> Option<&'h str> {
+        if health.is_draining {
+            return Some("it is shutting down");
+        }
+        if let Err(why) = self.usable(&self.current()) {
+            return Some(why);
+        }
+        if let Some(why) = &health.missing_keys {
+            return Some(why);
+        }
+        if !health.is_listening {
+            return Some("it is starting");
+        }
+        None
+    }
+
+    fn lock_health(&self) -> MutexGuard<'_, Health> {
+        self.health.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -140,7 +185,8 @@ pub(super) fn log_diagnostics<'a>(mut diagnostics: impl Iterator<Item = &'a Diag
     for diagnostic in diagnostics.by_ref().take(LOGGED_DIAGNOSTICS) {
         tracing::warn!("{diagnostic:#}");
     }
-    if let more @ 1.. = diagnostics.count() {
+    let more = diagnostics.count();
+    if more > 0 {
         tracing::warn!("and {more} more; `scopegate validate` lists them all");
     }
 }
