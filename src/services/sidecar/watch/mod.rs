@@ -1,7 +1,12 @@
-//! Keeps the live policy in step with its files.
+//! Reloads the live policy when its files change.
 //!
-//! Events only say when to look. What is loaded is decided by the files' content, so a lost event
-//! delays a change until the next poll and can do no more harm than that.
+//! File events only say when to look. What is loaded is decided by the files' content, so a lost event delays a change
+//! until the next poll and can do no more harm than that.
+//!
+//! Each look reads all the files, and compiles them if their digest is not the one that was last compiled. If they
+//! are invalid, the last good policy stays. While a changed file is open for writing, nothing is loaded: a file that is
+//! cut short can be valid and grant more, as when a binding has lost its `environments` line. Writers are found in
+//! `/proc`, and by the file events for those that `/proc` does not show.
 
 mod events;
 
@@ -12,55 +17,74 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use self::events::Events;
+use self::events::FileEvents;
 use super::LivePolicy;
 use crate::base::sources::{Digest, Sources};
 use crate::base::text::Quoted;
-use crate::format::files::{Listing, ReadError, read_consistent};
+use crate::engine::compile::compile;
+use crate::format::files::{ListedFile, Listing, ReadError, read_consistent};
 use crate::transport::process::writers;
 
-/// A poll may take one part in this many of the time, so a large policy is polled less often.
-const POLL_SHARE: u32 = 200;
+/// Polls are at least this many times as far apart as a read takes, so a large policy is polled less often.
+const POLL_READ_RATIO: u32 = 200;
+/// The most that slow reads stretch the interval to.
 const LONGEST_POLL: Duration = Duration::from_secs(60);
 /// How soon to look again at a file that is being written. Its closing may raise no event here.
 const WRITER_POLL: Duration = Duration::from_millis(250);
-/// A writer that only events show is taken for gone after this many polls of silence, within bounds.
-const SILENT_POLLS: u32 = 15;
-const SILENCE: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(30));
+/// Like [`POLL_READ_RATIO`], while a file is being written.
+const WRITER_POLL_READ_RATIO: u32 = 10;
+/// A writer that only events show counts as gone after this many polls without a write, within the bounds below.
+const WRITER_TIMEOUT_POLLS: u32 = 15;
+const SHORTEST_WRITER_TIMEOUT: Duration = Duration::from_secs(2);
+const LONGEST_WRITER_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// A policy file or folder that is being watched.
 pub(crate) struct FileSource {
     path: PathBuf,
-    poll: Duration,
+    poll_interval: Duration,
     live: Arc<LivePolicy>,
-    events: Events,
-    /// The last files that were compiled, and whether they were valid.
-    tried: Option<(Digest, bool)>,
+    events: FileEvents,
+    last_attempt: Option<Attempt>,
     /// The digest of each file in the loaded policy.
-    loaded: BTreeMap<String, Digest>,
-    /// The last reported reason for not loading, so that it is logged once.
-    trouble: Option<String>,
+    loaded_digests: BTreeMap<String, Digest>,
+    /// The last logged reason for not loading, so that it is not logged at every poll.
+    last_error: Option<String>,
+    /// How long the last read of all the files took.
     read_time: Duration,
 }
 
-enum Found {
+/// An attempt to load the files.
+#[derive(Clone, Copy)]
+struct Attempt {
+    digest: Digest,
+    succeeded: bool,
+}
+
+/// How the files compare with those of the last attempt.
+enum FilesState {
     Unchanged,
-    Changed(Sources, Digest),
-    /// The name of a file that is open for writing. It may be cut short, and so grant more.
-    BeingWritten(String),
+    Changed { sources: Sources, digest: Digest },
+    BeingWritten { file_name: String },
+}
+
+/// How a refresh ended.
+enum Refresh {
+    Done,
+    WaitingForWriter,
 }
 
 impl FileSource {
     /// Loads the policy, unless one of its files is still being written.
-    pub fn open(path: PathBuf, live: Arc<LivePolicy>, poll: Duration, use_events: bool) -> Result<Self> {
-        let events = Events::new(&path, use_events);
+    pub fn open(path: PathBuf, live: Arc<LivePolicy>, poll_interval: Duration, use_events: bool) -> Result<Self> {
+        let events = if use_events { FileEvents::start(&path) } else { FileEvents::disabled(&path) };
         let mut source = Self {
             path,
-            poll,
+            poll_interval,
             live,
             events,
-            tried: None,
-            loaded: BTreeMap::new(),
-            trouble: None,
+            last_attempt: None,
+            loaded_digests: BTreeMap::new(),
+            last_error: None,
             read_time: Duration::ZERO,
         };
         source.refresh()?;
@@ -74,81 +98,116 @@ impl FileSource {
 
     /// Follows changes for as long as the process runs.
     pub fn follow(mut self) -> ! {
-        let poll = self.poll;
-        let mut wait = WRITER_POLL.min(poll);
+        // `open` may have met a writer.
+        let mut wait = WRITER_POLL.min(self.poll_interval);
         loop {
             self.events.wait(wait);
-            wait = poll.max((self.read_time * POLL_SHARE).min(LONGEST_POLL));
+            let wait_for_size = (self.read_time * POLL_READ_RATIO).min(LONGEST_POLL);
+            wait = self.poll_interval.max(wait_for_size);
             match self.refresh() {
-                Ok(true) => {}
-                Ok(false) => wait = wait.min(WRITER_POLL.max(self.read_time * 10)),
-                Err(error) => {
-                    if self.is_new_trouble(format!("{error:#}")) {
-                        self.live.record_failure(&error);
-                    }
+                Ok(Refresh::Done) => {}
+                Ok(Refresh::WaitingForWriter) => {
+                    let wait_for_writer = WRITER_POLL.max(self.read_time * WRITER_POLL_READ_RATIO);
+                    wait = wait.min(wait_for_writer);
                 }
+                Err(error) => self.record_failure_once(&error),
             }
         }
     }
 
-    /// Loads the files if they have changed. Returns false if it has to wait for a writer.
-    fn refresh(&mut self) -> Result<bool> {
+    /// Loads the files if they have changed.
+    fn refresh(&mut self) -> Result<Refresh> {
         self.events.watch_root();
         let path = self.path.clone();
-        match read_consistent(&path, |listing| self.look(listing))? {
-            Found::Unchanged => {
-                if matches!(self.tried, Some((_, true))) && self.trouble.take().is_some() {
-                    self.live.record_recovery();
-                }
-            }
-            Found::Changed(sources, digest) => {
-                let current = self.live.current().as_ref().map(|loaded| (loaded.snapshot.digest(), loaded.revision));
-                (self.tried, self.trouble) = (Some((digest, false)), None);
-                match current {
-                    Some((serving, _)) if serving == digest => self.live.record_recovery(),
-                    _ => {
-                        let snapshot = self.live.prepare(crate::engine::compile::compile(&sources)?);
-                        self.live.install(snapshot, current.map_or(1, |(_, revision)| revision + 1))
-                    }
-                }
-                self.tried = Some((digest, true));
-                self.loaded = sources.iter().map(|(name, content)| (name.into(), Digest::of(content))).collect();
-            }
-            Found::BeingWritten(name) => {
-                let message = format!("waiting for {} to be closed: it is open for writing", Quoted(&name));
-                if self.is_new_trouble(message.clone()) {
-                    self.live.record_delay(message);
-                }
-                return Ok(false);
+        match read_consistent(&path, |listing| self.read_files(listing))? {
+            FilesState::Unchanged => self.record_recovery_once(),
+            FilesState::Changed { sources, digest } => self.load(&sources, digest)?,
+            FilesState::BeingWritten { file_name } => {
+                self.record_writer_once(&file_name);
+                return Ok(Refresh::WaitingForWriter);
             }
         }
-        Ok(true)
+        Ok(Refresh::Done)
     }
 
-    fn look(&mut self, listing: &Listing) -> Result<Found, ReadError> {
+    fn read_files(&mut self, listing: &Listing) -> Result<FilesState, ReadError> {
         self.events.watch(listing);
         let started = Instant::now();
         let read = listing.policy().map(|sources| (sources.digest(), sources));
         self.read_time = started.elapsed();
         let (digest, sources) = read?;
-        if self.tried.is_some_and(|(tried, _)| tried == digest) {
-            return Ok(Found::Unchanged);
+
+        if self.last_attempt.is_some_and(|attempt| attempt.digest == digest) {
+            return Ok(FilesState::Unchanged);
         }
-        // A file that is as it was loaded cannot be cut, whoever has it open.
-        let changed: BTreeSet<_> = sources
-            .iter()
-            .filter(|(name, content)| self.loaded.get(*name) != Some(&Digest::of(content)))
-            .map(|(name, _)| name)
-            .collect();
-        let files: Vec<_> = listing.files.iter().filter(|file| changed.contains(file.name.as_str())).collect();
-        let patience = self.poll.saturating_mul(SILENT_POLLS).clamp(SILENCE.0, SILENCE.1);
-        Ok(match writers::find_open(&files).or_else(|| self.events.find_unclosed(&files, patience)) {
-            Some(file) => Found::BeingWritten(file.name.clone()),
-            None => Found::Changed(sources, digest),
-        })
+        if let Some(file) = self.find_file_being_written(listing, &sources) {
+            return Ok(FilesState::BeingWritten { file_name: file.name.clone() });
+        }
+        Ok(FilesState::Changed { sources, digest })
     }
 
-    fn is_new_trouble(&mut self, trouble: String) -> bool {
-        self.trouble.replace(trouble.clone()) != Some(trouble)
+    fn find_file_being_written<'l>(&self, listing: &'l Listing, sources: &Sources) -> Option<&'l ListedFile> {
+        // A file that is as it was loaded is not cut short, whoever has it open.
+        let mut changed_names = BTreeSet::new();
+        for (name, content) in sources.iter() {
+            if self.loaded_digests.get(name) != Some(&Digest::of(content)) {
+                changed_names.insert(name);
+            }
+        }
+        let changed: Vec<_> = listing.files.iter().filter(|file| changed_names.contains(file.name.as_str())).collect();
+
+        if let Some(file) = writers::find_open(&changed) {
+            return Some(file);
+        }
+        let timeout = self.poll_interval.saturating_mul(WRITER_TIMEOUT_POLLS);
+        self.events.find_unclosed(&changed, timeout.clamp(SHORTEST_WRITER_TIMEOUT, LONGEST_WRITER_TIMEOUT))
+    }
+
+    /// Makes the sources the live policy. Files have no revision of their own, so loads are numbered from 1.
+    fn load(&mut self, sources: &Sources, digest: Digest) -> Result<()> {
+        // The borrow ends here, or `install` would wait for it.
+        let (served_digest, served_revision) = match self.live.current().as_deref() {
+            Some(loaded) => (Some(loaded.snapshot.digest()), loaded.revision),
+            None => (None, 0),
+        };
+        // If they do not compile, this keeps the same files from being compiled at every poll.
+        self.last_attempt = Some(Attempt { digest, succeeded: false });
+        self.last_error = None;
+
+        if served_digest == Some(digest) {
+            // A bad change has been undone.
+            self.live.record_recovery();
+        } else {
+            let snapshot = self.live.prepare(compile(sources)?);
+            self.live.install(snapshot, served_revision + 1);
+        }
+        self.last_attempt = Some(Attempt { digest, succeeded: true });
+        self.loaded_digests = sources.iter().map(|(name, content)| (name.into(), Digest::of(content))).collect();
+        Ok(())
+    }
+
+    /// Clears an error that passed without a change, as when the folder was missing for a moment.
+    fn record_recovery_once(&mut self) {
+        let files_are_loaded = self.last_attempt.is_some_and(|attempt| attempt.succeeded);
+        if files_are_loaded && self.last_error.is_some() {
+            self.last_error = None;
+            self.live.record_recovery();
+        }
+    }
+
+    fn record_writer_once(&mut self, file_name: &str) {
+        let message = format!("waiting for {} to be closed: it is open for writing", Quoted(file_name));
+        if self.last_error.as_ref() != Some(&message) {
+            self.last_error = Some(message.clone());
+            self.live.record_delay(message);
+        }
+    }
+
+    fn record_failure_once(&mut self, error: &anyhow::Error) {
+        let message = format!("{error:#}");
+        if self.last_error.as_ref() != Some(&message) {
+            self.last_error = Some(message);
+            self.live.record_failure(error);
+        }
     }
 }
