@@ -19,6 +19,8 @@ use crate::transport::process::logging::Logs;
 use crate::transport::process::on_hangup;
 
 const MOST_DEFAULT_THREADS: usize = 4;
+/// Any local user may connect, if the address is a Unix socket.
+const OPERATIONS_SOCKET_MODE: u32 = 0o666;
 const OPERATIONS_CAPACITY: Capacity = Capacity { connections: 64, bytes: 4 << 20 };
 
 pub(crate) fn run(config: SidecarConfig) -> Result<()> {
@@ -91,7 +93,7 @@ async fn start_telemetry(
     let metrics = Arc::new(Metrics::new(live.clone(), logs.dropped.clone(), dropped_decisions));
     let otlp = Otlp::from_environment(&metrics);
     if let Some(address) = &config.operations_address {
-        let listener = Listener::bind(address, 0o666).await?;
+        let listener = Listener::bind(address, OPERATIONS_SOCKET_MODE).await?;
         let server = Server { listener, tls: None, records_peer: false, capacity: OPERATIONS_CAPACITY };
         server.spawn("operations", operations::routes(live.clone(), metrics.clone()), shutdown)?;
     }
@@ -124,7 +126,7 @@ fn reload_on_hangup(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>) ->
 fn start_envoy_adapter(config: EnvoyConfig, sidecar: &Arc<Sidecar>, authenticator: &Arc<Authenticator>) -> Envoy {
     let EnvoyConfig { service, environment, dry_run } = config;
     let envoy = Envoy { sidecar: sidecar.clone(), authenticator: authenticator.clone(), service, environment, dry_run };
-    tokio::spawn(envoy.check_names());
+    tokio::spawn(envoy.warn_of_unknown_names());
     if dry_run {
         tracing::warn!("dry run: Envoy is told to let every request through");
     }

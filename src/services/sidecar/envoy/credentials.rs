@@ -4,18 +4,20 @@ use prost::Message as _;
 use prost_types::value::Kind;
 use serde_json::Value;
 
-use super::wire::{Attributes, values};
+use super::wire::{Attributes, Entry, values_of};
 use crate::transport::identity::Credentials;
 
+/// The filter that verifies JWTs in Envoy, and leaves their claims in the request's metadata.
 const JWT_FILTER: &str = "envoy.filters.http.jwt_authn";
 
 impl Credentials for Attributes {
     /// With `encode_raw_headers`, Envoy fills `header_map` and leaves `headers` empty.
     fn header(&self, name: &str) -> impl Iterator<Item = &[u8]> {
-        self.request
-            .http
-            .iter()
-            .flat_map(move |http| values(&http.headers, name).chain(values(&http.header_map.entries, name)))
+        let (headers, raw_headers): (&[Entry], &[Entry]) = match &self.request.http {
+            Some(http) => (&http.headers, &http.header_map.entries),
+            None => (&[], &[]),
+        };
+        values_of(headers, name).chain(values_of(raw_headers, name))
     }
 
     fn is_from_proxy(&self) -> bool {
@@ -23,12 +25,15 @@ impl Credentials for Attributes {
     }
 
     fn verified_claims(&self, key: &str) -> Option<Value> {
-        let filter = values(&self.metadata_context.entries, JWT_FILTER).next()?;
-        prost_types::Struct::decode(filter).ok()?.fields.remove(key).map(to_json)
+        let encoded = values_of(&self.metadata_context.entries, JWT_FILTER).next()?;
+        let mut metadata = prost_types::Struct::decode(encoded).ok()?;
+        let claims = metadata.fields.remove(key)?;
+        Some(to_json(claims))
     }
 
     fn peer(&self) -> Option<&[u8]> {
-        Some(&self.source.principal[..]).filter(|name| !name.is_empty())
+        let name = &self.source.principal;
+        if name.is_empty() { None } else { Some(name) }
     }
 }
 

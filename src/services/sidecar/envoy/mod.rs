@@ -1,7 +1,11 @@
 //! The adapter for Envoy's external authorization filter.
 //!
-//! Under `failure_mode_allow`, Envoy lets a request through on any gRPC error. So every refusal
-//! here, even of a message that cannot be decoded, is a successful call that says no.
+//! Envoy sends the method, path and headers of each HTTP request. [`routing`] turns them into a permission and a scope,
+//! the [`Authenticator`] turns the [`credentials`] into an identity, and the engine decides the query that they make
+//! together. The response tells Envoy to pass the request on, or to answer it with 401, 403 or 503.
+//!
+//! Under `failure_mode_allow`, Envoy lets a request through on any gRPC error. So every refusal here, even of a message
+//! that cannot be decoded, is a successful call that says no.
 
 mod credentials;
 mod flags;
@@ -11,38 +15,47 @@ mod wire;
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use http_body_util::Full;
+use hyper::StatusCode;
 use hyper::body::Bytes;
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use tonic::Status;
 use tonic::body::Body;
 
-use self::routing::Asked;
+use self::routing::RoutedQuery;
 use self::wire::{Attributes, CheckRequest, CheckResponse};
-use super::Sidecar;
 use super::large_call::INLINE_BYTES;
-use super::live::LoadedPolicy;
 use super::telemetry::{Api, Call, Event, HttpRequest, Outcome};
 use super::wire::grpc;
-use crate::engine::decision::Query;
+use super::{LoadedPolicy, Sidecar};
+use crate::engine::decision::{Decision, InvalidQuery, Query};
 use crate::transport::identity::{Authenticator, Credentials as _, Identity, Unidentified, warn_of_missing_groups};
+use crate::transport::net::PREFIX_BYTES;
 
+pub(super) const SERVICE_NAME: &str = "envoy.service.auth.v3.Authorization";
 pub(super) const CHECK_PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
-/// Tells the app who the caller is. It is always overwritten or removed.
+/// Tells the app who the caller is. It is always overwritten or removed, so that a caller cannot set it.
 pub(crate) const PRINCIPAL_HEADER: &str = "x-scopegate-principal";
 const ESCAPED_IN_HEADER: &AsciiSet = &CONTROLS.add(b'%').add(b',');
+/// The body of a gRPC request whose message has no bytes.
+const EMPTY_MESSAGE: &[u8] = &[0; PREFIX_BYTES];
 
+/// The ext_authz service.
 pub(crate) struct Envoy {
     pub sidecar: Arc<Sidecar>,
     pub authenticator: Arc<Authenticator>,
+    /// The service that this sidecar runs beside, for routes that name one.
     pub service: Option<String>,
+    /// The environment for routes that name none.
     pub environment: Option<String>,
+    /// Whether refusals are only logged.
     pub dry_run: bool,
 }
 
 /// How a request ends.
 struct Verdict {
     outcome: Outcome,
-    /// Why it is refused, in words that are safe to show its sender.
+    /// Why it is refused, in words that are safe to show the caller.
     why: Cow<'static, str>,
     /// The caller, if the request got far enough to tell.
     principal: Option<String>,
@@ -62,16 +75,19 @@ impl Verdict {
 }
 
 impl Envoy {
+    /// Handles one gRPC call.
     pub(super) async fn call(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
-        let check = tower::service_fn(|request| self.answer(request));
-        let response = grpc().unary(check, request).await;
-        // An error has its status in the headers. An empty message in its place is refused.
-        match response.headers().contains_key("grpc-status") {
-            true => grpc().unary(check, hyper::Request::new(http_body_util::Full::new(&[0_u8; 5][..]))).await,
-            false => response,
+        let service = tower::service_fn(|request| self.answer(request));
+        let response = grpc().unary(service, request).await;
+        // Only an error has its status in the headers. A success has it in the trailers.
+        if !response.headers().contains_key("grpc-status") {
+            return response;
         }
+        // The error must not reach Envoy. An empty message is answered in its place, which is refused as malformed.
+        grpc().unary(service, hyper::Request::new(Full::new(EMPTY_MESSAGE))).await
     }
 
+    /// Runs [`Self::check`] on the thread that suits the message's size.
     async fn answer(
         self: &Arc<Self>,
         request: tonic::Request<Bytes>,
@@ -87,74 +103,60 @@ impl Envoy {
 
     fn check(&self, request: tonic::Request<Bytes>) -> CheckResponse {
         let (metadata, _, message) = request.into_parts();
+        // The default has no HTTP request, so a message that cannot be read is refused for that.
         let attributes = &CheckRequest::read(message).unwrap_or_default().attributes;
-        let trace_header =
-            |name: &str| metadata.get(name).map(|value| value.as_bytes()).or_else(|| attributes.header(name).next());
+        // The trace of Envoy's own call comes before that of the request which it asks about.
+        let trace_header = |name: &str| match metadata.get(name) {
+            Some(value) => Some(value.as_bytes()),
+            None => attributes.header(name).next(),
+        };
         let mut call = self.sidecar.telemetry.begin(Api::ExtAuthz, trace_header);
         let verdict = self.authorize(attributes, &mut call);
         self.respond(verdict)
-    }
-
-    fn respond(&self, verdict: Verdict) -> CheckResponse {
-        let principal = verdict.principal.map(Bytes::from);
-        let mut response = match verdict.outcome {
-            outcome if outcome.allowed() => {
-                CheckResponse::allow(PRINCIPAL_HEADER, principal.as_ref().map(header_value))
-            }
-            _ if self.dry_run => CheckResponse::allow(PRINCIPAL_HEADER, None),
-            Outcome::NoIdentity => CheckResponse::deny(401, &verdict.why, verdict.challenge),
-            Outcome::NoPolicy | Outcome::NoKeys => CheckResponse::deny(503, &verdict.why, None),
-            _ => CheckResponse::deny(403, &verdict.why, None),
-        };
-        response.add_metadata("reason", verdict.outcome.name());
-        if let Some(principal) = principal {
-            response.add_metadata("principal", principal);
-        }
-        response
     }
 
     /// Decides a request, and tells telemetry.
     fn authorize(&self, attributes: &Attributes, call: &mut Call<'_>) -> Verdict {
         let current = self.sidecar.live.current();
         let mut http = HttpRequest { dry_run: self.dry_run, ..HttpRequest::default() };
-        let verdict = match self.sidecar.live.usable(&current) {
-            Err(why) => Verdict::new(Outcome::NoPolicy, why.into()),
-            Ok(loaded) => match self.route(loaded, attributes, &mut http) {
-                Err((outcome, why)) => Verdict::new(outcome, why),
-                Ok(None) => Verdict::new(Outcome::Public, Cow::default()),
-                Ok(Some(asked)) => match self.authenticator.identify(attributes) {
-                    Err(failure) => Verdict::unidentified(&failure),
-                    Ok(identity) => return self.decide(loaded, &asked, identity, http, call),
-                },
-            },
+        let mut end_without_check = |verdict: Verdict, http: HttpRequest<'_>| {
+            self.record(Event::new(current.as_deref(), verdict.outcome), http, &verdict.why, call);
+            verdict
         };
-        self.record(Event::new(current.as_deref(), verdict.outcome), http, &verdict.why, call);
-        verdict
+
+        let loaded = match self.sidecar.live.usable(&current) {
+            Ok(loaded) => loaded,
+            Err(why) => return end_without_check(Verdict::new(Outcome::NoPolicy, why.into()), http),
+        };
+        let routed = match self.route(loaded, attributes, &mut http) {
+            Ok(Some(routed)) => routed,
+            Ok(None) => return end_without_check(Verdict::new(Outcome::Public, Cow::default()), http),
+            Err(error) => return end_without_check(Verdict::new(error.outcome, error.why), http),
+        };
+        match self.authenticator.identify(attributes) {
+            Ok(identity) => self.decide(loaded, &routed, identity, http, call),
+            Err(failure) => end_without_check(Verdict::unidentified(&failure), http),
+        }
     }
 
     /// Asks the engine about an identified caller, and tells telemetry.
     fn decide(
         &self,
         loaded: &LoadedPolicy,
-        asked: &Asked<'_>,
+        routed: &RoutedQuery<'_>,
         identity: Identity,
         http: HttpRequest<'_>,
         call: &mut Call<'_>,
     ) -> Verdict {
-        let query = Query::new(identity.principal_in(&loaded.snapshot), asked.permission, &asked.scope)
-            .resource_id(&asked.resource_id)
-            .environment(asked.environment.or(self.environment.as_deref()).unwrap_or_default())
+        let principal = identity.principal_in(&loaded.snapshot);
+        let environment = routed.environment.or(self.environment.as_deref()).unwrap_or_default();
+        let query = Query::new(principal, routed.permission, &routed.scope)
+            .resource_id(&routed.resource_id)
+            .environment(environment)
             .groups(&identity.groups);
         let answer = loaded.snapshot.check(&query);
-        let why = match (&answer, identity.missing_groups) {
-            (Ok(decision), _) if decision.allowed() => Cow::default(),
-            (Ok(decision), None) => decision.reason().to_string().into(),
-            (Ok(decision), Some(missing_groups)) => {
-                warn_of_missing_groups(&identity);
-                format!("{}; {missing_groups}", decision.reason()).into()
-            }
-            (Err(error), _) => format!("the query's {} is malformed or over a limit", error.field()).into(),
-        };
+
+        let why = why_refused(&answer, &identity);
         let event = Event::answered(loaded, &query, &answer);
         let outcome = event.outcome;
         self.record(event, http, &why, call);
@@ -168,13 +170,53 @@ impl Envoy {
             let HttpRequest { method, path, route, .. } = http;
             tracing::warn!(reason = event.outcome.name(), %why, method, path, route, query, "dry run: would refuse");
         }
-        call.record(&Event { http: Some(http), detail: is_refusal.then_some(why), ..event });
+        let detail = if is_refusal { Some(why) } else { None };
+        call.record(&Event { http: Some(http), detail, ..event });
+    }
+
+    fn respond(&self, verdict: Verdict) -> CheckResponse {
+        let principal = verdict.principal.map(Bytes::from);
+        let mut response = if verdict.outcome.allowed() {
+            CheckResponse::allow(PRINCIPAL_HEADER, principal.as_ref().map(escape_for_header))
+        } else if self.dry_run {
+            // The header only ever names a caller who was allowed.
+            CheckResponse::allow(PRINCIPAL_HEADER, None)
+        } else {
+            let why = &verdict.why;
+            match verdict.outcome {
+                Outcome::NoIdentity => CheckResponse::deny(StatusCode::UNAUTHORIZED, why, verdict.challenge),
+                Outcome::NoPolicy | Outcome::NoKeys => CheckResponse::deny(StatusCode::SERVICE_UNAVAILABLE, why, None),
+                _ => CheckResponse::deny(StatusCode::FORBIDDEN, why, None),
+            }
+        };
+        response.add_metadata("reason", verdict.outcome.name());
+        if let Some(principal) = principal {
+            response.add_metadata("principal", principal);
+        }
+        response
     }
 }
 
+/// What to tell the caller of an answer, which is nothing for an allow. If the caller's groups are missing, that may be
+/// the cause of a deny, so it is logged as well.
+#[inline]
+fn why_refused(answer: &Result<Decision<'_>, InvalidQuery>, identity: &Identity) -> Cow<'static, str> {
+    let decision = match answer {
+        Ok(decision) => decision,
+        Err(error) => return format!("the query's {} is malformed or over a limit", error.field()).into(),
+    };
+    if decision.allowed() {
+        return Cow::default();
+    }
+    let Some(missing_groups) = identity.missing_groups else { return decision.reason().to_string().into() };
+    warn_of_missing_groups(identity);
+    format!("{}; {missing_groups}", decision.reason()).into()
+}
+
 /// A principal as it can stand in a header. Most need no escapes, and then no copy either.
-fn header_value(principal: &Bytes) -> Bytes {
+fn escape_for_header(principal: &Bytes) -> Bytes {
     match Cow::from(percent_encode(principal, ESCAPED_IN_HEADER)) {
+        // The encoding of a single escaped byte is borrowed too, from a table.
         Cow::Borrowed(plain) if plain.as_bytes() == principal => principal.clone(),
         escaped => escaped.into_owned().into(),
     }

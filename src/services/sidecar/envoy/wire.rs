@@ -4,11 +4,25 @@
 //! and text is bytes, which is the same on the wire: it decodes without copying, keeps repeated
 //! keys, and cannot fail on a header that is not UTF-8.
 
+use hyper::StatusCode;
 use hyper::body::Bytes;
 use prost::Message;
 
-use crate::services::sidecar::wire::{Field, fields};
+use crate::services::sidecar::wire::{Field, FieldValue, take_field};
 
+/// The most entries that one list of a request may have. An empty entry is far larger decoded than on the wire.
+const MOST_ENTRIES: usize = 16_384;
+/// An entry takes at least a key and a length.
+const SMALLEST_ENTRY_BYTES: usize = 2;
+/// The field numbers that lead from a `CheckRequest` to each of its lists.
+const LIST_PATHS: [&[u64]; 4] = [
+    &[1, 10],          // attributes.context_extensions
+    &[1, 11, 1],       // attributes.metadata_context.entries
+    &[1, 4, 2, 3],     // attributes.request.http.headers
+    &[1, 4, 2, 13, 1], // attributes.request.http.header_map.entries
+];
+
+/// What Envoy sends for each HTTP request.
 #[derive(Message)]
 pub(super) struct CheckRequest {
     #[prost(message, required, tag = "1")]
@@ -18,23 +32,36 @@ pub(super) struct CheckRequest {
 impl CheckRequest {
     /// Decodes a message, unless it is malformed or has so many entries that decoding would swell it.
     pub fn read(message: Bytes) -> Option<Self> {
-        const ENTRIES: usize = 16_384;
-        // The way to each list: context extensions, metadata, headers and raw headers.
-        const LISTS: [&[u64]; 4] = [&[1, 10], &[1, 11, 1], &[1, 4, 2, 3], &[1, 4, 2, 13, 1]];
-        fn count(message: &[u8], way: &[u64]) -> Option<usize> {
-            let Some((number, rest)) = way.split_first() else { return Some(1) };
-            let inside = fields(message).map(|field| match field.ok()? {
-                (own, Field::Bytes(bytes)) if own == *number => count(bytes, rest),
-                _ => Some(0),
-            });
-            inside.sum()
+        // An ordinary message is too short to have that many, and is spared the counting.
+        if message.len() >= SMALLEST_ENTRY_BYTES * MOST_ENTRIES {
+            for path in LIST_PATHS {
+                if count_entries(&message, path)? > MOST_ENTRIES {
+                    return None;
+                }
+            }
         }
-        let modest = message.len() < 2 * ENTRIES
-            || LISTS.iter().all(|way| count(&message, way).is_some_and(|count| count <= ENTRIES));
-        modest.then(|| Self::decode(message).ok())?
+        Self::decode(message).ok()
     }
 }
 
+/// How many entries the list at the end of `path` has, or `None` if the message is malformed.
+///
+/// A message on the way may come more than once, and decoding joins its lists, so every occurrence is counted.
+fn count_entries(mut message: &[u8], path: &[u64]) -> Option<usize> {
+    let Some((wanted, rest_of_path)) = path.split_first() else { return Some(1) };
+    let mut count = 0;
+    while !message.is_empty() {
+        let Field { number, value } = take_field(&mut message).ok()?;
+        if number == *wanted
+            && let FieldValue::Bytes(inner) = value
+        {
+            count += count_entries(inner, rest_of_path)?;
+        }
+    }
+    Some(count)
+}
+
+/// Envoy's `AttributeContext`: all that it knows of the request.
 #[derive(Message)]
 pub(super) struct Attributes {
     #[prost(message, required, tag = "1")]
@@ -47,18 +74,21 @@ pub(super) struct Attributes {
     pub metadata_context: Entries,
 }
 
+/// The other end of the caller's connection. Its principal is the name in its certificate.
 #[derive(Message)]
 pub(super) struct Peer {
     #[prost(bytes = "bytes", tag = "4")]
     pub principal: Bytes,
 }
 
+/// Envoy's `AttributeContext.Request`.
 #[derive(Message)]
 pub(super) struct Request {
     #[prost(message, optional, tag = "2")]
     pub http: Option<Http>,
 }
 
+/// Envoy's `AttributeContext.HttpRequest`. Its path includes the query string.
 #[derive(Message)]
 pub(super) struct Http {
     #[prost(bytes = "bytes", tag = "2")]
@@ -91,10 +121,16 @@ pub(super) struct Entry {
     pub raw_value: Bytes,
 }
 
-/// The values under a key.
-pub(super) fn values<'a>(entries: &'a [Entry], key: &str) -> impl Iterator<Item = &'a [u8]> {
-    let named = entries.iter().filter(move |entry| entry.key.eq_ignore_ascii_case(key.as_bytes()));
-    named.map(|entry| if entry.raw_value.is_empty() { &entry.value[..] } else { &entry.raw_value[..] })
+impl Entry {
+    /// Envoy fills one of the two fields.
+    fn value_bytes(&self) -> &[u8] {
+        if self.raw_value.is_empty() { &self.value } else { &self.raw_value }
+    }
+}
+
+/// The values under a key, in any letter case.
+pub(super) fn values_of<'a>(entries: &'a [Entry], key: &str) -> impl Iterator<Item = &'a [u8]> {
+    entries.iter().filter(move |entry| entry.key.eq_ignore_ascii_case(key.as_bytes())).map(Entry::value_bytes)
 }
 
 /// Envoy goes by `status` alone, and its default allows. Only the two constructors make one.
@@ -117,6 +153,7 @@ struct TextStruct {
     fields: Vec<TextField>,
 }
 
+/// An entry of a [`TextStruct`].
 #[derive(Message)]
 struct TextField {
     #[prost(bytes = "bytes", tag = "1")]
@@ -125,6 +162,7 @@ struct TextField {
     value: TextValue,
 }
 
+/// A `google.protobuf.Value` that is text.
 #[derive(Message)]
 struct TextValue {
     #[prost(bytes = "bytes", tag = "3")]
@@ -138,6 +176,7 @@ struct Code {
     code: i32,
 }
 
+/// Envoy's `DeniedHttpResponse`: what it answers the caller with.
 #[derive(Message)]
 struct Denied {
     #[prost(message, required, tag = "1")]
@@ -148,6 +187,7 @@ struct Denied {
     body: String,
 }
 
+/// Envoy's `OkHttpResponse`: how it changes the request before passing it on.
 #[derive(Message)]
 struct Allowed {
     #[prost(message, repeated, tag = "2")]
@@ -156,6 +196,7 @@ struct Allowed {
     headers_to_remove: Vec<String>,
 }
 
+/// Envoy's `HeaderValueOption`. `append` is the deprecated way to say what `append_action` does.
 #[derive(Message)]
 struct SetHeader {
     #[prost(message, required, tag = "1")]
@@ -192,11 +233,17 @@ impl CheckResponse {
     }
 
     /// Has Envoy answer the request with this HTTP status. A 401 has a challenge.
-    pub fn deny(status: u16, why: &str, challenge: Option<&'static str>) -> Self {
+    pub fn deny(status: StatusCode, why: &str, challenge: Option<&'static str>) -> Self {
         let mut headers = vec![SetHeader::overwriting("content-type", "text/plain; charset=utf-8")];
-        headers.extend(challenge.map(|challenge| SetHeader::overwriting("www-authenticate", challenge)));
-        let code = if status == 401 { tonic::Code::Unauthenticated } else { tonic::Code::PermissionDenied };
-        let denied = Denied { status: Code { code: status.into() }, headers, body: format!("{why}\n") };
+        if let Some(challenge) = challenge {
+            headers.push(SetHeader::overwriting("www-authenticate", challenge));
+        }
+        let code = if status == StatusCode::UNAUTHORIZED {
+            tonic::Code::Unauthenticated
+        } else {
+            tonic::Code::PermissionDenied
+        };
+        let denied = Denied { status: Code { code: status.as_u16().into() }, headers, body: format!("{why}\n") };
         Self {
             status: Code { code: code as i32 },
             denied: Some(denied),
@@ -207,8 +254,7 @@ impl CheckResponse {
 
     /// Adds a value for Envoy's access log and later filters. The client never sees it.
     pub fn add_metadata(&mut self, key: &'static str, value: impl Into<Bytes>) {
-        self.dynamic_metadata
-            .fields
-            .push(TextField { key: key.into(), value: TextValue { string_value: value.into() } });
+        let value = TextValue { string_value: value.into() };
+        self.dynamic_metadata.fields.push(TextField { key: key.into(), value });
     }
 }

@@ -2,28 +2,45 @@
 
 use std::collections::BTreeMap;
 
-use super::protobuf::{Field, Malformed, field, fields};
+use super::protobuf::{Field, FieldValue, Malformed, take_field};
 use crate::base::limits;
 use crate::engine::decision::Query;
 
-/// Hands on each message in field 1, where a batch has its checks and a stream's message its one.
+/// The field in which a `BatchCheckRequest` has its checks, and a `CheckStreamRequest` its one.
+const CHECKS: u64 = 1;
+
+// The fields of a `CheckRequest`. Those from `PRINCIPAL` to `OWNER` are all strings.
+const PRINCIPAL: u64 = 1;
+const OWNER: u64 = 6;
+const GROUPS: u64 = 7;
+const ATTRIBUTES: u64 = 8;
+const MIN_REVISION: u64 = 9;
+
+// The fields of a map's entry.
+const ENTRY_KEY: u64 = 1;
+const ENTRY_VALUE: u64 = 2;
+
+/// Calls `visit` with each encoded check of a batch, or of a stream's message.
 #[inline(always)]
 pub(crate) fn each_check<'a, E: From<Malformed>>(
     mut message: &'a [u8],
-    mut take: impl FnMut(&'a [u8]) -> Result<(), E>,
+    mut visit: impl FnMut(&'a [u8]) -> Result<(), E>,
 ) -> Result<(), E> {
     while !message.is_empty() {
-        if let (1, field) = field(&mut message)? {
-            take(field.bytes()?)?;
+        let field = take_field(&mut message)?;
+        if field.number == CHECKS {
+            visit(field.value.bytes()?)?;
         }
     }
     Ok(())
 }
 
-/// A `CheckRequest`. Its lists stop growing one past their limits, for the engine to refuse.
+/// A `CheckRequest` that borrows from its message.
+///
+/// Its lists stop growing one entry past their limits. That bounds its size, and still has the engine reject it.
 #[derive(Default)]
 pub(crate) struct Check<'a> {
-    /// Fields 1 to 6.
+    /// The string fields, in the order of their numbers. [`Self::query`] names them.
     texts: [&'a str; 6],
     groups: Vec<String>,
     attributes: BTreeMap<String, String>,
@@ -31,43 +48,46 @@ pub(crate) struct Check<'a> {
 }
 
 impl<'a> Check<'a> {
-    /// Adds what a message says, as protobuf merges: later texts win, and lists grow.
+    /// Adds what a message says, as protobuf merges: later strings win, and lists grow.
     #[inline]
     pub fn merge(&mut self, message: &'a [u8]) -> Result<(), Malformed> {
-        // Keys and short lengths are ASCII, so most messages can be checked for UTF-8 as a whole.
-        let whole = str::from_utf8(message).unwrap_or_default();
-        let text = |bytes: &'a [u8]| {
-            let start = bytes.as_ptr().addr() - message.as_ptr().addr();
-            whole.get(start..start + bytes.len()).map_or_else(|| Field::Bytes(bytes).text(), Ok)
-        };
+        let message_text = MessageText::of(message);
         let mut rest = message;
         while !rest.is_empty() {
-            match field(&mut rest)? {
-                (number @ 1..=6, field) => self.texts[number as usize - 1] = text(field.bytes()?)?,
-                (7, field) if self.groups.len() <= limits::ASSERTED_GROUPS => self.groups.push(field.text()?.into()),
-                (8, field) if self.attributes.len() <= limits::ATTRIBUTES => {
-                    let mut entry = ["", ""];
-                    for field in fields(field.bytes()?) {
-                        if let (number @ 1..=2, field) = field? {
-                            entry[number as usize - 1] = field.text()?;
-                        }
-                    }
-                    self.attributes.insert(entry[0].into(), entry[1].into());
-                }
-                (9, Field::Varint(revision)) => self.min_revision = revision,
-                (9, _) => return Err(Malformed),
+            let Field { number, value } = take_field(&mut rest)?;
+            match number {
+                PRINCIPAL..=OWNER => self.texts[(number - PRINCIPAL) as usize] = message_text.slice(value.bytes()?)?,
+                GROUPS if self.groups.len() <= limits::ASSERTED_GROUPS => self.groups.push(value.text()?.into()),
+                ATTRIBUTES if self.attributes.len() <= limits::ATTRIBUTES => self.insert_attribute(value.bytes()?)?,
+                MIN_REVISION => self.min_revision = value.varint()?,
                 _ => {}
             }
         }
         Ok(())
     }
 
-    /// A check's `min_revision` alone.
+    #[inline]
+    fn insert_attribute(&mut self, mut entry: &[u8]) -> Result<(), Malformed> {
+        let mut key = "";
+        let mut value = "";
+        while !entry.is_empty() {
+            let field = take_field(&mut entry)?;
+            match field.number {
+                ENTRY_KEY => key = field.value.text()?,
+                ENTRY_VALUE => value = field.value.text()?,
+                _ => {}
+            }
+        }
+        self.attributes.insert(key.into(), value.into());
+        Ok(())
+    }
+
+    /// Reads only a check's `min_revision`. A field of the wrong type is left for [`Self::merge`] to reject.
     #[inline]
     pub fn min_revision(mut message: &[u8]) -> Result<u64, Malformed> {
         let mut last = 0;
         while !message.is_empty() {
-            if let (9, Field::Varint(revision)) = field(&mut message)? {
+            if let Field { number: MIN_REVISION, value: FieldValue::Varint(revision) } = take_field(&mut message)? {
                 last = revision;
             }
         }
@@ -76,12 +96,40 @@ impl<'a> Check<'a> {
 
     #[inline(always)]
     pub fn query(&self) -> Query<'_> {
-        let [principal, permission, scope, id, environment, owner] = self.texts;
+        let [principal, permission, scope, resource_id, environment, owner] = self.texts;
         Query::new(principal, permission, scope)
-            .resource_id(id)
+            .resource_id(resource_id)
             .environment(environment)
             .owner(owner)
             .groups(&self.groups)
             .attributes(&self.attributes)
+    }
+}
+
+/// Validates the UTF-8 of all the strings of a message in one pass.
+///
+/// A check's keys, and lengths under 128, are ASCII bytes, so most messages are valid UTF-8 as a whole. A slice of
+/// valid UTF-8 is valid too if it starts and ends between characters, which `str::get` tests. Any other string is
+/// validated by itself.
+struct MessageText<'a> {
+    bytes: &'a [u8],
+    /// The same bytes if they are UTF-8, and else empty.
+    text: &'a str,
+}
+
+impl<'a> MessageText<'a> {
+    #[inline(always)]
+    fn of(bytes: &'a [u8]) -> Self {
+        Self { bytes, text: str::from_utf8(bytes).unwrap_or_default() }
+    }
+
+    /// `part` as a string. It must be a slice of the message.
+    #[inline(always)]
+    fn slice(&self, part: &'a [u8]) -> Result<&'a str, Malformed> {
+        let start = part.as_ptr().addr() - self.bytes.as_ptr().addr();
+        match self.text.get(start..start + part.len()) {
+            Some(text) => Ok(text),
+            None => FieldValue::Bytes(part).text(),
+        }
     }
 }

@@ -11,16 +11,21 @@ use tonic_prost::ProstEncoder;
 
 use crate::base::limits;
 
+/// tonic starts each call with two buffers of 8 KiB, far more than a check needs.
+const INITIAL_BUFFER_BYTES: usize = 512;
+/// A stream's responses are passed on once this many bytes of them are waiting. It is tonic's default.
+const YIELD_THRESHOLD_BYTES: usize = 32 << 10;
+
 /// Takes requests as bytes, and encodes responses with prost.
 pub(crate) struct Undecoded<T>(PhantomData<T>);
 
+/// The gRPC framing for one call whose response is a `T`.
 pub(crate) fn grpc<T: Message + 'static>() -> Grpc<Undecoded<T>> {
     Grpc::new(Undecoded(PhantomData)).max_decoding_message_size(limits::REQUEST_BYTES)
 }
 
-/// tonic starts each call with two buffers of 8 KiB, far more than a check needs.
 fn small_buffers() -> BufferSettings {
-    BufferSettings::new(512, 32 << 10)
+    BufferSettings::new(INITIAL_BUFFER_BYTES, YIELD_THRESHOLD_BYTES)
 }
 
 impl<T: Message + 'static> Codec for Undecoded<T> {

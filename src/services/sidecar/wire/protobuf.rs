@@ -1,6 +1,26 @@
 //! Splits a protobuf message into its fields, without a copy.
+//!
+//! A message is a sequence of fields. Each starts with a varint key, which is the field's number shifted left by three
+//! bits, plus a wire type that says how to find the value's end. So `0a 02 68 69` is field 1 of wire type 2, with the
+//! two bytes `hi`.
+
+use std::ops::Range;
 
 use tonic::Status;
+
+const WIRE_TYPE_BITS: u32 = 3;
+const WIRE_TYPE_MASK: u64 = (1 << WIRE_TYPE_BITS) - 1;
+/// A key fits in 32 bits, and no field has the number 0.
+const VALID_KEYS: Range<u64> = (1 << WIRE_TYPE_BITS)..(1 << 32);
+
+// The wire types.
+const VARINT: u64 = 0;
+const FIXED_64: u64 = 1;
+const LENGTH_DELIMITED: u64 = 2;
+const FIXED_32: u64 = 5;
+
+/// The bit that is set in every byte of a varint but the last.
+const CONTINUATION_BIT: u8 = 0x80;
 
 /// Bytes that are not a protobuf message of the expected type.
 #[derive(Debug, thiserror::Error)]
@@ -13,49 +33,78 @@ impl From<Malformed> for Status {
     }
 }
 
-pub(crate) enum Field<'a> {
+/// One occurrence of a field in a message.
+pub(crate) struct Field<'a> {
+    pub number: u64,
+    pub value: FieldValue<'a>,
+}
+
+/// A value, as far as it can be read without knowing the field's type.
+pub(crate) enum FieldValue<'a> {
     Varint(u64),
+    /// A string, bytes or a message.
     Bytes(&'a [u8]),
+    /// Four or eight bytes. No field that is read here has such a type, so they are only skipped.
     Fixed,
 }
 
+/// Takes the first field off `input`. After an error, `input` is of no further use.
 #[inline(always)]
-fn varint(input: &mut &[u8]) -> Result<u64, Malformed> {
-    if let [byte @ ..0x80, rest @ ..] = *input {
+pub(crate) fn take_field<'a>(input: &mut &'a [u8]) -> Result<Field<'a>, Malformed> {
+    let key = take_varint(input)?;
+    if !VALID_KEYS.contains(&key) {
+        return Err(Malformed);
+    }
+    let value = match key & WIRE_TYPE_MASK {
+        VARINT => FieldValue::Varint(take_varint(input)?),
+        LENGTH_DELIMITED => {
+            let length = usize::try_from(take_varint(input)?).map_err(|_| Malformed)?;
+            FieldValue::Bytes(take_bytes(input, length)?)
+        }
+        FIXED_64 => {
+            take_bytes(input, size_of::<u64>())?;
+            FieldValue::Fixed
+        }
+        FIXED_32 => {
+            take_bytes(input, size_of::<u32>())?;
+            FieldValue::Fixed
+        }
+        _ => return Err(Malformed),
+    };
+    Ok(Field { number: key >> WIRE_TYPE_BITS, value })
+}
+
+#[inline(always)]
+fn take_bytes<'a>(input: &mut &'a [u8], length: usize) -> Result<&'a [u8], Malformed> {
+    input.split_off(..length).ok_or(Malformed)
+}
+
+/// Takes a number that is written seven bits to a byte, the lowest first.
+#[inline(always)]
+fn take_varint(input: &mut &[u8]) -> Result<u64, Malformed> {
+    // Nearly every key and length is one byte.
+    if let [byte @ ..CONTINUATION_BIT, rest @ ..] = *input {
         *input = rest;
         return Ok(u64::from(*byte));
     }
     let mut value = 0;
     for shift in (0..64).step_by(7) {
         let byte = *input.split_off_first().ok_or(Malformed)?;
-        value |= u64::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return if shift == 63 && byte > 1 { Err(Malformed) } else { Ok(value) };
+        value |= u64::from(byte & !CONTINUATION_BIT) << shift;
+        if byte < CONTINUATION_BIT {
+            // Nine bytes hold 63 bits, which leaves one for the tenth.
+            let overflows = shift == 63 && byte > 1;
+            return if overflows { Err(Malformed) } else { Ok(value) };
         }
     }
     Err(Malformed)
 }
 
-#[inline(always)]
-pub(super) fn field<'a>(input: &mut &'a [u8]) -> Result<(u64, Field<'a>), Malformed> {
-    let key = varint(input).and_then(|key| if (8..1 << 32).contains(&key) { Ok(key) } else { Err(Malformed) })?;
-    let length = match key & 7 {
-        0 => return Ok((key >> 3, Field::Varint(varint(input)?))),
-        1 => 8,
-        2 => usize::try_from(varint(input)?).map_err(|_| Malformed)?,
-        5 => 4,
-        _ => return Err(Malformed),
-    };
-    let bytes = input.split_off(..length).ok_or(Malformed)?;
-    Ok((key >> 3, if key & 7 == 2 { Field::Bytes(bytes) } else { Field::Fixed }))
-}
+impl<'a> FieldValue<'a> {
+    pub(super) fn varint(self) -> Result<u64, Malformed> {
+        if let Self::Varint(number) = self { Ok(number) } else { Err(Malformed) }
+    }
 
-/// Each field of a message, with its number. Stop at the first error.
-pub(crate) fn fields(mut message: &[u8]) -> impl Iterator<Item = Result<(u64, Field<'_>), Malformed>> {
-    std::iter::from_fn(move || (!message.is_empty()).then(|| field(&mut message)))
-}
-
-impl<'a> Field<'a> {
     pub(super) fn bytes(self) -> Result<&'a [u8], Malformed> {
         if let Self::Bytes(bytes) = self { Ok(bytes) } else { Err(Malformed) }
     }
