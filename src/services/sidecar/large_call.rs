@@ -21,7 +21,21 @@ use crate::transport::net::PREFIX_BYTES;
 /// milliseconds, and for an ordinary one the change of threads would cost more than the work.
 pub(super) const INLINE_BYTES: usize = 256 << 10;
 
-type Answer<B> = Result<Response<B>, Infallible>;
+/// What a gRPC handler returns. Its errors are responses too.
+type HandlerResult<B> = Result<Response<B>, Infallible>;
+
+/// A request's body, with nothing taken out of it.
+struct GatheredBody {
+    body: Body,
+    /// Whether its message is large. If it is, all of the body has arrived.
+    is_large: bool,
+}
+
+/// A handler after it has been polled once.
+enum FirstPoll<B> {
+    Finished(HandlerResult<B>),
+    Pending(BoxFuture<'static, HandlerResult<B>>),
+}
 
 impl Sidecar {
     /// Calls a handler that refuses messages of over `limit` bytes.
@@ -29,25 +43,28 @@ impl Sidecar {
         self: Arc<Self>,
         limit: usize,
         request: Request<Body>,
-        handle: impl FnOnce(Request<Body>) -> BoxFuture<'static, Answer<B>>,
-    ) -> Answer<B> {
+        handle: impl FnOnce(Request<Body>) -> BoxFuture<'static, HandlerResult<B>>,
+    ) -> HandlerResult<B> {
         let (head, body) = request.into_parts();
-        let (is_large, body) = gather_if_large(body, limit).await;
-        let mut answering = handle(Request::from_parts(head, body));
+        let GatheredBody { body, is_large } = gather_if_large(body, limit).await;
+        let mut handling = handle(Request::from_parts(head, body));
         if !is_large {
-            return answering.await;
+            return handling.await;
         }
-        let poll_once = move || Ok(((&mut answering).now_or_never(), answering));
+        let poll_once = move || match (&mut handling).now_or_never() {
+            Some(result) => Ok(FirstPoll::Finished(result)),
+            None => Ok(FirstPoll::Pending(handling)),
+        };
         match self.blocking_pool.run_checks(poll_once).await {
-            Ok((Some(answer), _)) => answer,
-            Ok((None, answering)) => answering.await,
+            Ok(FirstPoll::Finished(result)) => result,
+            Ok(FirstPoll::Pending(handling)) => handling.await,
             Err(status) => Ok(status.into_http()),
         }
     }
 }
 
-/// Whether a body's message is large, and the same body. If it is, all of it has arrived.
-async fn gather_if_large(body: Body, limit: usize) -> (bool, Body) {
+/// Reads a body as far as its message's length, and to its end if that is large.
+async fn gather_if_large(body: Body, limit: usize) -> GatheredBody {
     let mut rest = BodyStream::new(body).fuse();
     let mut data = Vec::new();
     let mut is_large = false;
@@ -59,8 +76,7 @@ async fn gather_if_large(body: Body, limit: usize) -> (bool, Body) {
             Ok(Some(chunk)) => data.extend_from_slice(chunk),
             _ => ending = Some(frame),
         }
-        if let Some([_, length @ ..]) = data.first_chunk::<PREFIX_BYTES>() {
-            let length = u32::from_be_bytes(*length) as usize;
+        if let Some(length) = message_length(&data) {
             // The handler refuses a message that is past its limit without reading it.
             is_large = INLINE_BYTES < length && length <= limit;
             if !is_large {
@@ -68,6 +84,13 @@ async fn gather_if_large(body: Body, limit: usize) -> (bool, Body) {
             }
         }
     }
-    let gathered = stream::iter([Ok(Frame::data(data.into()))].into_iter().chain(ending));
-    (is_large, Body::new(StreamBody::new(gathered.chain(rest))))
+    let data_frame = Ok(Frame::data(data.into()));
+    let frames = stream::iter([data_frame]).chain(stream::iter(ending)).chain(rest);
+    GatheredBody { body: Body::new(StreamBody::new(frames)), is_large }
+}
+
+/// The length that a gRPC message's prefix states, once all of the prefix has arrived.
+fn message_length(data: &[u8]) -> Option<usize> {
+    let [_is_compressed, length @ ..] = data.first_chunk::<PREFIX_BYTES>()?;
+    Some(u32::from_be_bytes(*length) as usize)
 }

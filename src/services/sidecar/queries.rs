@@ -1,4 +1,4 @@
-//! The adapter for `scopegate.v1.QueryService`.
+//! The adapter for `scopegate.v1.QueryService`: explanations, lists and filters.
 
 use std::sync::Arc;
 
@@ -18,56 +18,53 @@ use crate::transport::paging::{entry_bytes, page, page_within};
 /// A filter's owners are repeated on every page as long as they leave this much room for clauses.
 const CLAUSE_ROOM: usize = 256 << 10;
 
-pub(super) struct Queries(pub Arc<Sidecar>);
+/// The service. Each call works out its whole answer off the serving threads, and returns one page of it.
+pub(super) struct Queries {
+    pub sidecar: Arc<Sidecar>,
+}
+
+/// A request for one page of a list.
+struct ListRequest {
+    /// Tells this list's page tokens from those of another list for the same query.
+    name: &'static str,
+    query: Option<CheckRequest>,
+    page: Option<PageRequest>,
+}
+
+/// One page of a list.
+struct ListPage<T> {
+    items: Vec<T>,
+    page: Option<PageResponse>,
+}
 
 impl Queries {
-    /// Answers with one page of a list.
+    /// Answers with one page of what `list_all` returns.
     async fn list<T: prost::Message + 'static>(
         &self,
-        (name, query, paging): (&'static str, Option<CheckRequest>, Option<PageRequest>),
-        list: impl FnOnce(&Snapshot, &Query<'_>) -> Result<Vec<T>, InvalidQuery> + Send + 'static,
-    ) -> Result<(Vec<T>, Option<PageResponse>), Status> {
-        let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
-        let min_revision = query.min_revision;
+        request: ListRequest,
+        list_all: fn(&Snapshot, &Query<'_>) -> Result<Vec<T>, InvalidQuery>,
+    ) -> Result<ListPage<T>, Status> {
+        let name = request.name;
+        let check = request.query.unwrap_or_default();
+        let paging = request.page.unwrap_or_default();
+        let min_revision = check.min_revision;
         let work = move |loaded: &LoadedPolicy| {
-            let query = Query::from(&query);
-            page(list(&loaded.snapshot, &query)?, loaded.version(), &format!("{name} {query:?}"), &paging)
+            let query = Query::from(&check);
+            let all = list_all(&loaded.snapshot, &query)?;
+            page(all, loaded.version(), &format!("{name} {query:?}"), &paging)
         };
-        self.0.run_blocking(min_revision, work).await.map(|(items, page)| (items, Some(page)))
+        let (items, page) = self.sidecar.run_blocking(min_revision, work).await?;
+        Ok(ListPage { items, page: Some(page) })
     }
 }
 
 #[tonic::async_trait]
 impl QueryService for Queries {
     async fn explain(&self, request: Request<ExplainRequest>) -> Result<Response<ExplainResponse>, Status> {
-        let query = request.into_inner().query.unwrap_or_default();
-        let min_revision = query.min_revision;
-        let work = move |loaded: &LoadedPolicy| {
-            let explanation = loaded.snapshot.explain(&(&query).into())?;
-            let miss = |miss: &explain::Miss<'_>| Miss {
-                binding: Some(miss.binding.into()),
-                reason: Reason::from(miss.reason).into(),
-                message: miss.message.clone(),
-            };
-            Ok(ExplainResponse {
-                allowed: explanation.allowed,
-                reason: Reason::from(explanation.reason).into(),
-                text: explanation.to_string(),
-                misses: explanation.misses.iter().map(miss).collect(),
-                more_misses: explanation.more_misses as u64,
-                grant: explanation.grant.map(|explain::Grant { binding, through, asserted, roles, permissions }| {
-                    Grant {
-                        binding: Some(binding.into()),
-                        through,
-                        asserted,
-                        roles: owned(&roles),
-                        permissions: owned(&permissions),
-                    }
-                }),
-                revision: loaded.revision,
-            })
-        };
-        self.0.run_blocking(min_revision, work).await.map(Response::new)
+        let check = request.into_inner().query.unwrap_or_default();
+        let min_revision = check.min_revision;
+        let work = move |loaded: &LoadedPolicy| explanation(loaded, &Query::from(&check));
+        self.sidecar.run_blocking(min_revision, work).await.map(Response::new)
     }
 
     async fn list_principals(
@@ -75,18 +72,8 @@ impl QueryService for Queries {
         request: Request<ListPrincipalsRequest>,
     ) -> Result<Response<ListPrincipalsResponse>, Status> {
         let ListPrincipalsRequest { query, page } = request.into_inner();
-        let entry = |lists::Permitted { kind, principal }| {
-            let kind = match kind {
-                lists::PermittedKind::Any => PermittedKind::Any,
-                lists::PermittedKind::AssertedGroup => PermittedKind::AssertedGroup,
-                lists::PermittedKind::Principal => PermittedKind::Principal,
-            };
-            Permitted { kind: kind.into(), principal }
-        };
-        let listed = self.list(("principals", query, page), move |snapshot, query| {
-            Ok(snapshot.principals(query)?.into_iter().map(entry).collect())
-        });
-        listed.await.map(|(principals, page)| Response::new(ListPrincipalsResponse { principals, page }))
+        let listed = self.list(ListRequest { name: "principals", query, page }, all_principals).await?;
+        Ok(Response::new(ListPrincipalsResponse { principals: listed.items, page: listed.page }))
     }
 
     async fn list_permissions(
@@ -94,9 +81,8 @@ impl QueryService for Queries {
         request: Request<ListPermissionsRequest>,
     ) -> Result<Response<ListPermissionsResponse>, Status> {
         let ListPermissionsRequest { query, page } = request.into_inner();
-        let (permissions, page) =
-            self.list(("permissions", query, page), |snapshot, query| Ok(owned(&snapshot.permissions(query)?))).await?;
-        Ok(Response::new(ListPermissionsResponse { permissions, page }))
+        let listed = self.list(ListRequest { name: "permissions", query, page }, all_permissions).await?;
+        Ok(Response::new(ListPermissionsResponse { permissions: listed.items, page: listed.page }))
     }
 
     async fn list_resources(
@@ -104,14 +90,8 @@ impl QueryService for Queries {
         request: Request<ListResourcesRequest>,
     ) -> Result<Response<ListResourcesResponse>, Status> {
         let ListResourcesRequest { query, page } = request.into_inner();
-        let entry = |found: lists::RegisteredResource<'_>| RegisteredResource {
-            scope: found.scope.into(),
-            id: found.id.into(),
-        };
-        let listed = self.list(("resources", query, page), move |snapshot, query| {
-            Ok(snapshot.resources(query)?.into_iter().map(entry).collect())
-        });
-        listed.await.map(|(resources, page)| Response::new(ListResourcesResponse { resources, page }))
+        let listed = self.list(ListRequest { name: "resources", query, page }, all_resources).await?;
+        Ok(Response::new(ListResourcesResponse { resources: listed.items, page: listed.page }))
     }
 
     async fn list_bindings(
@@ -120,20 +100,77 @@ impl QueryService for Queries {
     ) -> Result<Response<ListBindingsResponse>, Status> {
         let ListBindingsRequest { scope, page, min_revision } = request.into_inner();
         let query = Some(CheckRequest { scope, min_revision, ..CheckRequest::default() });
-        let listed = self.list(("bindings", query, page), |snapshot, query| {
-            let bindings = snapshot.bindings(query.scope)?.into_iter().map(Binding::from);
-            Ok(bindings.flat_map(|binding| split_binding(binding, limits::PAGE_BYTES)).collect())
-        });
-        listed.await.map(|(bindings, page)| Response::new(ListBindingsResponse { bindings, page }))
+        let listed = self.list(ListRequest { name: "bindings", query, page }, all_bindings).await?;
+        Ok(Response::new(ListBindingsResponse { bindings: listed.items, page: listed.page }))
     }
 
     async fn get_filter(&self, request: Request<GetFilterRequest>) -> Result<Response<GetFilterResponse>, Status> {
-        let GetFilterRequest { query, page: paging } = request.into_inner();
-        let (query, paging) = (query.unwrap_or_default(), paging.unwrap_or_default());
-        let min_revision = query.min_revision;
-        let work = move |loaded: &LoadedPolicy| filter_page(loaded, &Query::from(&query), &paging);
-        self.0.run_blocking(min_revision, work).await.map(Response::new)
+        let GetFilterRequest { query, page } = request.into_inner();
+        let check = query.unwrap_or_default();
+        let paging = page.unwrap_or_default();
+        let min_revision = check.min_revision;
+        let work = move |loaded: &LoadedPolicy| filter_page(loaded, &Query::from(&check), &paging);
+        self.sidecar.run_blocking(min_revision, work).await.map(Response::new)
     }
+}
+
+fn explanation(loaded: &LoadedPolicy, query: &Query<'_>) -> Result<ExplainResponse, Status> {
+    let explanation = loaded.snapshot.explain(query)?;
+    Ok(ExplainResponse {
+        allowed: explanation.allowed,
+        reason: Reason::from(explanation.reason).into(),
+        text: explanation.to_string(),
+        misses: explanation.misses.iter().map(miss_message).collect(),
+        more_misses: explanation.more_misses as u64,
+        grant: explanation.grant.map(grant_message),
+        revision: loaded.revision,
+    })
+}
+
+fn miss_message(miss: &explain::Miss<'_>) -> Miss {
+    Miss { binding: Some(miss.binding.into()), reason: Reason::from(miss.reason).into(), message: miss.message.clone() }
+}
+
+fn grant_message(grant: explain::Grant<'_>) -> Grant {
+    let explain::Grant { binding, through, asserted, roles, permissions } = grant;
+    Grant { binding: Some(binding.into()), through, asserted, roles: owned(&roles), permissions: owned(&permissions) }
+}
+
+fn all_principals(snapshot: &Snapshot, query: &Query<'_>) -> Result<Vec<Permitted>, InvalidQuery> {
+    let principals = snapshot.principals(query)?;
+    Ok(principals.into_iter().map(permitted_message).collect())
+}
+
+fn permitted_message(permitted: lists::Permitted) -> Permitted {
+    let kind = match permitted.kind {
+        lists::PermittedKind::Any => PermittedKind::Any,
+        lists::PermittedKind::AssertedGroup => PermittedKind::AssertedGroup,
+        lists::PermittedKind::Principal => PermittedKind::Principal,
+    };
+    Permitted { kind: kind.into(), principal: permitted.principal }
+}
+
+fn all_permissions(snapshot: &Snapshot, query: &Query<'_>) -> Result<Vec<String>, InvalidQuery> {
+    let permissions = snapshot.permissions(query)?;
+    Ok(owned(&permissions))
+}
+
+fn all_resources(snapshot: &Snapshot, query: &Query<'_>) -> Result<Vec<RegisteredResource>, InvalidQuery> {
+    let resources = snapshot.resources(query)?;
+    Ok(resources.into_iter().map(resource_message).collect())
+}
+
+fn resource_message(resource: lists::RegisteredResource<'_>) -> RegisteredResource {
+    RegisteredResource { scope: resource.scope.into(), id: resource.id.into() }
+}
+
+/// Only the query's scope counts.
+fn all_bindings(snapshot: &Snapshot, query: &Query<'_>) -> Result<Vec<Binding>, InvalidQuery> {
+    let mut parts = Vec::new();
+    for binding in snapshot.bindings(query.scope)? {
+        parts.extend(split_binding(binding.into(), limits::PAGE_BYTES));
+    }
+    Ok(parts)
 }
 
 /// An entry of the list that a filter's pages are cut from.
@@ -151,6 +188,10 @@ impl FilterEntry {
     }
 }
 
+/// One page of a filter.
+///
+/// Its clauses refer to its owners, so each page repeats all the owners and can be used alone. If they are too many for
+/// that, they follow the clauses as entries of the list, and the response says so in `owners_are_paged`.
 fn filter_page(loaded: &LoadedPolicy, query: &Query<'_>, paging: &PageRequest) -> Result<GetFilterResponse, Status> {
     let filter::Filter { clauses, owners, case_insensitive_users } = loaded.snapshot.filter(query)?;
     let owners: Vec<_> = owners.into_iter().map(owner_message).collect();
@@ -167,8 +208,8 @@ fn filter_page(loaded: &LoadedPolicy, query: &Query<'_>, paging: &PageRequest) -
         response.owners = owners;
     }
 
-    let question = format!("filter {query:?}");
-    let (entries, page) = page_within(room, FilterEntry::bytes, entries, loaded.version(), &question, paging)?;
+    let list_key = format!("filter {query:?}");
+    let (entries, page) = page_within(room, FilterEntry::bytes, entries, loaded.version(), &list_key, paging)?;
     response.page = Some(page);
     for entry in entries {
         match entry {
@@ -179,6 +220,7 @@ fn filter_page(loaded: &LoadedPolicy, query: &Query<'_>, paging: &PageRequest) -
     Ok(response)
 }
 
-fn owner_message(filter::Owner { owner, scope, except }: filter::Owner<'_>) -> Owner {
+fn owner_message(owner: filter::Owner<'_>) -> Owner {
+    let filter::Owner { owner, scope, except } = owner;
     Owner { owner, scope: scope.into(), except: owned(&except) }
 }

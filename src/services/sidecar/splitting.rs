@@ -12,24 +12,34 @@ use crate::transport::paging::entry_bytes;
 /// more than this many times its size, it is sent whole.
 const MOST_GROWTH: usize = 16;
 
+/// Parts of at most `room` bytes each, if it can be split so. All but the first are marked as `continued`.
 pub(super) fn split_binding(binding: Binding, room: usize) -> Vec<Binding> {
-    let mut parts = split(binding, room, |binding| vec![&mut binding.principals, &mut binding.environments]);
+    let mut parts = split(binding, room, lists_of_binding);
     for part in parts.iter_mut().skip(1) {
         part.continued = true;
     }
     parts
 }
 
+/// Parts of at most `room` bytes each, if it can be split so.
 pub(super) fn split_clause(clause: Clause, room: usize) -> Vec<Clause> {
-    split(clause, room, |clause| {
-        let values = clause.attributes.values_mut().map(|attribute| &mut attribute.values);
-        values.chain([&mut clause.ids]).collect()
-    })
+    split(clause, room, lists_of_clause)
 }
 
 /// Gives an entry's lists, always in the same order.
 type Lists<T> = fn(&mut T) -> Vec<&mut Vec<String>>;
 
+fn lists_of_binding(binding: &mut Binding) -> Vec<&mut Vec<String>> {
+    vec![&mut binding.principals, &mut binding.environments]
+}
+
+fn lists_of_clause(clause: &mut Clause) -> Vec<&mut Vec<String>> {
+    let mut lists: Vec<_> = clause.attributes.values_mut().map(|attribute| &mut attribute.values).collect();
+    lists.push(&mut clause.ids);
+    lists
+}
+
+/// Halves an entry until every part fits. One that cannot be made to fit is returned whole.
 fn split<T: Message + Clone>(whole: T, room: usize, lists: Lists<T>) -> Vec<T> {
     let whole_bytes = entry_bytes(&whole);
     if whole_bytes <= room {
@@ -45,10 +55,13 @@ fn split<T: Message + Clone>(whole: T, room: usize, lists: Lists<T>) -> Vec<T> {
             parts.push(part);
             continue;
         }
-        match halve(&mut part, lists) {
-            Some(second) if bytes_of_parts <= MOST_GROWTH * whole_bytes => pending.extend([second, part]),
-            _ => return vec![whole],
+        if bytes_of_parts > MOST_GROWTH * whole_bytes {
+            return vec![whole];
         }
+        let Some(second_half) = halve(&mut part, lists) else { return vec![whole] };
+        // The first half goes on top, so that the parts come out in order.
+        pending.push(second_half);
+        pending.push(part);
     }
     parts
 }
