@@ -89,7 +89,7 @@ async fn start_telemetry(
         Some(path) => Some(DecisionLog::start(path, config.log_denies_only)?),
         None => None,
     };
-    let dropped_decisions = log.as_ref().map(DecisionLog::dropped).unwrap_or_default();
+    let dropped_decisions = log.as_ref().map(DecisionLog::dropped_lines).unwrap_or_default();
     let metrics = Arc::new(Metrics::new(live.clone(), logs.dropped.clone(), dropped_decisions));
     let otlp = Otlp::from_environment(&metrics);
     if let Some(address) = &config.operations_address {

@@ -1,4 +1,8 @@
 //! Writes one JSON line for each decision, without ever making a check wait for the output.
+//!
+//! A check appends its line to a buffer under a lock. A writer thread swaps that buffer for an empty one, and writes
+//! with the lock released. If the output cannot keep up, the buffer reaches its bound, and further lines are dropped
+//! and counted.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -7,39 +11,47 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
+use std::{mem, thread};
 
 use anyhow::{Context as _, Result};
+use compact_str::format_compact;
 use serde::Serialize;
 
 use super::{Api, Event, HttpRequest};
-use crate::engine::decision::BindingRef;
+use crate::engine::decision::{BindingRef, Query};
 
 /// Bytes that may wait for the output. Lines beyond that are dropped and counted.
 const QUEUE_BYTES: usize = 8 << 20;
 /// Lines gather for this long, so that a busy sidecar makes few writes.
-const GATHERING: Duration = Duration::from_millis(10);
-const FLUSH_TIME: Duration = Duration::from_secs(1);
+const GATHER_TIME: Duration = Duration::from_millis(10);
+/// How long a shutdown waits for the queue to be written.
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// The checks' end of the log.
 pub(crate) struct DecisionLog {
     shared: Arc<Shared>,
     denies_only: bool,
 }
 
+/// What checks share with the writer thread.
 #[derive(Default)]
 struct Shared {
     queue: Mutex<Queue>,
+    /// Signals each change of `is_busy`: to the writer when it is set, and to a flush when it is cleared.
     changed: Condvar,
     dropped: Arc<AtomicU64>,
 }
 
+/// The work that waits for the writer.
 #[derive(Default)]
 struct Queue {
     lines: Vec<u8>,
     /// Whether the writer has lines in hand, or has been told of new ones.
-    busy: bool,
+    is_busy: bool,
     wants_reopening: bool,
 }
 
+/// One line of the log. The fields are its keys, in order.
 #[derive(Serialize)]
 struct Line<'a> {
     time: &'a str,
@@ -58,6 +70,7 @@ struct Line<'a> {
     digest: Option<&'a str>,
 }
 
+/// A query, without its empty parts.
 #[derive(Serialize)]
 struct LoggedQuery<'a> {
     principal: &'a str,
@@ -75,6 +88,43 @@ struct LoggedQuery<'a> {
     attributes: &'a BTreeMap<String, String>,
 }
 
+impl<'a> Line<'a> {
+    #[inline]
+    fn new(time: &'a str, api: Api, event: &Event<'a>) -> Self {
+        let mut line = Self {
+            time,
+            api: api.name(),
+            allowed: event.outcome.allowed(),
+            reason: event.outcome.name(),
+            detail: event.detail,
+            query: event.query.map(LoggedQuery::new),
+            binding: None,
+            http: event.http,
+            revision: event.policy.map(|policy| policy.revision),
+            digest: event.policy.map(|policy| policy.digest.as_str()),
+        };
+        match event.answer {
+            Some(Ok(decision)) => line.binding = decision.binding(),
+            Some(Err(error)) => {
+                // A malformed field may hold anything, such as a JWT in place of a principal. Only its name is logged.
+                line.query = None;
+                line.detail = event.detail.or(Some(error.field()));
+            }
+            None => {}
+        }
+        line
+    }
+}
+
+impl<'a> LoggedQuery<'a> {
+    #[inline]
+    fn new(query: &Query<'a>) -> Self {
+        let &Query { principal, permission, scope, resource_id, environment, owner, groups, attributes, time: _ } =
+            query;
+        Self { principal, permission, scope, resource_id, environment, owner, groups, attributes }
+    }
+}
+
 impl DecisionLog {
     /// Appends to a file, or writes to standard output for `-`.
     pub fn start(path: &Path, denies_only: bool) -> Result<Self> {
@@ -82,7 +132,7 @@ impl DecisionLog {
         let shared = Arc::<Shared>::default();
         let writer = shared.clone();
         let path = path.to_owned();
-        std::thread::Builder::new().name("decision-log".into()).spawn(move || writer.drain(&path, output))?;
+        thread::Builder::new().name("decision-log".into()).spawn(move || writer.write_for_ever(&path, output))?;
         Ok(Self { shared, denies_only })
     }
 
@@ -90,47 +140,22 @@ impl DecisionLog {
     pub fn reopen(&self) {
         let mut queue = self.shared.lock();
         queue.wants_reopening = true;
-        queue.busy = true;
+        queue.is_busy = true;
         self.shared.changed.notify_all();
     }
 
     /// The count of lines that were lost.
-    pub fn dropped(&self) -> Arc<AtomicU64> {
+    pub fn dropped_lines(&self) -> Arc<AtomicU64> {
         self.shared.dropped.clone()
     }
 
+    /// Queues the line for an event.
     pub(super) fn write(&self, api: Api, event: &Event<'_>) {
         if self.denies_only && event.outcome.allowed() {
             return;
         }
-        let (decision, error) =
-            event.answer.map_or((None, None), |answer| (answer.as_ref().ok(), answer.as_ref().err()));
-        let line = Line {
-            time: &compact_str::format_compact!("{}", humantime::format_rfc3339_millis(SystemTime::now())),
-            api: api.name(),
-            allowed: event.outcome.allowed(),
-            reason: event.outcome.name(),
-            // A malformed field may be anything, such as a token in place of a principal.
-            detail: event.detail.or(error.map(|error| error.field())),
-            query: event.query.filter(|_| error.is_none()).map(|query| {
-                let &crate::engine::decision::Query {
-                    principal,
-                    permission,
-                    scope,
-                    resource_id,
-                    environment,
-                    owner,
-                    groups,
-                    attributes,
-                    time: _,
-                } = query;
-                LoggedQuery { principal, permission, scope, resource_id, environment, owner, groups, attributes }
-            }),
-            binding: decision.and_then(|decision| decision.binding()),
-            http: event.http,
-            revision: event.policy.map(|policy| policy.revision),
-            digest: event.policy.map(|policy| policy.digest.as_str()),
-        };
+        let time = format_compact!("{}", humantime::format_rfc3339_millis(SystemTime::now()));
+        let line = Line::new(&time, api, event);
 
         let mut queue = self.shared.lock();
         if queue.lines.len() >= QUEUE_BYTES || serde_json::to_writer(&mut queue.lines, &line).is_err() {
@@ -138,13 +163,16 @@ impl DecisionLog {
             return;
         }
         queue.lines.push(b'\n');
-        if !std::mem::replace(&mut queue.busy, true) {
+        // A busy writer looks at the queue again by itself.
+        if !queue.is_busy {
+            queue.is_busy = true;
             self.shared.changed.notify_all();
         }
     }
 
+    /// Waits until the writer is idle, or the time is up.
     pub(super) fn flush(&self) {
-        drop(self.shared.changed.wait_timeout_while(self.shared.lock(), FLUSH_TIME, |queue| queue.busy));
+        drop(self.shared.changed.wait_timeout_while(self.shared.lock(), FLUSH_TIMEOUT, |queue| queue.is_busy));
     }
 }
 
@@ -163,21 +191,19 @@ impl Shared {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn drain(&self, path: &Path, mut output: Output) -> ! {
-        let (mut lines, mut failing) = (Vec::new(), false);
+    /// The writer thread.
+    fn write_for_ever(&self, path: &Path, mut output: Output) -> ! {
+        let mut lines = Vec::new();
+        let mut was_failing = false;
         loop {
-            let mut queue = self.lock();
-            if queue.lines.is_empty() && !queue.wants_reopening {
-                queue.busy = false;
-                self.changed.notify_all();
-            }
-            drop(self.changed.wait_while(queue, |queue| !queue.busy));
-            std::thread::sleep(GATHERING);
+            self.wait_for_work();
+            thread::sleep(GATHER_TIME);
             lines.clear();
-            std::mem::swap(&mut lines, &mut self.lock().lines);
+            mem::swap(&mut lines, &mut self.lock().lines);
 
             // Looking after the swap keeps a line from after the signal out of the old file.
-            if std::mem::take(&mut self.lock().wants_reopening) {
+            let wants_reopening = mem::take(&mut self.lock().wants_reopening);
+            if wants_reopening {
                 match open(path) {
                     Ok(reopened) => output = reopened,
                     Err(error) => tracing::error!("keeping the old decision log: {error:#}"),
@@ -186,12 +212,23 @@ impl Shared {
 
             let written = output.write_all(&lines).and_then(|()| output.flush());
             if let Err(error) = &written {
-                self.dropped.fetch_add(lines.iter().filter(|byte| **byte == b'\n').count() as u64, Ordering::Relaxed);
-                if !failing {
+                let line_count = lines.iter().filter(|byte| **byte == b'\n').count();
+                self.dropped.fetch_add(line_count as u64, Ordering::Relaxed);
+                if !was_failing {
                     tracing::error!(%error, "cannot write the decision log");
                 }
             }
-            failing = written.is_err();
+            was_failing = written.is_err();
         }
+    }
+
+    /// Returns when there is work. If there is none yet, it first tells any flush that all has been written.
+    fn wait_for_work(&self) {
+        let mut queue = self.lock();
+        if queue.lines.is_empty() && !queue.wants_reopening {
+            queue.is_busy = false;
+            self.changed.notify_all();
+        }
+        drop(self.changed.wait_while(queue, |queue| !queue.is_busy));
     }
 }

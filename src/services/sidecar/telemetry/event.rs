@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use crate::engine::decision::{Decision, InvalidQuery, Query, Reason};
-use crate::services::sidecar::LoadedPolicy;
+use crate::services::sidecar::live::LoadedPolicy;
 
-/// The way in which a question arrived.
+/// The API through which a request arrived.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Api {
     Check,
@@ -34,11 +34,16 @@ impl Api {
 pub(crate) enum Outcome {
     Decided(Reason),
     InvalidQuery,
+    /// No policy is loaded, or it is too stale, or it has not reached the request's `min_revision`.
     NoPolicy,
+    /// The caller's credentials are missing or invalid.
     NoIdentity,
+    /// There are no keys to verify the caller's JWT with.
     NoKeys,
+    /// What Envoy sent cannot be read, or cannot be routed safely.
     BadRequest,
     NoRoute,
+    /// The route is open to anyone. This is the only allow that the engine does not decide.
     Public,
 }
 
@@ -102,27 +107,35 @@ pub(crate) struct HttpRequest<'a> {
     pub dry_run: bool,
 }
 
+/// One decision, with as much as is known of what led to it.
 #[derive(Clone, Copy)]
 pub(crate) struct Event<'a> {
     pub outcome: Outcome,
     pub policy: Option<&'a LoadedPolicy>,
     pub query: Option<&'a Query<'a>>,
     pub answer: Option<&'a Result<Decision<'a>, InvalidQuery>>,
+    /// More on why the request was refused.
     pub detail: Option<&'a str>,
+    /// Only for a request from Envoy.
     pub http: Option<HttpRequest<'a>>,
 }
 
 impl<'a> Event<'a> {
+    /// An outcome that the engine had no part in.
     pub fn new(policy: Option<&'a LoadedPolicy>, outcome: Outcome) -> Self {
         Self { outcome, policy, query: None, answer: None, detail: None, http: None }
     }
 
+    /// The engine's answer to a query.
     pub fn answered(
         policy: &'a LoadedPolicy,
         query: &'a Query<'a>,
         answer: &'a Result<Decision<'a>, InvalidQuery>,
     ) -> Self {
-        let outcome = answer.as_ref().map_or(Outcome::InvalidQuery, |decision| Outcome::Decided(decision.reason()));
+        let outcome = match answer {
+            Ok(decision) => Outcome::Decided(decision.reason()),
+            Err(_) => Outcome::InvalidQuery,
+        };
         Self { query: Some(query), answer: Some(answer), ..Self::new(Some(policy), outcome) }
     }
 }

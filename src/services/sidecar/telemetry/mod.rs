@@ -1,4 +1,11 @@
 //! Tells operators what is being decided: metrics, traces and the decision log.
+//!
+//! An adapter starts a [`Call`] for each request, and records an [`Event`] on it for each decision. The call passes the
+//! event to whatever is switched on. Recording never waits for an output, so a full disk or a dead collector cannot
+//! hold up a check.
+//!
+//! This module reads the live policy's revision and status. It knows nothing of the adapters, and the live policy knows
+//! nothing of it.
 
 mod decision_log;
 mod event;
@@ -11,7 +18,9 @@ use std::time::Instant;
 pub(crate) use self::decision_log::DecisionLog;
 pub(crate) use self::event::{Api, Event, HttpRequest, Outcome};
 pub(crate) use self::metrics::Metrics;
+use self::otlp::CallSpan;
 pub(crate) use self::otlp::Otlp;
+use super::live::LoadedPolicy;
 
 /// Whatever is switched on. With nothing on, a call pays for a few tests of `None`.
 pub(crate) struct Telemetry {
@@ -24,21 +33,31 @@ pub(crate) struct Telemetry {
 pub(crate) struct Call<'t> {
     telemetry: &'t Telemetry,
     api: Api,
+    /// `None` without metrics, which spares reading the clock.
     started: Option<Instant>,
-    span: Option<Box<otlp::CallSpan>>,
+    /// `None` unless the call is traced and sampled.
+    span: Option<Box<CallSpan>>,
 }
 
 impl Telemetry {
     /// Starts a call, in the trace that its headers name.
     pub fn begin<'h>(&self, api: Api, header: impl Fn(&str) -> Option<&'h [u8]>) -> Call<'_> {
-        let span = self.otlp.as_ref().and_then(|otlp| otlp.span(api, header));
-        Call { telemetry: self, api, started: self.metrics.is_some().then(Instant::now), span }
+        let span = match &self.otlp {
+            Some(otlp) => otlp.start_span(api, header),
+            None => None,
+        };
+        let started = if self.metrics.is_some() { Some(Instant::now()) } else { None };
+        Call { telemetry: self, api, started, span }
     }
 
     /// Sends or writes what is still queued. This blocks for a few seconds at most.
     pub fn flush(&self) {
-        self.log.iter().for_each(DecisionLog::flush);
-        self.otlp.iter().for_each(Otlp::shutdown);
+        if let Some(log) = &self.log {
+            log.flush();
+        }
+        if let Some(otlp) = &self.otlp {
+            otlp.shutdown();
+        }
     }
 }
 
@@ -49,9 +68,10 @@ impl Call<'_> {
         self.telemetry.metrics.is_some() || self.telemetry.log.is_some() || self.span.is_some()
     }
 
+    /// Counts, logs and traces one decision.
     pub fn record(&mut self, event: &Event<'_>) {
         if let Some(metrics) = &self.telemetry.metrics {
-            metrics.count(self.api, event.outcome);
+            metrics.count_decision(self.api, event.outcome);
         }
         if let Some(log) = &self.telemetry.log {
             log.write(self.api, event);
@@ -60,14 +80,21 @@ impl Call<'_> {
             span.record(event);
         }
     }
+
+    /// Records a deny of something that did not get as far as a query.
+    pub fn record_malformed(&mut self, loaded: &LoadedPolicy) {
+        self.record(&Event::new(Some(loaded), Outcome::InvalidQuery));
+    }
 }
 
 impl Drop for Call<'_> {
     fn drop(&mut self) {
-        if let (Some(metrics), Some(started)) = (&self.telemetry.metrics, self.started) {
-            let seconds = started.elapsed().as_secs_f64();
-            metrics.time(self.api, seconds);
-            self.telemetry.otlp.iter().for_each(|otlp| otlp.time(self.api, seconds));
+        let Some(metrics) = &self.telemetry.metrics else { return };
+        let Some(started) = self.started else { return };
+        let seconds = started.elapsed().as_secs_f64();
+        metrics.record_duration(self.api, seconds);
+        if let Some(otlp) = &self.telemetry.otlp {
+            otlp.record_duration(self.api, seconds);
         }
     }
 }

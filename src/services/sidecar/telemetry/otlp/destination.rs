@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, bail};
-use hyper::HeaderMap;
 use hyper::header::{HeaderName, HeaderValue};
+use hyper::{HeaderMap, Uri};
 use reqwest::Url;
 
 use super::variables::Variables;
@@ -16,6 +16,7 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Exporters of other programs. One who names only these does not want OTLP.
 const OTHER_EXPORTERS: [&str; 6] = ["console", "jaeger", "logging", "otlp/stdout", "prometheus", "zipkin"];
 
+/// A kind of telemetry: traces or metrics.
 pub(super) struct Signal {
     /// As in the variables' names.
     name: &'static str,
@@ -34,6 +35,7 @@ pub(super) enum Protocol {
     Grpc,
 }
 
+/// Where and how one signal is sent.
 pub(super) struct Destination {
     pub protocol: Protocol,
     /// It may hold a secret, so no message shows it.
@@ -49,28 +51,30 @@ impl Signal {
     /// Nothing if the signal is off. An endpoint or a certificate that cannot be used is an error, since the default
     /// in its place would send telemetry elsewhere, or less securely.
     pub fn destination(&self, variables: &Variables) -> Result<Option<Destination>> {
-        if !self.is_wanted(variables) {
+        if !self.is_enabled(variables) {
             return Ok(None);
         }
         let protocol = self.protocol(variables);
         let url = self.url(variables, protocol)?;
         let tls = self.tls(variables, &url)?;
-        let headers = variables.pairs(&self.in_force(variables, "HEADERS"), header).into_iter().collect();
+        let headers = variables.pairs(&self.variable_for(variables, "HEADERS"), parse_header).into_iter().collect();
         Ok(Some(Destination { protocol, url, tls, headers, timeout: self.timeout(variables) }))
     }
 
     /// The variables for one of the exporter's settings: this signal's own, and then the common one.
-    fn names(&self, setting: &str) -> [String; 2] {
+    fn variable_names(&self, setting: &str) -> [String; 2] {
         [format!("EXPORTER_OTLP_{}_{setting}", self.name), format!("EXPORTER_OTLP_{setting}")]
     }
 
     /// The signal's own variable if that is set, and else the common one.
-    fn in_force(&self, variables: &Variables, setting: &str) -> String {
-        let [own, common] = self.names(setting);
+    fn variable_for(&self, variables: &Variables, setting: &str) -> String {
+        let [own, common] = self.variable_names(setting);
         if variables.is_set(&own) { own } else { common }
     }
 
-    fn is_wanted(&self, variables: &Variables) -> bool {
+    /// A signal is sent if its list of exporters names `otlp`, or if it has an endpoint and the list names no other
+    /// program's exporter. `none` overrides both.
+    fn is_enabled(&self, variables: &Variables) -> bool {
         let name = format!("{}_EXPORTER", self.name);
         let exporters = variables.list(&name);
         for exporter in exporters.iter().filter(|exporter| *exporter != "otlp" && *exporter != "none") {
@@ -84,12 +88,12 @@ impl Signal {
             }
             return false;
         }
-        let has_endpoint = variables.is_set(&self.in_force(variables, "ENDPOINT"));
+        let has_endpoint = variables.is_set(&self.variable_for(variables, "ENDPOINT"));
         is_listed("otlp") || (has_endpoint && !OTHER_EXPORTERS.into_iter().any(is_listed))
     }
 
     fn protocol(&self, variables: &Variables) -> Protocol {
-        for name in self.names("PROTOCOL") {
+        for name in self.variable_names("PROTOCOL") {
             // Whatever takes JSON over HTTP is far likelier to take protobuf there than gRPC.
             if variables.text(&name).is_some_and(|text| text.eq_ignore_ascii_case("http/json")) {
                 variables.warn(&name, "is `http/json`, which is not supported; http/protobuf is sent");
@@ -105,7 +109,7 @@ impl Signal {
     }
 
     fn url(&self, variables: &Variables, protocol: Protocol) -> Result<String> {
-        let name = self.in_force(variables, "ENDPOINT");
+        let name = self.variable_for(variables, "ENDPOINT");
         let endpoint = match variables.raw(&name) {
             Some(value) => value.to_str().with_context(|| format!("OTEL_{name} is not UTF-8"))?.trim(),
             None if protocol == Protocol::Grpc => "http://localhost:4317",
@@ -114,15 +118,17 @@ impl Signal {
         if protocol == Protocol::Grpc && endpoint.starts_with("unix:") {
             return Ok(endpoint.into());
         }
-        let mut url = if protocol == Protocol::Grpc && !endpoint.contains("://") {
-            let is_insecure = variables.flag(&self.in_force(variables, "INSECURE"));
-            web_url(&format!("{}://{endpoint}", if is_insecure { "http" } else { "https" }))
+        let parsed = if protocol == Protocol::Grpc && !endpoint.contains("://") {
+            let is_insecure = variables.flag(&self.variable_for(variables, "INSECURE"));
+            let scheme = if is_insecure { "http" } else { "https" };
+            parse_http_url(&format!("{scheme}://{endpoint}"))
         } else {
-            web_url(endpoint)
-        }
-        .with_context(|| format!("OTEL_{name} is not an http or https URL"))?;
+            parse_http_url(endpoint)
+        };
+        let mut url = parsed.with_context(|| format!("OTEL_{name} is not an http or https URL"))?;
 
-        let [own, _] = self.names("ENDPOINT");
+        let [own, _] = self.variable_names("ENDPOINT");
+        // The common endpoint is a base for every signal. A signal's own is used as it is.
         if protocol == Protocol::Http && name != own {
             let path = format!("{}/v1/{}", url.path().trim_end_matches('/'), self.noun);
             url.set_path(&path);
@@ -131,37 +137,47 @@ impl Signal {
     }
 
     fn tls(&self, variables: &Variables, url: &str) -> Result<Option<ClientTls>> {
-        let names = ["CERTIFICATE", "CLIENT_CERTIFICATE", "CLIENT_KEY"].map(|name| self.in_force(variables, name));
+        let names = ["CERTIFICATE", "CLIENT_CERTIFICATE", "CLIENT_KEY"].map(|name| self.variable_for(variables, name));
         if !url.starts_with("https://") {
             for name in names.iter().filter(|name| variables.is_set(name)) {
                 variables.warn(name, "is ignored: the endpoint is not https");
             }
             return Ok(None);
         }
+        let [_, certificate_name, key_name] = &names;
         let [ca, certificate, key] = names.each_ref().map(|name| variables.raw(name).map(PathBuf::from));
+        // An error about a file shows its path, which here would be the key itself.
         if key.as_ref().is_some_and(|key| key.to_string_lossy().contains("PRIVATE KEY-----")) {
-            bail!("OTEL_{} holds a key, and must hold the path of one", names[2]);
+            bail!("OTEL_{key_name} holds a key, and must hold the path of one");
         }
         if certificate.is_some() != key.is_some() {
-            bail!("OTEL_{} and OTEL_{} need each other", names[1], names[2]);
+            bail!("OTEL_{certificate_name} and OTEL_{key_name} need each other");
         }
         Ok(Some(ClientTls { ca, identity: certificate.zip(key) }))
     }
 
+    /// The shorter of the exporter's timeout and the SDK's.
     fn timeout(&self, variables: &Variables) -> Duration {
-        let timeout = self.names("TIMEOUT").iter().find_map(|name| variables.timeout(name)).unwrap_or(DEFAULT_TIMEOUT);
-        timeout.min(variables.timeout(self.export_timeout).unwrap_or(timeout))
+        let given = self.variable_names("TIMEOUT").iter().find_map(|name| variables.timeout(name));
+        let exporter_timeout = given.unwrap_or(DEFAULT_TIMEOUT);
+        match variables.timeout(self.export_timeout) {
+            Some(sdk_timeout) => exporter_timeout.min(sdk_timeout),
+            None => exporter_timeout,
+        }
     }
 }
 
-fn web_url(text: &str) -> Option<Url> {
+fn parse_http_url(text: &str) -> Option<Url> {
     // The parser would repair `http:/host` and the like, and so guess at a host.
     let (_, rest) = text.split_once("://")?;
-    let url = Url::parse(text).ok().filter(|_| !rest.starts_with('/'))?;
-    let is_usable = matches!(url.scheme(), "http" | "https") && url.as_str().parse::<hyper::Uri>().is_ok();
-    is_usable.then_some(url)
+    if rest.starts_with('/') {
+        return None;
+    }
+    let url = Url::parse(text).ok()?;
+    let is_usable = matches!(url.scheme(), "http" | "https") && url.as_str().parse::<Uri>().is_ok();
+    if is_usable { Some(url) } else { None }
 }
 
-fn header(name: &str, value: &str) -> Option<(HeaderName, HeaderValue)> {
+fn parse_header(name: &str, value: &str) -> Option<(HeaderName, HeaderValue)> {
     Some((name.parse().ok()?, value.parse().ok()?))
 }

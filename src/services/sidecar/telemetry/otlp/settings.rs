@@ -10,11 +10,18 @@ use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::resource::TelemetryResourceDetector;
 use opentelemetry_sdk::trace::{BatchConfig, BatchConfigBuilder, Sampler};
 
-use super::variables::{LARGEST, Variables};
+use super::variables::{LARGEST_NUMBER, Variables};
 use crate::base::text::Quoted;
 
 /// The queue is allocated whole at the start.
 const MOST_SPANS: u32 = 1 << 20;
+
+// The specification's defaults.
+const DEFAULT_ATTRIBUTES_PER_SPAN: u32 = 128;
+const DEFAULT_QUEUE_SPANS: u32 = 2048;
+const DEFAULT_BATCH_SPANS: u32 = 512;
+const DEFAULT_BATCH_DELAY: Duration = Duration::from_secs(5);
+const DEFAULT_METRIC_INTERVAL: Duration = Duration::from_secs(60);
 
 /// The variables that have an effect, besides the exporter's.
 const SUPPORTED: &[&str] = &[
@@ -37,7 +44,7 @@ const SUPPORTED: &[&str] = &[
     "TRACES_SAMPLER_ARG",
 ];
 
-/// The exporter itself reports that it cannot compress.
+/// The ends of the exporter's variables. The exporter itself reports that it cannot compress.
 const EXPORTER_SETTINGS: &[&str] = &[
     "CERTIFICATE",
     "CLIENT_CERTIFICATE",
@@ -52,6 +59,7 @@ const EXPORTER_SETTINGS: &[&str] = &[
 
 pub(super) fn warn_of_unsupported(variables: &Variables) {
     for name in variables.names() {
+        // One who turns an unsupported feature off, as with `OTEL_LOGS_EXPORTER=none`, gets what they ask for.
         if !is_supported(name) && variables.list(name) != ["none"] {
             variables.warn(name, "is not supported, and is ignored");
         }
@@ -59,8 +67,8 @@ pub(super) fn warn_of_unsupported(variables: &Variables) {
     // No call goes onward, so baggage needs no work.
     for propagator in variables.list("PROPAGATORS") {
         if propagator != "tracecontext" && propagator != "baggage" {
-            let fault = format!("names {}, which is not supported; tracecontext is used", Quoted(&propagator));
-            variables.warn("PROPAGATORS", &fault);
+            let problem = format!("names {}, which is not supported; tracecontext is used", Quoted(&propagator));
+            variables.warn("PROPAGATORS", &problem);
         }
     }
 }
@@ -123,19 +131,20 @@ fn sampling_ratio(variables: &Variables) -> Option<f64> {
 
 pub(super) fn attributes_per_span(variables: &Variables) -> u32 {
     let names = ["SPAN_ATTRIBUTE_COUNT_LIMIT", "ATTRIBUTE_COUNT_LIMIT"];
-    names.iter().find_map(|name| variables.number(name, 0..=LARGEST)).unwrap_or(128)
+    names.iter().find_map(|name| variables.number(name, 0..=LARGEST_NUMBER)).unwrap_or(DEFAULT_ATTRIBUTES_PER_SPAN)
 }
 
 pub(super) fn batching(variables: &Variables) -> BatchConfig {
-    let queue = variables.number("BSP_MAX_QUEUE_SIZE", 1..=MOST_SPANS).unwrap_or(2048);
-    let batch = variables.number("BSP_MAX_EXPORT_BATCH_SIZE", 1..=MOST_SPANS).unwrap_or(512);
+    let queue = variables.number("BSP_MAX_QUEUE_SIZE", 1..=MOST_SPANS).unwrap_or(DEFAULT_QUEUE_SPANS);
+    let batch = variables.number("BSP_MAX_EXPORT_BATCH_SIZE", 1..=MOST_SPANS).unwrap_or(DEFAULT_BATCH_SPANS);
+    let delay = variables.interval("BSP_SCHEDULE_DELAY").unwrap_or(DEFAULT_BATCH_DELAY);
     BatchConfigBuilder::default()
         .with_max_queue_size(queue as usize)
         .with_max_export_batch_size(batch as usize)
-        .with_scheduled_delay(variables.interval("BSP_SCHEDULE_DELAY").unwrap_or(Duration::from_secs(5)))
+        .with_scheduled_delay(delay)
         .build()
 }
 
 pub(super) fn metric_interval(variables: &Variables) -> Duration {
-    variables.interval("METRIC_EXPORT_INTERVAL").unwrap_or(Duration::from_secs(60))
+    variables.interval("METRIC_EXPORT_INTERVAL").unwrap_or(DEFAULT_METRIC_INTERVAL)
 }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use opentelemetry::KeyValue;
 use opentelemetry::propagation::TextMapPropagator as _;
 use opentelemetry::trace::{Span as _, SpanKind, Tracer as _};
+use opentelemetry::{Context, KeyValue};
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::{SdkTracer, Span};
 
@@ -13,7 +13,8 @@ use crate::services::sidecar::telemetry::{Api, Event};
 /// A call's span. It ends when dropped.
 pub(in crate::services::sidecar::telemetry) struct CallSpan {
     span: Span,
-    single: bool,
+    /// Whether the call has one decision, which the span then describes. Those of a batch are only counted.
+    has_one_decision: bool,
     allowed: i64,
     denied: i64,
 }
@@ -21,38 +22,51 @@ pub(in crate::services::sidecar::telemetry) struct CallSpan {
 impl CallSpan {
     /// Starts one in the trace that the headers name, unless it is not sampled.
     pub fn start<'h>(tracer: &SdkTracer, api: Api, header: impl Fn(&str) -> Option<&'h [u8]>) -> Option<Box<Self>> {
-        let headers = ["traceparent", "tracestate"]
-            .into_iter()
-            .filter_map(|name| Some((name.into(), str::from_utf8(header(name)?).ok()?.into())));
-        let parent = TraceContextPropagator::new().extract(&headers.collect::<HashMap<String, String>>());
-        let span = tracer
-            .span_builder(format!("scopegate.{}", api.name()))
-            .with_kind(SpanKind::Server)
-            .start_with_context(tracer, &parent);
-        span.is_recording().then(|| {
-            Box::new(Self {
-                span,
-                single: matches!(api, Api::Check | Api::CheckStream | Api::ExtAuthz),
-                allowed: 0,
-                denied: 0,
-            })
-        })
+        let parent = parent_context(header);
+        let builder = tracer.span_builder(format!("scopegate.{}", api.name())).with_kind(SpanKind::Server);
+        let span = builder.start_with_context(tracer, &parent);
+        if !span.is_recording() {
+            return None;
+        }
+        // Each message of a stream is a call of its own.
+        let has_one_decision = matches!(api, Api::Check | Api::CheckStream | Api::ExtAuthz);
+        Some(Box::new(Self { span, has_one_decision, allowed: 0, denied: 0 }))
     }
 
     pub fn record(&mut self, event: &Event<'_>) {
-        *if event.outcome.allowed() { &mut self.allowed } else { &mut self.denied } += 1;
-        if self.allowed + self.denied == 1 {
-            self.span
-                .set_attributes(event.policy.map(|policy| KeyValue::new("scopegate.revision", policy.revision as i64)));
+        if event.outcome.allowed() {
+            self.allowed += 1;
+        } else {
+            self.denied += 1;
         }
-        if self.single {
-            self.span.set_attribute(KeyValue::new("scopegate.reason", event.outcome.name()));
-            if let (Some(query), Some(Ok(_))) = (event.query, event.answer) {
-                let parts = [("scopegate.permission", query.permission), ("scopegate.scope", query.scope)];
-                self.span.set_attributes(parts.map(|(key, value)| KeyValue::new(key, value.to_owned())));
-            }
+        // One policy decides the whole call.
+        let is_first = self.allowed + self.denied == 1;
+        if is_first && let Some(policy) = event.policy {
+            self.span.set_attribute(KeyValue::new("scopegate.revision", policy.revision as i64));
+        }
+        if !self.has_one_decision {
+            return;
+        }
+        self.span.set_attribute(KeyValue::new("scopegate.reason", event.outcome.name()));
+        // The fields of an invalid query may hold anything, so they are not exported.
+        if let (Some(query), Some(Ok(_))) = (event.query, event.answer) {
+            self.span.set_attribute(KeyValue::new("scopegate.permission", query.permission.to_owned()));
+            self.span.set_attribute(KeyValue::new("scopegate.scope", query.scope.to_owned()));
         }
     }
+}
+
+/// The caller's trace, from the W3C Trace Context headers.
+fn parent_context<'h>(header: impl Fn(&str) -> Option<&'h [u8]>) -> Context {
+    let mut headers = HashMap::<String, String>::new();
+    for name in ["traceparent", "tracestate"] {
+        if let Some(value) = header(name)
+            && let Ok(value) = str::from_utf8(value)
+        {
+            headers.insert(name.into(), value.into());
+        }
+    }
+    TraceContextPropagator::new().extract(&headers)
 }
 
 impl Drop for CallSpan {

@@ -26,37 +26,37 @@ use crate::transport::net::{ClientTls, Fetcher, client_config, client_identity};
 pub(super) fn span_exporter(destination: &Destination) -> Result<impl SpanExporter + use<>> {
     let builder = opentelemetry_otlp::SpanExporter::builder();
     let exporter = match destination.protocol {
-        Protocol::Http => over_http(builder.with_http(), destination)?.build()?,
-        Protocol::Grpc => over_grpc(builder.with_tonic(), destination)?.build()?,
+        Protocol::Http => configure_http(builder.with_http(), destination)?.build()?,
+        Protocol::Grpc => configure_grpc(builder.with_tonic(), destination)?.build()?,
     };
-    Ok(Timed::new(exporter, destination))
+    Ok(WithTimeout::new(exporter, destination))
 }
 
 pub(super) fn metric_exporter(destination: &Destination) -> Result<impl PushMetricExporter + use<>> {
     let builder = opentelemetry_otlp::MetricExporter::builder();
     let exporter = match destination.protocol {
-        Protocol::Http => over_http(builder.with_http(), destination)?.build()?,
-        Protocol::Grpc => over_grpc(builder.with_tonic(), destination)?.build()?,
+        Protocol::Http => configure_http(builder.with_http(), destination)?.build()?,
+        Protocol::Grpc => configure_grpc(builder.with_tonic(), destination)?.build()?,
     };
-    Ok(Timed::new(exporter, destination))
+    Ok(WithTimeout::new(exporter, destination))
 }
 
-fn over_http<B: WithHttpConfig + WithExportConfig>(builder: B, destination: &Destination) -> Result<B> {
+fn configure_http<B: WithHttpConfig + WithExportConfig>(builder: B, destination: &Destination) -> Result<B> {
     let tls = rustls_config(&destination.tls.clone().unwrap_or_default())?;
-    let bridge = Bridge {
+    let client = RuntimeClient {
         fetcher: Fetcher::with_tls(tls, destination.timeout)?,
         headers: destination.headers.clone(),
         runtime: Handle::current(),
         is_failing: AtomicBool::new(false),
     };
     Ok(builder
-        .with_http_client(bridge)
+        .with_http_client(client)
         .with_protocol(opentelemetry_otlp::Protocol::HttpBinary)
         .with_endpoint(&destination.url)
         .with_timeout(destination.timeout))
 }
 
-fn over_grpc<B: WithTonicConfig + WithExportConfig>(builder: B, destination: &Destination) -> Result<B> {
+fn configure_grpc<B: WithTonicConfig + WithExportConfig>(builder: B, destination: &Destination) -> Result<B> {
     let mut endpoint = Endpoint::from_shared(destination.url.clone())?.connect_timeout(destination.timeout);
     if let Some(tls) = &destination.tls {
         // tonic takes a file that holds no certificate without a word.
@@ -80,44 +80,48 @@ fn rustls_config(tls: &ClientTls) -> Result<ClientConfig> {
 
 /// Sends the exporters' requests on the runtime, since their own threads have none.
 #[derive(Debug)]
-struct Bridge {
+struct RuntimeClient {
     fetcher: Fetcher,
     headers: HeaderMap,
     runtime: Handle,
+    /// Whether the last request failed, so that an outage is logged once.
     is_failing: AtomicBool,
 }
 
 #[tonic::async_trait]
-impl HttpClient for Bridge {
+impl HttpClient for RuntimeClient {
     async fn send_bytes(&self, mut request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
         request.headers_mut().extend(self.headers.clone());
         let fetcher = self.fetcher.clone();
-        let outcome = AbortOnDropHandle::new(self.runtime.spawn(async move { fetcher.send(request).await })).await?;
+        let task = self.runtime.spawn(async move { fetcher.send(request).await });
+        // An export that times out drops this future, and the request must end with it.
+        let response = AbortOnDropHandle::new(task).await?;
         // The exporter reports every failure, but only as a "network error".
-        let was_failing = self.is_failing.swap(outcome.is_err(), Ordering::Relaxed);
-        if let Err(error) = &outcome
+        let was_failing = self.is_failing.swap(response.is_err(), Ordering::Relaxed);
+        if let Err(error) = &response
             && !was_failing
         {
             tracing::warn!("cannot reach the OTLP endpoint: {error:#}");
         }
-        Ok(outcome?)
+        Ok(response?)
     }
 }
 
 /// An exporter that gives up on time. Alone, it looks at the clock only between its attempts.
 #[derive(Debug)]
-struct Timed<E> {
+struct WithTimeout<E> {
     exporter: E,
     timeout: Duration,
     runtime: Handle,
 }
 
-impl<E> Timed<E> {
+impl<E> WithTimeout<E> {
     fn new(exporter: E, destination: &Destination) -> Self {
         Self { exporter, timeout: destination.timeout, runtime: Handle::current() }
     }
 
-    async fn in_time(&self, export: impl Future<Output = OTelSdkResult>) -> OTelSdkResult {
+    async fn limit(&self, export: impl Future<Output = OTelSdkResult>) -> OTelSdkResult {
+        // The exporter's thread has no runtime, so the timer is made on the serving one.
         let limited = {
             let _timers = self.runtime.enter();
             tokio::time::timeout(self.timeout, export)
@@ -126,9 +130,9 @@ impl<E> Timed<E> {
     }
 }
 
-impl<E: SpanExporter> SpanExporter for Timed<E> {
+impl<E: SpanExporter> SpanExporter for WithTimeout<E> {
     async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
-        self.in_time(self.exporter.export(batch)).await
+        self.limit(self.exporter.export(batch)).await
     }
 
     fn set_resource(&mut self, resource: &Resource) {
@@ -136,9 +140,9 @@ impl<E: SpanExporter> SpanExporter for Timed<E> {
     }
 }
 
-impl<E: PushMetricExporter> PushMetricExporter for Timed<E> {
+impl<E: PushMetricExporter> PushMetricExporter for WithTimeout<E> {
     async fn export(&self, metrics: &ResourceMetrics) -> OTelSdkResult {
-        self.in_time(self.exporter.export(metrics)).await
+        self.limit(self.exporter.export(metrics)).await
     }
 
     fn force_flush(&self) -> OTelSdkResult {

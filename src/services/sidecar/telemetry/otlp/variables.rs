@@ -1,4 +1,5 @@
-//! Reads the `OTEL_*` variables. As the specification says, a value that cannot be used is reported and counts as unset.
+//! Reads the `OTEL_*` variables. As the specification says, a value that cannot be used is logged, and counts as
+//! unset.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,9 +12,9 @@ use percent_encoding::percent_decode_str;
 use crate::base::text::{Escaped, Quoted};
 
 /// The largest number that the specification asks for. As milliseconds it stands for "no limit".
-pub(super) const LARGEST: u32 = i32::MAX.unsigned_abs();
+pub(super) const LARGEST_NUMBER: u32 = i32::MAX.unsigned_abs();
 
-/// Names are given without `OTEL_`.
+/// The variables that are set and not blank. Names are given without `OTEL_`.
 pub(super) struct Variables {
     values: BTreeMap<String, OsString>,
     /// Both signals read most variables, and one warning is enough.
@@ -41,10 +42,11 @@ impl Variables {
         self.values.contains_key(name)
     }
 
-    /// `fault` continues a sentence that starts with the variable's name.
-    pub fn warn(&self, name: &str, fault: &str) {
-        let message = format!("OTEL_{} {fault}", Escaped(name));
-        if self.warnings.borrow_mut().insert(message.clone()) {
+    /// `problem` continues a sentence that starts with the variable's name.
+    pub fn warn(&self, name: &str, problem: &str) {
+        let message = format!("OTEL_{} {problem}", Escaped(name));
+        let is_new = self.warnings.borrow_mut().insert(message.clone());
+        if is_new {
             tracing::warn!("{message}");
         }
     }
@@ -93,13 +95,15 @@ impl Variables {
 
     /// Milliseconds between two exports. With none, the exporter would spin.
     pub fn interval(&self, name: &str) -> Option<Duration> {
-        Some(Duration::from_millis(self.number(name, 1..=LARGEST)?.into()))
+        let milliseconds = self.number(name, 1..=LARGEST_NUMBER)?;
+        Some(Duration::from_millis(milliseconds.into()))
     }
 
     /// Milliseconds, where zero is no limit.
     pub fn timeout(&self, name: &str) -> Option<Duration> {
-        let milliseconds = self.number(name, 0..=LARGEST)?;
-        Some(Duration::from_millis(if milliseconds == 0 { LARGEST } else { milliseconds }.into()))
+        let given = self.number(name, 0..=LARGEST_NUMBER)?;
+        let milliseconds = if given == 0 { LARGEST_NUMBER } else { given };
+        Some(Duration::from_millis(milliseconds.into()))
     }
 
     /// What `parse` makes of each entry of `key=value,key=value`. Entries may be secret, so warnings only count them.
@@ -120,6 +124,10 @@ impl Variables {
 
 fn parse_pair<T>(entry: &str, parse: impl Fn(&str, &str) -> Option<T>) -> Option<T> {
     let (key, value) = entry.split_once('=')?;
-    let key = Some(key.trim()).filter(|key| !key.is_empty())?;
-    parse(key, &percent_decode_str(value.trim()).decode_utf8().ok()?)
+    let key = key.trim();
+    if key.is_empty() {
+        return None;
+    }
+    let value = percent_decode_str(value.trim()).decode_utf8().ok()?;
+    parse(key, &value)
 }
