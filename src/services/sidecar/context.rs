@@ -1,15 +1,25 @@
 //! What the adapters share, and the threads that their work runs on.
+//!
+//! A sidecar has few serving threads, and whatever runs on one holds up every call behind it. So an adapter chooses by
+//! the size of its work:
+//!
+//! - [`Sidecar::run_inline`] for ordinary checks, which take less time than a change of threads would;
+//! - [`Sidecar::run_off_thread`] for the checks of a very large request;
+//! - [`Sidecar::run_blocking`] for lists and explanations, whose work grows with the policy.
 
 use std::sync::Arc;
 
 use hyper::HeaderMap;
+use hyper::header::HeaderValue;
 use tokio::runtime::Handle;
 use tonic::Status;
 
 use super::live::{LivePolicy, LoadedPolicy};
 use super::telemetry::{Api, Call, Event, Outcome, Telemetry};
-use crate::engine::decision::{Decision, InvalidQuery, Query};
 use crate::transport::net::BlockingPool;
+
+/// The `min_revision` of a request that cannot name one.
+pub(super) const ANY_REVISION: u64 = 0;
 
 /// What every adapter works with.
 pub(crate) struct Sidecar {
@@ -27,23 +37,23 @@ impl Sidecar {
         min_revision: u64,
         answer: impl FnOnce(&LoadedPolicy, &mut Call<'_>) -> T,
     ) -> Result<T, Status> {
-        let mut call = self.begin(api, headers);
+        let mut call = self.begin_call(api, headers);
         let answered = self.live.answer(min_revision, |loaded| answer(loaded, &mut call)).await;
         answered.map_err(|why| refuse_without_policy(why, &mut call))
     }
 
-    /// Runs checks like [`Self::run_inline`], but on another thread, for a request so large that it would hold up
-    /// other calls.
-    pub async fn check_off_thread<T: Send + 'static>(
+    /// Runs checks like [`Self::run_inline`], but on another thread.
+    pub async fn run_off_thread<T: Send + 'static>(
         self: &Arc<Self>,
         api: Api,
         headers: &HeaderMap,
         min_revision: u64,
         answer: impl FnOnce(&LoadedPolicy, &mut Call<'_>) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        // Wait for the revision here, where waiting takes nobody's turn.
+        // Wait for the revision here, since waiting in the pool would hold up other large requests.
         if let Err(why) = self.live.answer(min_revision, |_| ()).await {
-            return Err(refuse_without_policy(why, &mut self.begin(api, headers)));
+            let mut call = self.begin_call(api, headers);
+            return Err(refuse_without_policy(why, &mut call));
         }
         let sidecar = self.clone();
         let headers = headers.clone();
@@ -51,12 +61,7 @@ impl Sidecar {
         self.blocking_pool.run_checks(work).await
     }
 
-    #[inline(always)]
-    fn begin(&self, api: Api, headers: &HeaderMap) -> Call<'_> {
-        self.telemetry.begin(api, |name| headers.get(name).map(|value| value.as_bytes()))
-    }
-
-    /// Runs work that may take long where it cannot hold up checks.
+    /// Runs work that may take long where it cannot hold up checks. Telemetry does not hear of it.
     pub async fn run_blocking<T: Send + 'static>(
         &self,
         min_revision: u64,
@@ -65,27 +70,15 @@ impl Sidecar {
         let loaded = self.live.answer(min_revision, Arc::clone).await.map_err(Status::unavailable)?;
         self.blocking_pool.run(move || work(&loaded)).await
     }
+
+    #[inline(always)]
+    fn begin_call(&self, api: Api, headers: &HeaderMap) -> Call<'_> {
+        self.telemetry.begin(api, |name| headers.get(name).map(HeaderValue::as_bytes))
+    }
 }
 
 #[cold]
 fn refuse_without_policy(why: String, call: &mut Call<'_>) -> Status {
     call.record(&Event { detail: Some(&why), ..Event::new(None, Outcome::NoPolicy) });
     Status::unavailable(why)
-}
-
-impl LoadedPolicy {
-    /// Tells telemetry of a refusal that did not get as far as a query.
-    pub fn record_malformed(&self, call: &mut Call<'_>) {
-        call.record(&Event::new(Some(self), Outcome::InvalidQuery));
-    }
-
-    /// Decides a query, and tells telemetry.
-    #[inline(always)]
-    pub fn decide(&self, query: &Query<'_>, call: &mut Call<'_>) -> Result<Decision<'_>, InvalidQuery> {
-        let answer = self.snapshot.check(query);
-        if call.is_observed() {
-            call.record(&Event::answered(self, query, &answer));
-        }
-        answer
-    }
 }

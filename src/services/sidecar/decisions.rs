@@ -1,16 +1,24 @@
 //! The adapter for `scopegate.v1.DecisionService`.
+//!
+//! Each RPC reads its message in place, waits for the `min_revision` that it names, and decides from one policy. An
+//! invalid query fails a `Check` call. In a batch or on a stream it is a deny with `error` set, and the others go on.
+//!
+//! A message of over [`INLINE_BYTES`] is read off the serving threads, and twice: once to learn which revision to
+//! wait for, and once to decide it. No thread is held during the wait between them.
 
+use std::future;
 use std::sync::Arc;
 
 use futures_util::stream;
 use hyper::HeaderMap;
 use hyper::body::Bytes;
+use tokio::task::coop;
 use tonic::body::Body;
 use tonic::{Request, Response, Status, Streaming};
 use tower::service_fn;
 
 use super::large_call::INLINE_BYTES;
-use super::telemetry::{Api, Call};
+use super::telemetry::{Api, Call, Event};
 use super::wire::{Check, Malformed, each_check, grpc};
 use super::{LoadedPolicy, Sidecar};
 use crate::base::limits;
@@ -47,20 +55,14 @@ impl Sidecar {
     /// The next query is read only when the transport asks for the next answer, which is the backpressure.
     pub(super) async fn check_stream(self: Arc<Self>, request: hyper::Request<Body>) -> hyper::Response<Body> {
         let open = |request: Request<Streaming<Bytes>>| {
-            let state = Box::new((self.clone(), request.into_parts()));
-            let answers = stream::try_unfold(state, |mut state| async move {
-                let (sidecar, (metadata, _, messages)) = &mut *state;
-                // A client that always has the next query ready must not keep the thread to itself.
-                tokio::task::coop::consume_budget().await;
-                let Some(message) = messages.message().await? else { return Ok(None) };
-                let result = sidecar.check_one(Api::CheckStream, metadata.as_ref(), &message).await?;
-                Ok(Some((CheckStreamResponse { result: Some(result) }, state)))
-            });
-            std::future::ready(Ok(Response::new(answers)))
+            let open_stream = Box::new(OpenStream { sidecar: self.clone(), request });
+            let answers = stream::try_unfold(open_stream, OpenStream::answer_next);
+            future::ready(Ok(Response::new(answers)))
         };
         grpc().streaming(service_fn(open), request).await
     }
 
+    /// Answers the message of a `Check` call, or one message of a stream.
     async fn check_one(
         self: &Arc<Self>,
         api: Api,
@@ -69,23 +71,23 @@ impl Sidecar {
     ) -> Result<CheckResponse, Status> {
         if message.len() > INLINE_BYTES {
             // The box keeps the rare case out of every call's future.
-            return Box::pin(self.check_large_one(api, headers, message.clone())).await;
+            return Box::pin(self.check_one_large(api, headers, message.clone())).await;
         }
         let mut check = Check::default();
         read_check(api, message, &mut check)?;
         self.run_inline(api, headers, check.min_revision, |loaded, call| decide(loaded, &check, call)).await
     }
 
-    async fn check_large_one(
+    async fn check_one_large(
         self: &Arc<Self>,
         api: Api,
         headers: &HeaderMap,
         message: Bytes,
     ) -> Result<CheckResponse, Status> {
-        let first_reading = message.clone();
+        let same_bytes = message.clone();
         let find_min_revision = move || {
             let mut check = Check::default();
-            read_check(api, &first_reading, &mut check)?;
+            read_check(api, &same_bytes, &mut check)?;
             Ok(check.min_revision)
         };
         let min_revision = self.blocking_pool.run_checks(find_min_revision).await?;
@@ -94,29 +96,47 @@ impl Sidecar {
             read_check(api, &message, &mut check)?;
             Ok(decide(loaded, &check, call))
         };
-        self.check_off_thread(api, headers, min_revision, answer).await
+        self.run_off_thread(api, headers, min_revision, answer).await
     }
 
     /// A batch is read twice, so that only one of its checks is ever held in decoded form.
     async fn check_batch(self: &Arc<Self>, headers: &HeaderMap, batch: &Bytes) -> Result<Vec<CheckResponse>, Status> {
         if batch.len() > INLINE_BYTES {
-            return Box::pin(self.check_large_batch(headers, batch.clone())).await;
+            return Box::pin(self.check_batch_large(headers, batch.clone())).await;
         }
         let BatchOutline { count, min_revision } = BatchOutline::of(batch)?;
         let answer = |loaded: &LoadedPolicy, call: &mut Call<'_>| decide_batch(loaded, batch, count, call);
         self.run_inline(Api::BatchCheck, headers, min_revision, answer).await?
     }
 
-    async fn check_large_batch(
+    async fn check_batch_large(
         self: &Arc<Self>,
         headers: &HeaderMap,
         batch: Bytes,
     ) -> Result<Vec<CheckResponse>, Status> {
-        let first_reading = batch.clone();
-        let outline = self.blocking_pool.run_checks(move || BatchOutline::of(&first_reading)).await?;
+        let same_bytes = batch.clone();
+        let outline = self.blocking_pool.run_checks(move || BatchOutline::of(&same_bytes)).await?;
         let answer =
             move |loaded: &LoadedPolicy, call: &mut Call<'_>| decide_batch(loaded, &batch, outline.count, call);
-        self.check_off_thread(Api::BatchCheck, headers, outline.min_revision, answer).await
+        self.run_off_thread(Api::BatchCheck, headers, outline.min_revision, answer).await
+    }
+}
+
+/// A `CheckStream` call between two of its messages. It is moved for each of them, so it is kept in a box.
+struct OpenStream {
+    sidecar: Arc<Sidecar>,
+    request: Request<Streaming<Bytes>>,
+}
+
+impl OpenStream {
+    /// The next answer and the stream again, or `None` once the caller has ended it.
+    async fn answer_next(mut self: Box<Self>) -> Result<Option<(CheckStreamResponse, Box<Self>)>, Status> {
+        // A caller that always has the next query ready must not keep the thread to itself.
+        coop::consume_budget().await;
+        let Some(message) = self.request.get_mut().message().await? else { return Ok(None) };
+        let headers = self.request.metadata().as_ref();
+        let result = self.sidecar.check_one(Api::CheckStream, headers, &message).await?;
+        Ok(Some((CheckStreamResponse { result: Some(result) }, self)))
     }
 }
 
@@ -130,6 +150,7 @@ fn read_check<'a>(api: Api, message: &'a [u8], check: &mut Check<'a>) -> Result<
 #[derive(Clone, Copy)]
 struct BatchOutline {
     count: usize,
+    /// The highest of its checks, since one policy answers them all.
     min_revision: u64,
 }
 
@@ -158,29 +179,44 @@ fn decide_batch(
     let mut results = Vec::with_capacity(count);
     each_check::<Status>(batch, |message| {
         let mut check = Check::default();
-        results.push(match check.merge(message) {
+        let result = match check.merge(message) {
             Ok(()) => decide(loaded, &check, call),
-            Err(Malformed) => unreadable(loaded, call),
-        });
+            Err(Malformed) => deny_malformed(loaded, call),
+        };
+        results.push(result);
         Ok(())
     })?;
     Ok(results)
 }
 
-/// A malformed query is denied, with `error` set.
+/// Decides one check, and tells telemetry.
 #[inline(always)]
 fn decide(loaded: &LoadedPolicy, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
-    let (allowed, reason, error) = match loaded.decide(&check.query(), call) {
-        Ok(decision) => (decision.allowed(), decision.reason().into(), String::new()),
-        Err(error) => (false, api::Reason::InvalidQuery, error.to_string()),
-    };
-    CheckResponse { allowed, reason: reason.into(), revision: loaded.revision, error }
+    let query = check.query();
+    let answer = loaded.snapshot.check(&query);
+    if call.is_observed() {
+        call.record(&Event::answered(loaded, &query, &answer));
+    }
+    match answer {
+        Ok(decision) => CheckResponse {
+            allowed: decision.allowed(),
+            reason: api::Reason::from(decision.reason()).into(),
+            revision: loaded.revision,
+            error: String::new(),
+        },
+        Err(error) => invalid_query_response(loaded, error.to_string()),
+    }
 }
 
-/// Failing the whole batch would leave the allows before this item in the log, though nobody got them.
+/// Denies one check of a batch that cannot be read. Failing the whole batch would leave the allows before it in the
+/// decision log, though nobody got them.
 #[cold]
-fn unreadable(loaded: &LoadedPolicy, call: &mut Call<'_>) -> CheckResponse {
-    loaded.record_malformed(call);
-    let (reason, error) = (api::Reason::InvalidQuery.into(), Malformed.to_string());
-    CheckResponse { allowed: false, reason, revision: loaded.revision, error }
+fn deny_malformed(loaded: &LoadedPolicy, call: &mut Call<'_>) -> CheckResponse {
+    call.record_malformed(loaded);
+    invalid_query_response(loaded, Malformed.to_string())
+}
+
+#[inline]
+fn invalid_query_response(loaded: &LoadedPolicy, error: String) -> CheckResponse {
+    CheckResponse { allowed: false, reason: api::Reason::InvalidQuery.into(), revision: loaded.revision, error }
 }

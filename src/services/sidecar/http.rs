@@ -10,13 +10,15 @@ use hyper::Uri;
 
 use super::authzen::{self, AuthZen};
 use super::config::HttpConfig;
+use super::console::routes as console_routes;
 use super::{LivePolicy, Sidecar};
 use crate::services::console;
 use crate::transport::identity::{Authenticator, require_caller};
 use crate::transport::net::web::{self, HttpError};
 
+/// What decides whether a caller may use this listener.
 #[derive(Clone)]
-struct Gate {
+struct Admission {
     authenticator: Arc<Authenticator>,
     live: Arc<LivePolicy>,
 }
@@ -28,20 +30,22 @@ pub(crate) fn routes(
     config: HttpConfig,
 ) -> Router {
     let HttpConfig { mut hosts, public_url, require_scope, .. } = config;
-    hosts.extend(public_url.as_ref().and_then(Uri::host).map(String::from));
-    let public_url = public_url.map(|url| url.to_string());
-    let gate = Gate { authenticator, live: sidecar.live.clone() };
-    let routes = authzen::routes(AuthZen { sidecar: sidecar.clone(), require_scope }, scheme, public_url)
-        .merge(super::console::routes(sidecar))
-        .layer(from_fn_with_state(gate, admit));
+    if let Some(public_host) = public_url.as_ref().and_then(Uri::host) {
+        hosts.push(public_host.into());
+    }
+    let public_url = public_url.as_ref().map(Uri::to_string);
+    let admission = Admission { authenticator, live: sidecar.live.clone() };
+    let authzen_routes = authzen::routes(AuthZen { sidecar: sidecar.clone(), require_scope }, scheme, public_url);
+    let routes = authzen_routes.merge(console_routes(sidecar)).layer(from_fn_with_state(admission, admit));
     web::with_host_check(routes, hosts)
 }
 
-async fn admit(State(gate): State<Gate>, request: Request, next: Next) -> Response {
+/// Passes a request on if its caller is admitted, or if its endpoint is open to all.
+async fn admit(State(admission): State<Admission>, request: Request, next: Next) -> Response {
     if !is_open_to_all(request.uri().path()) {
-        let current = gate.live.current();
+        let current = admission.live.current();
         let policy = current.as_ref().map(|loaded| &loaded.snapshot);
-        if let Err(status) = require_caller(&gate.authenticator, request.headers(), policy) {
+        if let Err(status) = require_caller(&admission.authenticator, request.headers(), policy) {
             return HttpError(status).into_response();
         }
     }
@@ -50,5 +54,5 @@ async fn admit(State(gate): State<Gate>, request: Request, next: Next) -> Respon
 
 /// What says nothing of the policy: AuthZEN's metadata, and what the console needs to ask for a token.
 fn is_open_to_all(path: &str) -> bool {
-    path.starts_with("/.well-known/authzen-configuration") || console::is_open_to_all(path)
+    path.starts_with(authzen::METADATA_PATH) || console::is_open_to_all(path)
 }

@@ -12,27 +12,32 @@ use crate::base::limits;
 use crate::base::names::{self, SubjectKind};
 
 /// The properties of a resource that are not attributes.
-const RESERVED: [&str; 4] = ["scope", "owner", "environment", "attributes"];
+const RESERVED_PROPERTIES: [&str; 4] = ["scope", "owner", "environment", "attributes"];
 
 type Object = Map<String, Value>;
 
-/// The part that a search ranges over, and so leaves open.
+/// The part that a search ranges over, and so need not name. The variants' names go into page tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Open {
+pub(super) enum Searched {
     Nothing,
     Subject,
     Action,
     Resource,
 }
 
+/// Who acts.
 pub(super) struct Subject {
+    /// As the request spells it.
     pub type_name: String,
     /// `None` for a type that is not known here, which is allowed nothing.
     pub kind: Option<SubjectKind>,
+    /// As `kind:id`.
     pub principal: String,
+    /// The asserted groups.
     pub groups: Vec<String>,
 }
 
+/// What is acted on.
 pub(super) struct Resource {
     pub type_name: String,
     pub id: String,
@@ -43,6 +48,7 @@ pub(super) struct Resource {
     pub attributes: BTreeMap<String, String>,
 }
 
+/// The `environment` of a resource or of a context.
 pub(super) enum Environment {
     Absent,
     Named(String),
@@ -51,56 +57,62 @@ pub(super) enum Environment {
 }
 
 impl Subject {
-    pub fn read(subject: Option<&Value>, open: Open) -> Result<Self, Status> {
-        let subject = object(subject, "subject")?;
-        let type_name = required(subject, "subject.type")?;
-        let id = if open == Open::Subject { "" } else { required(subject, "subject.id")? };
+    pub fn read(subject: Option<&Value>, searched: Searched) -> Result<Self, Status> {
+        let subject = optional_object(subject, "subject")?;
+        let type_name = required_text(subject, "subject.type")?;
+        let id = if searched == Searched::Subject { "" } else { required_text(subject, "subject.id")? };
+        // A group can own a resource, but cannot act.
         let kind = kind_of(type_name).filter(|kind| *kind != SubjectKind::Group);
-        let properties = object(member(subject, "properties"), "subject.properties")?;
+        let properties = optional_object(member(subject, "properties"), "subject.properties")?;
         let groups = match member(properties, "groups") {
             None => Vec::new(),
             // One past the limit is enough for the engine to refuse them.
-            Some(Value::Array(groups)) => groups.iter().filter_map(name).take(limits::ASSERTED_GROUPS + 1).collect(),
-            Some(_) => return Err(wrong("subject.properties.groups", "a list of strings")),
+            Some(Value::Array(groups)) => {
+                groups.iter().filter_map(read_name).take(limits::ASSERTED_GROUPS + 1).collect()
+            }
+            Some(_) => return Err(must_be("subject.properties.groups", "a list of strings")),
         };
         let principal = format!("{}:{id}", kind.unwrap_or(SubjectKind::User).as_str());
         Ok(Self { type_name: type_name.into(), kind, principal, groups })
     }
 }
 
-pub(super) fn read_action(action: Option<&Value>, open: Open) -> Result<String, Status> {
-    if open == Open::Action {
+/// The action's name, or `*` in a search for actions.
+pub(super) fn read_action(action: Option<&Value>, searched: Searched) -> Result<String, Status> {
+    if searched == Searched::Action {
         return Ok("*".into());
     }
-    required(object(action, "action")?, "action.name").map(String::from)
+    let action = optional_object(action, "action")?;
+    required_text(action, "action.name").map(String::from)
 }
 
 impl Resource {
-    pub fn read(resource: Option<&Value>, open: Open) -> Result<Self, Status> {
-        let resource = object(resource, "resource")?;
-        let type_name = required(resource, "resource.type")?;
-        let id = if open == Open::Resource { "" } else { required(resource, "resource.id")? };
-        let properties = object(member(resource, "properties"), "resource.properties")?;
+    pub fn read(resource: Option<&Value>, searched: Searched) -> Result<Self, Status> {
+        let resource = optional_object(resource, "resource")?;
+        let type_name = required_text(resource, "resource.type")?;
+        let id = if searched == Searched::Resource { "" } else { required_text(resource, "resource.id")? };
+        let properties = optional_object(member(resource, "properties"), "resource.properties")?;
         Ok(Self {
             type_name: type_name.into(),
             id: id.into(),
-            scope: text(properties, "resource.properties.scope")?.map(String::from),
-            environment: Environment::within(properties),
-            owner: member(properties, "owner").and_then(owner).unwrap_or_default(),
-            attributes: attributes(properties),
+            scope: optional_text(properties, "resource.properties.scope")?.map(String::from),
+            environment: Environment::read_from(properties),
+            owner: member(properties, "owner").and_then(read_owner).unwrap_or_default(),
+            attributes: read_attributes(properties),
         })
     }
 }
 
 impl Environment {
     pub fn of_context(context: Option<&Value>) -> Result<Self, Status> {
-        object(context, "context").map(Self::within)
+        optional_object(context, "context").map(Self::read_from)
     }
 
-    fn within(object: Option<&Object>) -> Self {
-        match member(object, "environment") {
-            None => Self::Absent,
-            Some(value) => name(value).map_or(Self::Unreadable, Self::Named),
+    fn read_from(object: Option<&Object>) -> Self {
+        let Some(value) = member(object, "environment") else { return Self::Absent };
+        match read_name(value) {
+            Some(name) => Self::Named(name),
+            None => Self::Unreadable,
         }
     }
 }
@@ -115,24 +127,28 @@ fn kind_of(type_name: &str) -> Option<SubjectKind> {
 }
 
 /// The owner as `kind:id`, if the value names one: by itself, or as an entity with a `type` and an `id`.
-fn owner(value: &Value) -> Option<String> {
+fn read_owner(value: &Value) -> Option<String> {
     let owner = if let Some(entity) = value.as_object() {
         let kind = kind_of(entity.get("type")?.as_str()?)?;
-        let id = name(entity.get("id")?).filter(|id| !id.is_empty())?;
+        let id = read_name(entity.get("id")?).filter(|id| !id.is_empty())?;
         format!("{}:{id}", kind.as_str())
     } else {
-        let id = name(value).filter(|id| !id.is_empty())?;
+        let id = read_name(value).filter(|id| !id.is_empty())?;
         if names::Subject::parse(&id).is_some() { id } else { format!("user:{id}") }
     };
     // No principal is that long.
-    (owner.len() <= limits::ID_BYTES).then_some(owner)
+    if owner.len() > limits::ID_BYTES {
+        return None;
+    }
+    Some(owner)
 }
 
-fn attributes(properties: Option<&Object>) -> BTreeMap<String, String> {
-    let loose = properties.into_iter().flatten().filter(|(name, _)| !RESERVED.contains(&name.as_str()));
+/// The properties that are not reserved, and those in `attributes`, which win if a name is in both.
+fn read_attributes(properties: Option<&Object>) -> BTreeMap<String, String> {
+    let direct = properties.into_iter().flatten().filter(|(name, _)| !RESERVED_PROPERTIES.contains(&name.as_str()));
     let nested = member(properties, "attributes").and_then(Value::as_object).into_iter().flatten();
     let mut attributes = BTreeMap::new();
-    for (name, value) in loose.chain(nested) {
+    for (name, value) in direct.chain(nested) {
         let value = match value {
             Value::String(text) => text.clone(),
             Value::Bool(_) | Value::Number(_) => value.to_string(),
@@ -151,9 +167,9 @@ fn attributes(properties: Option<&Object>) -> BTreeMap<String, String> {
 }
 
 /// A string, or a whole number's digits. Any other number may have been rounded into someone else's.
-fn name(value: &Value) -> Option<String> {
+fn read_name(value: &Value) -> Option<String> {
     match value {
-        Value::String(text) => Some(clip(text).into()),
+        Value::String(text) => Some(truncate(text).into()),
         Value::Number(number) if !number.is_f64() => Some(number.to_string()),
         _ => None,
     }
@@ -161,11 +177,11 @@ fn name(value: &Value) -> Option<String> {
 
 /// Cuts a text just past the limit on ids. The engine refuses it all the same, and a batch does not copy
 /// megabytes for each of its items.
-fn clip(text: &str) -> &str {
+fn truncate(text: &str) -> &str {
     &text[..text.ceil_char_boundary(limits::ID_BYTES + 1)]
 }
 
-pub(super) fn wrong(path: &str, expected: &str) -> Status {
+pub(super) fn must_be(path: &str, expected: &str) -> Status {
     Status::invalid_argument(format!("`{path}` must be {expected}"))
 }
 
@@ -179,16 +195,27 @@ fn member<'a>(object: Option<&'a Object>, key: &str) -> Option<&'a Value> {
 }
 
 /// An object that may be absent.
-pub(super) fn object<'a>(value: Option<&'a Value>, path: &str) -> Result<Option<&'a Object>, Status> {
-    value.map(|value| value.as_object().ok_or_else(|| wrong(path, "an object"))).transpose()
+pub(super) fn optional_object<'a>(value: Option<&'a Value>, path: &str) -> Result<Option<&'a Object>, Status> {
+    match value {
+        None => Ok(None),
+        Some(Value::Object(object)) => Ok(Some(object)),
+        Some(_) => Err(must_be(path, "an object")),
+    }
 }
 
 /// A string that may be absent. Its key is the end of its path.
-fn text<'a>(object: Option<&'a Object>, path: &str) -> Result<Option<&'a str>, Status> {
+fn optional_text<'a>(object: Option<&'a Object>, path: &str) -> Result<Option<&'a str>, Status> {
     let key = path.rsplit('.').next().unwrap_or(path);
-    member(object, key).map(|value| value.as_str().map(clip).ok_or_else(|| wrong(path, "a string"))).transpose()
+    match member(object, key) {
+        None => Ok(None),
+        Some(Value::String(text)) => Ok(Some(truncate(text))),
+        Some(_) => Err(must_be(path, "a string")),
+    }
 }
 
-fn required<'a>(object: Option<&'a Object>, path: &str) -> Result<&'a str, Status> {
-    text(object, path)?.filter(|text| !text.is_empty()).ok_or_else(|| missing(path))
+fn required_text<'a>(object: Option<&'a Object>, path: &str) -> Result<&'a str, Status> {
+    match optional_text(object, path)? {
+        None | Some("") => Err(missing(path)),
+        Some(text) => Ok(text),
+    }
 }

@@ -2,7 +2,7 @@
 
 use tonic::Status;
 
-use super::entities::{Environment, Resource, Subject, missing, wrong};
+use super::entities::{Environment, Resource, Subject, missing, must_be};
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
 use crate::engine::snapshot::Snapshot;
@@ -10,7 +10,8 @@ use crate::engine::snapshot::Snapshot;
 /// No policy can declare this environment, so it counts as a critical one. A query without any would be allowed more.
 const UNDECLARED_ENVIRONMENT: &str = "*";
 
-pub(super) struct Asked<'a> {
+/// The parts of a query, with its scope and environment settled.
+pub(super) struct ResolvedQuery<'a> {
     pub subject: &'a Subject,
     pub resource: &'a Resource,
     permission: String,
@@ -18,7 +19,7 @@ pub(super) struct Asked<'a> {
     environment: &'a str,
 }
 
-/// The four parts of a question, each read by itself.
+/// The four parts of a request, each read by itself.
 pub(super) struct Parts<'a> {
     pub subject: &'a Subject,
     pub action: &'a str,
@@ -26,18 +27,18 @@ pub(super) struct Parts<'a> {
     pub context: &'a Environment,
 }
 
-impl<'a> Asked<'a> {
+impl<'a> ResolvedQuery<'a> {
     pub fn new(parts: Parts<'a>, snapshot: &'a Snapshot, require_scope: bool) -> Result<Self, Status> {
         let Parts { subject, action, resource, context } = parts;
         let scope = match &resource.scope {
             Some(scope) => scope,
             None if require_scope => return Err(missing("resource.properties.scope")),
-            None => snapshot.scope_of_resource(&resource.type_name, &resource.id)?,
+            None => registered_scope(snapshot, &resource.type_name, &resource.id)?,
         };
         let environment = match (&resource.environment, context) {
             (Environment::Unreadable, _) | (_, Environment::Unreadable) => UNDECLARED_ENVIRONMENT,
             (Environment::Named(own), Environment::Named(other)) if own != other => {
-                return Err(wrong("context.environment", "the same as the resource's"));
+                return Err(must_be("context.environment", "the same as the resource's"));
             }
             (Environment::Named(name), _) | (_, Environment::Named(name)) => name,
             (Environment::Absent, Environment::Absent) => "",
@@ -48,7 +49,7 @@ impl<'a> Asked<'a> {
 
     /// Whether no policy can have the resource's type. Such a query must not reach the engine, which would take
     /// what follows the colon for part of the action.
-    pub fn has_foreign_type(&self) -> bool {
+    pub fn has_impossible_type(&self) -> bool {
         self.resource.type_name.contains(':')
     }
 
@@ -62,17 +63,17 @@ impl<'a> Asked<'a> {
     }
 }
 
-impl Snapshot {
-    /// The scope of the one registered resource with this type and id, or else the root.
-    pub(super) fn scope_of_resource(&self, resource_type: &str, id: &str) -> Result<&str, Status> {
-        let policy = &self.policy;
-        match policy.types.find(resource_type).and_then(|kind| policy.scope_by_resource().get(&(kind, id.into()))) {
-            None => Ok("/"),
-            Some(Some(scope)) => Ok(policy.scopes.name(*scope)),
-            Some(None) => Err(Status::invalid_argument(format!(
-                "several scopes have a resource {}; give `resource.properties.scope`",
-                Quoted(id)
-            ))),
+/// The scope of the one registered resource with this type and id. It is the root if there is none, and an error if
+/// there are several.
+pub(super) fn registered_scope<'s>(snapshot: &'s Snapshot, type_name: &str, id: &str) -> Result<&'s str, Status> {
+    let policy = &snapshot.policy;
+    let Some(resource_type) = policy.types.find(type_name) else { return Ok("/") };
+    match policy.scope_by_resource().get(&(resource_type, id.into())) {
+        None => Ok("/"),
+        Some(Some(scope)) => Ok(policy.scopes.name(*scope)),
+        Some(None) => {
+            let message = format!("several scopes have a resource {}; give `resource.properties.scope`", Quoted(id));
+            Err(Status::invalid_argument(message))
         }
     }
 }

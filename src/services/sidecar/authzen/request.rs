@@ -5,8 +5,8 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use tonic::Status;
 
-use super::entities::object;
-use super::parse;
+use super::entities::optional_object;
+use super::parse_body;
 use crate::base::limits;
 
 /// A request. Its parts are still unchecked, since in a batch a bad one fails only the items that use it.
@@ -29,11 +29,13 @@ struct Evaluation {
     context: Option<Value>,
 }
 
+/// The `options` of a batch.
 #[derive(Deserialize)]
 struct Options {
     evaluations_semantic: Option<Semantic>,
 }
 
+/// Whether a batch ends early.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Semantic {
@@ -54,19 +56,20 @@ impl Semantic {
 
 impl Evaluations {
     pub fn read_one(body: &RawValue) -> Result<Self, Status> {
-        let Evaluation { subject, action, resource, context } = parse(body)?;
-        Self { subject, action, resource, context, evaluations: None, options: None }.checked()
+        let Evaluation { subject, action, resource, context } = parse_body(body)?;
+        Self { subject, action, resource, context, evaluations: None, options: None }.validated()
     }
 
-    pub fn read_several(body: &RawValue) -> Result<Self, Status> {
-        parse::<Self>(body)?.checked()
+    pub fn read_batch(body: &RawValue) -> Result<Self, Status> {
+        parse_body::<Self>(body)?.validated()
     }
 
-    fn checked(self) -> Result<Self, Status> {
-        object(self.subject.as_ref(), "subject")?;
-        object(self.action.as_ref(), "action")?;
-        object(self.resource.as_ref(), "resource")?;
-        object(self.context.as_ref(), "context")?;
+    /// Rejects what is wrong with the request as a whole.
+    fn validated(self) -> Result<Self, Status> {
+        optional_object(self.subject.as_ref(), "subject")?;
+        optional_object(self.action.as_ref(), "action")?;
+        optional_object(self.resource.as_ref(), "resource")?;
+        optional_object(self.context.as_ref(), "context")?;
         if self.items().len() > limits::BATCH_CHECKS {
             let message = format!("`evaluations` is over the batch limit of {}", limits::BATCH_CHECKS);
             return Err(Status::invalid_argument(message));
@@ -74,6 +77,7 @@ impl Evaluations {
         Ok(self)
     }
 
+    /// The evaluations of a batch. Without any, the request is itself the one evaluation.
     pub fn items(&self) -> &[Value] {
         self.evaluations.as_deref().unwrap_or_default()
     }

@@ -8,17 +8,19 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use super::entities::{Environment, Open, Resource, Subject, read_action};
-use super::query::{Asked, Parts};
-use super::{Answer, AuthZen, Body, parse};
-use crate::analysis::lists::{PermittedKind, RegisteredResource};
+use super::entities::{Environment, Resource, Searched, Subject, read_action};
+use super::query::{Parts, ResolvedQuery, registered_scope};
+use super::{AuthZen, HttpResult, RawBody, parse_body};
+use crate::analysis::lists::PermittedKind;
 use crate::base::limits;
 use crate::base::names::SubjectKind;
 use crate::engine::snapshot::Snapshot;
 use crate::services::sidecar::LoadedPolicy;
+use crate::services::sidecar::context::ANY_REVISION;
 use crate::transport::api::PageRequest;
 use crate::transport::paging::page_within;
 
+/// The body of a search.
 #[derive(Deserialize)]
 struct Search {
     subject: Option<Value>,
@@ -28,12 +30,14 @@ struct Search {
     page: Option<Page>,
 }
 
+/// The page that a search asks for.
 #[derive(Default, Deserialize)]
 struct Page {
     token: Option<String>,
     limit: Option<u64>,
 }
 
+/// All that a search finds, before it is cut into pages.
 #[derive(Default)]
 struct Found {
     entities: Vec<Value>,
@@ -41,37 +45,35 @@ struct Found {
     context: Option<Value>,
 }
 
-pub(super) async fn search(api: Arc<AuthZen>, open: Open, body: Body) -> Answer {
+pub(super) async fn search(api: Arc<AuthZen>, searched: Searched, body: RawBody) -> HttpResult {
     let require_scope = api.require_scope;
-    let work = move |loaded: &LoadedPolicy| respond(parse(&body)?, open, require_scope, loaded);
-    Ok(api.sidecar.run_blocking(0, work).await?)
+    let work = move |loaded: &LoadedPolicy| respond(parse_body(&body)?, searched, require_scope, loaded);
+    Ok(api.sidecar.run_blocking(ANY_REVISION, work).await?)
 }
 
-fn respond(request: Search, open: Open, require_scope: bool, loaded: &LoadedPolicy) -> Result<Response, Status> {
+fn respond(
+    request: Search,
+    searched: Searched,
+    require_scope: bool,
+    loaded: &LoadedPolicy,
+) -> Result<Response, Status> {
     let snapshot = &loaded.snapshot;
     let parts = Parts {
-        subject: &Subject::read(request.subject.as_ref(), open)?,
-        resource: &Resource::read(request.resource.as_ref(), open)?,
-        action: &read_action(request.action.as_ref(), open)?,
+        subject: &Subject::read(request.subject.as_ref(), searched)?,
+        resource: &Resource::read(request.resource.as_ref(), searched)?,
+        action: &read_action(request.action.as_ref(), searched)?,
         context: &Environment::of_context(request.context.as_ref())?,
     };
     // A search for resources starts at `/` unless it says otherwise.
-    let asked = Asked::new(parts, snapshot, require_scope && open != Open::Resource)?;
-    let found = match (asked.subject.kind, open) {
-        (None, _) => Found::default(),
-        _ if asked.has_foreign_type() => Found::default(),
-        (Some(kind), Open::Subject) => find_subjects(snapshot, &asked, kind)?,
-        (_, Open::Resource) => find_resources(snapshot, &asked, require_scope)?,
-        (_, Open::Action | Open::Nothing) => find_actions(snapshot, &asked)?,
-    };
+    let resolved = ResolvedQuery::new(parts, snapshot, require_scope && searched != Searched::Resource)?;
+    let found = find(snapshot, &resolved, searched, require_scope)?;
 
     let Page { token, limit } = request.page.unwrap_or_default();
     let size = limit.unwrap_or(0).try_into().unwrap_or(u32::MAX);
     let paging = PageRequest { size, token: token.unwrap_or_default() };
-    let question = format!("{open:?} {:?}", asked.query());
-    let bytes_of = |entity: &Value| entity.to_string().len() + 1;
+    let list_key = format!("{searched:?} {:?}", resolved.query());
     let (results, page) =
-        page_within(limits::PAGE_BYTES, bytes_of, found.entities, loaded.version(), &question, &paging)?;
+        page_within(limits::PAGE_BYTES, json_bytes, found.entities, loaded.version(), &list_key, &paging)?;
 
     let page = json!({"next_token": page.next_token, "count": results.len(), "total": page.total});
     let mut answer = json!({"page": page, "results": results});
@@ -81,41 +83,76 @@ fn respond(request: Search, open: Open, require_scope: bool, loaded: &LoadedPoli
     Ok(Json(answer).into_response())
 }
 
-fn find_subjects(snapshot: &Snapshot, asked: &Asked<'_>, kind: SubjectKind) -> Result<Found, Status> {
+/// What an entity takes in a JSON list, with its comma.
+fn json_bytes(entity: &Value) -> usize {
+    entity.to_string().len() + 1
+}
+
+fn find(
+    snapshot: &Snapshot,
+    resolved: &ResolvedQuery<'_>,
+    searched: Searched,
+    require_scope: bool,
+) -> Result<Found, Status> {
+    let Some(kind) = resolved.subject.kind else { return Ok(Found::default()) };
+    if resolved.has_impossible_type() {
+        return Ok(Found::default());
+    }
+    match searched {
+        Searched::Subject => find_subjects(snapshot, resolved, kind),
+        Searched::Resource => find_resources(snapshot, resolved, require_scope),
+        Searched::Action | Searched::Nothing => find_actions(snapshot, resolved),
+    }
+}
+
+/// The allowed principals of one kind. A wildcard and an asserted group name nobody, so they go into the context.
+fn find_subjects(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>, kind: SubjectKind) -> Result<Found, Status> {
     let prefix = format!("{}:", kind.as_str());
-    let permitted = snapshot.principals(&asked.query())?;
-    let mut entities = Vec::new();
-    let mut groups = Vec::new();
-    let mut any = false;
+    let permitted = snapshot.principals(&resolved.query())?;
+    let mut found = Found::default();
+    let mut asserted_groups = Vec::new();
+    let mut allows_anyone = false;
     for entry in &permitted {
-        let id = entry.principal.strip_prefix(&prefix);
         match entry.kind {
-            PermittedKind::Any => any |= id.is_some(),
-            PermittedKind::AssertedGroup => groups.extend(entry.principal.strip_prefix("group:")),
+            PermittedKind::Any => allows_anyone |= entry.principal.starts_with(&prefix),
+            PermittedKind::AssertedGroup => {
+                if let Some(group) = entry.principal.strip_prefix("group:") {
+                    asserted_groups.push(group);
+                }
+            }
             PermittedKind::Principal => {
-                entities.extend(id.map(|id| json!({"type": asked.subject.type_name, "id": id})));
+                if let Some(id) = entry.principal.strip_prefix(&prefix) {
+                    found.entities.push(json!({"type": resolved.subject.type_name, "id": id}));
+                }
             }
         }
     }
-    let context = (any || !groups.is_empty()).then(|| json!({"any_subject": any, "asserted_groups": groups}));
-    Ok(Found { entities, context })
+    if allows_anyone || !asserted_groups.is_empty() {
+        found.context = Some(json!({"any_subject": allows_anyone, "asserted_groups": asserted_groups}));
+    }
+    Ok(found)
 }
 
-fn find_resources(snapshot: &Snapshot, asked: &Asked<'_>, require_scope: bool) -> Result<Found, Status> {
-    let type_name = &asked.resource.type_name;
-    let entity = |found: RegisteredResource<'_>| match found.scope {
-        "/" if !require_scope && snapshot.scope_of_resource(type_name, found.id).is_ok() => {
-            json!({"type": type_name, "id": found.id})
-        }
-        scope => json!({"type": type_name, "id": found.id, "properties": {"scope": scope}}),
-    };
-    let entities = snapshot.resources(&asked.query())?.into_iter().map(entity).collect();
+/// The allowed registered resources, each in a form that an evaluation accepts as it is.
+fn find_resources(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>, require_scope: bool) -> Result<Found, Status> {
+    let type_name = &resolved.resource.type_name;
+    let mut entities = Vec::new();
+    for resource in snapshot.resources(&resolved.query())? {
+        let can_omit_scope =
+            resource.scope == "/" && !require_scope && registered_scope(snapshot, type_name, resource.id).is_ok();
+        let entity = if can_omit_scope {
+            json!({"type": type_name, "id": resource.id})
+        } else {
+            json!({"type": type_name, "id": resource.id, "properties": {"scope": resource.scope}})
+        };
+        entities.push(entity);
+    }
     Ok(Found { entities, context: None })
 }
 
-fn find_actions(snapshot: &Snapshot, asked: &Asked<'_>) -> Result<Found, Status> {
-    let prefix = format!("{}:", asked.resource.type_name);
-    let permissions = snapshot.permissions(&asked.query())?;
+fn find_actions(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>) -> Result<Found, Status> {
+    let prefix = format!("{}:", resolved.resource.type_name);
+    let permissions = snapshot.permissions(&resolved.query())?;
     let actions = permissions.into_iter().filter_map(|permission| permission.strip_prefix(&prefix));
     Ok(Found { entities: actions.map(|name| json!({"name": name})).collect(), context: None })
 }
