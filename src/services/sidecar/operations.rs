@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::http::StatusCode;
+use axum::response::IntoResponse;
 use axum::routing::get;
 use axum::{Json, Router};
 
@@ -12,12 +13,13 @@ use crate::transport::series;
 
 pub(crate) fn routes(live: Arc<LivePolicy>, metrics: Arc<Metrics>) -> Router {
     let readiness = live.readiness();
-    let ready = async move || {
-        if *readiness.borrow() { (StatusCode::OK, "ready\n") } else { (StatusCode::SERVICE_UNAVAILABLE, "not ready\n") }
-    };
     Router::new()
         .route("/healthz", get("alive\n"))
-        .route("/readyz", get(ready))
+        .route("/readyz", get(async move || readiness_response(*readiness.borrow())))
         .route("/metrics", get(async move || series::scrape(metrics)))
         .route("/status", get(async move || Json(live.status())))
+}
+
+fn readiness_response(is_ready: bool) -> impl IntoResponse {
+    if is_ready { (StatusCode::OK, "ready\n") } else { (StatusCode::SERVICE_UNAVAILABLE, "not ready\n") }
 }

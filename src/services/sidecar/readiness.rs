@@ -6,19 +6,19 @@ use super::LivePolicy;
 use crate::transport::identity::{Authenticator, IdentityHealth};
 use crate::transport::process::supervised;
 
-/// Keeps the status and readiness in step with the issuers' keys.
+/// Keeps the status and readiness up to date with the issuers' keys.
 pub(crate) fn follow_identity(authenticator: Arc<Authenticator>, live: Arc<LivePolicy>) {
     let mut changes = authenticator.changes();
     let mut had_all_keys = false;
-    let mut report = move || {
+    let mut publish = move || {
         let health = authenticator.health();
         had_all_keys |= health.without_keys().next().is_none();
         live.set_identity_health(why_unready(&health, had_all_keys), health);
     };
-    report();
+    publish();
     supervised::spawn_task("reporting on keys", async move {
         while changes.changed().await.is_ok() {
-            report();
+            publish();
         }
     });
 }
@@ -30,7 +30,7 @@ fn why_unready(health: &IdentityHealth, had_all_keys: bool) -> Option<String> {
     if had_all_keys && has_some_keys {
         return None;
     }
-    let lacking = health.without_keys().next()?;
-    let cause = lacking.last_error.as_deref().unwrap_or("they are being loaded");
-    Some(format!("the issuer `{}` has no keys: {cause}", lacking.issuer))
+    let keyless = health.without_keys().next()?;
+    let cause = keyless.last_error.as_deref().unwrap_or("they are being loaded");
+    Some(format!("the issuer `{}` has no keys: {cause}", keyless.issuer))
 }
