@@ -12,13 +12,15 @@ use tokio::runtime::{self, Runtime};
 use super::config::{EnvoyConfig, SidecarConfig, TelemetryConfig};
 use super::envoy::{Envoy, PRINCIPAL_HEADER};
 use super::telemetry::{DecisionLog, Metrics, Otlp, Telemetry};
-use super::{Live, Sidecar, grpc, http, operations, policy_source, readiness};
+use super::{LivePolicy, Sidecar, grpc, http, operations, policy_source, readiness};
 use crate::transport::identity::{Authenticator, IdentitySource};
 use crate::transport::net::{Address, BlockingPool, Capacity, ListenConfig, Listener, Server, Shutdown};
 use crate::transport::process::logging::Logs;
 use crate::transport::process::on_hangup;
 
 const MOST_DEFAULT_THREADS: usize = 4;
+/// Any local user may connect, if the address is a Unix socket.
+const OPERATIONS_SOCKET_MODE: u32 = 0o666;
 const OPERATIONS_CAPACITY: Capacity = Capacity { connections: 64, bytes: 4 << 20 };
 
 pub(crate) fn run(config: SidecarConfig) -> Result<()> {
@@ -64,7 +66,7 @@ async fn serve(config: SidecarConfig, logs: &Logs) -> Result<()> {
     }
     let grpc_server = config.listen.bind(&config.grpc_address, Capacity::SMALL).await?;
     // A bound socket holds its connections until they are served, just below.
-    sidecar.live.note_listening();
+    sidecar.live.set_listening();
 
     if let (Some(server), Some(http)) = (http_server, config.http) {
         let scheme = if config.listen.has_tls() { "https" } else { "http" };
@@ -79,7 +81,7 @@ async fn serve(config: SidecarConfig, logs: &Logs) -> Result<()> {
 
 async fn start_telemetry(
     config: &TelemetryConfig,
-    live: &Arc<Live>,
+    live: &Arc<LivePolicy>,
     logs: &Logs,
     shutdown: &Shutdown,
 ) -> Result<Telemetry> {
@@ -87,11 +89,11 @@ async fn start_telemetry(
         Some(path) => Some(DecisionLog::start(path, config.log_denies_only)?),
         None => None,
     };
-    let dropped_decisions = log.as_ref().map(DecisionLog::dropped).unwrap_or_default();
+    let dropped_decisions = log.as_ref().map(DecisionLog::dropped_lines).unwrap_or_default();
     let metrics = Arc::new(Metrics::new(live.clone(), logs.dropped.clone(), dropped_decisions));
     let otlp = Otlp::from_environment(&metrics);
     if let Some(address) = &config.operations_address {
-        let listener = Listener::bind(address, 0o666).await?;
+        let listener = Listener::bind(address, OPERATIONS_SOCKET_MODE).await?;
         let server = Server { listener, tls: None, records_peer: false, capacity: OPERATIONS_CAPACITY };
         server.spawn("operations", operations::routes(live.clone(), metrics.clone()), shutdown)?;
     }
@@ -124,7 +126,7 @@ fn reload_on_hangup(sidecar: Arc<Sidecar>, authenticator: Arc<Authenticator>) ->
 fn start_envoy_adapter(config: EnvoyConfig, sidecar: &Arc<Sidecar>, authenticator: &Arc<Authenticator>) -> Envoy {
     let EnvoyConfig { service, environment, dry_run } = config;
     let envoy = Envoy { sidecar: sidecar.clone(), authenticator: authenticator.clone(), service, environment, dry_run };
-    tokio::spawn(envoy.check_names());
+    tokio::spawn(envoy.warn_of_unknown_names());
     if dry_run {
         tracing::warn!("dry run: Envoy is told to let every request through");
     }
