@@ -8,20 +8,20 @@ use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use serde_json::Value;
 
-use super::Admin;
+use super::AdminApi;
 use crate::services::console::{self, Parameters};
 use crate::transport::api::{ApplyRequest, ApplyResponse};
 use crate::transport::net::Peer;
 use crate::transport::net::web::{HttpError, JsonObject};
 
 /// `demo_users` are offered at sign-in, each with a token.
-pub(crate) fn routes(admin: Arc<Admin>, demo_users: Vec<Value>) -> Router {
+pub(crate) fn routes(admin: Arc<AdminApi>, demo_users: Vec<Value>) -> Router {
     let api = Router::new().route(console::VIEW_ENDPOINT, get(read)).route(console::APPLY_ENDPOINT, post(apply));
     console::with_pages(api.with_state(admin), demo_users)
 }
 
 async fn read(
-    State(admin): State<Arc<Admin>>,
+    State(admin): State<Arc<AdminApi>>,
     Path(name): Path<String>,
     Query(parameters): Parameters,
     peer: Option<Extension<Peer>>,
@@ -32,7 +32,7 @@ async fn read(
 }
 
 async fn apply(
-    State(admin): State<Arc<Admin>>,
+    State(admin): State<Arc<AdminApi>>,
     peer: Option<Extension<Peer>>,
     headers: HeaderMap,
     JsonObject(request): JsonObject<ApplyRequest>,

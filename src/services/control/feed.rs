@@ -9,7 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Plane;
+use super::Replica;
 use super::fleet::Registration;
 use crate::transport::api::feed_service_server::FeedService;
 use crate::transport::api::{FollowRequest, FollowResponse, Follower, Hello, follow_request, follow_response};
@@ -19,24 +19,24 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// Characters that are kept of a sidecar's name and error.
 const TEXT_LENGTH: usize = 300;
 
-pub(crate) struct Feed(pub Arc<Plane>);
+pub(crate) struct FeedApi(pub Arc<Replica>);
 
 type Outgoing = Sender<Result<FollowResponse, Status>>;
 
 #[tonic::async_trait]
-impl FeedService for Feed {
+impl FeedService for FeedApi {
     async fn follow(
         &self,
         request: Request<Streaming<FollowRequest>>,
     ) -> Result<Response<BoxStream<FollowResponse>>, Status> {
-        let (plane, mut incoming) = (self.0.clone(), request.into_inner());
+        let (replica, mut incoming) = (self.0.clone(), request.into_inner());
         let Ok(Ok(Some(FollowRequest { message: Some(follow_request::Message::Hello(hello)) }))) =
             timeout(PATIENCE, incoming.message()).await
         else {
             return Err(Status::invalid_argument("the first message must be a hello"));
         };
-        let registration = Registration::new(plane.clone());
-        let head = plane.heads().borrow().revision.clone();
+        let registration = Registration::new(replica.clone());
+        let head = replica.heads().borrow().revision.clone();
         let error = match hello.revision == head.number && hello.digest != head.digest {
             true => "its digest is not this revision's",
             false => "",
@@ -45,10 +45,10 @@ impl FeedService for Feed {
         // With room for one message, a stalled sidecar holds on to one revision and no backlog.
         let (outgoing, stream) = mpsc::channel(1);
         tokio::spawn(async move {
-            let patience = PATIENCE + plane.heartbeat * 3;
+            let patience = PATIENCE + replica.heartbeat * 3;
             let status = tokio::select! {
                 () = read_reports(incoming, &registration, &hello.name, patience) => None,
-                ended = send_revisions(&plane, &hello, &registration, &outgoing, patience) => ended,
+                ended = send_revisions(&replica, &hello, &registration, &outgoing, patience) => ended,
             };
             if let Some(status) = status {
                 // The stream ends whether or not the sidecar hears why.
@@ -84,7 +84,7 @@ async fn read_reports(
 
 /// Sends until the sidecar is gone, or this replica cannot go on, which it returns.
 async fn send_revisions(
-    plane: &Plane,
+    replica: &Replica,
     hello: &Hello,
     registration: &Registration,
     outgoing: &Outgoing,
@@ -92,8 +92,8 @@ async fn send_revisions(
 ) -> Option<Status> {
     let send =
         async |message| outgoing.send_timeout(Ok(FollowResponse { message: Some(message) }), patience).await.ok();
-    let (mut heads, mut sent) = (plane.heads(), (hello.revision, hello.digest.clone()));
-    while plane.is_current() {
+    let (mut heads, mut sent) = (replica.heads(), (hello.revision, hello.digest.clone()));
+    while replica.is_current() {
         let head = heads.borrow_and_update().clone();
         // A delta would start from the revision that the sidecar rejected.
         let updates = match registration.stuck_at().filter(|_| sent.0 < head.revision.number) {
@@ -109,7 +109,7 @@ async fn send_revisions(
         }
         drop(head);
         // Either there is a new head, or it is time for a heartbeat.
-        let _ = timeout(plane.heartbeat, heads.changed()).await;
+        let _ = timeout(replica.heartbeat, heads.changed()).await;
     }
     Some(Status::unavailable("this replica has lost its store"))
 }

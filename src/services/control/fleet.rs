@@ -9,7 +9,7 @@ use anyhow::Result;
 use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 
-use super::Plane;
+use super::Replica;
 use crate::transport::api::{FleetResponse, Follower};
 
 /// Changes gather for this long before they are written to the store.
@@ -28,7 +28,7 @@ pub(super) struct Fleet {
 /// A sidecar's entry. One that is behind outlives this for a while, so that reconnecting cannot
 /// pass for having the revision.
 pub(super) struct Registration {
-    plane: Arc<Plane>,
+    replica: Arc<Replica>,
     id: u64,
 }
 
@@ -52,12 +52,12 @@ impl Fleet {
 }
 
 impl Registration {
-    pub fn new(plane: Arc<Plane>) -> Self {
-        Self { id: plane.fleet.next_id.fetch_add(1, Ordering::Relaxed), plane }
+    pub fn new(replica: Arc<Replica>) -> Self {
+        Self { id: replica.fleet.next_id.fetch_add(1, Ordering::Relaxed), replica }
     }
 
     pub fn set(&self, follower: Follower) {
-        let mut followers = self.plane.fleet.followers();
+        let mut followers = self.replica.fleet.followers();
         if !followers.contains_key(&self.id) {
             let earlier =
                 followers.iter().find(|(_, other)| other.name == follower.name && other.error == DISCONNECTED);
@@ -66,32 +66,32 @@ impl Registration {
             }
         }
         if followers.insert(self.id, follower.clone()) != Some(follower) {
-            self.plane.fleet.changed();
+            self.replica.fleet.changed();
         }
     }
 
     /// The revision that the sidecar serves, if it has rejected a later one.
     pub fn stuck_at(&self) -> Option<u64> {
-        let followers = self.plane.fleet.followers();
+        let followers = self.replica.fleet.followers();
         followers.get(&self.id).filter(|follower| !follower.error.is_empty()).map(|follower| follower.revision)
     }
 
     /// Ends the entry: at once if the sidecar is up to date.
     pub async fn end(self) {
-        let newest = self.plane.heads().borrow().revision.number;
+        let newest = self.replica.heads().borrow().revision.number;
         let behind = |follower: &&mut Follower| follower.revision != newest || !follower.error.is_empty();
         let marked =
-            self.plane.fleet.followers().get_mut(&self.id).filter(behind).map(|own| own.error = DISCONNECTED.into());
+            self.replica.fleet.followers().get_mut(&self.id).filter(behind).map(|own| own.error = DISCONNECTED.into());
         if marked.is_some() {
-            self.plane.fleet.changed();
+            self.replica.fleet.changed();
             sleep(LINGERING).await;
         }
-        self.plane.fleet.followers().remove(&self.id);
-        self.plane.fleet.changed();
+        self.replica.fleet.followers().remove(&self.id);
+        self.replica.fleet.changed();
     }
 }
 
-impl Plane {
+impl Replica {
     pub(super) fn own_fleet(&self) -> FleetResponse {
         let revision = self.heads().borrow().revision.number;
         FleetResponse {

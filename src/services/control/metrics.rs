@@ -10,7 +10,7 @@ use axum::response::Response;
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
 
-use super::Plane;
+use super::Replica;
 use crate::transport::identity::{Authenticator, IdentityHealth};
 use crate::transport::series::{self, HasIdentity, Samples, Series, counter, gauge, identity_gauges, single_sample};
 
@@ -24,10 +24,10 @@ const APIS: [(&str, &str); 4] = [
 
 const SERIES: &[Series<Metrics>] = &[
     gauge("control_ready", "1 if this replica is in touch with its store", |metrics| {
-        single_sample(u64::from(metrics.plane.is_current()))
+        single_sample(u64::from(metrics.replica.is_current()))
     }),
     gauge("control_revision", "The newest revision", |metrics| {
-        single_sample(metrics.plane.heads().borrow().revision.number)
+        single_sample(metrics.replica.heads().borrow().revision.number)
     }),
     gauge("control_sidecars", "This replica's sidecars, by state", Metrics::sidecars),
     counter("control_calls", "Calls, by API and result", Metrics::calls),
@@ -40,18 +40,18 @@ struct Calls {
 }
 
 pub(super) struct Metrics {
-    plane: Arc<Plane>,
+    replica: Arc<Replica>,
     authenticator: Arc<Authenticator>,
     calls: [Calls; APIS.len()],
 }
 
 impl Metrics {
-    pub fn new(plane: Arc<Plane>, authenticator: Arc<Authenticator>) -> Self {
-        Self { plane, authenticator, calls: Default::default() }
+    pub fn new(replica: Arc<Replica>, authenticator: Arc<Authenticator>) -> Self {
+        Self { replica, authenticator, calls: Default::default() }
     }
 
     fn sidecars(&self) -> Samples {
-        let fleet = self.plane.own_fleet();
+        let fleet = self.replica.own_fleet();
         let state_of = |sidecar: &crate::transport::api::Follower| match sidecar.error.as_str() {
             "" if sidecar.revision == fleet.revision => "current",
             "" => "behind",

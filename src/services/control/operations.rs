@@ -11,7 +11,7 @@ use axum::routing::get;
 use tokio::sync::watch;
 use tonic::service::Routes;
 
-use super::Plane;
+use super::Replica;
 use super::metrics::{Metrics, count_call};
 use crate::transport::api::{admin_service_server, control_service_server, feed_service_server};
 use crate::transport::identity::Authenticator;
@@ -28,15 +28,15 @@ const READINESS_POLL: Duration = Duration::from_millis(100);
 /// that is down must not cut sidecars off from their feed.
 #[derive(Clone)]
 pub(crate) struct Operations {
-    plane: Arc<Plane>,
+    replica: Arc<Replica>,
     metrics: Arc<Metrics>,
     is_draining: watch::Sender<bool>,
 }
 
 impl Operations {
-    pub fn new(plane: Arc<Plane>, authenticator: Arc<Authenticator>) -> Self {
-        let metrics = Arc::new(Metrics::new(plane.clone(), authenticator));
-        Self { plane, metrics, is_draining: watch::Sender::new(false) }
+    pub fn new(replica: Arc<Replica>, authenticator: Arc<Authenticator>) -> Self {
+        let metrics = Arc::new(Metrics::new(replica.clone(), authenticator));
+        Self { replica, metrics, is_draining: watch::Sender::new(false) }
     }
 
     /// Fails health checks from now on. Calls are still answered.
@@ -45,7 +45,7 @@ impl Operations {
     }
 
     fn is_ready(&self) -> bool {
-        self.plane.is_current() && !*self.is_draining.borrow()
+        self.replica.is_current() && !*self.is_draining.borrow()
     }
 
     /// gRPC health and reflection, to which the other services are added.

@@ -6,9 +6,9 @@ use futures_util::stream::{self, StreamExt as _};
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Plane;
+use super::Replica;
 use super::listing::{fit_fleet, history_page};
-use super::plane::unavailable;
+use super::replica::unavailable;
 use super::store::Record;
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::limits;
@@ -23,7 +23,7 @@ use crate::transport::feed::{DeltaAssembler, updates};
 /// The highest number that a publisher may jump to. It leaves the store room to count on.
 const HIGHEST_REVISION: u64 = 1 << 52;
 
-pub(crate) struct Publishing(pub Arc<Plane>);
+pub(crate) struct ControlApi(pub Arc<Replica>);
 
 /// The rules that files are held to: those for new files, or those for a stored revision.
 type Compile = fn(&Sources) -> Result<Snapshot, InvalidPolicy>;
@@ -44,7 +44,7 @@ fn accept(sources: Sources, compile: Compile) -> Result<Accepted, String> {
     Ok(Accepted { sources, snapshot: has_faults.then_some(snapshot) })
 }
 
-impl Publishing {
+impl ControlApi {
     async fn publish_files(
         &self,
         sources: Sources,
@@ -64,11 +64,11 @@ impl Publishing {
         let Accepted { sources, snapshot } =
             accepted.map_err(|why| Status::invalid_argument(format!("the policy is invalid: {why}")))?;
 
-        let (plane, record) = (&self.0, Record { author, message, audit: String::new() });
+        let (replica, record) = (&self.0, Record { author, message, audit: String::new() });
         loop {
-            let head = plane.refresh().await.map_err(unavailable)?;
+            let head = replica.refresh().await.map_err(unavailable)?;
             let newest = head.revision.number;
-            let edits = plane.store.edits_since_publish().await.map_err(unavailable)?;
+            let edits = replica.store.edits_since_publish().await.map_err(unavailable)?;
             let same = head.sources == sources;
             // Publishing the edited files makes a revision, which records that the publisher has them.
             if same && newest >= min_revision && (edits == 0 || base_revision.is_some_and(|base| base != newest)) {
@@ -88,7 +88,7 @@ impl Publishing {
                 _ => {}
             }
             let revision = min_revision.max(newest + 1);
-            if plane.commit(&head, &sources, None, revision, record.clone()).await? {
+            if replica.commit(&head, &sources, None, revision, record.clone()).await? {
                 if let Some(snapshot) = &snapshot {
                     snapshot.log_tolerated_errors(revision);
                 }
@@ -103,7 +103,7 @@ impl Publishing {
     }
 }
 
-impl Plane {
+impl Replica {
     pub(super) async fn history(
         &self,
         HistoryRequest { before, limit, whole_audits }: HistoryRequest,
@@ -116,7 +116,7 @@ impl Plane {
 }
 
 #[tonic::async_trait]
-impl ControlService for Publishing {
+impl ControlService for ControlApi {
     async fn publish(&self, request: Request<Streaming<PublishRequest>>) -> Result<Response<PublishResponse>, Status> {
         let (mut parts, mut assembler) = (request.into_inner(), DeltaAssembler::default());
         while let Some(PublishRequest { splices, commit, digest }) = parts.message().await? {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use super::{Admin, ControlConfig, Feed, Operations, Plane, Publishing, Store, console};
+use super::{AdminApi, ControlApi, ControlConfig, FeedApi, Operations, Replica, Store, console};
 use crate::base::limits;
 use crate::transport::api::admin_service_server::AdminServiceServer;
 use crate::transport::api::control_service_server::ControlServiceServer;
@@ -38,18 +38,18 @@ async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Resu
     // A demo ends with its terminal.
     shutdown.ends_on_hangup = config.demo_users.is_some();
     let store = Store::open(&config.store, config.store_ca.as_deref()).await?;
-    let plane = Plane::start(store, signing_keys, config.heartbeat).await?;
+    let replica = Replica::start(store, signing_keys, config.heartbeat).await?;
     let authenticator = config.identity.start().await?;
-    let admin = Arc::new(Admin::new(plane.clone(), authenticator.clone(), config.trusted_proxies)?);
-    let operations = Operations::new(plane.clone(), authenticator.clone());
+    let admin = Arc::new(AdminApi::new(replica.clone(), authenticator.clone(), config.trusted_proxies)?);
+    let operations = Operations::new(replica.clone(), authenticator.clone());
     on_hangup(move || {
         authenticator.reload_keys();
         tracing::info!("reloading on SIGHUP");
     })?;
 
-    let feed_service = FeedServiceServer::with_interceptor(Feed(plane.clone()), feed_token.server_check("feed"));
+    let feed_service = FeedServiceServer::with_interceptor(FeedApi(replica.clone()), feed_token.server_check("feed"));
     let control_service =
-        ControlServiceServer::with_interceptor(Publishing(plane.clone()), publish_token.server_check("publish"));
+        ControlServiceServer::with_interceptor(ControlApi(replica.clone()), publish_token.server_check("publish"));
     let admin_service = AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES);
     let grpc = operations.grpc_routes().await?;
     let grpc = grpc.add_service(feed_service).add_service(control_service).add_service(admin_service);
@@ -66,7 +66,7 @@ async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Resu
 
     shutdown.run(config.shutdown_grace, || operations.drain()).await;
     // A report that cannot be withdrawn lapses by itself.
-    let _ = tokio::time::timeout(LEAVE_TIMEOUT, plane.leave()).await;
+    let _ = tokio::time::timeout(LEAVE_TIMEOUT, replica.leave()).await;
     Ok(())
 }
 

@@ -1,9 +1,9 @@
 //! The admin API: guarded edits and authorized reads, for callers who prove who they are.
 
-mod change;
 mod draft;
 mod edits;
-mod people;
+mod principals;
+mod proposal;
 mod spelling;
 mod sync;
 
@@ -17,8 +17,8 @@ use serde_json::{Value, json};
 use tokio::sync::Mutex;
 use tonic::{Code, Request, Response, Status};
 
-use super::Plane;
-use super::plane::unavailable;
+use super::Replica;
+use super::replica::unavailable;
 use super::store::Record;
 use crate::analysis::visibility::Visibility;
 use crate::base::limits;
@@ -32,8 +32,8 @@ use crate::transport::net::{BlockingPool, Peer};
 
 const EDITS: usize = 1_000;
 
-pub(crate) struct Admin {
-    plane: Arc<Plane>,
+pub(crate) struct AdminApi {
+    replica: Arc<Replica>,
     authenticator: Arc<Authenticator>,
     /// The addresses from which an identity header counts.
     proxies: Vec<IpNet>,
@@ -42,8 +42,8 @@ pub(crate) struct Admin {
     editing: Mutex<()>,
 }
 
-impl Admin {
-    pub fn new(plane: Arc<Plane>, authenticator: Arc<Authenticator>, proxies: Vec<IpNet>) -> anyhow::Result<Self> {
+impl AdminApi {
+    pub fn new(replica: Arc<Replica>, authenticator: Arc<Authenticator>, proxies: Vec<IpNet>) -> anyhow::Result<Self> {
         for source in &authenticator.sources {
             match source {
                 IdentitySource::Jwt => {}
@@ -54,7 +54,7 @@ impl Admin {
                 _ => anyhow::bail!("the control plane takes --identity jwt or header:NAME"),
             }
         }
-        Ok(Self { plane, authenticator, proxies, blocking_pool: BlockingPool::default(), editing: Mutex::new(()) })
+        Ok(Self { replica, authenticator, proxies, blocking_pool: BlockingPool::default(), editing: Mutex::new(()) })
     }
 
     pub fn identify(&self, headers: &HeaderMap, peer: Option<&Peer>) -> Result<Identity, Status> {
@@ -93,7 +93,7 @@ impl Admin {
         let _turn = self.editing.lock().await;
         let shared = Arc::new((who, edits));
         loop {
-            let head = self.plane.refresh().await.map_err(unavailable)?;
+            let head = self.replica.refresh().await.map_err(unavailable)?;
             let newest = head.revision.number;
             if let Some(base) = base_revision.filter(|base| *base != newest) {
                 return Err(Status::aborted(format!(
@@ -106,7 +106,7 @@ impl Admin {
                 .run(move || {
                     let (who, edits) = &*inputs;
                     let snapshot = base.snapshot()?;
-                    act_as(who, snapshot, || change::propose(&base.sources, snapshot, edits, who))
+                    act_as(who, snapshot, || proposal::propose(&base.sources, snapshot, edits, who))
                 })
                 .await?;
             if dry_run || response.changes.is_empty() {
@@ -120,7 +120,7 @@ impl Admin {
                 message: if message.is_empty() { summary() } else { message.clone() },
                 audit,
             };
-            if self.plane.commit(&head, &sources, Some(snapshot), newest + 1, record).await? {
+            if self.replica.commit(&head, &sources, Some(snapshot), newest + 1, record).await? {
                 return Ok(ApplyResponse { revision: newest + 1, saved: true, ..response });
             }
         }
@@ -132,10 +132,10 @@ impl Admin {
         name: String,
         parameters: BTreeMap<String, String>,
     ) -> Result<Value, Status> {
-        let head = self.plane.refresh().await.map_err(unavailable)?;
+        let head = self.replica.refresh().await.map_err(unavailable)?;
         let before = parameters.get("before").and_then(|before| before.parse().ok()).unwrap_or(0);
         let history = if name == "history" {
-            Some(self.plane.history(HistoryRequest { before, ..Default::default() }).await?)
+            Some(self.replica.history(HistoryRequest { before, ..Default::default() }).await?)
         } else {
             None
         };
@@ -173,7 +173,7 @@ fn act_as<T>(who: &Identity, snapshot: &Snapshot, work: impl FnOnce() -> Result<
 }
 
 #[tonic::async_trait]
-impl AdminService for Admin {
+impl AdminService for AdminApi {
     async fn apply(&self, request: Request<ApplyRequest>) -> Result<Response<ApplyResponse>, Status> {
         Self::apply(self, self.identify_call(&request)?, request.into_inner()).await.map(Response::new)
     }

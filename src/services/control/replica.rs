@@ -67,7 +67,7 @@ impl Head {
     }
 }
 
-pub(crate) struct Plane {
+pub(crate) struct Replica {
     pub store: Store,
     pub(super) fleet: Fleet,
     pub(super) heartbeat: Duration,
@@ -85,18 +85,18 @@ pub(super) fn unavailable(error: anyhow::Error) -> Status {
     Status::unavailable("the control plane cannot reach its store")
 }
 
-impl Plane {
+impl Replica {
     pub async fn start(store: Store, keys: Vec<SigningKey>, heartbeat: Duration) -> Result<Arc<Self>> {
         let (head, confirmed) = (watch::Sender::default(), watch::Sender::new(Instant::now()));
-        let plane =
+        let replica =
             Arc::new(Self { store, fleet: Fleet::new(), heartbeat, keys, head, confirmed, moving: Mutex::new(()) });
-        let newest = plane.refresh().await.context("cannot read the store")?;
+        let newest = replica.refresh().await.context("cannot read the store")?;
         // An earlier release may have stored it. This is only for the log, so nothing waits for it.
         std::thread::spawn(move || drop(newest.compile()));
-        plane.report_fleet().await?;
-        tokio::spawn(plane.clone().follow_store());
-        tokio::spawn(plane.clone().keep_reporting());
-        Ok(plane)
+        replica.report_fleet().await?;
+        tokio::spawn(replica.clone().follow_store());
+        tokio::spawn(replica.clone().keep_reporting());
+        Ok(replica)
     }
 
     pub(super) fn heads(&self) -> watch::Receiver<Arc<Head>> {
