@@ -12,12 +12,14 @@ use super::postgres::{is_keyword, is_url, mentions_password};
 const EXPECTED: &str = "the store is a file's path, a postgres:// URL, or settings such as `host=db user=scopegate`; \
                         start a path that looks like one of those with ./";
 
+/// Which database the text of `--store` names.
 pub(super) enum Location {
     Sqlite,
     Postgres,
 }
 
 impl Location {
+    /// Fails for a text that is neither a connection string nor safe to take for a path.
     pub fn of(text: &str) -> Result<Self> {
         if is_url(text) {
             return Ok(Self::Postgres);

@@ -1,16 +1,26 @@
 //! The store's tables, as a list of migrations. Add to the list, and never change an entry.
 
-use anyhow::{Context as _, Result};
+use anyhow::{Result, bail};
 
-pub(super) struct Migration {
+/// One step from a version of the tables to the next.
+struct Migration {
     /// SQL for both databases.
     common: &'static str,
-    pub sqlite: &'static str,
-    pub postgres: &'static str,
+    /// What SQLite runs after that.
+    sqlite: &'static str,
+    /// What PostgreSQL runs after that.
+    postgres: &'static str,
+}
+
+/// Which database the SQL is for.
+#[derive(Clone, Copy)]
+pub(super) enum Dialect {
+    Sqlite,
+    Postgres,
 }
 
 const MIGRATIONS: &[Migration] = &[Migration {
-    // Only one revision can follow a given one, which settles any race between publishers.
+    // `previous` is unique, so only one revision can follow a given one. That settles any race between commits.
     // `content` is an `Update`: a full one if `base` is 0, and else a delta from revision `base`.
     common: "
         CREATE TABLE scopegate_revisions (
@@ -40,21 +50,29 @@ const MIGRATIONS: &[Migration] = &[Migration {
         CREATE TRIGGER scopegate_announce AFTER INSERT ON scopegate_revisions EXECUTE FUNCTION scopegate_announce();",
 }];
 
-pub(super) const PRELUDE: &str = "CREATE TABLE IF NOT EXISTS scopegate_migrations (version BIGINT PRIMARY KEY);";
-pub(super) const VERSION: &str = "SELECT COALESCE(MAX(version), 0) FROM scopegate_migrations";
+/// A store's version is the number of migrations that it has had, and this table has a row for each.
+pub(super) const CREATE_VERSION_TABLE: &str =
+    "CREATE TABLE IF NOT EXISTS scopegate_migrations (version BIGINT PRIMARY KEY);";
+pub(super) const SELECT_VERSION: &str = "SELECT COALESCE(MAX(version), 0) FROM scopegate_migrations";
 
 pub(super) fn is_current(version: i64) -> bool {
     usize::try_from(version) == Ok(MIGRATIONS.len())
 }
 
-/// The SQL that brings a store at `version` up to date.
-pub(super) fn upgrade(version: i64, own: fn(&Migration) -> &'static str) -> Result<String> {
-    let pending = usize::try_from(version).ok().and_then(|done| MIGRATIONS.get(done..));
-    let pending = pending.with_context(|| {
-        format!("its format is version {version}, and this release reads up to {}", MIGRATIONS.len())
-    })?;
-    let step = |(migration, version): (&Migration, i64)| {
-        format!("{}{}INSERT INTO scopegate_migrations VALUES ({version});", migration.common, own(migration))
+/// The SQL that brings a store at `version` up to date. Fails for a store from a later release.
+pub(super) fn upgrade_sql(version: i64, dialect: Dialect) -> Result<String> {
+    let applied = usize::try_from(version).ok();
+    let Some(pending) = applied.and_then(|applied| MIGRATIONS.get(applied..)) else {
+        bail!("its format is version {version}, and this release reads up to {}", MIGRATIONS.len());
     };
-    Ok(pending.iter().zip(version + 1..).map(step).collect())
+    let mut sql = String::new();
+    for (migration, new_version) in pending.iter().zip(version + 1..) {
+        sql += migration.common;
+        sql += match dialect {
+            Dialect::Sqlite => migration.sqlite,
+            Dialect::Postgres => migration.postgres,
+        };
+        sql += &format!("INSERT INTO scopegate_migrations VALUES ({new_version});");
+    }
+    Ok(sql)
 }

@@ -13,13 +13,13 @@ use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslMode};
 
 use super::hosts::Host;
-use super::password_file::PasswordFile;
+use super::password_file::{Login, PasswordFile};
 use super::tls::Tls;
-use super::{ANSWER_TIME, Parameters, Session};
+use super::{Parameters, RESPONSE_TIMEOUT, Session};
 use crate::base::text::Escaped;
 
 /// The time for each of several hosts, unless `connect_timeout` gives one. libpq would wait for ever.
-const FAILOVER_TIME: Duration = Duration::from_secs(5);
+const FAILOVER_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Settings that cannot be honoured and that protect nothing, each with the values that ask for nothing.
 const IGNORED: &[(&str, &[&str])] = &[
@@ -41,38 +41,39 @@ const IGNORED: &[(&str, &[&str])] = &[
     ("sslpassword", &[]),
 ];
 
+/// The checked settings, from which any number of sessions can be started.
 pub(super) struct Connector {
     hosts: Vec<Host>,
     is_random_order: bool,
     /// The time for each address, from the first packet until the session is ready.
-    connect_time: Duration,
+    connect_timeout: Duration,
     /// What all hosts have in common.
     common: Config,
     password_file: Option<PasswordFile>,
     tls: Tls,
-    news: Arc<Notify>,
+    new_revision: Arc<Notify>,
 }
 
 impl Connector {
-    pub fn new(parameters: &Parameters, ca: Option<&Path>, news: Arc<Notify>) -> Result<Self> {
+    pub fn new(parameters: &Parameters, ca: Option<&Path>, new_revision: Arc<Notify>) -> Result<Self> {
         let hosts = Host::all(parameters)?;
         check_unsupported(parameters, &hosts)?;
         check_target_session(parameters)?;
         let tls = Tls::new(parameters, ca, &hosts)?;
 
-        let mut common = login(parameters)?;
+        let mut common = login_config(parameters)?;
         common.ssl_negotiation(tls.negotiation);
         common.channel_binding(channel_binding(parameters)?);
         set_tcp_options(&mut common, parameters)?;
         let password_file = if common.get_password().is_some() { None } else { PasswordFile::new(parameters) };
 
-        let connect_time = match parameters.positive("connect_timeout")? {
+        let connect_timeout = match parameters.positive("connect_timeout")? {
             Some(seconds) => Duration::from_secs(seconds.into()),
-            None if hosts.len() > 1 => FAILOVER_TIME,
-            None => ANSWER_TIME,
+            None if hosts.len() > 1 => FAILOVER_TIMEOUT,
+            None => RESPONSE_TIMEOUT,
         };
         let is_random_order = parameters.choice("load_balance_hosts", &["disable", "random"])? == Some("random");
-        Ok(Self { hosts, is_random_order, connect_time, common, password_file, tls, news })
+        Ok(Self { hosts, is_random_order, connect_timeout, common, password_file, tls, new_revision })
     }
 
     pub fn has_several_hosts(&self) -> bool {
@@ -82,10 +83,12 @@ impl Connector {
     /// The error says what went wrong with each host.
     pub async fn connect(&self) -> Result<Session> {
         let mut failures = Vec::new();
-        for host in self.in_order(self.hosts.iter().collect()) {
+        for host in self.in_connection_order(self.hosts.iter().collect()) {
             match self.connect_to_host(host).await {
                 Ok(session) => {
-                    failures.iter().for_each(|failure| tracing::warn!("passed over the PostgreSQL server {failure}"));
+                    for failure in &failures {
+                        tracing::warn!("passed over the PostgreSQL server {failure}");
+                    }
                     return Ok(session);
                 }
                 // The server's own words are part of the error.
@@ -104,15 +107,15 @@ impl Connector {
         if let Some(folder) = host.socket_folder() {
             // As in libpq, a Unix socket is never encrypted.
             config.host_path(folder);
-            return self.in_time(self.connect_with(config, &[SslMode::Disable])).await;
+            return self.with_timeout(self.connect_with(config, &[SslMode::Disable])).await;
         }
 
         config.host(&host.name);
         let mut failures = Vec::new();
-        for address in self.in_time(self.addresses(host)).await? {
+        for address in self.with_timeout(self.addresses(host)).await? {
             let mut config = config.clone();
             config.hostaddr(address);
-            match self.in_time(self.connect_with(config, self.tls.attempts)).await {
+            match self.with_timeout(self.connect_with(config, self.tls.attempts)).await {
                 Ok(session) => return Ok(session),
                 Err(error) => failures.push(format!("{error:#}")),
             }
@@ -137,7 +140,7 @@ impl Connector {
 
     async fn attempt(&self, config: &Config) -> Result<Session> {
         let tls = self.tls.connector(config.get_ssl_mode())?;
-        Session::start(config, tls, self.news.clone()).await.map_err(|error| self.tls.with_advice(error))
+        Session::start(config, tls, self.new_revision.clone()).await.map_err(|error| self.tls.with_advice(error))
     }
 
     async fn addresses(&self, host: &Host) -> Result<Vec<IpAddr>> {
@@ -145,30 +148,34 @@ impl Connector {
             return Ok(vec![address]);
         }
         let found = lookup_host((host.name.as_str(), host.port)).await?;
-        Ok(self.in_order(found.map(|address| address.ip()).collect()))
+        Ok(self.in_connection_order(found.map(|address| address.ip()).collect()))
     }
 
     fn password_from_file(&self, host: &Host) -> Option<Vec<u8>> {
-        let port = host.port.to_string();
-        let wanted = [host.name_in_password_file(), &port, self.common.get_dbname()?, self.common.get_user()?];
-        self.password_file.as_ref()?.find(wanted)
+        let login = Login {
+            host: host.name_in_password_file(),
+            port: host.port,
+            database: self.common.get_dbname()?,
+            user: self.common.get_user()?,
+        };
+        self.password_file.as_ref()?.find(&login)
     }
 
-    fn in_order<T>(&self, mut candidates: Vec<T>) -> Vec<T> {
+    fn in_connection_order<T>(&self, mut candidates: Vec<T>) -> Vec<T> {
         if self.is_random_order {
             fastrand::shuffle(&mut candidates);
         }
         candidates
     }
 
-    async fn in_time<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
-        let outcome = timeout(self.connect_time, step).await;
-        outcome.map_err(|_| anyhow!("no answer in {} s", self.connect_time.as_secs()))?
+    async fn with_timeout<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
+        let outcome = timeout(self.connect_timeout, step).await;
+        outcome.map_err(|_| anyhow!("no answer in {} s", self.connect_timeout.as_secs()))?
     }
 }
 
 /// Who logs in to which database, and how the session starts.
-fn login(parameters: &Parameters) -> Result<Config> {
+fn login_config(parameters: &Parameters) -> Result<Config> {
     let user = match parameters.text("user") {
         Some(user) => user.to_owned(),
         None => whoami::username().ok().context("no `user` is given, and this process's user has no name")?,
@@ -190,7 +197,7 @@ fn login(parameters: &Parameters) -> Result<Config> {
 fn channel_binding(parameters: &Parameters) -> Result<ChannelBinding> {
     Ok(match parameters.choice("channel_binding", &["disable", "prefer", "require"])? {
         Some("require") => ChannelBinding::Require,
-        Some("disable") if parameters.is_ambient("channel_binding") => {
+        Some("disable") if parameters.is_from_variable("channel_binding") => {
             let setting = parameters.describe("channel_binding");
             tracing::warn!("{setting} is ignored: only the connection string can switch it off");
             ChannelBinding::Prefer

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::Parameters;
 use crate::base::text::Escaped;
@@ -13,6 +13,7 @@ const DEFAULT_PORT: u16 = 5432;
 /// Where Linux distributions have the server's socket.
 const DEFAULT_SOCKET_FOLDER: &str = "/var/run/postgresql";
 
+/// One server.
 pub(super) struct Host {
     /// A DNS name, an IP address, a socket's folder, or `@` and an abstract socket's name.
     pub name: String,
@@ -21,6 +22,13 @@ pub(super) struct Host {
     pub port: u16,
     /// What messages call it.
     pub label: String,
+}
+
+/// One server's entries in the three lists.
+struct WrittenHost<'a> {
+    name: Option<&'a str>,
+    address: Option<&'a str>,
+    port: Option<&'a str>,
 }
 
 impl Host {
@@ -43,22 +51,33 @@ impl Host {
 
         let mut hosts = Vec::new();
         for index in 0..count {
-            let address = entry(&addresses, index).map(str::parse::<IpAddr>).transpose().ok();
-            let address =
-                address.with_context(|| format!("{} is not an IP address", parameters.describe("hostaddr")))?;
-            let port = parse_port(entry(&ports, if ports.len() == 1 { 0 } else { index }));
-            let port =
-                port.with_context(|| format!("{} is not a number from 1 to 65535", parameters.describe("port")))?;
-            let name = entry(&names, index).or(entry(&addresses, index)).unwrap_or(DEFAULT_SOCKET_FOLDER);
-            ensure!(is_socket(name) || is_host_name(name), "{} is not a host's name", parameters.describe("host"));
-            let label = if parameters.is_ambiguous {
-                format!("host {} (write an @ in a password as %40)", index + 1)
-            } else {
-                format!("{} port {port}", Escaped(name))
+            let port_index = if ports.len() == 1 { 0 } else { index };
+            let written = WrittenHost {
+                name: entry(&names, index),
+                address: entry(&addresses, index),
+                port: entry(&ports, port_index),
             };
-            hosts.push(Self { name: name.into(), address, port, label });
+            hosts.push(Self::parse(&written, index, parameters)?);
         }
         Ok(hosts)
+    }
+
+    fn parse(written: &WrittenHost<'_>, index: usize, parameters: &Parameters) -> Result<Self> {
+        let Ok(address) = written.address.map(str::parse::<IpAddr>).transpose() else {
+            bail!("{} is not an IP address", parameters.describe("hostaddr"));
+        };
+        let Some(port) = parse_port(written.port) else {
+            bail!("{} is not a number from 1 to 65535", parameters.describe("port"));
+        };
+        let name = written.name.or(written.address).unwrap_or(DEFAULT_SOCKET_FOLDER);
+        ensure!(is_socket(name) || is_host_name(name), "{} is not a host's name", parameters.describe("host"));
+        // What was read as the name may be part of a password.
+        let label = if parameters.is_ambiguous {
+            format!("host {} (write an @ in a password as %40)", index + 1)
+        } else {
+            format!("{} port {port}", Escaped(name))
+        };
+        Ok(Self { name: name.into(), address, port, label })
     }
 
     /// The folder of its Unix socket, if it is reached by one.

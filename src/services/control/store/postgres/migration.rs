@@ -5,8 +5,8 @@ use tokio::time::timeout;
 use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
 
-use super::ANSWER_TIME;
-use crate::services::control::store::schema;
+use super::RESPONSE_TIMEOUT;
+use crate::services::control::store::schema::{self, Dialect};
 
 /// Replicas that start together take this lock to migrate in turn. It is "scopegat" in ASCII.
 const LOCK: &str = "BEGIN; SELECT pg_advisory_xact_lock(8314611865433301364);";
@@ -19,15 +19,15 @@ const HAS_STORE: &str = "
                 ELSE to_regclass('scopegate_migrations') END IS NOT NULL";
 
 pub(super) async fn bring_up_to_date(client: &Client) -> Result<()> {
-    let version = timeout(ANSWER_TIME, stored_version(client)).await.context("no answer in time")?;
+    let version = timeout(RESPONSE_TIMEOUT, stored_version(client)).await.context("no answer in time")?;
     let version = version.context("cannot read the store's version")?;
     if schema::is_current(version) {
         return Ok(());
     }
     // A store from a later release is refused as such, whatever the role may do.
-    schema::upgrade(version, |migration| migration.postgres)?;
+    schema::upgrade_sql(version, Dialect::Postgres)?;
     match migrate(client).await {
-        Err(error) if is_for_lack_of_rights(&error) => Err(error.context(
+        Err(error) if is_privilege_error(&error) => Err(error.context(
             "the store is not migrated, or not in this role's search path, and this role may not create its tables; \
              start the control plane once with a role that may",
         )),
@@ -40,18 +40,18 @@ async fn stored_version(client: &Client) -> Result<i64> {
     if !has_store {
         return Ok(0);
     }
-    Ok(client.query_typed_one(schema::VERSION, &[]).await?.try_get(0)?)
+    Ok(client.query_typed_one(schema::SELECT_VERSION, &[]).await?.try_get(0)?)
 }
 
 async fn migrate(client: &Client) -> Result<()> {
-    client.batch_execute(&[LOCK, schema::PRELUDE].concat()).await?;
+    client.batch_execute(&[LOCK, schema::CREATE_VERSION_TABLE].concat()).await?;
     // Another replica may have migrated while this one waited for the lock.
-    let version = client.query_typed_one(schema::VERSION, &[]).await?.try_get(0)?;
-    let steps = schema::upgrade(version, |migration| migration.postgres)?;
+    let version = client.query_typed_one(schema::SELECT_VERSION, &[]).await?.try_get(0)?;
+    let steps = schema::upgrade_sql(version, Dialect::Postgres)?;
     Ok(client.batch_execute(&(steps + "COMMIT;")).await?)
 }
 
-fn is_for_lack_of_rights(error: &anyhow::Error) -> bool {
+fn is_privilege_error(error: &anyhow::Error) -> bool {
     let code = error.downcast_ref::<tokio_postgres::Error>().and_then(tokio_postgres::Error::code);
     // A schema that the role may not use is left out of its search path.
     code == Some(&SqlState::INSUFFICIENT_PRIVILEGE) || code == Some(&SqlState::INVALID_SCHEMA_NAME)

@@ -1,7 +1,9 @@
 //! Checks the server certificates that libpq accepts and rustls does not.
 //!
 //! The usual `openssl` commands for PostgreSQL make three such kinds: one with the host in its common name alone, one
-//! that is its own authority, and one of X.509 version 1.
+//! that is its own authority, and one of X.509 version 1. [`verifier`](super::verifier) decides when these checks apply.
+
+use std::borrow::Cow;
 
 use tokio_rustls::rustls::client::danger::HandshakeSignatureValid;
 use tokio_rustls::rustls::client::verify_server_name;
@@ -18,6 +20,7 @@ use x509_cert::{Certificate, Version};
 
 use crate::transport::net::provider;
 
+/// A server's certificate, read by a parser that accepts every version.
 pub(super) struct OldCertificate<'a> {
     der: &'a CertificateDer<'a>,
     parsed: Certificate,
@@ -38,6 +41,7 @@ impl<'a> OldCertificate<'a> {
         self.is_version_1() || self.is_own_authority(authorities)
     }
 
+    /// Whether it is self-issued, and the very same bytes are among the authorities.
     fn is_own_authority(&self, authorities: &[CertificateDer<'_>]) -> bool {
         let content = &self.parsed.tbs_certificate;
         content.issuer == content.subject && authorities.iter().any(|authority| authority[..] == self.der[..])
@@ -65,9 +69,10 @@ impl<'a> OldCertificate<'a> {
             return false;
         }
         let Ok(message) = content.to_der() else { return false };
-        let named = encoded(&content.signature);
+        let signature_algorithm = encoded(&content.signature);
         let supported = provider().signature_verification_algorithms.all;
-        let mut candidates = supported.iter().filter(|algorithm| *algorithm.signature_alg_id() == named[..]);
+        let mut candidates =
+            supported.iter().filter(|algorithm| *algorithm.signature_alg_id() == signature_algorithm[..]);
         candidates.any(|algorithm| has_signed(issuer, *algorithm, &message, self.parsed.signature.raw_bytes()))
     }
 
@@ -76,30 +81,31 @@ impl<'a> OldCertificate<'a> {
         if ParsedCertificate::try_from(self.der).is_ok_and(|parsed| verify_server_name(&parsed, host).is_ok()) {
             return true;
         }
-        let content = &self.parsed.tbs_certificate;
-        let Ok(extension) = content.get::<SubjectAltName>() else { return false };
-        let alternatives = extension.map(|(_, names)| names.0).unwrap_or_default();
-        let is_address = matches!(host, ServerName::IpAddress(_));
-        let is_of_hosts_kind = |name: &GeneralName| match name {
-            GeneralName::IpAddress(_) => is_address,
-            GeneralName::DnsName(_) => !is_address,
-            _ => false,
-        };
-        if alternatives.iter().any(is_of_hosts_kind) {
+        if self.may_have_alternative_name_like(host) {
             return false;
         }
-        let mut attributes = content.subject.0.iter().flat_map(|part| part.0.iter());
-        let Some(common_name) = attributes.find(|attribute| attribute.oid == COMMON_NAME) else { return false };
-        let common_name = String::from_utf8_lossy(common_name.value.value());
-        let host = host.to_str();
-        match common_name.strip_prefix("*.") {
-            Some(domain) if !is_address => {
-                host.split_once('.').is_some_and(|(_, own)| own.eq_ignore_ascii_case(domain))
-            }
-            _ => host.eq_ignore_ascii_case(&common_name),
+        self.common_name().is_some_and(|common_name| matches_host(&common_name, host))
+    }
+
+    /// Whether it has an alternative name of the host's kind, address or DNS, or such names that cannot be read.
+    fn may_have_alternative_name_like(&self, host: &ServerName<'_>) -> bool {
+        let Ok(extension) = self.parsed.tbs_certificate.get::<SubjectAltName>() else { return true };
+        let Some((_is_critical, SubjectAltName(names))) = extension else { return false };
+        if is_address(host) {
+            names.iter().any(|name| matches!(name, GeneralName::IpAddress(_)))
+        } else {
+            names.iter().any(|name| matches!(name, GeneralName::DnsName(_)))
         }
     }
 
+    /// The subject's first common name.
+    fn common_name(&self) -> Option<Cow<'_, str>> {
+        let mut attributes = self.parsed.tbs_certificate.subject.0.iter().flat_map(|part| part.0.iter());
+        let attribute = attributes.find(|attribute| attribute.oid == COMMON_NAME)?;
+        Some(String::from_utf8_lossy(attribute.value.value()))
+    }
+
+    /// Checks that the server signed the handshake with this certificate's key, which rustls cannot read in version 1.
     pub fn verify_tls12_signature(
         &self,
         message: &[u8],
@@ -114,6 +120,7 @@ impl<'a> OldCertificate<'a> {
         Err(CertificateError::BadSignature.into())
     }
 
+    /// Like [`Self::verify_tls12_signature`].
     pub fn verify_tls13_signature(
         &self,
         message: &[u8],
@@ -126,6 +133,21 @@ impl<'a> OldCertificate<'a> {
     }
 }
 
+/// `*.example.com` matches `db.example.com`, but not `a.db.example.com`, and a wildcard matches no address.
+fn matches_host(common_name: &str, host: &ServerName<'_>) -> bool {
+    let host_text = host.to_str();
+    if let Some(domain) = common_name.strip_prefix("*.")
+        && !is_address(host)
+    {
+        return host_text.split_once('.').is_some_and(|(_, host_domain)| host_domain.eq_ignore_ascii_case(domain));
+    }
+    host_text.eq_ignore_ascii_case(common_name)
+}
+
+fn is_address(host: &ServerName<'_>) -> bool {
+    matches!(host, ServerName::IpAddress(_))
+}
+
 /// Whether an authority has name constraints, or cannot be read.
 pub(super) fn may_limit_names(authority: &CertificateDer<'_>) -> bool {
     let Ok(parsed) = Certificate::from_der(authority) else { return true };
@@ -134,10 +156,14 @@ pub(super) fn may_limit_names(authority: &CertificateDer<'_>) -> bool {
 
 /// An old authority does not say that it is one, so only a stated denial counts.
 fn may_issue(authority: &Certificate) -> bool {
-    let constraints = authority.tbs_certificate.get::<BasicConstraints>();
-    constraints.is_ok_and(|found| found.is_none_or(|(_, constraints)| constraints.ca))
+    match authority.tbs_certificate.get::<BasicConstraints>() {
+        Ok(Some((_is_critical, constraints))) => constraints.ca,
+        Ok(None) => true,
+        Err(_) => false,
+    }
 }
 
+/// Whether the signer's key is of the algorithm's kind, and made the signature.
 fn has_signed(
     signer: &Certificate,
     algorithm: &dyn SignatureVerificationAlgorithm,

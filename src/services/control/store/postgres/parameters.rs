@@ -80,34 +80,37 @@ pub(in crate::services::control::store) fn mentions_password(text: &str) -> bool
 }
 
 /// A file in the home folder, where libpq looks for its defaults.
-pub(super) fn in_home(name: &str) -> Option<PathBuf> {
+pub(super) fn in_home_folder(name: &str) -> Option<PathBuf> {
     Some(env::home_dir()?.join(name))
 }
 
+/// Where a setting came from.
 #[derive(Clone)]
 pub(super) struct Origin {
     /// Words that follow "in", such as `PGPORT`.
     pub place: String,
-    /// Whether a variable brought it in.
-    pub is_ambient: bool,
+    /// Whether it is from a variable, or from a service that a variable names.
+    pub is_from_variable: bool,
 }
 
 impl Origin {
     pub fn connection_string() -> Self {
-        Self { place: "the connection string".into(), is_ambient: false }
+        Self { place: "the connection string".into(), is_from_variable: false }
     }
 
     pub fn variable(name: &str) -> Self {
-        Self { place: name.into(), is_ambient: true }
+        Self { place: name.into(), is_from_variable: true }
     }
 }
 
+/// The value of one keyword.
 struct Parameter {
     /// UTF-8, unless it is the password.
     value: Vec<u8>,
     origin: Origin,
 }
 
+/// The settings that are given, by keyword.
 #[derive(Default)]
 pub(super) struct Parameters {
     by_keyword: BTreeMap<String, Parameter>,
@@ -115,7 +118,7 @@ pub(super) struct Parameters {
     pub is_ambiguous: bool,
     /// Whether the string is a URL with a host. Such a string is complete in itself, and is in use beside
     /// variables that were set for other programs, so those may not loosen its TLS.
-    pub is_whole_url: bool,
+    pub is_url_with_host: bool,
 }
 
 impl Parameters {
@@ -197,8 +200,8 @@ impl Parameters {
         }
     }
 
-    pub fn is_ambient(&self, keyword: &str) -> bool {
-        self.by_keyword.get(keyword).is_some_and(|parameter| parameter.origin.is_ambient)
+    pub fn is_from_variable(&self, keyword: &str) -> bool {
+        self.by_keyword.get(keyword).is_some_and(|parameter| parameter.origin.is_from_variable)
     }
 
     /// A setting and its place, for a message.

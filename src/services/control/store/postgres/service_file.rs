@@ -6,7 +6,7 @@ use std::{env, fs};
 use anyhow::{Context as _, Result, bail, ensure};
 
 use super::Parameters;
-use super::parameters::{Origin, in_home, is_keyword};
+use super::parameters::{Origin, in_home_folder, is_keyword};
 
 /// Where Debian's libpq has it. Each build of libpq has its own.
 const SYSTEM_FOLDER: &str = "/etc/postgresql-common";
@@ -26,19 +26,31 @@ pub(super) fn add_service(parameters: &mut Parameters) -> Result<()> {
 
 /// The user's file, and then the system's.
 fn files() -> Vec<PathBuf> {
-    let users = variable("PGSERVICEFILE").or_else(|| in_home(".pg_service.conf").filter(|path| path.exists()));
-    let systems = variable("PGSYSCONFDIR").unwrap_or_else(|| SYSTEM_FOLDER.into()).join("pg_service.conf");
-    users.into_iter().chain(systems.exists().then_some(systems)).collect()
+    let mut files = Vec::new();
+    // A file that the variable names must exist, so it is listed without a look.
+    if let Some(path) = path_in_variable("PGSERVICEFILE") {
+        files.push(path);
+    } else if let Some(path) = in_home_folder(".pg_service.conf")
+        && path.exists()
+    {
+        files.push(path);
+    }
+    let system_folder = path_in_variable("PGSYSCONFDIR").unwrap_or_else(|| SYSTEM_FOLDER.into());
+    let system_file = system_folder.join("pg_service.conf");
+    if system_file.exists() {
+        files.push(system_file);
+    }
+    files
 }
 
-fn variable(name: &str) -> Option<PathBuf> {
+fn path_in_variable(name: &str) -> Option<PathBuf> {
     env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }
 
-/// Returns whether the file has the section.
+/// Takes what is still missing from one section of a file. Returns whether the file has the section.
 fn add_section(parameters: &mut Parameters, path: &Path, heading: &str) -> Result<bool> {
     let content = fs::read(path).with_context(|| format!("cannot read the service file `{}`", path.display()))?;
-    let is_ambient = parameters.is_ambient("service");
+    let is_from_variable = parameters.is_from_variable("service");
     let mut is_found = false;
     for (index, line) in String::from_utf8_lossy(&content).lines().enumerate() {
         let line = line.trim_ascii();
@@ -54,7 +66,7 @@ fn add_section(parameters: &mut Parameters, path: &Path, heading: &str) -> Resul
                 bail!("{place} is not a keyword of libpq, `=` and a value, with no spaces between them");
             };
             ensure!(keyword != "service", "{place} names a service within a service");
-            parameters.set_default(keyword, value.into(), Origin { place, is_ambient })?;
+            parameters.set_default(keyword, value.into(), Origin { place, is_from_variable })?;
         }
     }
     Ok(is_found)

@@ -23,13 +23,14 @@ pub(super) fn parse(text: &str) -> Result<Parameters> {
         Some(rest) => {
             reader.read_url(rest)?;
             let names_host = |keyword| reader.parameters.text(keyword).is_some();
-            reader.parameters.is_whole_url = names_host("host") || names_host("hostaddr");
+            reader.parameters.is_url_with_host = names_host("host") || names_host("hostaddr");
         }
         None => reader.read_pairs(text)?,
     }
     Ok(reader.parameters)
 }
 
+/// Collects the settings of one connection string, and knows what its errors may safely quote.
 #[derive(Default)]
 struct Reader {
     parameters: Parameters,
@@ -111,7 +112,7 @@ impl Reader {
             "requiressl" => self.set("sslmode", "prefer".into())?,
             "keepalives_retries" => self.set("keepalives_count", value)?,
             _ if is_keyword(keyword) => self.set(keyword, value)?,
-            _ => bail!(self.unknown(keyword)),
+            _ => bail!(self.unknown_keyword_message(keyword)),
         }
         self.pairs += 1;
         self.is_after_secret |= ["password", "secret", "_key"].iter().any(|ending| keyword.ends_with(ending));
@@ -122,7 +123,8 @@ impl Reader {
         self.parameters.set(keyword, value, Origin::connection_string())
     }
 
-    fn unknown(&self, word: &str) -> String {
+    /// Quotes the word only if it cannot be part of a password.
+    fn unknown_keyword_message(&self, word: &str) -> String {
         let mut message = format!("{} has a keyword that libpq does not know", self.place());
         let is_a_name = word.chars().all(|c| c.is_ascii_alphabetic() || c == '_' || c == '-');
         if is_a_name && !self.is_after_secret && !self.parameters.is_ambiguous {
@@ -150,7 +152,11 @@ fn take_value(text: &mut &str) -> Option<String> {
             None => break,
             Some('\'') if is_quoted => break,
             Some(c) if c.is_ascii_whitespace() && !is_quoted => break,
-            Some('\\') => value.extend(characters.next()),
+            Some('\\') => {
+                if let Some(escaped) = characters.next() {
+                    value.push(escaped);
+                }
+            }
             Some(c) => value.push(c),
         }
     }
@@ -161,7 +167,8 @@ fn take_value(text: &mut &str) -> Option<String> {
 /// Where the `@` after the user and password is.
 ///
 /// libpq looks no further than the first `/`. Generated passwords often hold one, so a later `@` counts too where the
-/// text makes no sense as hosts and a database's name.
+/// text makes no sense as hosts and a database's name. In `ann:pa/ss@db`, `pa` is no port. In `ann:12/34@db/policy`,
+/// `12` could be one, but what follows the `@` looks like a host and a path.
 fn end_of_credentials(text: &str) -> Option<usize> {
     let at = text.find('@')?;
     let Some((before_slash, after_slash)) = text[..at].split_once('/') else { return Some(at) };
@@ -169,7 +176,8 @@ fn end_of_credentials(text: &str) -> Option<usize> {
     let has_bad_port = hosts.split(',').filter_map(split_port).any(|(_, port)| !is_digits(port));
     let is_in_path = !after_slash.contains('?');
     let precedes_host = text[at..].split('?').next().is_some_and(|rest| rest.contains([':', '/']));
-    (has_bad_port || (is_in_path && precedes_host && hosts.contains(':'))).then_some(at)
+    let is_end_of_password = has_bad_port || (is_in_path && precedes_host && hosts.contains(':'));
+    is_end_of_password.then_some(at)
 }
 
 fn is_digits(text: &str) -> bool {

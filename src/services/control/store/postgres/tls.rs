@@ -18,12 +18,15 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore, SupportedProtocolVersion
 
 use super::Parameters;
 use super::hosts::Host;
-use super::parameters::in_home;
-use super::verifier::{Trust, Verifier};
+use super::parameters::in_home_folder;
+use super::verifier::{AuthoritySource, NameCheck, Trust, Verifier};
 use crate::transport::net::{authorities, client_identity, provider};
 
 const MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
+/// The bits of a file's mode that go beyond reading by its group.
+const TOO_OPEN_FOR_A_KEY: u32 = 0o037;
 
+/// The TLS settings, which are the same for all hosts.
 pub(super) struct Tls {
     /// The ways to connect over TCP, in the order in which to try them.
     pub attempts: &'static [SslMode],
@@ -33,27 +36,30 @@ pub(super) struct Tls {
     ca: Option<PathBuf>,
     revocation_file: Option<PathBuf>,
     revocation_folder: Option<PathBuf>,
-    identity: Option<Identity>,
+    client_certificate: Option<ClientCertificate>,
     versions: Vec<&'static SupportedProtocolVersion>,
+    /// Whether the handshake names the host (SNI).
     sends_name: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// What is checked of the server's certificate.
+#[derive(Clone, Copy)]
 enum Verification {
     Nothing,
     Issuer,
     IssuerAndName,
 }
 
-struct Identity {
+/// The files with which the control plane proves who it is.
+struct ClientCertificate {
     certificate: PathBuf,
     key: PathBuf,
 }
 
 impl Tls {
-    /// `flagged_ca` is `--store-ca-cert`.
-    pub fn new(parameters: &Parameters, flagged_ca: Option<&Path>, hosts: &[Host]) -> Result<Self> {
-        let ca = authority_file(parameters, flagged_ca)?;
+    /// `ca_from_flag` is `--store-ca-cert`.
+    pub fn new(parameters: &Parameters, ca_from_flag: Option<&Path>, hosts: &[Host]) -> Result<Self> {
+        let ca = authority_file(parameters, ca_from_flag)?;
         let mode = effective_mode(parameters, hosts)?;
         let attempts: &[SslMode] = match mode {
             "disable" => &[SslMode::Disable],
@@ -61,18 +67,7 @@ impl Tls {
             "prefer" => &[SslMode::Prefer, SslMode::Disable],
             _ => &[SslMode::Require],
         };
-        // On loopback, a variable's `require` only adds encryption to what would work without it.
-        let only_adds_encryption = parameters.is_ambient("sslmode") && hosts.iter().all(Host::is_local);
-        let verification = match mode {
-            "verify-full" => Verification::IssuerAndName,
-            "require" if !only_adds_encryption => Verification::IssuerAndName,
-            _ if ca.is_some() => Verification::Issuer,
-            // Anyone can have a certificate from one of the system's authorities.
-            "verify-ca" if hosts.iter().any(|host| host.socket_folder().is_none()) => {
-                bail!("`sslmode=verify-ca` needs `sslrootcert`, ~/.postgresql/root.crt or --store-ca-cert")
-            }
-            _ => Verification::Nothing,
-        };
+        let verification = verification(mode, parameters, hosts, ca.as_deref())?;
 
         let revocation_folder = parameters.path("sslcrldir");
         let mut revocation_file = parameters.path("sslcrl");
@@ -86,7 +81,7 @@ impl Tls {
             ca,
             revocation_file,
             revocation_folder,
-            identity: identity(parameters)?,
+            client_certificate: client_certificate(parameters)?,
             versions: versions(parameters)?,
             sends_name: parameters.text("sslsni").is_none_or(|value| value.starts_with('1')),
         })
@@ -101,8 +96,8 @@ impl Tls {
             return Ok(MakeRustlsConnect::new(unused));
         }
         let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(Verifier::new(self.trust()?)));
-        let mut config = match &self.identity {
-            Some(Identity { certificate, key }) => {
+        let mut config = match &self.client_certificate {
+            Some(ClientCertificate { certificate, key }) => {
                 builder.with_client_cert_resolver(client_identity(certificate, key)?)
             }
             None => builder.with_no_client_auth(),
@@ -115,12 +110,13 @@ impl Tls {
     }
 
     fn trust(&self) -> Result<Option<Trust>> {
-        if self.verification == Verification::Nothing {
-            return Ok(None);
-        }
-        let checks_name = self.verification == Verification::IssuerAndName;
-        let is_private = self.ca.is_some();
-        let trust = Trust::new(authorities(self.ca.as_deref())?, self.revocation_lists()?, is_private, checks_name);
+        let name_check = match self.verification {
+            Verification::Nothing => return Ok(None),
+            Verification::Issuer => NameCheck::Skipped,
+            Verification::IssuerAndName => NameCheck::Required,
+        };
+        let source = if self.ca.is_some() { AuthoritySource::User } else { AuthoritySource::System };
+        let trust = Trust::new(authorities(self.ca.as_deref())?, self.revocation_lists()?, source, name_check);
         trust.context("cannot use the certificate authorities or their revocation lists").map(Some)
     }
 
@@ -163,8 +159,10 @@ impl Tls {
 fn effective_mode(parameters: &Parameters, hosts: &[Host]) -> Result<&'static str> {
     let asked = parameters.choice("sslmode", &MODES)?;
     let setting = parameters.describe("sslmode");
-    let is_overruled =
-        asked == Some("disable") && !parameters.is_ambient("sslmode") && parameters.is_ambient("sslrootcert");
+    // `sslmode=disable` in the string wins over `PGSSLROOTCERT=system`, which may be set for other programs.
+    let is_overruled = asked == Some("disable")
+        && !parameters.is_from_variable("sslmode")
+        && parameters.is_from_variable("sslrootcert");
     if parameters.text("sslrootcert") == Some("system") && !is_overruled {
         let is_full = matches!(asked, None | Some("require" | "verify-full"));
         ensure!(is_full, "{setting} is too weak for `sslrootcert=system`; use verify-full");
@@ -175,7 +173,7 @@ fn effective_mode(parameters: &Parameters, hosts: &[Host]) -> Result<&'static st
         return Ok(mode);
     }
     match mode {
-        "disable" | "allow" | "verify-ca" if parameters.is_whole_url && parameters.is_ambient("sslmode") => {
+        "disable" | "allow" | "verify-ca" if parameters.is_url_with_host && parameters.is_from_variable("sslmode") => {
             tracing::warn!("{setting} is ignored: a URL with a host must itself ask for less than verify-full");
             Ok("verify-full")
         }
@@ -184,10 +182,26 @@ fn effective_mode(parameters: &Parameters, hosts: &[Host]) -> Result<&'static st
     }
 }
 
-fn authority_file(parameters: &Parameters, flagged: Option<&Path>) -> Result<Option<PathBuf>> {
-    if let Some(path) = flagged {
+fn verification(mode: &str, parameters: &Parameters, hosts: &[Host], ca: Option<&Path>) -> Result<Verification> {
+    // On loopback, a variable's `require` only adds encryption to what would work without it.
+    let only_adds_encryption = parameters.is_from_variable("sslmode") && hosts.iter().all(Host::is_local);
+    Ok(match mode {
+        "verify-full" => Verification::IssuerAndName,
+        "require" if !only_adds_encryption => Verification::IssuerAndName,
+        _ if ca.is_some() => Verification::Issuer,
+        // Anyone can have a certificate from one of the system's authorities.
+        "verify-ca" if hosts.iter().any(|host| host.socket_folder().is_none()) => {
+            bail!("`sslmode=verify-ca` needs `sslrootcert`, ~/.postgresql/root.crt or --store-ca-cert")
+        }
+        _ => Verification::Nothing,
+    })
+}
+
+/// The file of authorities, or `None` for the system's.
+fn authority_file(parameters: &Parameters, from_flag: Option<&Path>) -> Result<Option<PathBuf>> {
+    if let Some(path) = from_flag {
         // A wrong flag is reported even if no connection needs it.
-        authorities(flagged)?;
+        authorities(from_flag)?;
         if parameters.path("sslrootcert").is_some_and(|other| other != path) {
             tracing::warn!("{} is ignored, since --store-ca-cert is given", parameters.describe("sslrootcert"));
         }
@@ -200,7 +214,7 @@ fn authority_file(parameters: &Parameters, flagged: Option<&Path>) -> Result<Opt
     })
 }
 
-fn identity(parameters: &Parameters) -> Result<Option<Identity>> {
+fn client_certificate(parameters: &Parameters) -> Result<Option<ClientCertificate>> {
     match parameters.choice("sslcertmode", &["disable", "allow", "require"])? {
         Some("disable") => return Ok(None),
         Some("require") => bail!("{} is not supported with `require`", parameters.describe("sslcertmode")),
@@ -213,13 +227,13 @@ fn identity(parameters: &Parameters) -> Result<Option<Identity>> {
         tracing::warn!("no client certificate is shown, since `{}` does not exist", certificate.display());
         return Ok(None);
     }
-    let key = parameters.path("sslkey").or_else(|| in_home(".postgresql/postgresql.key"));
+    let key = parameters.path("sslkey").or_else(|| in_home_folder(".postgresql/postgresql.key"));
     let key = key.context("the client certificate needs `sslkey`")?;
     // libpq refuses such a key, but this is how Kubernetes mounts a secret unless told otherwise.
-    if fs::metadata(&key).is_ok_and(|metadata| metadata.permissions().mode() & 0o037 != 0) {
+    if fs::metadata(&key).is_ok_and(|metadata| metadata.permissions().mode() & TOO_OPEN_FOR_A_KEY != 0) {
         tracing::warn!("others have access to the key `{}`; its mode should be 0640 or less", key.display());
     }
-    Ok(Some(Identity { certificate, key }))
+    Ok(Some(ClientCertificate { certificate, key }))
 }
 
 fn negotiation(parameters: &Parameters, attempts: &[SslMode]) -> Result<SslNegotiation> {
@@ -254,7 +268,7 @@ fn minor_version(parameters: &Parameters, keyword: &str) -> Result<Option<usize>
 
 /// A file in `~/.postgresql`, if it is there.
 fn default_file(name: &str) -> Option<PathBuf> {
-    Some(in_home(".postgresql")?.join(name)).filter(|path| path.exists())
+    Some(in_home_folder(".postgresql")?.join(name)).filter(|path| path.exists())
 }
 
 fn revocation_lists_in(path: &Path) -> Result<Vec<CertificateRevocationListDer<'static>>> {

@@ -1,4 +1,16 @@
 //! Verifies the server's certificate to the depth that `sslmode` asks for.
+//!
+//! rustls verifies first, and what it accepts is accepted. What it rejects gets a second look in these cases alone:
+//!
+//! - The chain is good, and only the name is wrong. That is enough for `verify-ca`. For `verify-full`, the host may be
+//!   in the common name, which libpq reads and rustls does not.
+//! - The certificate is of X.509 version 1, or is itself one of the authorities. rustls stops at those before it looks
+//!   for an issuer, so [`OldCertificate`] checks the dates, the issuer and the name.
+//!
+//! [`OldCertificate`] knows neither name constraints nor revocation lists. So it is never used with the former, and
+//! never checks an issuer with the latter. Nor is it used with the system's authorities.
+//!
+//! In every mode, the server must prove in the handshake that it has the certificate's key.
 
 use std::sync::Arc;
 
@@ -12,9 +24,24 @@ use tokio_rustls::rustls::{CertificateError, DigitallySignedStruct, Error, RootC
 use super::old_certificates::{self, OldCertificate};
 use crate::transport::net::provider;
 
+/// Who chose the authorities.
+#[derive(Clone, Copy)]
+pub(super) enum AuthoritySource {
+    System,
+    User,
+}
+
+/// Whether the certificate must name the host.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum NameCheck {
+    Required,
+    Skipped,
+}
+
 /// Which certificates are accepted.
 #[derive(Debug)]
 pub(super) struct Trust {
+    /// rustls's own verifier.
     standard: Arc<WebPkiServerVerifier>,
     /// The authorities that the user gave. Only those may vouch for a certificate in an old style.
     private_authorities: Vec<CertificateDer<'static>>,
@@ -26,8 +53,8 @@ impl Trust {
     pub fn new(
         authorities: Vec<CertificateDer<'static>>,
         revocation_lists: Vec<CertificateRevocationListDer<'static>>,
-        is_private: bool,
-        checks_name: bool,
+        source: AuthoritySource,
+        name_check: NameCheck,
     ) -> Result<Self> {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(authorities.iter().cloned());
@@ -36,7 +63,11 @@ impl Trust {
             .with_crls(revocation_lists)
             .enforce_revocation_expiration()
             .build()?;
-        let private_authorities = if is_private { authorities } else { Vec::new() };
+        let private_authorities = match source {
+            AuthoritySource::User => authorities,
+            AuthoritySource::System => Vec::new(),
+        };
+        let checks_name = name_check == NameCheck::Required;
         Ok(Self { standard, private_authorities, has_revocation_lists, checks_name })
     }
 
@@ -51,12 +82,7 @@ impl Trust {
             return Ok(());
         };
         // rustls looks at the name last, when the chain has been found good.
-        let has_good_chain = matches!(
-            error,
-            Error::InvalidCertificate(
-                CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. }
-            )
-        );
+        let has_good_chain = is_name_error(&error);
         if has_good_chain && !self.checks_name {
             return Ok(());
         }
@@ -84,9 +110,15 @@ impl Trust {
     }
 }
 
+fn is_name_error(error: &Error) -> bool {
+    let Error::InvalidCertificate(error) = error else { return false };
+    matches!(error, CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. })
+}
+
+/// What rustls calls during a handshake.
 #[derive(Debug)]
 pub(super) struct Verifier {
-    /// Missing where a connection without TLS would do as well.
+    /// `None` accepts any certificate. That is for where a connection without TLS would do as well.
     trust: Option<Trust>,
     algorithms: WebPkiSupportedAlgorithms,
 }
