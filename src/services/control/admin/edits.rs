@@ -1,165 +1,206 @@
 //! Carries out edits on a draft. Whether they are allowed is for the guard to say afterward.
+//!
+//! [`Editor::apply`] dispatches each operation. Those on whole entries are here, and the others are in
+//! [`members`](super::members), [`principals`](super::principals) and [`sync`](super::sync).
 
 use serde_json::json;
 use tonic::Status;
 
-use super::draft::{Draft, Entry, parse};
-use super::spelling::{group_hint, principal_hint};
-use crate::base::names::{Subject, is_within};
-use crate::base::text::Quoted;
-use crate::engine::model::{GeneratedGroup, Policy};
-use crate::format::syntax::Node;
+use super::draft::{Draft, Entry, id_of, parse_documents, scope_of, text_of, to_node};
+use super::spelling::{group_hint, is_same_principal, principal_hint};
+use crate::base::names::is_within;
+use crate::base::sources::Sources;
+use crate::base::text::{Quoted, count};
+use crate::engine::model::Policy;
+use crate::format::syntax::{Node, Place};
 use crate::transport::api::{Edit, Operation};
 
-const KINDS: [&str; 8] =
+/// The lists whose entries can be created, replaced and deleted. An edit names one as its `kind`.
+const EDITABLE_LISTS: [&str; 8] =
     ["scopes", "environments", "roles", "groups", "resource_groups", "resources", "bindings", "principals"];
 
+/// Applies the edits of one request, in order.
 pub(super) struct Editor<'a> {
+    /// The files, with the edits so far.
     pub draft: Draft<'a>,
-    /// The policy before any edit.
+    /// The policy before the first edit. It is not compiled again between edits.
     pub policy: &'a Policy,
+    /// What the caller should know of the edits, beyond what they asked for.
     pub notes: Vec<String>,
 }
 
-pub(super) fn node(value: serde_json::Value) -> Node {
-    (&value).into()
-}
+impl<'a> Editor<'a> {
+    /// `policy` must be compiled from `sources`.
+    pub fn new(sources: &'a Sources, policy: &'a Policy) -> Self {
+        Self { draft: Draft::new(sources), policy, notes: Vec::new() }
+    }
 
-/// An entry's id, which may be the whole entry.
-pub(super) fn id_of(node: &Node) -> &str {
-    node.get("id").unwrap_or(node).text().unwrap_or_default()
-}
-
-pub(super) fn text_of<'n>(node: &'n Node, key: &str) -> Option<&'n str> {
-    node.get(key)?.text()
-}
-
-fn definition(edit: &Edit) -> Result<Node, Status> {
-    // YAML does not read all of JSON's escapes.
-    let documents = parse("definition.json", edit.definition.as_bytes())
-        .or_else(|_| parse("definition", edit.definition.as_bytes()));
-    let only = documents
-        .and_then(|documents| <[Node; 1]>::try_from(documents).map_err(|_| "the definition must be one entry".into()));
-    only.map(|[node]| node).map_err(Status::invalid_argument)
-}
-
-impl Editor<'_> {
     pub fn apply(&mut self, edit: &Edit) -> Result<(), Status> {
-        let (kind, id, scope) =
-            (edit.kind.as_str(), edit.id.as_str(), if edit.scope.is_empty() { "/" } else { &edit.scope });
-        if matches!(edit.operation(), Operation::Create | Operation::Replace | Operation::Delete)
-            && !KINDS.contains(&kind)
-        {
-            return Err(Status::invalid_argument(format!(
-                "kind {} is not one of `{}`",
-                Quoted(kind),
-                KINDS.join("`, `")
-            )));
-        }
-        match (edit.operation(), kind) {
-            (Operation::Unspecified, _) => return Err(Status::invalid_argument("an edit has no operation")),
-            (Operation::Create, _) => self.draft.add(kind, definition(edit)?),
-            (Operation::Replace, _) => self.entry(kind, id, scope)?.set(Some(definition(edit)?)),
-            (Operation::Delete, "scopes") => self.delete_scope(id)?,
-            (Operation::Delete, "principals") => self.delete_principal(id)?,
-            (Operation::Delete, _) => {
-                self.refuse_if_role_in_use(kind, id, scope)?;
-                self.entry(kind, id, scope)?.set(None);
+        let id = edit.id.as_str();
+        let scope = scope_of_edit(edit);
+        match edit.operation() {
+            Operation::Unspecified => return Err(Status::invalid_argument("an edit has no operation")),
+            Operation::Create => {
+                let list = list_of_edit(edit)?;
+                self.draft.add(list, parse_definition(edit)?);
             }
-            (Operation::AddMembers, _) => self.change_members(id, scope, &edit.members, true)?,
-            (Operation::RemoveMembers, _) => self.change_members(id, scope, &edit.members, false)?,
-            (Operation::Disable, _) => self.disable(id),
-            (Operation::Enable, _) => self.enable(id)?,
-            (Operation::Sync, _) => self.sync(&definition(edit)?)?,
+            Operation::Replace => {
+                let entry = self.find_entry(list_of_edit(edit)?, id, scope)?;
+                entry.replace(parse_definition(edit)?);
+            }
+            Operation::Delete => match list_of_edit(edit)? {
+                "scopes" => self.delete_scope(id)?,
+                "principals" => self.delete_principal(id)?,
+                "roles" => self.delete_role(id, scope)?,
+                list => self.find_entry(list, id, scope)?.delete(),
+            },
+            Operation::AddMembers => self.add_members(id, scope, &edit.members)?,
+            Operation::RemoveMembers => self.remove_members(id, scope, &edit.members)?,
+            Operation::Disable => self.disable(id),
+            Operation::Enable => self.enable(id)?,
+            Operation::Sync => self.sync(&parse_definition(edit)?)?,
         }
         Ok(())
     }
 
-    /// The entries of a list that are still there.
-    pub fn each<'s>(&'s mut self, list: &'s str) -> impl Iterator<Item = (Node, &'s mut Entry)> {
-        self.draft
-            .entries
-            .iter_mut()
-            .filter(move |entry| entry.list == list)
-            .filter_map(|entry| Some((entry.node()?.clone(), entry)))
-    }
-
-    pub fn is_same(policy: &Policy, a: &str, b: &str) -> bool {
-        Subject::parse(a).zip(Subject::parse(b)).map_or(a == b, |(a, b)| a.is(&b, policy.case_insensitive_users))
-    }
-
-    pub fn entry<'s>(&'s mut self, list: &'s str, id: &str, scope: &str) -> Result<&'s mut Entry, Status> {
+    /// The entry of a list that has an id at a scope. A binding is also found by its key.
+    pub fn find_entry(&mut self, list: &str, id: &str, scope: &str) -> Result<&mut Entry, Status> {
         let policy = self.policy;
-        let here = policy.scopes.find(scope).filter(|_| list == "bindings");
-        let mut bindings = here.into_iter().flat_map(|scope| policy.bindings_at(scope));
-        let keyed =
-            bindings.find(|binding| policy.binding_key(*binding) == id).map(|binding| policy.binding(binding).place);
-        let is_it = |(node, entry): &(Node, &mut Entry)| {
-            let named = match list {
-                "resources" => id.split_once(':') == Some((text_of(node, "type").unwrap_or_default(), id_of(node))),
-                "principals" => Self::is_same(policy, id_of(node), id),
-                _ => id_of(node) == id && !id.is_empty(),
-            };
-            (named && text_of(node, "scope").unwrap_or("/") == scope) || (keyed.is_some() && entry.place == keyed)
-        };
-        // Of two groups with one id, the custom one is the one in force.
-        let found = self.each(list).filter(is_it).min_by_key(|(node, _)| text_of(node, "source") == Some("platform"));
-        found.map(|(_, entry)| entry).ok_or_else(|| {
-            let hint = match list {
-                "groups" => group_hint(policy, id),
-                "principals" => principal_hint(policy, id),
-                _ => String::new(),
-            };
-            Status::not_found(format!(
-                "no policy file has {} at {} in `{list}`; a preset's or a catalog's cannot be edited here{hint}",
-                Quoted(id),
-                Quoted(scope)
-            ))
-        })
+        let place_by_key = if list == "bindings" { place_of_binding(policy, id, scope) } else { None };
+        let has_key = |entry: &Entry| place_by_key.is_some() && entry.place() == place_by_key;
+        let is_named = |entry: &Entry| has_id(policy, list, entry.node(), id) && scope_of(entry.node()) == scope;
+
+        let candidates = self.draft.entries_mut(list).filter(|entry| is_named(entry) || has_key(entry));
+        // Of two groups with one id, the custom one is the one in force, and `false` sorts first.
+        let found = candidates.min_by_key(|entry| is_platform_group(entry.node()));
+        found.ok_or_else(|| no_entry_error(policy, list, id, scope))
     }
 
-    /// Without this, the caller would get a compile error for each use. The guard catches the uses that compile.
-    fn refuse_if_role_in_use(&mut self, kind: &str, id: &str, scope: &str) -> Result<(), Status> {
-        let policy = self.policy;
-        let Some(role) =
-            policy.scopes.find(scope).and_then(|scope| policy.roles.find_at(scope, id)).filter(|_| kind == "roles")
-        else {
-            return Ok(());
-        };
-        let places: Vec<_> =
-            policy.bindings.iter().filter(|binding| binding.role == role).map(|binding| Some(binding.place)).collect();
-        match self
-            .each("bindings")
-            .filter(|(node, entry)| places.contains(&entry.place) && text_of(node, "role") == Some(id))
-            .count()
-        {
-            0 => Ok(()),
-            uses => Err(Status::failed_precondition(format!(
-                "role {} is still in use by {}",
-                Quoted(id),
-                crate::base::text::count(uses, "binding")
-            ))),
+    fn delete_role(&mut self, id: &str, scope: &str) -> Result<(), Status> {
+        // Without this, the caller would get a compile error for each use. The guard catches the uses that compile.
+        let uses = self.count_bindings_of_role(id, scope);
+        if uses > 0 {
+            let message = format!("role {} is still in use by {}", Quoted(id), count(uses, "binding"));
+            return Err(Status::failed_precondition(message));
         }
+        self.find_entry("roles", id, scope)?.delete();
+        Ok(())
+    }
+
+    /// Counts the bindings that used a role before the request, and that no earlier edit has deleted or changed to
+    /// another role. The policy is asked, since a binding's `role` may mean a role of that id at another scope.
+    fn count_bindings_of_role(&self, id: &str, scope: &str) -> usize {
+        let policy = self.policy;
+        let Some(scope) = policy.scopes.find(scope) else { return 0 };
+        let Some(role) = policy.roles.find_at(scope, id) else { return 0 };
+        let bindings = policy.bindings.iter().filter(|binding| binding.role == role);
+        let places: Vec<_> = bindings.map(|binding| Some(binding.place)).collect();
+        let uses_role = |entry: &Entry| places.contains(&entry.place()) && text_of(entry.node(), "role") == Some(id);
+        self.draft.entries("bindings").filter(|entry| uses_role(entry)).count()
     }
 
     fn delete_scope(&mut self, path: &str) -> Result<(), Status> {
-        let policy = self.policy;
-        if self.each("scopes").any(|(node, _)| id_of(&node) != path && is_within(id_of(&node), path)) {
+        let has_children = self.draft.entries("scopes").any(|entry| entry.id() != path && is_within(entry.id(), path));
+        if has_children {
             return Err(Status::failed_precondition(format!("scope {} still has scopes below it", Quoted(path))));
         }
-        self.entry("scopes", path, "/")?;
-        self.each("scopes").filter(|(node, _)| id_of(node) == path).for_each(|(_, entry)| entry.set(None));
-        // The parent may have existed only as this scope's ancestor.
-        if let Some((parent, _)) = path.rsplit_once('/').filter(|(parent, _)| !parent.is_empty())
-            && !self.each("scopes").any(|(node, _)| is_within(id_of(&node), parent))
-        {
-            self.draft.add("scopes", node(json!(parent)));
+        // One entry must exist, and several files may declare the scope.
+        self.find_entry("scopes", path, "/")?;
+        for entry in self.draft.entries_mut("scopes") {
+            if entry.id() == path {
+                entry.delete();
+            }
         }
-        for GeneratedGroup { group, .. } in
-            policy.administration.generated.iter().filter(|made| policy.scopes.name(made.scope) == path)
-        {
-            self.entry("groups", policy.groups.name(*group), "/").into_iter().for_each(|entry| entry.set(None));
-        }
+        self.keep_parent_scope(path);
+        self.delete_generated_groups(path);
         Ok(())
     }
+
+    /// Declaring `/acme/web` declares `/acme` too. If nothing else does, `/acme` needs an entry to outlive its child.
+    fn keep_parent_scope(&mut self, deleted_path: &str) {
+        let Some((parent, _)) = deleted_path.rsplit_once('/') else { return };
+        let is_root = parent.is_empty();
+        if !is_root && !self.draft.entries("scopes").any(|entry| is_within(entry.id(), parent)) {
+            self.draft.add("scopes", to_node(json!(parent)));
+        }
+    }
+
+    /// Deletes the entries that list the members of a scope's generated groups. Not every such group has one.
+    fn delete_generated_groups(&mut self, path: &str) {
+        let policy = self.policy;
+        for generated in &policy.administration.generated {
+            if policy.scopes.name(generated.scope) == path
+                && let Ok(entry) = self.find_entry("groups", policy.groups.name(generated.group), "/")
+            {
+                entry.delete();
+            }
+        }
+    }
+}
+
+/// An edit's `scope`, which is the root unless it is given.
+pub(super) fn scope_of_edit(edit: &Edit) -> &str {
+    if edit.scope.is_empty() { "/" } else { &edit.scope }
+}
+
+pub(super) fn is_platform_group(entry: &Node) -> bool {
+    text_of(entry, "source") == Some("platform")
+}
+
+fn list_of_edit(edit: &Edit) -> Result<&str, Status> {
+    let kind = edit.kind.as_str();
+    if !EDITABLE_LISTS.contains(&kind) {
+        let message = format!("kind {} is not one of `{}`", Quoted(kind), EDITABLE_LISTS.join("`, `"));
+        return Err(Status::invalid_argument(message));
+    }
+    Ok(kind)
+}
+
+/// An edit's `definition`, which is one document of JSON or YAML.
+fn parse_definition(edit: &Edit) -> Result<Node, Status> {
+    let content = edit.definition.as_bytes();
+    // JSON is tried first, since YAML does not read all of JSON's escapes.
+    let documents = parse_documents("definition.json", content).or_else(|_| parse_documents("definition", content));
+    let documents = documents.map_err(Status::invalid_argument)?;
+    let Ok([definition]) = <[Node; 1]>::try_from(documents) else {
+        return Err(Status::invalid_argument("the definition must be one entry"));
+    };
+    Ok(definition)
+}
+
+/// Whether an entry of a list is the one that an edit's `id` names.
+fn has_id(policy: &Policy, list: &str, entry: &Node, id: &str) -> bool {
+    match list {
+        "resources" => {
+            let resource_type = text_of(entry, "type").unwrap_or_default();
+            id.split_once(':') == Some((resource_type, id_of(entry)))
+        }
+        "principals" => is_same_principal(policy, id_of(entry), id),
+        // A binding may have no id, and an edit without one must not match it.
+        _ => !id.is_empty() && id_of(entry) == id,
+    }
+}
+
+/// Where the binding with a key is written. Views show the key, which is how a binding without an id is named.
+fn place_of_binding(policy: &Policy, key: &str, scope: &str) -> Option<Place> {
+    let scope = policy.scopes.find(scope)?;
+    for binding in policy.bindings_at(scope) {
+        if policy.binding_key(binding) == key {
+            return Some(policy.binding(binding).place);
+        }
+    }
+    None
+}
+
+fn no_entry_error(policy: &Policy, list: &str, id: &str, scope: &str) -> Status {
+    let hint = match list {
+        "groups" => group_hint(policy, id),
+        "principals" => principal_hint(policy, id),
+        _ => String::new(),
+    };
+    Status::not_found(format!(
+        "no policy file has {} at {} in `{list}`; a preset's or a catalog's cannot be edited here{hint}",
+        Quoted(id),
+        Quoted(scope)
+    ))
 }

@@ -1,68 +1,39 @@
-//! The edits of members and principals.
+//! The edits that disable, enable and delete a principal.
+//!
+//! A principal is disabled by a flag: an entry under `principals` with `disabled: true`. One name can have several
+//! [meanings](super::spelling), and in doubt each edit leaves less access: disabling applies to all of them, while
+//! enabling rejects a name that it would have to guess at.
 
 use serde_json::json;
 use tonic::Status;
 
-use super::edits::{Editor, id_of, node};
-use super::spelling::{meanings, principal_hint};
+use super::draft::{id_of, items_of, to_node};
+use super::edits::Editor;
+use super::spelling::{is_same_principal, meanings, principal_hint};
 use crate::base::names::Subject;
 use crate::base::text::Quoted;
+use crate::engine::model::{Policy, PrincipalId};
 use crate::format::document::GroupSource;
 use crate::format::syntax::Node;
 
 impl Editor<'_> {
-    pub fn change_members(&mut self, group: &str, scope: &str, members: &[String], add: bool) -> Result<(), Status> {
-        let policy = self.policy;
-        let known = policy.find_group(scope, group);
-        // A group that exists without a definition is filled by giving it one.
-        if add
-            && known.is_some_and(|id| policy.groups[id].is_plain() || policy.groups[id].undefined)
-            && self.entry("groups", group, scope).is_err()
-        {
-            self.draft.add("groups", node(json!({"id": group, "scope": scope})));
-        }
-        let entry = self.entry("groups", group, scope)?;
-        let mut definition = entry.node().cloned().unwrap_or_else(|| node(json!({})));
-        let mut listed = definition.get("members").map(Node::items).unwrap_or_default().to_vec();
-        let canonical =
-            |name: &str| Subject::parse(name).map_or_else(|| name.into(), |subject| policy.canonical_name(subject));
-        let mut names: foldhash::HashSet<_> = listed.iter().map(|member| canonical(id_of(member))).collect();
-        for member in members {
-            if add {
-                listed.extend(names.insert(canonical(member)).then(|| node(json!(member))));
-                continue;
-            }
-            let listed_before = names.len();
-            for name in meanings(policy, member) {
-                names.remove(&name);
-            }
-            if names.len() == listed_before {
-                let hint = principal_hint(policy, member);
-                let message = format!("group {} does not list {}{hint}", Quoted(group), Quoted(member));
-                return Err(Status::not_found(message));
-            }
-        }
-        listed.retain(|member| names.contains(&canonical(id_of(member))));
-        definition.set("members", Some(Node::list(listed)));
-        entry.set(Some(definition));
-        Ok(())
-    }
-
-    /// Each meaning gets an entry of its own, so that sidecars of an earlier release deny it too.
+    /// Disables a principal, whether or not the policy names it yet.
+    ///
+    /// Each meaning gets a flag of its own, so that sidecars of an earlier release deny it too.
     pub fn disable(&mut self, principal: &str) {
         self.flag_disabled(principal);
-        for meant in self.policy.principal_readings(principal) {
-            self.flag_disabled(&meant);
+        for reading in self.policy.principal_readings(principal) {
+            self.flag_disabled(&reading);
             let note =
-                format!("{} is a catalog's spelling of {}, so both are disabled", Quoted(principal), Quoted(&meant));
+                format!("{} is a catalog's spelling of {}, so both are disabled", Quoted(principal), Quoted(&reading));
             self.notes.push(note);
         }
     }
 
     fn flag_disabled(&mut self, principal: &str) {
-        let flag = node(json!({"id": principal, "disabled": true}));
-        match self.entry("principals", principal, "/") {
-            Ok(entry) => entry.set(Some(flag)),
+        let flag = to_node(json!({"id": principal, "disabled": true}));
+        match self.find_entry("principals", principal, "/") {
+            Ok(entry) => entry.replace(flag),
             Err(_) => self.draft.add("principals", flag),
         }
     }
@@ -70,85 +41,145 @@ impl Editor<'_> {
     /// Clears every flag that disables a principal, whatever its spelling.
     pub fn enable(&mut self, principal: &str) -> Result<(), Status> {
         let policy = self.policy;
-        let is_disabled = |name: &str| policy.find_principal(name).is_some_and(|id| policy.principals[id].disabled);
-        let mut enabled = meanings(policy, principal);
-        // Only the spelling that disabled someone may stand for them here. Any other is a guess that grants.
-        if !is_disabled(principal)
-            && let Some(meant) = enabled.iter().find(|name| is_disabled(name))
-        {
-            let message = format!("{} is not disabled; did you mean {}?", Quoted(principal), Quoted(meant));
-            return Err(Status::not_found(message));
-        }
-        if !is_disabled(principal) || policy.is_in_catalog(principal) {
-            enabled.truncate(1);
-        }
-        for (written, entry) in self.each("principals") {
-            let id = id_of(&written);
-            if meanings(policy, id).iter().any(|name| enabled.contains(name)) {
-                entry.set(Some(node(json!({"id": id, "disabled": false}))));
+        let names = names_to_enable(policy, principal)?;
+        for entry in self.draft.entries_mut("principals") {
+            let is_about_principal = meanings(policy, entry.id()).iter().any(|name| names.contains(name));
+            if is_about_principal {
+                let cleared = to_node(json!({"id": entry.id(), "disabled": false}));
+                entry.replace(cleared);
             }
         }
         Ok(())
     }
 
+    /// Takes a principal out of every group and binding, and off every resource that it owns.
+    ///
+    /// Only this name is deleted. Its namesake, another principal that a catalog could mean by it, stays.
     pub fn delete_principal(&mut self, principal: &str) -> Result<(), Status> {
         let policy = self.policy;
-        let (subject, id) = (Subject::parse(principal), policy.find_principal(principal));
-        let Some(id) = id else {
+        let Some(id) = policy.find_principal(principal) else {
             let hint = principal_hint(policy, principal);
             return Err(Status::not_found(format!("the policy does not name {}{hint}", Quoted(principal))));
         };
+        // To the guard, deleting one who has no entry under `principals` is only a change of members.
+        if is_super_admin(policy, id) {
+            return Err(Status::failed_precondition("a super admin cannot be deleted"));
+        }
+
         let readings = policy.principal_readings(principal);
-        let namesake = readings.iter().find(|name| policy.find_principal(name).is_some());
+        let namesake = readings.iter().map(String::as_str).find(|name| policy.find_principal(name).is_some());
         if let Some(namesake) = namesake {
             self.notes.push(format!("{} is not deleted, only {}", Quoted(namesake), Quoted(principal)));
         }
-        // To the guard, deleting one who has no entry under `principals` is only a change of members.
-        if policy
-            .administration
-            .super_admins
-            .is_some_and(|group| policy.members_of(policy.groups.name(group)).contains(&id))
+
+        if policy.principals[id].disabled
+            && let Some(note) = reason_to_keep_flag(policy, principal, namesake)
         {
-            return Err(Status::failed_precondition("a super admin cannot be deleted"));
-        }
-        let is_it = |node: &Node| Self::is_same(policy, id_of(node), principal);
-        let by_wildcard = subject.is_some_and(|subject| !policy.wildcard_bindings(subject.kind).is_empty());
-        let by_assertion = policy.groups.ids().any(|group| policy.groups[group].source == GroupSource::Platform);
-        if let Some(namesake) = namesake.filter(|_| policy.principals[id].disabled) {
-            self.notes.push(format!(
-                "{} stays listed as disabled, which disables {}",
-                Quoted(principal),
-                Quoted(namesake)
-            ));
-        } else if policy.principals[id].disabled && (by_wildcard || by_assertion) {
-            self.notes.push(format!(
-                "{} stays listed as disabled, or a wildcard or an asserted group could let it back in",
-                Quoted(principal)
-            ));
+            self.notes.push(note);
         } else {
-            self.each("principals").filter(|(node, _)| is_it(node)).for_each(|(_, entry)| entry.set(None));
+            self.delete_from_principals(principal);
         }
-        for (list, key) in [("groups", "members"), ("bindings", "principals")] {
-            for (mut node, entry) in
-                self.each(list).filter(|(node, _)| node.get(key).is_some_and(|names| names.items().iter().any(is_it)))
-            {
-                let others: Vec<_> = node
-                    .get(key)
-                    .map(Node::items)
-                    .unwrap_or_default()
-                    .iter()
-                    .filter(|name| !is_it(name))
-                    .cloned()
-                    .collect();
-                let stays = list == "groups" || !others.is_empty();
-                node.set(key, Some(Node::list(others)));
-                entry.set(stays.then_some(node));
-            }
-        }
-        for (mut node, entry) in self.each("resources").filter(|(node, _)| node.get("owner").is_some_and(is_it)) {
-            node.set("owner", None);
-            entry.set(Some(node));
-        }
+        self.remove_from_groups(principal);
+        self.remove_from_bindings(principal);
+        self.remove_as_owner(principal);
         Ok(())
     }
+
+    fn delete_from_principals(&mut self, principal: &str) {
+        for entry in self.draft.entries_mut("principals") {
+            if is_same_principal(self.policy, entry.id(), principal) {
+                entry.delete();
+            }
+        }
+    }
+
+    fn remove_from_groups(&mut self, principal: &str) {
+        for entry in self.draft.entries_mut("groups") {
+            if let Some(group) = without_principal(self.policy, entry.node(), "members", principal) {
+                entry.replace(group);
+            }
+        }
+    }
+
+    /// A binding that is left with no principal is deleted.
+    fn remove_from_bindings(&mut self, principal: &str) {
+        for entry in self.draft.entries_mut("bindings") {
+            let Some(binding) = without_principal(self.policy, entry.node(), "principals", principal) else { continue };
+            if items_of(&binding, "principals").is_empty() {
+                entry.delete();
+            } else {
+                entry.replace(binding);
+            }
+        }
+    }
+
+    fn remove_as_owner(&mut self, principal: &str) {
+        for entry in self.draft.entries_mut("resources") {
+            let Some(owner) = entry.node().get("owner") else { continue };
+            if is_same_principal(self.policy, id_of(owner), principal) {
+                let mut resource = entry.node().clone();
+                resource.set("owner", None);
+                entry.replace(resource);
+            }
+        }
+    }
+}
+
+/// The names whose flags enabling a principal clears.
+///
+/// If `user:default/ann` was disabled, that disabled `user:ann` too, and enabling it enables both. But if only
+/// `user:ann` was disabled, to enable her by the other spelling would be a guess that grants access.
+fn names_to_enable(policy: &Policy, principal: &str) -> Result<Vec<String>, Status> {
+    let mut names = meanings(policy, principal);
+    let is_disabled_as_spelled = is_disabled(policy, principal);
+    if !is_disabled_as_spelled && let Some(other) = names.iter().find(|name| is_disabled(policy, name)) {
+        let message = format!("{} is not disabled; did you mean {}?", Quoted(principal), Quoted(other));
+        return Err(Status::not_found(message));
+    }
+    // A name that an entity has exactly is a principal in its own right, and stands for no other.
+    if !is_disabled_as_spelled || policy.is_in_catalog(principal) {
+        // The first meaning is the name itself.
+        names.truncate(1);
+    }
+    Ok(names)
+}
+
+fn is_disabled(policy: &Policy, principal: &str) -> bool {
+    policy.find_principal(principal).is_some_and(|id| policy.principals[id].disabled)
+}
+
+fn is_super_admin(policy: &Policy, principal: PrincipalId) -> bool {
+    let Some(group) = policy.administration.super_admins else { return false };
+    policy.members_of(policy.groups.name(group)).contains(&principal)
+}
+
+/// A note for the caller, if deleting a disabled principal's flag could give someone access.
+fn reason_to_keep_flag(policy: &Policy, principal: &str, namesake: Option<&str>) -> Option<String> {
+    if let Some(namesake) = namesake {
+        return Some(format!("{} stays listed as disabled, which disables {}", Quoted(principal), Quoted(namesake)));
+    }
+    // Both give access to principals that the policy does not name.
+    let has_wildcard =
+        Subject::parse(principal).is_some_and(|subject| !policy.wildcard_bindings(subject.kind).is_empty());
+    let has_platform_group = policy.groups.ids().any(|group| policy.groups[group].source == GroupSource::Platform);
+    if !has_wildcard && !has_platform_group {
+        return None;
+    }
+    Some(format!(
+        "{} stays listed as disabled, or a wildcard or an asserted group could let it back in",
+        Quoted(principal)
+    ))
+}
+
+/// A copy of an entry whose list under `key` leaves a principal out. `None` if the list does not name it.
+fn without_principal(policy: &Policy, entry: &Node, key: &str, principal: &str) -> Option<Node> {
+    let is_principal = |item: &Node| is_same_principal(policy, id_of(item), principal);
+    let listed = items_of(entry, key);
+    if !listed.iter().any(is_principal) {
+        return None;
+    }
+    let others = listed.iter().filter(|item| !is_principal(item)).cloned().collect();
+    let mut edited = entry.clone();
+    edited.set(key, Some(Node::list(others)));
+    Some(edited)
 }

@@ -1,63 +1,113 @@
-//! Brings a draft's platform groups in line with an identity provider's export.
+//! The edit that replaces the platform groups with those of an identity provider's export.
+//!
+//! Every platform group's entry is deleted, and the export's groups are added. The exception is a group that the export
+//! lacks and the rest of the policy refers to. It stays without members, so that the policy still compiles and those
+//! who were in it still lose their access. Custom groups are left alone.
 
+use foldhash::HashSet;
 use serde_json::json;
 use tonic::Status;
 
-use super::edits::{Editor, id_of, node, text_of};
+use super::draft::{id_of, scope_of, to_node};
+use super::edits::{Editor, is_platform_group};
 use crate::base::text::Quoted;
 use crate::engine::model::{GroupId, Holder, Policy};
 use crate::format::document::GroupSource;
 use crate::format::syntax::Node;
 
-impl Editor<'_> {
-    /// Replaces the platform groups with those of an export.
-    pub fn sync(&mut self, export: &Node) -> Result<(), Status> {
-        let policy = self.policy;
-        let groups = export
-            .get("groups")
-            .filter(|groups| groups.is_list() && export.fields().all(|(key, _)| ["groups", "version"].contains(&key)));
-        let groups = groups
-            .ok_or_else(|| Status::invalid_argument("an export is a document with the list `groups` and nothing else"))?
-            .items();
-        let key = |group: &Node| (text_of(group, "scope").unwrap_or("/").to_owned(), id_of(group).to_owned());
-        let exported: foldhash::HashSet<_> = groups.iter().map(key).collect();
-        let find = |(scope, id): &(String, String)| policy.find_group(scope, id);
+/// What identifies a group's entry.
+#[derive(PartialEq, Eq, Hash)]
+struct GroupKey<'a> {
+    scope: &'a str,
+    id: &'a str,
+}
 
-        let mut notes = Vec::new();
-        for (old, entry) in self.each("groups").filter(|(node, _)| text_of(node, "source") == Some("platform")) {
-            let (scope, id) = key(&old);
-            let keep = !exported.contains(&key(&old))
-                && find(&key(&old))
-                    .is_some_and(|id| policy.groups[id].source == GroupSource::Platform && is_referred_to(policy, id));
-            notes.extend(keep.then(|| {
-                format!(
-                    "platform group {} is gone from the export; it stays, empty, because the policy refers to it",
-                    Quoted(&id)
-                )
-            }));
-            entry.set(keep.then(|| node(json!({"id": id, "scope": scope, "source": "platform"}))));
+impl<'a> GroupKey<'a> {
+    fn of(group: &'a Node) -> Self {
+        Self { scope: scope_of(group), id: id_of(group) }
+    }
+
+    fn find_in(&self, policy: &Policy) -> Option<GroupId> {
+        policy.find_group(self.scope, self.id)
+    }
+}
+
+impl Editor<'_> {
+    pub fn sync(&mut self, export: &Node) -> Result<(), Status> {
+        let exported = exported_groups(export)?;
+        self.clear_platform_groups(exported);
+        for group in exported {
+            self.add_platform_group(group);
         }
-        for group in groups {
-            if find(&key(group)).is_some_and(|id| policy.groups[id].displaced.is_some()) {
-                notes.push(format!(
-                    "platform group {} is still dropped: a custom group has the same id",
-                    Quoted(id_of(group))
-                ));
-            }
-            let mut group = group.clone();
-            group.set("source", Some(node(json!("platform"))));
-            self.draft.add("groups", group);
-        }
-        self.notes.extend(notes);
         Ok(())
     }
+
+    fn clear_platform_groups(&mut self, exported: &[Node]) {
+        let exported: HashSet<_> = exported.iter().map(GroupKey::of).collect();
+        for entry in self.draft.entries_mut("groups") {
+            if !is_platform_group(entry.node()) {
+                continue;
+            }
+            let key = GroupKey::of(entry.node());
+            if exported.contains(&key) || !is_platform_group_in_use(self.policy, &key) {
+                entry.delete();
+                continue;
+            }
+            self.notes.push(format!(
+                "platform group {} is gone from the export; it stays, empty, because the policy refers to it",
+                Quoted(key.id)
+            ));
+            let emptied = to_node(json!({"id": key.id, "scope": key.scope, "source": "platform"}));
+            entry.replace(emptied);
+        }
+    }
+
+    fn add_platform_group(&mut self, group: &Node) {
+        let key = GroupKey::of(group);
+        let is_displaced = key.find_in(self.policy).is_some_and(|id| self.policy.groups[id].displaced.is_some());
+        if is_displaced {
+            let note = format!("platform group {} is still dropped: a custom group has the same id", Quoted(key.id));
+            self.notes.push(note);
+        }
+        let mut group = group.clone();
+        group.set("source", Some(to_node(json!("platform"))));
+        self.draft.add("groups", group);
+    }
+}
+
+fn exported_groups(export: &Node) -> Result<&[Node], Status> {
+    let has_other_keys = export.fields().any(|(key, _)| key != "groups" && key != "version");
+    match export.get("groups") {
+        Some(groups) if groups.is_list() && !has_other_keys => Ok(groups.items()),
+        _ => Err(Status::invalid_argument("an export is a document with the list `groups` and nothing else")),
+    }
+}
+
+/// If a custom group has the same id, references mean that one, and the platform group is not in use.
+fn is_platform_group_in_use(policy: &Policy, key: &GroupKey<'_>) -> bool {
+    let Some(group) = key.find_in(policy) else { return false };
+    policy.groups[group].source == GroupSource::Platform && is_referred_to(policy, group)
 }
 
 /// Whether anything but other platform groups names a group.
 fn is_referred_to(policy: &Policy, group: GroupId) -> bool {
-    let mut related = policy.parents.from(group).iter().chain(policy.inverse().children.from(group));
-    let mut registries = policy.types.ids().map(|kind| &policy.types[kind].registry);
-    !policy.group_bindings.from(group).is_empty()
-        || related.any(|other| policy.groups[*other].source == GroupSource::Custom)
-        || registries.any(|registry| registry.ids().any(|id| registry[id].owner == Some(Holder::Group(group))))
+    let has_binding = !policy.group_bindings.from(group).is_empty();
+    has_binding || is_nested_with_custom_group(policy, group) || owns_resource(policy, group)
+}
+
+fn is_nested_with_custom_group(policy: &Policy, group: GroupId) -> bool {
+    let parents = policy.parents.from(group);
+    let children = policy.inverse().children.from(group);
+    parents.iter().chain(children).any(|other| policy.groups[*other].source == GroupSource::Custom)
+}
+
+fn owns_resource(policy: &Policy, group: GroupId) -> bool {
+    let owner = Some(Holder::Group(group));
+    for resource_type in policy.types.ids() {
+        let registry = &policy.types[resource_type].registry;
+        if registry.ids().any(|resource| registry[resource].owner == owner) {
+            return true;
+        }
+    }
+    false
 }

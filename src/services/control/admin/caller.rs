@@ -1,0 +1,87 @@
+//! Identifies the callers of the admin API.
+
+use std::sync::Arc;
+
+use anyhow::{bail, ensure};
+use hyper::HeaderMap;
+use ipnet::IpNet;
+use tonic::{Code, Request, Status};
+
+use crate::base::text::Quoted;
+use crate::engine::snapshot::Snapshot;
+use crate::transport::identity::{Authenticator, HttpHeaders, Identity, IdentitySource, warn_of_missing_groups};
+use crate::transport::net::Peer;
+
+/// Accepts a JWT from anywhere, and an identity header from a trusted proxy.
+pub(super) struct CallerIdentifier {
+    authenticator: Arc<Authenticator>,
+    /// The addresses from which an identity header counts.
+    trusted_proxies: Vec<IpNet>,
+}
+
+impl CallerIdentifier {
+    pub fn new(authenticator: Arc<Authenticator>, trusted_proxies: Vec<IpNet>) -> anyhow::Result<Self> {
+        for source in &authenticator.sources {
+            match source {
+                IdentitySource::Jwt => {}
+                IdentitySource::Header(_) => ensure!(
+                    !trusted_proxies.is_empty(),
+                    "--identity header:NAME needs --trusted-proxy, or anyone could set that header"
+                ),
+                _ => bail!("the control plane takes --identity jwt or header:NAME"),
+            }
+        }
+        Ok(Self { authenticator, trusted_proxies })
+    }
+
+    pub fn identify(&self, headers: &HeaderMap, peer: Option<&Peer>) -> Result<Identity, Status> {
+        if self.authenticator.sources.is_empty() {
+            return Err(Status::unauthenticated("the admin API is off; start the control plane with --identity"));
+        }
+        let is_from_proxy = peer.is_some_and(|peer| self.is_trusted_proxy(peer));
+        Ok(self.authenticator.identify(&HttpHeaders { headers, is_from_proxy })?)
+    }
+
+    /// Like [`Self::identify`], but first rejects what a browser could have sent.
+    ///
+    /// Any web page can post a gRPC body as plain text, and the proxy would add the header of the page's visitor.
+    pub fn identify_grpc<T>(&self, request: &Request<T>) -> Result<Identity, Status> {
+        let headers: &HeaderMap = request.metadata().as_ref();
+        let content_type = headers.get("content-type");
+        let is_grpc = content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"));
+        if headers.contains_key("origin") || !is_grpc {
+            return Err(Status::permission_denied("this is not a gRPC client's call"));
+        }
+        self.identify(headers, request.extensions().get())
+    }
+
+    fn is_trusted_proxy(&self, Peer(address): &Peer) -> bool {
+        // An IPv6 listener sees an IPv4 peer as `::ffff:10.0.0.1`.
+        let address = address.to_canonical();
+        self.trusted_proxies.iter().any(|network| network.contains(&address))
+    }
+}
+
+/// Runs work for a caller, unless the policy disables one of the caller's aliases.
+///
+/// If the work is denied and the caller's groups may be incomplete, the error says so.
+pub(super) fn act_as<T>(
+    caller: &Identity,
+    snapshot: &Snapshot,
+    work: impl FnOnce() -> Result<T, Status>,
+) -> Result<T, Status> {
+    // The work knows the caller by one name, so it would miss that another is disabled.
+    let principal = caller.principal_in(snapshot);
+    if principal != caller.principal {
+        return Err(Status::permission_denied(format!("{} is disabled", Quoted(principal))));
+    }
+    let result = work();
+    if let Err(status) = &result
+        && status.code() == Code::PermissionDenied
+        && let Some(reason) = caller.missing_groups
+    {
+        warn_of_missing_groups(caller);
+        return Err(Status::permission_denied(format!("{}; {reason}", status.message())));
+    }
+    result
+}
