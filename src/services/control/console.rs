@@ -8,14 +8,14 @@ use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use serde_json::Value;
 
-use super::AdminApi;
+use super::admin::AdminApi;
 use crate::services::console::{self, Parameters};
 use crate::transport::api::{ApplyRequest, ApplyResponse};
 use crate::transport::net::Peer;
 use crate::transport::net::web::{HttpError, JsonObject};
 
 /// `demo_users` are offered at sign-in, each with a token.
-pub(crate) fn routes(admin: Arc<AdminApi>, demo_users: Vec<Value>) -> Router {
+pub(super) fn routes(admin: Arc<AdminApi>, demo_users: Vec<Value>) -> Router {
     let api = Router::new().route(console::VIEW_ENDPOINT, get(read)).route(console::APPLY_ENDPOINT, post(apply));
     console::with_pages(api.with_state(admin), demo_users)
 }

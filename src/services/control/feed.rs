@@ -1,4 +1,13 @@
-//! Serves `FeedService`.
+//! Serves `FeedService`: one stream of revisions for each follower.
+//!
+//! A follower opens with a hello that names the revision it has. Its stream then runs two loops, and ends when either
+//! does. `send_revisions` wakes for each new head of the replica, and sends what the follower lacks, or else a
+//! heartbeat. `read_reports` records the follower's answers in the fleet.
+//!
+//! Nothing is queued for a follower. One that is slow skips the revisions that came and went in the meantime.
+//!
+//! A heartbeat promises that a revision is the newest. A replica that has lost its store cannot know that, so it ends
+//! its streams, and the followers connect again.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,19 +18,25 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Replica;
 use super::fleet::Registration;
+use super::head::Head;
+use super::replica::Replica;
 use crate::transport::api::feed_service_server::FeedService;
-use crate::transport::api::{FollowRequest, FollowResponse, Follower, Hello, follow_request, follow_response};
+use crate::transport::api::{
+    FollowRequest, FollowResponse, Follower, Hello, Revision, Update, follow_request, follow_response,
+};
 
-/// A sidecar that takes or says nothing for this long, besides three heartbeats, is dropped.
-const PATIENCE: Duration = Duration::from_secs(60);
-/// Characters that are kept of a sidecar's name and error.
-const TEXT_LENGTH: usize = 300;
+/// How long a follower may take to send its hello.
+const BASE_TIMEOUT: Duration = Duration::from_secs(60);
+/// After the hello, it has this many heartbeats more to take a message or to send one.
+const TIMEOUT_HEARTBEATS: u32 = 3;
+/// How much is kept of a follower's name and error.
+const MAX_TEXT_CHARS: usize = 300;
 
-pub(crate) struct FeedApi(pub Arc<Replica>);
-
-type Outgoing = Sender<Result<FollowResponse, Status>>;
+/// Serves `FeedService`.
+pub(super) struct FeedApi {
+    pub replica: Arc<Replica>,
+}
 
 #[tonic::async_trait]
 impl FeedService for FeedApi {
@@ -29,87 +44,120 @@ impl FeedService for FeedApi {
         &self,
         request: Request<Streaming<FollowRequest>>,
     ) -> Result<Response<BoxStream<FollowResponse>>, Status> {
-        let (replica, mut incoming) = (self.0.clone(), request.into_inner());
-        let Ok(Ok(Some(FollowRequest { message: Some(follow_request::Message::Hello(hello)) }))) =
-            timeout(PATIENCE, incoming.message()).await
-        else {
+        let mut incoming = request.into_inner();
+        let first = next_request(&mut incoming, BASE_TIMEOUT).await;
+        let Some(FollowRequest { message: Some(follow_request::Message::Hello(hello)) }) = first else {
             return Err(Status::invalid_argument("the first message must be a hello"));
         };
-        let registration = Registration::new(replica.clone());
-        let head = replica.heads().borrow().revision.clone();
-        let error = match hello.revision == head.number && hello.digest != head.digest {
-            true => "its digest is not this revision's",
-            false => "",
+        let registration = Registration::new(self.replica.fleet.clone());
+        registration.update(first_entry(&hello, &self.replica.head().revision));
+
+        // With room for one message, a stalled follower holds on to one revision and no backlog.
+        let (outgoing, responses) = mpsc::channel(1);
+        let timeout = BASE_TIMEOUT + self.replica.heartbeat * TIMEOUT_HEARTBEATS;
+        let stream = FollowerStream { replica: self.replica.clone(), hello, registration, outgoing, timeout };
+        tokio::spawn(stream.run(incoming));
+        Ok(Response::new(Box::pin(ReceiverStream::new(responses))))
+    }
+}
+
+/// The stream of one follower, after its hello.
+struct FollowerStream {
+    replica: Arc<Replica>,
+    hello: Hello,
+    registration: Registration,
+    outgoing: Sender<Result<FollowResponse, Status>>,
+    /// The stream ends if the follower takes no message, or sends none, for this long.
+    timeout: Duration,
+}
+
+/// The follower has closed its stream, or timed out.
+struct FollowerGone;
+
+impl FollowerStream {
+    async fn run(self, incoming: Streaming<FollowRequest>) {
+        let has_lost_store = tokio::select! {
+            () = self.read_reports(incoming) => false,
+            sent = self.send_revisions() => sent.is_ok(),
         };
-        registration.set(Follower { name: shortened(&hello.name), revision: hello.revision, error: error.into() });
-        // With room for one message, a stalled sidecar holds on to one revision and no backlog.
-        let (outgoing, stream) = mpsc::channel(1);
-        tokio::spawn(async move {
-            let patience = PATIENCE + replica.heartbeat * 3;
-            let status = tokio::select! {
-                () = read_reports(incoming, &registration, &hello.name, patience) => None,
-                ended = send_revisions(&replica, &hello, &registration, &outgoing, patience) => ended,
-            };
-            if let Some(status) = status {
-                // The stream ends whether or not the sidecar hears why.
-                let _ = outgoing.try_send(Err(status));
+        if has_lost_store {
+            // The stream ends whether or not the follower hears why.
+            let _ = self.outgoing.try_send(Err(Status::unavailable("this replica has lost its store")));
+        }
+        // The entry may linger, and the stream must not stay open for that.
+        drop(self.outgoing);
+        self.registration.end(self.replica.head_number()).await;
+    }
+
+    /// Records reports until the follower is gone.
+    async fn read_reports(&self, mut incoming: Streaming<FollowRequest>) {
+        while let Some(request) = next_request(&mut incoming, self.timeout).await {
+            if let Some(follow_request::Message::Report(report)) = request.message {
+                self.registration.update(Follower {
+                    name: truncated(&self.hello.name),
+                    revision: report.revision,
+                    error: truncated(&report.error),
+                });
             }
-            drop(outgoing);
-            registration.end().await;
-        });
-        Ok(Response::new(Box::pin(ReceiverStream::new(stream))))
+        }
+    }
+
+    /// Sends each new head, and heartbeats between them, for as long as the replica is current.
+    async fn send_revisions(&self) -> Result<(), FollowerGone> {
+        let mut heads = self.replica.subscribe();
+        let mut last_sent =
+            Revision { number: self.hello.revision, digest: self.hello.digest.clone(), signatures: Vec::new() };
+        while self.replica.is_current() {
+            let head = heads.borrow_and_update().clone();
+            let updates = self.missing_updates(&head, &last_sent);
+            if updates.is_empty() {
+                self.send(follow_response::Message::Heartbeat(head.revision.clone())).await?;
+            } else {
+                for update in updates {
+                    self.send(follow_response::Message::Update(update.clone())).await?;
+                }
+                last_sent = head.revision.clone();
+            }
+            // A stream that waits must not keep a replaced head in memory.
+            drop(head);
+            // Either there is a new head, or it is time for a heartbeat.
+            let _ = timeout(self.replica.heartbeat, heads.changed()).await;
+        }
+        Ok(())
+    }
+
+    fn missing_updates<'h>(&self, head: &'h Head, last_sent: &Revision) -> &'h [Update] {
+        // A delta would start from the revision that the follower rejected, so it gets all the files. That waits for
+        // a new head, since it would only reject the same one again.
+        if let Some(serving) = self.registration.stuck_at()
+            && last_sent.number < head.revision.number
+        {
+            return head.updates_from(serving, &[]);
+        }
+        head.updates_from(last_sent.number, &last_sent.digest)
+    }
+
+    async fn send(&self, message: follow_response::Message) -> Result<(), FollowerGone> {
+        let response = FollowResponse { message: Some(message) };
+        self.outgoing.send_timeout(Ok(response), self.timeout).await.map_err(|_| FollowerGone)
     }
 }
 
-fn shortened(text: &str) -> String {
-    text.chars().take(TEXT_LENGTH).collect()
-}
-
-async fn read_reports(
-    mut incoming: Streaming<FollowRequest>,
-    registration: &Registration,
-    name: &str,
-    patience: Duration,
-) {
-    while let Ok(Ok(Some(request))) = timeout(patience, incoming.message()).await {
-        if let Some(follow_request::Message::Report(report)) = request.message {
-            registration.set(Follower {
-                name: shortened(name),
-                revision: report.revision,
-                error: shortened(&report.error),
-            });
-        }
+/// `None` if the stream ends, fails or stays silent.
+async fn next_request(incoming: &mut Streaming<FollowRequest>, limit: Duration) -> Option<FollowRequest> {
+    match timeout(limit, incoming.message()).await {
+        Ok(Ok(request)) => request,
+        Ok(Err(_)) | Err(_) => None,
     }
 }
 
-/// Sends until the sidecar is gone, or this replica cannot go on, which it returns.
-async fn send_revisions(
-    replica: &Replica,
-    hello: &Hello,
-    registration: &Registration,
-    outgoing: &Outgoing,
-    patience: Duration,
-) -> Option<Status> {
-    let send =
-        async |message| outgoing.send_timeout(Ok(FollowResponse { message: Some(message) }), patience).await.ok();
-    let (mut heads, mut sent) = (replica.heads(), (hello.revision, hello.digest.clone()));
-    while replica.is_current() {
-        let head = heads.borrow_and_update().clone();
-        // A delta would start from the revision that the sidecar rejected.
-        let updates = match registration.stuck_at().filter(|_| sent.0 < head.revision.number) {
-            Some(serving) => head.updates_from(serving, &[]),
-            None => head.updates_from(sent.0, &sent.1),
-        };
-        for update in updates {
-            send(follow_response::Message::Update(update.clone())).await?;
-        }
-        match updates.is_empty() {
-            true => send(follow_response::Message::Heartbeat(head.revision.clone())).await?,
-            false => sent = (head.revision.number, head.revision.digest.clone()),
-        }
-        drop(head);
-        // Either there is a new head, or it is time for a heartbeat.
-        let _ = timeout(replica.heartbeat, heads.changed()).await;
-    }
-    Some(Status::unavailable("this replica has lost its store"))
+/// How a follower is listed until its first report. With the head's number but other files, it is not up to date.
+fn first_entry(hello: &Hello, head: &Revision) -> Follower {
+    let has_other_files = hello.revision == head.number && hello.digest != head.digest;
+    let error = if has_other_files { "its digest is not this revision's" } else { "" };
+    Follower { name: truncated(&hello.name), revision: hello.revision, error: error.into() }
+}
+
+fn truncated(text: &str) -> String {
+    text.chars().take(MAX_TEXT_CHARS).collect()
 }

@@ -1,28 +1,52 @@
-//! Keeps the history's pages and the fleet's list within what a gRPC client takes by default.
+//! Lists the history and the fleet, in responses no larger than a gRPC client accepts by default.
 
 use prost::Message as _;
 use serde_json::{Value, json};
+use tonic::Status;
 
+use super::store::{Store, store_unavailable};
 use crate::base::limits;
-use crate::transport::api::{FleetResponse, HistoryEntry, HistoryResponse};
+use crate::transport::api::{FleetResponse, HistoryEntry, HistoryRequest, HistoryResponse};
 use crate::transport::paging::{count_fitting, entry_bytes};
 
+const DEFAULT_HISTORY_ENTRIES: u32 = 100;
+const MAX_HISTORY_ENTRIES: u32 = 1_000;
 /// Half a page, since the console's view sends the entries as JSON, in which an audit record grows.
 const HISTORY_BYTES: usize = limits::PAGE_BYTES / 2;
 /// What each list of an abridged audit record may keep.
 const AUDIT_LIST_BYTES: usize = 256 << 10;
 
-/// A page of up to `limit` of the entries, which are the newest first and go past the page if there are more.
-pub(super) fn history_page(mut entries: Vec<HistoryEntry>, limit: usize, whole_audits: bool) -> HistoryResponse {
+/// Reads one page of the history, newest first.
+pub(super) async fn read_history(store: &Store, request: HistoryRequest) -> Result<HistoryResponse, Status> {
+    let limit = if request.limit == 0 { DEFAULT_HISTORY_ENTRIES } else { request.limit.min(MAX_HISTORY_ENTRIES) };
+    let before = if request.before == 0 { u64::MAX } else { request.before };
+    // One entry more tells whether there is a next page.
+    let entries = store.history(before, limit + 1).await.map_err(store_unavailable)?;
+    let audits = if request.whole_audits { LargeAudits::Keep } else { LargeAudits::Abridge };
+    Ok(history_page(entries, limit as usize, audits))
+}
+
+/// What to do with an audit record that is larger than a page.
+#[derive(PartialEq, Eq)]
+enum LargeAudits {
+    Keep,
+    Abridge,
+}
+
+/// A page of the first entries: at most `limit`, and as many as fit. If any are left over, it says where to go on.
+fn history_page(mut entries: Vec<HistoryEntry>, limit: usize, audits: LargeAudits) -> HistoryResponse {
     let available = entries.len();
     entries.truncate(limit);
-    if !whole_audits {
+    if audits == LargeAudits::Abridge {
         for entry in entries.iter_mut().filter(|entry| entry_bytes(*entry) > limits::PAGE_BYTES) {
             entry.audit = abridge_audit(&entry.audit);
         }
     }
     entries.truncate(count_fitting(&entries, HISTORY_BYTES, entry_bytes));
-    let next_before = entries.last().filter(|_| entries.len() < available).map_or(0, |last| last.revision);
+    let next_before = match entries.last() {
+        Some(last) if entries.len() < available => last.revision,
+        _ => 0,
+    };
     HistoryResponse { entries, next_before }
 }
 
@@ -32,18 +56,25 @@ fn abridge_audit(audit: &str) -> String {
     let mut abridged = json!({});
     let mut left_out = 0;
     for key in ["changes", "notes"] {
-        let list = whole[key].as_array().map_or(&[][..], Vec::as_slice);
-        let mut bytes = 0;
-        let fits = |entry: &&Value| {
-            bytes += entry.to_string().len() + 1;
-            bytes <= AUDIT_LIST_BYTES
-        };
-        let kept: Vec<_> = list.iter().take_while(fits).collect();
+        let list = whole[key].as_array().map(Vec::as_slice).unwrap_or_default();
+        let kept = fitting_start(list);
         left_out += list.len() - kept.len();
         abridged[key] = json!(kept);
     }
     abridged["left_out"] = left_out.into();
     abridged.to_string()
+}
+
+/// As many of a list's first items as fit in [`AUDIT_LIST_BYTES`] of JSON.
+fn fitting_start(list: &[Value]) -> &[Value] {
+    let mut bytes = 0;
+    for (index, item) in list.iter().enumerate() {
+        bytes += item.to_string().len() + ",".len();
+        if bytes > AUDIT_LIST_BYTES {
+            return &list[..index];
+        }
+    }
+    list
 }
 
 /// Shortens the sidecars' errors until the list fits.
@@ -74,23 +105,23 @@ mod tests {
     #[test]
     fn a_page_of_history_ends_early_and_says_where_to_go_on() {
         let entries: Vec<_> = (1..=9).rev().map(|revision| entry(revision, 600)).collect();
-        let page = history_page(entries.clone(), 100, false);
+        let page = history_page(entries.clone(), 100, LargeAudits::Abridge);
         assert_eq!(page.entries, entries[..3]);
         assert_eq!(page.next_before, 7);
-        assert_eq!(history_page(entries[6..].to_vec(), 100, false).next_before, 0);
-        assert_eq!(history_page(entries[6..].to_vec(), 2, false).next_before, 2);
+        assert_eq!(history_page(entries[6..].to_vec(), 100, LargeAudits::Abridge).next_before, 0);
+        assert_eq!(history_page(entries[6..].to_vec(), 2, LargeAudits::Abridge).next_before, 2);
     }
 
     #[test]
     fn a_huge_audit_record_is_abridged_unless_it_is_wanted_whole() {
         let huge = entry(1, 5_000);
-        let page = history_page(vec![huge.clone()], 100, false);
+        let page = history_page(vec![huge.clone()], 100, LargeAudits::Abridge);
         let audit: Value = serde_json::from_str(&page.entries[0].audit).unwrap();
         let kept = audit["changes"].as_array().unwrap().len();
         assert!(page.encoded_len() <= limits::PAGE_BYTES && kept > 0);
         assert_eq!(audit["left_out"], 5_000 - kept);
         assert_eq!(audit["notes"], json!(["a note"]));
-        assert_eq!(history_page(vec![huge.clone()], 100, true).entries, [huge]);
+        assert_eq!(history_page(vec![huge.clone()], 100, LargeAudits::Keep).entries, [huge]);
     }
 
     #[test]

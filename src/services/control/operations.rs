@@ -9,10 +9,11 @@ use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use axum::routing::get;
 use tokio::sync::watch;
+use tokio::time::sleep;
 use tonic::service::Routes;
 
-use super::Replica;
 use super::metrics::{Metrics, count_call};
+use super::replica::Replica;
 use crate::transport::api::{admin_service_server, control_service_server, feed_service_server};
 use crate::transport::identity::Authenticator;
 use crate::transport::net::health;
@@ -24,10 +25,12 @@ const SERVICES: &[&str] =
 /// Losing the store raises no event, since it is only that time passes without word from it.
 const READINESS_POLL: Duration = Duration::from_millis(100);
 
+/// Answers probes and scrapes.
+///
 /// Ready means in touch with the store. The issuers' keys have no part in it: an identity provider
 /// that is down must not cut sidecars off from their feed.
 #[derive(Clone)]
-pub(crate) struct Operations {
+pub(super) struct Operations {
     replica: Arc<Replica>,
     metrics: Arc<Metrics>,
     is_draining: watch::Sender<bool>,
@@ -51,15 +54,20 @@ impl Operations {
     /// gRPC health and reflection, to which the other services are added.
     pub async fn grpc_routes(&self) -> Result<Routes> {
         let (ready, readiness) = watch::channel(self.is_ready());
-        let operations = self.clone();
-        supervised::spawn_task("watching readiness", async move {
-            loop {
-                tokio::time::sleep(READINESS_POLL).await;
-                let is_ready = operations.is_ready();
-                ready.send_if_modified(|was_ready| std::mem::replace(was_ready, is_ready) != is_ready);
-            }
-        });
+        supervised::spawn_task("watching readiness", self.clone().watch_readiness(ready));
         health::routes(SERVICES, readiness).await
+    }
+
+    /// Keeps `ready` current, and wakes its receivers only for a change.
+    async fn watch_readiness(self, ready: watch::Sender<bool>) {
+        loop {
+            sleep(READINESS_POLL).await;
+            let is_ready = self.is_ready();
+            let was_ready = *ready.borrow();
+            if is_ready != was_ready {
+                ready.send_replace(is_ready);
+            }
+        }
     }
 
     /// Counts the calls to `routes`, and adds the HTTP probes and the metrics.

@@ -1,15 +1,20 @@
-//! Serves `ControlService`.
+//! Serves `ControlService`: publishing a whole policy, and reading the revisions and the fleet.
+//!
+//! Its callers hold the publish token, so the guard has no say here. A publish replaces all the files, and would undo
+//! the edits that were made through the admin API since the last one, such as disabling a user. It is rejected unless
+//! the publisher shows that it knows of them.
 
 use std::sync::Arc;
 
 use futures_util::stream::{self, StreamExt as _};
+use tokio::task::spawn_blocking;
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Replica;
-use super::listing::{fit_fleet, history_page};
-use super::replica::unavailable;
-use super::store::Record;
+use super::fleet_sharing::FleetSharing;
+use super::listing::{fit_fleet, read_history};
+use super::replica::Replica;
+use super::store::{Authorship, store_unavailable};
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::limits;
 use crate::base::sources::Sources;
@@ -17,78 +22,67 @@ use crate::base::text::count;
 use crate::engine::compile::{compile, compile_stored};
 use crate::engine::snapshot::Snapshot;
 use crate::transport::api::control_service_server::ControlService;
-use crate::transport::api::*;
+use crate::transport::api::{
+    Commit, ExportRequest, ExportResponse, FleetRequest, FleetResponse, HistoryRequest, HistoryResponse,
+    PublishRequest, PublishResponse, Revision, RollbackRequest, RollbackResponse,
+};
 use crate::transport::feed::{DeltaAssembler, updates};
 
 /// The highest number that a publisher may jump to. It leaves the store room to count on.
 const HIGHEST_REVISION: u64 = 1 << 52;
 
-pub(crate) struct ControlApi(pub Arc<Replica>);
+/// Serves `ControlService`.
+pub(super) struct ControlApi {
+    pub replica: Arc<Replica>,
+    pub fleet_sharing: Arc<FleetSharing>,
+}
 
 /// The rules that files are held to: those for new files, or those for a stored revision.
 type Compile = fn(&Sources) -> Result<Snapshot, InvalidPolicy>;
 
 /// Files that may become a revision.
-struct Accepted {
+struct ValidPolicy {
     sources: Sources,
-    /// Kept only if it has tolerated faults, which are logged when the revision is made.
+    /// Kept only if it has tolerated errors, which are logged when the revision is made.
     snapshot: Option<Snapshot>,
 }
 
-fn accept(sources: Sources, compile: Compile) -> Result<Accepted, String> {
-    if sources.files.is_empty() {
-        return Err("it has no files".into());
-    }
-    let snapshot = compile(&sources).map_err(|invalid| invalid.summary())?;
-    let has_faults = snapshot.tolerated_errors().next().is_some();
-    Ok(Accepted { sources, snapshot: has_faults.then_some(snapshot) })
+/// How the files to publish relate to the newest revision.
+struct Comparison {
+    /// The newest revision's number.
+    newest: u64,
+    has_same_files: bool,
+    /// How many revisions the admin API has made since the last publish.
+    admin_edits: usize,
 }
 
 impl ControlApi {
-    async fn publish_files(
+    /// Makes the files the next revision, unless there is no need. Starts again if another commit gets in first.
+    async fn publish_sources(
         &self,
         sources: Sources,
         commit: Commit,
         compile: Compile,
     ) -> Result<PublishResponse, Status> {
-        let Commit { author, message, base_revision, min_revision, overwrite } = commit;
-        if [&author, &message].iter().any(|text| text.len() > limits::ID_BYTES || text.contains('\0'))
-            || min_revision > HIGHEST_REVISION
-        {
-            return Err(Status::invalid_argument(
-                "the author and message are each up to 2048 bytes without NUL, and min_revision is up to 2^52",
-            ));
-        }
-        let accepted = tokio::task::spawn_blocking(move || accept(sources, compile)).await;
-        let accepted = accepted.map_err(|_| Status::internal("the compiler failed"))?;
-        let Accepted { sources, snapshot } =
-            accepted.map_err(|why| Status::invalid_argument(format!("the policy is invalid: {why}")))?;
+        validate_commit(&commit)?;
+        let validated = spawn_blocking(move || validate_policy(sources, compile)).await;
+        let ValidPolicy { sources, snapshot } = validated.map_err(|_| Status::internal("the compiler failed"))??;
+        let authorship =
+            Authorship { author: commit.author.clone(), message: commit.message.clone(), audit: String::new() };
 
-        let (replica, record) = (&self.0, Record { author, message, audit: String::new() });
         loop {
-            let head = replica.refresh().await.map_err(unavailable)?;
+            let head = self.replica.refresh().await.map_err(store_unavailable)?;
             let newest = head.revision.number;
-            let edits = replica.store.edits_since_publish().await.map_err(unavailable)?;
-            let same = head.sources == sources;
-            // Publishing the edited files makes a revision, which records that the publisher has them.
-            if same && newest >= min_revision && (edits == 0 || base_revision.is_some_and(|base| base != newest)) {
+            let admin_edits = self.replica.store.count_edits_since_publish().await.map_err(store_unavailable)?;
+            let comparison = Comparison { newest, has_same_files: head.sources == sources, admin_edits };
+            if comparison.is_already_published(&commit) {
                 return Ok(PublishResponse { revision: newest, created: false });
             }
-            match base_revision {
-                Some(base) if base != newest => {
-                    return Err(Status::aborted(format!("the newest revision is {newest}, not {base}")));
-                }
-                None if edits > 0 && !overwrite && !same => {
-                    return Err(Status::aborted(format!(
-                        "this would undo {} made through the admin API; export and merge them, \
-                         then give --base-revision {newest}, or give --overwrite",
-                        count(edits, "edit")
-                    )));
-                }
-                _ => {}
-            }
-            let revision = min_revision.max(newest + 1);
-            if replica.commit(&head, &sources, None, revision, record.clone()).await? {
+            comparison.check_conflicts(&commit)?;
+
+            let revision = commit.min_revision.max(newest + 1);
+            let is_committed = self.replica.commit(&head, &sources, None, revision, authorship.clone()).await?;
+            if is_committed {
                 if let Some(snapshot) = &snapshot {
                     snapshot.log_tolerated_errors(revision);
                 }
@@ -97,33 +91,71 @@ impl ControlApi {
         }
     }
 
-    async fn files(&self, revision: u64) -> Result<Sources, Status> {
-        let read = self.0.store.read(revision, (0, &Sources::new())).await;
-        read.map_err(unavailable)?.ok_or_else(|| Status::not_found(format!("there is no revision {revision}")))
+    async fn read_sources(&self, revision: u64) -> Result<Sources, Status> {
+        let sources = self.replica.store.read(revision).await.map_err(store_unavailable)?;
+        sources.ok_or_else(|| Status::not_found(format!("there is no revision {revision}")))
     }
 }
 
-impl Replica {
-    pub(super) async fn history(
-        &self,
-        HistoryRequest { before, limit, whole_audits }: HistoryRequest,
-    ) -> Result<HistoryResponse, Status> {
-        let limit = if limit == 0 { 100 } else { limit.min(1_000) };
-        let entries =
-            self.store.history(if before == 0 { u64::MAX } else { before }, limit + 1).await.map_err(unavailable)?;
-        Ok(history_page(entries, limit as usize, whole_audits))
+impl Comparison {
+    /// Whether the publish can succeed without a new revision, as a repeated one does.
+    fn is_already_published(&self, commit: &Commit) -> bool {
+        let has_other_base = commit.base_revision.is_some_and(|base| base != self.newest);
+        // Publishing the edited files does make a revision. It records that the publisher has the edits, so that the
+        // next publish is not rejected for undoing them.
+        let acknowledges_edits = self.admin_edits > 0 && !has_other_base;
+        self.has_same_files && self.newest >= commit.min_revision && !acknowledges_edits
     }
+
+    /// Fails if the publish could undo a revision that the publisher has not seen.
+    fn check_conflicts(&self, commit: &Commit) -> Result<(), Status> {
+        let newest = self.newest;
+        let undoes_edits = self.admin_edits > 0 && !self.has_same_files;
+        match commit.base_revision {
+            Some(base) if base != newest => {
+                Err(Status::aborted(format!("the newest revision is {newest}, not {base}")))
+            }
+            None if undoes_edits && !commit.overwrite => Err(Status::aborted(format!(
+                "this would undo {} made through the admin API; export and merge them, \
+                 then give --base-revision {newest}, or give --overwrite",
+                count(self.admin_edits, "edit")
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn validate_commit(commit: &Commit) -> Result<(), Status> {
+    // PostgreSQL's text cannot hold a NUL.
+    let is_storable = |text: &str| text.len() <= limits::ID_BYTES && !text.contains('\0');
+    if !is_storable(&commit.author) || !is_storable(&commit.message) || commit.min_revision > HIGHEST_REVISION {
+        return Err(Status::invalid_argument(
+            "the author and message are each up to 2048 bytes without NUL, and min_revision is up to 2^52",
+        ));
+    }
+    Ok(())
+}
+
+fn validate_policy(sources: Sources, compile: Compile) -> Result<ValidPolicy, Status> {
+    let invalid_error = |reason: &str| Status::invalid_argument(format!("the policy is invalid: {reason}"));
+    if sources.files.is_empty() {
+        return Err(invalid_error("it has no files"));
+    }
+    let snapshot = compile(&sources).map_err(|invalid| invalid_error(&invalid.summary()))?;
+    let has_tolerated_errors = snapshot.tolerated_errors().next().is_some();
+    Ok(ValidPolicy { sources, snapshot: has_tolerated_errors.then_some(snapshot) })
 }
 
 #[tonic::async_trait]
 impl ControlService for ControlApi {
     async fn publish(&self, request: Request<Streaming<PublishRequest>>) -> Result<Response<PublishResponse>, Status> {
-        let (mut parts, mut assembler) = (request.into_inner(), DeltaAssembler::default());
+        let mut parts = request.into_inner();
+        let mut assembler = DeltaAssembler::default();
         while let Some(PublishRequest { splices, commit, digest }) = parts.message().await? {
             assembler.apply(&splices).map_err(Status::invalid_argument)?;
             if let Some(commit) = commit {
                 let sources = assembler.finish(&digest).map_err(Status::invalid_argument)?;
-                return self.publish_files(sources, commit, compile).await.map(Response::new);
+                return self.publish_sources(sources, commit, compile).await.map(Response::new);
             }
         }
         Err(Status::invalid_argument("the stream ended without a commit"))
@@ -131,27 +163,29 @@ impl ControlService for ControlApi {
 
     async fn rollback(&self, request: Request<RollbackRequest>) -> Result<Response<RollbackResponse>, Status> {
         let RollbackRequest { revision, commit } = request.into_inner();
-        let PublishResponse { revision, created } =
-            self.publish_files(self.files(revision).await?, commit.unwrap_or_default(), compile_stored).await?;
-        Ok(Response::new(RollbackResponse { revision, created }))
+        let sources = self.read_sources(revision).await?;
+        // The revision may be from an earlier release, whose rules were looser.
+        let published = self.publish_sources(sources, commit.unwrap_or_default(), compile_stored).await?;
+        Ok(Response::new(RollbackResponse { revision: published.revision, created: published.created }))
     }
 
     async fn history(&self, request: Request<HistoryRequest>) -> Result<Response<HistoryResponse>, Status> {
-        self.0.history(request.into_inner()).await.map(Response::new)
+        read_history(&self.replica.store, request.into_inner()).await.map(Response::new)
     }
 
     async fn export(&self, request: Request<ExportRequest>) -> Result<Response<BoxStream<ExportResponse>>, Status> {
         let number = match request.get_ref().revision {
-            0 => self.0.refresh().await.map_err(unavailable)?.revision.number,
+            0 => self.replica.refresh().await.map_err(store_unavailable)?.revision.number,
             number => number,
         };
-        let sources = self.files(number).await?;
+        let sources = self.read_sources(number).await?;
         let revision = Revision { number, digest: sources.digest().as_bytes().into(), signatures: Vec::new() };
         let parts = stream::iter(updates((0, &Sources::new()), &sources, revision));
         Ok(Response::new(parts.map(|update| Ok(ExportResponse { update: Some(update) })).boxed()))
     }
 
     async fn fleet(&self, _: Request<FleetRequest>) -> Result<Response<FleetResponse>, Status> {
-        self.0.whole_fleet().await.map(fit_fleet).map(Response::new).map_err(unavailable)
+        let fleet = self.fleet_sharing.whole_fleet().await.map_err(store_unavailable)?;
+        Ok(Response::new(fit_fleet(fleet)))
     }
 }

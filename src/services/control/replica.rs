@@ -1,188 +1,181 @@
-//! A replica's view of the newest revision, and the one way to add another.
+//! One process of the control plane: it keeps its head equal to the store's newest revision, and commits new ones.
+//!
+//! # Why no commit is lost
+//!
+//! Replicas take no lock in the store. Instead, each revision's row names the revision that it was made from, in the
+//! column `previous`, which is unique. Say two replicas both read revision 7, and each commits a change to it. The
+//! database accepts one row with `previous = 7`. For the other, [`Replica::commit`] returns false, and its caller reads
+//! the new head and does its work again. The same happens to a replica whose head is out of date, since every revision
+//! but the newest has its successor. So the revisions form one chain, and each was made from the one before it.
+//!
+//! A revision is in the store before its author or any follower hears of it. If a replica dies right after the insert,
+//! the others find the revision as they find any other.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
 use tokio::sync::{Mutex, watch};
+use tokio::time::timeout;
 use tonic::Status;
 
-use super::Store;
 use super::fleet::Fleet;
-use super::store::Record;
+use super::head::Head;
+use super::store::{Authorship, BaseRevision, Store, store_unavailable};
 use crate::base::sources::Sources;
-use crate::engine::compile::compile_stored;
 use crate::engine::snapshot::Snapshot;
-use crate::transport::api::{Revision, Update};
-use crate::transport::feed::{SigningKey, updates};
+use crate::transport::api::{FleetResponse, Revision};
+use crate::transport::feed::SigningKey;
 
 /// How often the store is asked for its newest revision, in case a notification was missed.
-const POLL: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// For how many polls, besides one heartbeat, the store may stay silent before the head counts as out of date.
+const TOLERATED_POLLS: u32 = 3;
 
-/// The newest revision. Its messages are made once, and shared by all streams.
-#[derive(Default)]
-pub(crate) struct Head {
-    pub revision: Revision,
-    pub sources: Sources,
-    /// This replica's head before, and the messages that lead from there.
-    delta: (Revision, Vec<Update>),
-    full: OnceLock<Vec<Update>>,
-    snapshot: OnceLock<Option<Snapshot>>,
-}
-
-impl Head {
-    /// The compiled policy. The first call may have to compile it, which blocks.
-    pub fn snapshot(&self) -> Result<&Snapshot, Status> {
-        let compiled = self.snapshot.get_or_init(|| self.compile());
-        compiled.as_ref().ok_or_else(|| Status::failed_precondition("no valid policy is published yet"))
-    }
-
-    /// Compiles the policy, and logs what is wrong with it.
-    fn compile(&self) -> Option<Snapshot> {
-        let revision = self.revision.number;
-        if revision == 0 {
-            return None;
-        }
-        match compile_stored(&self.sources) {
-            Ok(snapshot) => {
-                snapshot.log_tolerated_errors(revision);
-                Some(snapshot)
-            }
-            Err(invalid) => {
-                tracing::error!(revision, "the stored revision is invalid: {}", invalid.summary());
-                None
-            }
-        }
-    }
-
-    /// What brings a sidecar with this revision up to date.
-    pub fn updates_from(&self, number: u64, digest: &[u8]) -> &[Update] {
-        let is = |revision: &Revision| revision.number == number && revision.digest == digest;
-        match self {
-            // A sidecar never goes back, so an older revision would be wasted on it.
-            _ if is(&self.revision) || self.revision.number < number || self.revision.number == 0 => &[],
-            Self { delta: (base, messages), .. } if is(base) && number > 0 => messages,
-            _ => self.full.get_or_init(|| updates((0, &Sources::new()), &self.sources, self.revision.clone())),
-        }
-    }
-}
-
-pub(crate) struct Replica {
+/// The state that all the APIs of one process share.
+pub(super) struct Replica {
     pub store: Store,
-    pub(super) fleet: Fleet,
-    pub(super) heartbeat: Duration,
-    keys: Vec<SigningKey>,
+    /// The followers that are connected to this replica.
+    pub fleet: Arc<Fleet>,
+    /// How often followers are told that their revision is still the newest.
+    pub heartbeat: Duration,
+    signing_keys: Vec<SigningKey>,
     head: watch::Sender<Arc<Head>>,
-    /// When the store last confirmed the head.
-    confirmed: watch::Sender<Instant>,
-    /// Held while the head is compared with the store, or moved.
-    moving: Mutex<()>,
-}
-
-/// The store's own words may say where it is, so they go only to the log.
-pub(super) fn unavailable(error: anyhow::Error) -> Status {
-    tracing::error!("the store failed: {error:#}");
-    Status::unavailable("the control plane cannot reach its store")
+    /// The last time at which the head is known to have been the store's newest revision.
+    confirmed_at: watch::Sender<Instant>,
+    /// Held from asking the store until the head is set, so that a slow answer cannot replace a newer head.
+    head_lock: Mutex<()>,
 }
 
 impl Replica {
-    pub async fn start(store: Store, keys: Vec<SigningKey>, heartbeat: Duration) -> Result<Arc<Self>> {
-        let (head, confirmed) = (watch::Sender::default(), watch::Sender::new(Instant::now()));
-        let replica =
-            Arc::new(Self { store, fleet: Fleet::new(), heartbeat, keys, head, confirmed, moving: Mutex::new(()) });
-        let newest = replica.refresh().await.context("cannot read the store")?;
+    /// Reads the newest revision. The caller must then run [`Self::watch_store`].
+    pub async fn load(store: Store, signing_keys: Vec<SigningKey>, heartbeat: Duration) -> Result<Arc<Self>> {
+        let replica = Arc::new(Self {
+            store,
+            fleet: Arc::default(),
+            heartbeat,
+            signing_keys,
+            head: watch::Sender::default(),
+            confirmed_at: watch::Sender::new(Instant::now()),
+            head_lock: Mutex::new(()),
+        });
+        let head = replica.refresh().await.context("cannot read the store")?;
         // An earlier release may have stored it. This is only for the log, so nothing waits for it.
-        std::thread::spawn(move || drop(newest.compile()));
-        replica.report_fleet().await?;
-        tokio::spawn(replica.clone().follow_store());
-        tokio::spawn(replica.clone().keep_reporting());
+        thread::spawn(move || drop(head.compile_and_log()));
         Ok(replica)
     }
 
-    pub(super) fn heads(&self) -> watch::Receiver<Arc<Head>> {
+    /// The newest revision that this replica knows. [`Self::refresh`] asks the store first.
+    pub fn head(&self) -> Arc<Head> {
+        self.head.borrow().clone()
+    }
+
+    /// The number of [`Self::head`].
+    pub fn head_number(&self) -> u64 {
+        self.head.borrow().revision.number
+    }
+
+    /// A receiver that wakes for each new head.
+    pub fn subscribe(&self) -> watch::Receiver<Arc<Head>> {
         self.head.subscribe()
     }
 
-    /// Whether the head can be vouched for. Without the store, other replicas may have moved on.
+    /// Whether the store has confirmed the head lately. If not, other replicas may have committed since.
     pub fn is_current(&self) -> bool {
-        self.confirmed.borrow().elapsed() < POLL * 3 + self.heartbeat
+        self.confirmed_at.borrow().elapsed() < POLL_INTERVAL * TOLERATED_POLLS + self.heartbeat
     }
 
-    async fn follow_store(self: Arc<Self>) {
-        let mut failing = false;
+    /// This replica's part of the fleet.
+    pub fn own_fleet(&self) -> FleetResponse {
+        let revision = self.head_number();
+        FleetResponse { revision, reported_revision: revision, sidecars: self.fleet.followers() }
+    }
+
+    /// Takes up the revisions that other replicas commit, for as long as the process runs.
+    pub async fn watch_store(self: Arc<Self>) {
+        let mut was_failing = false;
         loop {
-            // Either way it is time to look.
-            let _ = tokio::time::timeout(POLL, self.store.news.notified()).await;
+            // A notification and a timeout both mean that it is time to look.
+            let _ = timeout(POLL_INTERVAL, self.store.new_revision.notified()).await;
             let outcome = self.refresh().await;
-            match (&outcome, failing) {
-                (Err(error), false) => tracing::error!("lost the store: {error:#}"),
-                (Ok(_), true) => tracing::info!("the store is back"),
+            match &outcome {
+                Err(error) if !was_failing => tracing::error!("lost the store: {error:#}"),
+                Ok(_) if was_failing => tracing::info!("the store is back"),
                 _ => {}
             }
-            failing = outcome.is_err();
+            was_failing = outcome.is_err();
         }
     }
 
-    /// The store's newest revision.
+    /// Makes the store's newest revision the head, and returns it.
     pub async fn refresh(&self) -> Result<Arc<Head>> {
-        let _moving = self.moving.lock().await;
-        let (head, asked) = (self.head.borrow().clone(), Instant::now());
+        let _head_lock = self.head_lock.lock().await;
+        let head = self.head();
+        // An answer may be slow to arrive, so it only vouches for the time at which it was asked for.
+        let asked_at = Instant::now();
         let newest = self.store.history(u64::MAX, 1).await?.pop().unwrap_or_default();
-        if (newest.revision, &newest.digest) != (head.revision.number, &hex::encode(&head.revision.digest)) {
-            let onward = self.store.read(newest.revision, (head.revision.number, &head.sources)).await;
-            // After a restore, what this replica knows may not be in the store's history.
-            let sources = match onward {
-                Ok(Some(sources)) => Some(sources),
-                _ if newest.revision == 0 => Some(Sources::new()),
-                _ => self.store.read(newest.revision, (0, &Sources::new())).await?,
-            };
-            let revision =
-                Revision { number: newest.revision, digest: hex::decode(newest.digest)?, signatures: Vec::new() };
-            self.advance(sources.context("the newest revision is missing")?, None, revision);
+        // After a restore from a backup, the same number may have other files.
+        let is_head = newest.revision == head.revision.number && newest.digest == hex::encode(&head.revision.digest);
+        if !is_head {
+            let sources = self.read_sources(newest.revision, &head).await?;
+            let digest = hex::decode(newest.digest)?;
+            let sources = sources.context("the newest revision is missing")?;
+            self.set_head(Revision { number: newest.revision, digest, signatures: Vec::new() }, sources, None);
         }
-        self.confirmed.send_replace(asked);
-        Ok(self.head.borrow().clone())
+        self.confirmed_at.send_replace(asked_at);
+        Ok(self.head())
     }
 
-    fn advance(&self, sources: Sources, snapshot: Option<Snapshot>, mut revision: Revision) {
-        self.keys.iter().for_each(|key| key.sign(&mut revision));
-        let old = self.head.borrow().clone();
-        let follows = (1..revision.number).contains(&old.revision.number);
-        let delta = follows
-            .then(|| (old.revision.clone(), updates((old.revision.number, &old.sources), &sources, revision.clone())));
-        tracing::info!(revision = revision.number, digest = hex::encode(&revision.digest), "serving revision");
-        if let Some(snapshot) = &snapshot {
-            snapshot.log_tolerated_errors(revision.number);
+    /// A revision's files: by the deltas since `head` if possible, or else from scratch.
+    async fn read_sources(&self, number: u64, head: &Head) -> Result<Option<Sources>> {
+        if let Ok(Some(sources)) = self.store.read_since(as_base(head), number).await {
+            return Ok(Some(sources));
         }
-        self.head.send_replace(Arc::new(Head {
-            revision,
-            sources,
-            delta: delta.unwrap_or_default(),
-            full: OnceLock::new(),
-            snapshot: snapshot.map_or_else(OnceLock::new, |snapshot| Some(snapshot).into()),
-        }));
-        self.fleet.changed();
+        // After a restore, the head may not be in the store's history, and the store may even be empty.
+        if number == 0 {
+            return Ok(Some(Sources::new()));
+        }
+        self.store.read(number).await
     }
 
-    /// Adds a valid policy as revision `number`. Returns false if `base` is no longer the newest.
-    pub(super) async fn commit(
+    /// Stores a valid policy as revision `number`, the successor of `base`, and makes it the head.
+    ///
+    /// Returns false, and changes nothing, if `base` has a successor already.
+    pub async fn commit(
         &self,
         base: &Head,
         sources: &Sources,
         snapshot: Option<Snapshot>,
         number: u64,
-        record: Record,
+        authorship: Authorship,
     ) -> Result<bool, Status> {
         let revision = Revision { number, digest: sources.digest().as_bytes().into(), signatures: Vec::new() };
-        let _moving = self.moving.lock().await;
-        let added = self
-            .store
-            .append((base.revision.number, &base.sources), sources, &revision, record)
-            .await
-            .map_err(unavailable)?;
-        if added {
-            self.advance(sources.clone(), snapshot, revision);
+        let _head_lock = self.head_lock.lock().await;
+        let appended = self.store.append(as_base(base), sources, &revision, authorship).await;
+        let is_committed = appended.map_err(store_unavailable)?;
+        if is_committed {
+            self.set_head(revision, sources.clone(), snapshot);
         }
-        Ok(added)
+        Ok(is_committed)
     }
+
+    /// Signs a stored revision and makes it the head, which wakes every follower's stream. Requires `head_lock`.
+    fn set_head(&self, mut revision: Revision, sources: Sources, snapshot: Option<Snapshot>) {
+        for key in &self.signing_keys {
+            key.sign(&mut revision);
+        }
+        let previous = self.head();
+        let head = previous.successor(revision, sources, snapshot);
+        let digest = hex::encode(&head.revision.digest);
+        tracing::info!(revision = head.revision.number, digest, "serving revision");
+        head.log_tolerated_errors();
+        self.head.send_replace(Arc::new(head));
+        // What this replica shares of its fleet includes the head's number.
+        self.fleet.mark_changed();
+    }
+}
+
+fn as_base(head: &Head) -> BaseRevision<'_> {
+    BaseRevision { number: head.revision.number, sources: &head.sources }
 }

@@ -6,7 +6,14 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use super::{AdminApi, ControlApi, ControlConfig, FeedApi, Operations, Replica, Store, console};
+use super::admin::AdminApi;
+use super::feed::FeedApi;
+use super::fleet_sharing::FleetSharing;
+use super::operations::Operations;
+use super::publishing::ControlApi;
+use super::replica::Replica;
+use super::store::Store;
+use super::{ControlConfig, console};
 use crate::base::limits;
 use crate::transport::api::admin_service_server::AdminServiceServer;
 use crate::transport::api::control_service_server::ControlServiceServer;
@@ -16,7 +23,7 @@ use crate::transport::net::{Address, Capacity, Shutdown, web};
 use crate::transport::process::on_hangup;
 
 /// How long a replica that is ending tries to withdraw its sidecars from the fleet.
-const LEAVE_TIMEOUT: Duration = Duration::from_secs(1);
+const WITHDRAW_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Calls `on_listening` with the bound address, once calls are being served.
 pub(crate) fn run(config: ControlConfig, on_listening: impl FnOnce(Address) -> Result<()>) -> Result<()> {
@@ -38,7 +45,10 @@ async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Resu
     // A demo ends with its terminal.
     shutdown.ends_on_hangup = config.demo_users.is_some();
     let store = Store::open(&config.store, config.store_ca.as_deref()).await?;
-    let replica = Replica::start(store, signing_keys, config.heartbeat).await?;
+    let replica = Replica::load(store, signing_keys, config.heartbeat).await?;
+    let fleet_sharing = FleetSharing::start(replica.clone()).await?;
+    tokio::spawn(replica.clone().watch_store());
+
     let authenticator = config.identity.start().await?;
     let admin = Arc::new(AdminApi::new(replica.clone(), authenticator.clone(), config.trusted_proxies)?);
     let operations = Operations::new(replica.clone(), authenticator.clone());
@@ -47,9 +57,10 @@ async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Resu
         tracing::info!("reloading on SIGHUP");
     })?;
 
-    let feed_service = FeedServiceServer::with_interceptor(FeedApi(replica.clone()), feed_token.server_check("feed"));
-    let control_service =
-        ControlServiceServer::with_interceptor(ControlApi(replica.clone()), publish_token.server_check("publish"));
+    let feed_api = FeedApi { replica: replica.clone() };
+    let control_api = ControlApi { replica, fleet_sharing: fleet_sharing.clone() };
+    let feed_service = FeedServiceServer::with_interceptor(feed_api, feed_token.server_check("feed"));
+    let control_service = ControlServiceServer::with_interceptor(control_api, publish_token.server_check("publish"));
     let admin_service = AdminServiceServer::from_arc(admin.clone()).max_decoding_message_size(limits::REQUEST_BYTES);
     let grpc = operations.grpc_routes().await?;
     let grpc = grpc.add_service(feed_service).add_service(control_service).add_service(admin_service);
@@ -65,8 +76,8 @@ async fn serve(config: ControlConfig, on_listening: impl FnOnce(Address) -> Resu
     on_listening(address)?;
 
     shutdown.run(config.shutdown_grace, || operations.drain()).await;
-    // A report that cannot be withdrawn lapses by itself.
-    let _ = tokio::time::timeout(LEAVE_TIMEOUT, replica.leave()).await;
+    // If this fails, the sidecars stay listed until their row in the store expires.
+    let _ = tokio::time::timeout(WITHDRAW_TIMEOUT, fleet_sharing.withdraw()).await;
     Ok(())
 }
 

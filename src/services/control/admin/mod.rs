@@ -36,8 +36,10 @@ use tonic::{Request, Response, Status};
 
 use self::caller::{CallerIdentifier, act_as};
 use self::proposal::{Proposal, propose};
-use super::replica::{Head, Replica, unavailable};
-use super::store::Record;
+use super::head::Head;
+use super::listing::read_history;
+use super::replica::Replica;
+use super::store::{Authorship, store_unavailable};
 use crate::analysis::visibility::Visibility;
 use crate::base::limits;
 use crate::services::console::view;
@@ -51,7 +53,7 @@ use crate::transport::net::{BlockingPool, Peer};
 const MAX_EDITS: usize = 1_000;
 
 /// Serves `AdminService`, and the same two calls for the console.
-pub(crate) struct AdminApi {
+pub(super) struct AdminApi {
     replica: Arc<Replica>,
     identifier: CallerIdentifier,
     blocking_pool: BlockingPool,
@@ -83,7 +85,7 @@ impl AdminApi {
 
         let _turn = self.edit_lock.lock().await;
         loop {
-            let head = self.replica.refresh().await.map_err(unavailable)?;
+            let head = self.replica.refresh().await.map_err(store_unavailable)?;
             let newest = head.revision.number;
             if let Some(base) = base_revision
                 && base != newest
@@ -128,12 +130,12 @@ impl AdminApi {
         view_name: String,
         parameters: BTreeMap<String, String>,
     ) -> Result<Value, Status> {
-        let head = self.replica.refresh().await.map_err(unavailable)?;
+        let head = self.replica.refresh().await.map_err(store_unavailable)?;
         if view_name != "history" {
             return self.blocking_pool.run(move || policy_view(&head, &caller, &view_name, &parameters)).await;
         }
         let before = parameters.get("before").and_then(|before| before.parse().ok()).unwrap_or(0);
-        let history = self.replica.history(HistoryRequest { before, ..Default::default() }).await?;
+        let history = read_history(&self.replica.store, HistoryRequest { before, ..Default::default() }).await?;
         self.blocking_pool.run(move || history_view(&head, &caller, history)).await
     }
 }
@@ -174,14 +176,14 @@ fn validate(request: &ApplyRequest) -> Result<(), Status> {
 }
 
 /// What the history says of a revision. Without a message from the caller, its first change stands in.
-fn authorship_of(caller: &Identity, message: &str, response: &ApplyResponse) -> Record {
+fn authorship_of(caller: &Identity, message: &str, response: &ApplyResponse) -> Authorship {
     let message = match response.changes.as_slice() {
         [only] if message.is_empty() => only.clone(),
         [first, ..] if message.is_empty() => format!("{first}, and more"),
         _ => message.to_owned(),
     };
     let audit = json!({"changes": response.changes, "notes": response.notes}).to_string();
-    Record { author: caller.principal.clone(), message, audit }
+    Authorship { author: caller.principal.clone(), message, audit }
 }
 
 fn policy_view(

@@ -1,4 +1,10 @@
-//! The control plane's store. Both databases run the same SQL, one statement at a time.
+//! The control plane's store: the revisions, and each replica's part of the fleet.
+//!
+//! SQLite and PostgreSQL run the same SQL, one statement at a time, so every write is atomic without a transaction.
+//!
+//! A revision is one row, which is never changed. Its `content` is an `Update` of the feed: a delta from the previous
+//! revision, or now and then all the files. Reading a revision replays the rows from the last full one, and checks the
+//! result against the digest. [`schema`] has the tables.
 
 mod location;
 mod postgres;
@@ -9,9 +15,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use prost::Message as _;
 use tokio::sync::Notify;
+use tonic::Status;
 
 use self::location::Location;
 use self::postgres::Postgres;
@@ -23,48 +30,65 @@ use crate::transport::feed::{DeltaAssembler, updates};
 /// Every revision that is a multiple of this is stored whole, and the others as deltas.
 const FULL_EVERY: u64 = 64;
 
+/// A parameter of a statement, or a column of its result.
 enum Cell {
     Number(i64),
     Text(String),
     Bytes(Vec<u8>),
 }
 
-type Row = Vec<Cell>;
-
-fn number(value: u64) -> Cell {
-    Cell::Number(value.try_into().unwrap_or(i64::MAX))
+impl Cell {
+    /// Both databases have signed integers. The largest stands for anything above it, such as `u64::MAX` for no bound.
+    fn number(value: u64) -> Self {
+        Self::Number(value.try_into().unwrap_or(i64::MAX))
+    }
 }
+
+type Row = Vec<Cell>;
 
 enum Database {
     Sqlite(Sqlite),
     Postgres(Box<Postgres>),
 }
 
-pub(crate) struct Store {
+/// An open, migrated database.
+pub(super) struct Store {
     database: Database,
-    /// Told when the store may have a new revision.
-    pub news: Arc<Notify>,
+    /// Notified when any replica adds a revision to PostgreSQL. A notification can be lost, and SQLite sends none.
+    pub new_revision: Arc<Notify>,
 }
 
-/// A revision's number and files.
-pub(crate) type Version<'a> = (u64, &'a Sources);
+/// A revision that deltas start from. Number 0, with no files, is the start of the history.
+#[derive(Clone, Copy)]
+pub(super) struct BaseRevision<'a> {
+    pub number: u64,
+    pub sources: &'a Sources,
+}
 
 /// Who makes a revision, and why.
-#[derive(Clone, Default)]
-pub(crate) struct Record {
+#[derive(Clone)]
+pub(super) struct Authorship {
     pub author: String,
     pub message: String,
+    /// For an edit through the admin API, its changes as JSON. It is empty for a publish, which is how the two are
+    /// told apart.
     pub audit: String,
+}
+
+/// Logs an error of the store, and returns a status without its text, which may say where the store is.
+pub(super) fn store_unavailable(error: anyhow::Error) -> Status {
+    tracing::error!("the store failed: {error:#}");
+    Status::unavailable("the control plane cannot reach its store")
 }
 
 impl Store {
     /// Opens a PostgreSQL connection string or an SQLite file, and migrates it.
     pub async fn open(location: &str, ca: Option<&Path>) -> Result<Self> {
-        let news = Arc::<Notify>::default();
+        let new_revision = Arc::<Notify>::default();
         let database = match Location::of(location)? {
             Location::Postgres => {
                 // The string may hold a password, so no message repeats it.
-                let opened = Postgres::open(location, ca, news.clone()).await;
+                let opened = Postgres::open(location, ca, new_revision.clone()).await;
                 Database::Postgres(opened.context("cannot open the PostgreSQL store")?.into())
             }
             Location::Sqlite => {
@@ -72,7 +96,7 @@ impl Store {
                 Database::Sqlite(opened.with_context(|| format!("cannot open the store `{location}`"))?)
             }
         };
-        Ok(Self { database, news })
+        Ok(Self { database, new_revision })
     }
 
     /// Runs SQL in which `NOW` is the database's time in milliseconds.
@@ -88,93 +112,113 @@ impl Store {
     pub async fn history(&self, before: u64, limit: u32) -> Result<Vec<HistoryEntry>> {
         let sql = "SELECT revision, digest, created_ms, author, message, audit FROM scopegate_revisions
                    WHERE revision < $1 ORDER BY revision DESC LIMIT $2";
-        let entry = |row: Row| match <[Cell; 6]>::try_from(row) {
-            Ok(
-                [
-                    Cell::Number(revision),
-                    Cell::Text(digest),
-                    Cell::Number(time),
-                    Cell::Text(author),
-                    Cell::Text(message),
-                    Cell::Text(audit),
-                ],
-            ) => {
-                let time =
-                    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(time.try_into()?)).to_string();
-                Ok(HistoryEntry { revision: revision.try_into()?, digest, time, author, message, audit })
-            }
-            _ => bail!("a revision's row is malformed"),
-        };
-        self.query(sql, vec![number(before), number(limit.into())]).await?.into_iter().map(entry).collect()
+        let rows = self.query(sql, vec![Cell::number(before), Cell::number(limit.into())]).await?;
+        rows.into_iter().map(history_entry).collect()
     }
 
-    /// The revisions since the last publish, which are all edits through the admin API.
-    pub async fn edits_since_publish(&self) -> Result<usize> {
+    /// Counts the revisions since the last publish, which are all edits through the admin API.
+    pub async fn count_edits_since_publish(&self) -> Result<usize> {
         let sql = "SELECT revision FROM scopegate_revisions
                    WHERE revision > (SELECT COALESCE(MAX(revision), 0) FROM scopegate_revisions WHERE audit = '')";
         Ok(self.query(sql, Vec::new()).await?.len())
     }
 
-    /// A revision's files, if it exists. A known earlier revision saves reading from the last full one.
-    pub async fn read(&self, revision: u64, (known, files): Version<'_>) -> Result<Option<Sources>> {
+    /// A revision's files, if it exists.
+    pub async fn read(&self, revision: u64) -> Result<Option<Sources>> {
+        self.read_since(BaseRevision { number: 0, sources: &Sources::new() }, revision).await
+    }
+
+    /// Like [`Self::read`], but reads no row up to `known`. Returns `None` unless `revision` is a later one.
+    pub async fn read_since(&self, known: BaseRevision<'_>, revision: u64) -> Result<Option<Sources>> {
         let sql = "SELECT content FROM scopegate_revisions WHERE revision > $2 AND revision <= $1 AND revision >=
                    (SELECT MAX(revision) FROM scopegate_revisions WHERE base = 0 AND revision <= $1) ORDER BY revision";
-        let (mut assembler, mut at) =
-            (DeltaAssembler::on(files.clone()), Revision { number: known, ..Revision::default() });
-        for row in self.query(sql, vec![number(revision), number(known)]).await? {
+        let rows = self.query(sql, vec![Cell::number(revision), Cell::number(known.number)]).await?;
+
+        let mut assembler = DeltaAssembler::on(known.sources.clone());
+        let mut reached = Revision { number: known.number, ..Revision::default() };
+        for row in rows {
             let [Cell::Bytes(content)] = &row[..] else { bail!("a revision's row is malformed") };
             let update = Update::decode(&content[..])?;
             match update.base_revision {
                 0 => assembler = DeltaAssembler::default(),
-                base => anyhow::ensure!(base == at.number, "revision {base} is missing"),
+                base => ensure!(base == reached.number, "revision {base} is missing"),
             }
             assembler.apply(&update.splices).map_err(anyhow::Error::msg)?;
-            at = update.revision.unwrap_or_default();
+            reached = update.revision.unwrap_or_default();
         }
-        let finished = (at.number == revision && revision > known).then(|| assembler.finish(&at.digest));
-        finished.transpose().map_err(|fault| anyhow::anyhow!("revision {revision} is damaged: {fault}"))
+        // Numbers may skip, so the rows can end before the one that was asked for.
+        if reached.number != revision || revision <= known.number {
+            return Ok(None);
+        }
+        match assembler.finish(&reached.digest) {
+            Ok(sources) => Ok(Some(sources)),
+            Err(error) => Err(anyhow!("revision {revision} is damaged: {error}")),
+        }
     }
 
-    /// Adds a revision after `previous`. Returns false if another has followed that one already.
+    /// Adds a revision as the successor of `previous`. Returns false if that has a successor already.
     pub async fn append(
         &self,
-        previous: Version<'_>,
-        files: &Sources,
+        previous: BaseRevision<'_>,
+        sources: &Sources,
         revision: &Revision,
-        record: Record,
+        authorship: Authorship,
     ) -> Result<bool> {
-        let nothing = Sources::new();
-        let base = if revision.number.is_multiple_of(FULL_EVERY) { (0, &nothing) } else { previous };
-        let content = updates(base, files, revision.clone()).iter().flat_map(Update::encode_to_vec).collect();
+        let empty = BaseRevision { number: 0, sources: &Sources::new() };
+        let base = if revision.number.is_multiple_of(FULL_EVERY) { empty } else { previous };
+        let messages = updates((base.number, base.sources), sources, revision.clone());
+        // Protobuf reads messages that follow each other as one message with all their splices.
+        let content = messages.iter().flat_map(Update::encode_to_vec).collect();
+        // It is as large as `content`, and need not wait for the database.
+        drop(messages);
+
         let sql = "INSERT INTO scopegate_revisions (revision, previous, digest, created_ms, author, message, audit, base, content)
                    VALUES ($1, $2, $3, NOW, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING RETURNING revision";
-        let texts = [hex::encode(&revision.digest), record.author, record.message, record.audit].map(Cell::Text);
-        let row = [number(revision.number), number(previous.0)]
-            .into_iter()
-            .chain(texts)
-            .chain([number(base.0), Cell::Bytes(content)]);
-        Ok(!self.query(sql, row.collect()).await?.is_empty())
+        let parameters = vec![
+            Cell::number(revision.number),
+            Cell::number(previous.number),
+            Cell::Text(hex::encode(&revision.digest)),
+            Cell::Text(authorship.author),
+            Cell::Text(authorship.message),
+            Cell::Text(authorship.audit),
+            Cell::number(base.number),
+            Cell::Bytes(content),
+        ];
+        let inserted = self.query(sql, parameters).await?;
+        Ok(!inserted.is_empty())
     }
 
-    /// Says which sidecars a replica has. The report lapses after `lifetime`.
-    pub async fn report_fleet(&self, replica: &str, lifetime: Duration, fleet: &FleetResponse) -> Result<()> {
+    /// Writes a replica's followers to its row, which expires after `lifetime`. Deletes the rows that have expired.
+    pub async fn write_fleet(&self, replica_id: &str, lifetime: Duration, fleet: &FleetResponse) -> Result<()> {
         let sql = "INSERT INTO scopegate_replicas VALUES ($1, NOW + $2, $3)
                    ON CONFLICT (id) DO UPDATE SET expires_ms = excluded.expires_ms, fleet = excluded.fleet";
-        self.query(
-            sql,
-            vec![Cell::Text(replica.into()), number(lifetime.as_millis() as u64), Cell::Bytes(fleet.encode_to_vec())],
-        )
-        .await?;
-        self.query("DELETE FROM scopegate_replicas WHERE expires_ms < NOW", Vec::new()).await.map(drop)
+        let lifetime_ms = Cell::number(lifetime.as_millis() as u64);
+        self.query(sql, vec![Cell::Text(replica_id.into()), lifetime_ms, Cell::Bytes(fleet.encode_to_vec())]).await?;
+        self.query("DELETE FROM scopegate_replicas WHERE expires_ms < NOW", Vec::new()).await?;
+        Ok(())
     }
 
-    /// The current reports of the other replicas.
-    pub async fn other_fleets(&self, replica: &str) -> Result<Vec<FleetResponse>> {
+    /// The followers of each other replica whose row has not expired.
+    pub async fn other_fleets(&self, replica_id: &str) -> Result<Vec<FleetResponse>> {
         let sql = "SELECT fleet FROM scopegate_replicas WHERE id <> $1 AND expires_ms > NOW";
-        let report = |row: &Row| match &row[..] {
-            [Cell::Bytes(fleet)] => Ok(FleetResponse::decode(&fleet[..])?),
-            _ => bail!("a replica's row is malformed"),
-        };
-        self.query(sql, vec![Cell::Text(replica.into())]).await?.iter().map(report).collect()
+        let mut fleets = Vec::new();
+        for row in self.query(sql, vec![Cell::Text(replica_id.into())]).await? {
+            let [Cell::Bytes(fleet)] = &row[..] else { bail!("a replica's row is malformed") };
+            fleets.push(FleetResponse::decode(&fleet[..])?);
+        }
+        Ok(fleets)
     }
+}
+
+fn history_entry(row: Row) -> Result<HistoryEntry> {
+    use Cell::{Number, Text};
+
+    let Ok([Number(revision), Text(digest), Number(created_ms), Text(author), Text(message), Text(audit)]) =
+        <[Cell; 6]>::try_from(row)
+    else {
+        bail!("a revision's row is malformed");
+    };
+    let created = UNIX_EPOCH + Duration::from_millis(created_ms.try_into()?);
+    let time = humantime::format_rfc3339_seconds(created).to_string();
+    Ok(HistoryEntry { revision: revision.try_into()?, digest, time, author, message, audit })
 }
