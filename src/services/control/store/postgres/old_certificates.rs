@@ -1,7 +1,9 @@
 //! Checks the server certificates that libpq accepts and rustls does not.
 //!
 //! The usual `openssl` commands for PostgreSQL make three such kinds: one with the host in its common name alone, one
-//! that is its own authority, and one of X.509 version 1. [`verifier`](super::verifier) decides when these checks apply.
+//! that is its own authority, and one of X.509 version 1.
+//!
+//! [`verifier`](super::verifier) decides when these checks apply.
 
 use std::borrow::Cow;
 
