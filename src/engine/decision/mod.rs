@@ -1,11 +1,13 @@
 //! Answers queries from a snapshot.
 
 mod actor;
+mod coverage;
 mod facts;
 mod query;
 mod reason;
 mod resolved;
 mod rule;
+mod search;
 
 use std::fmt;
 

@@ -1,13 +1,11 @@
 //! The decision rule. Every answer that Scopegate gives comes from here.
 
-use std::ops::Range;
 use std::time::SystemTime;
 
 use super::facts::ResourceFacts;
 use super::{QueryContext, Reason, ResolvedQuery};
 use crate::engine::model::{
-    Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, ResourceGroup, ScopePosition,
-    Selector,
+    Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, ScopePosition, Selector,
 };
 use crate::engine::snapshot::Snapshot;
 
@@ -41,15 +39,6 @@ impl Snapshot {
         })
     }
 
-    /// How each of the principal's bindings at or above the scope fares by itself.
-    pub(crate) fn evaluate_each(&self, resolved: &ResolvedQuery<'_>) -> Vec<(BindingId, Result<(), Reason>)> {
-        let (policy, Ok(evaluator)) = (&self.policy, self.evaluator(resolved)) else { return Vec::new() };
-        let bindings = self.bindings_of(&resolved.actor).into_iter();
-        let reaching =
-            bindings.filter(|id| policy.scopes.is_within(resolved.position.nearest, policy.binding(*id).scope));
-        reaching.map(|id| (id, evaluator.evaluate(policy.binding(id)))).collect()
-    }
-
     /// The case for a request, unless no binding could grant it.
     #[inline(always)]
     pub(crate) fn evaluator<'a>(&'a self, resolved: &ResolvedQuery<'a>) -> Result<BindingEvaluator<'a>, Reason> {
@@ -68,22 +57,6 @@ impl Snapshot {
 }
 
 impl BindingEvaluator<'_> {
-    /// Goes on from `verdict` through those of the sorted bindings that are at or above the scope.
-    #[inline(always)]
-    fn search(&self, bindings: &[BindingId], verdict: Verdict) -> Verdict {
-        let (Err(mut closest), false) = (verdict, bindings.is_empty()) else { return verdict };
-        for scope in self.policy.scopes.upward(self.position.nearest) {
-            let here = &self.policy.scopes[scope].bindings;
-            for &id in within(bindings, here) {
-                match self.evaluate(self.policy.binding(self.policy.representative[id.index()])) {
-                    Ok(()) => return Ok(id),
-                    Err(reason) => closest = closest.max(reason),
-                }
-            }
-        }
-        Err(closest)
-    }
-
     /// Whether a binding grants, given that it names the principal and is at or above the scope.
     pub fn evaluate(&self, binding: &Binding) -> Result<(), Reason> {
         self.evaluate_with(binding, None)
@@ -113,36 +86,6 @@ impl BindingEvaluator<'_> {
         require(covered, Reason::ResourceNotCovered)?;
         require(self.closed_gate.is_none_or(|gate| level >= gate), Reason::GateClosed)
     }
-
-    fn is_in(&self, group: &ResourceGroup, selectors: Option<&[Selector]>) -> bool {
-        let scopes = &self.policy.scopes;
-        let listed = scopes.declared(self.position).is_some_and(|scope| group.scopes.binary_search(&scope).is_ok());
-        let covered =
-            listed || scopes.upward(self.position.nearest).any(|scope| group.subtrees.binary_search(&scope).is_ok());
-        covered && selectors.unwrap_or(&group.selectors).iter().any(|selector| self.matches(selector, listed))
-    }
-
-    fn matches(&self, selector: &Selector, at_listed_scope: bool) -> bool {
-        let resource = &self.resource;
-        selector.resource_type.is_none_or(|id| id == self.policy.permissions[self.permission].resource_type)
-            && selector.ids.as_ref().is_none_or(|ids| at_listed_scope && resource.id.is_some_and(|id| ids.contains(id)))
-            && (!selector.owned || resource.owned)
-            && selector
-                .attributes
-                .iter()
-                .all(|(name, values)| resource.attribute(name).is_some_and(|value| values.contains(value)))
-    }
-}
-
-/// The sorted ids that lie in a range.
-fn within<'a>(ids: &'a [BindingId], range: &Range<BindingId>) -> impl Iterator<Item = &'a BindingId> {
-    let first = match ids.len() {
-        _ if range.is_empty() => ids.len(),
-        // Counting fetches a short list in one go, where a binary search waits for memory at each step.
-        ..=128 => ids.iter().map(|id| u32::from(*id < range.start)).sum::<u32>() as usize,
-        _ => ids.partition_point(|id| *id < range.start),
-    };
-    ids[first..].iter().take_while(|id| **id < range.end)
 }
 
 fn require(holds: bool, otherwise: Reason) -> Result<(), Reason> {
