@@ -1,21 +1,24 @@
 //! Finds the route for an HTTP request, and so the query that it stands for.
 
+#[cfg(feature = "sidecar")]
+mod matching;
 mod path;
 mod pattern;
 mod shape;
+mod template;
 #[cfg(test)]
 #[cfg(feature = "sidecar")]
 mod tests;
 
-#[cfg(feature = "sidecar")]
-use std::borrow::Cow;
-
 use foldhash::HashMap;
 
+#[cfg(feature = "sidecar")]
+pub(crate) use self::matching::RouteRequest;
 pub(crate) use self::path::{RequestPath, host_name};
-pub(crate) use self::pattern::{PathPattern, Template};
+pub(crate) use self::pattern::PathPattern;
 use self::shape::SegmentShape;
 pub(crate) use self::shape::Shape;
+pub(crate) use self::template::Template;
 use crate::format::syntax::Place;
 
 #[derive(Debug)]
@@ -38,15 +41,6 @@ pub(crate) struct QueryTemplate {
     pub scope: Template,
     pub resource_id: Template,
     pub environment: Option<String>,
-}
-
-/// The parts of a request that choose its route.
-#[cfg(feature = "sidecar")]
-pub(crate) struct RouteRequest<'a> {
-    pub service: Option<&'a str>,
-    pub host: &'a str,
-    pub method: &'a str,
-    pub path: &'a RequestPath<'a>,
 }
 
 /// A policy's routes, indexed by their segments.
@@ -78,33 +72,6 @@ impl Routes {
         Self { all, root }
     }
 
-    /// The most specific route.
-    ///
-    /// A server may take `/ADMIN`, `/admin/` or `/admin;x` for `/admin`. Such a path therefore
-    /// matches nothing, where it might have fallen through to a wider route that asks for less.
-    /// The same goes for `/jobs/7:CANCEL` and `/jobs/:cancel` beside `/jobs/{id}:cancel`, and for
-    /// a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
-    #[cfg(feature = "sidecar")]
-    pub fn find(&self, target: &RouteRequest<'_>) -> Option<&Route> {
-        let mut best = None;
-        self.search(&self.root, &target.path.segments, &mut |route| {
-            let Shape { service, host, method, .. } = &route.shape;
-            let rank =
-                (route.shape.specificity(), route.pattern.is_spelled(target.path), method.as_deref() != Some("GET"));
-            let as_get = |method: &str| method == "GET" && target.method.eq_ignore_ascii_case("HEAD");
-            if service.as_deref().is_none_or(|service| target.service == Some(service))
-                && host.as_ref().is_none_or(|host| host.eq_ignore_ascii_case(target.host))
-                && method.as_ref().is_none_or(|method| method.eq_ignore_ascii_case(target.method) || as_get(method))
-                && best.is_none_or(|(other, _)| rank > other)
-                && route.shape.has_affixes_in(&target.path.segments)
-            {
-                best = Some((rank, route));
-            }
-        });
-        let ((_, spelled, _), route) = best?;
-        (spelled && route.shape.method.as_ref().is_none_or(|method| method == target.method)).then_some(route)
-    }
-
     /// The indexes of the routes whose paths may overlap a shape's, in order.
     pub fn near(&self, shape: &Shape) -> Vec<usize> {
         let (mut found, mut pending) = (Vec::new(), vec![(&self.root, 0)]);
@@ -121,23 +88,5 @@ impl Routes {
         }
         found.sort_unstable();
         found
-    }
-
-    #[cfg(feature = "sidecar")]
-    fn search<'r>(&'r self, branch: &Branch, segments: &[Cow<'_, str>], found: &mut impl FnMut(&'r Route)) {
-        branch
-            .routes
-            .iter()
-            .map(|index| &self.all[*index])
-            .filter(|route| segments.is_empty() || route.shape.open)
-            .for_each(&mut *found);
-        let Some((segment, rest)) = segments.split_first() else { return };
-        let literal = match path::without_parameters(segment) {
-            text if text.bytes().any(|byte| byte.is_ascii_uppercase()) => {
-                branch.literal.get(&text.to_ascii_lowercase())
-            }
-            text => branch.literal.get(text),
-        };
-        literal.into_iter().chain(branch.any.as_deref()).for_each(|next| self.search(next, rest, found));
     }
 }

@@ -7,17 +7,17 @@ const NOT_A_SEGMENT: &str = "has a segment that is not plain text, `{name}`, `{n
 const AFTER_THE_REST: &str = "goes on after `**` or `{name...}`";
 
 #[derive(Clone, Debug)]
-enum Segment {
+pub(super) enum Segment {
     Literal(String),
     Capture(Capture),
 }
 
 /// A segment such as `{id}`, `v{n}` or `{id}.json`.
 #[derive(Clone, Debug)]
-struct Capture {
-    prefix: String,
+pub(super) struct Capture {
+    pub prefix: String,
     name: String,
-    suffix: String,
+    pub suffix: String,
 }
 
 impl Capture {
@@ -38,28 +38,17 @@ impl Capture {
         Ok(Self { prefix: prefix.into(), name: name.into(), suffix: suffix.into() })
     }
 
-    fn is_whole_segment(&self) -> bool {
+    pub fn is_whole_segment(&self) -> bool {
         self.prefix.is_empty() && self.suffix.is_empty()
-    }
-
-    /// Whether a segment has the prefix and suffix as written, around a value that every server reads alike.
-    #[cfg(feature = "sidecar")]
-    fn is_spelled(&self, segment: &str) -> bool {
-        if self.is_whole_segment() {
-            return true;
-        }
-        let value = segment.strip_prefix(&self.prefix).and_then(|rest| rest.strip_suffix(&self.suffix));
-        // To a servlet container, `secret;.css` is `secret`.
-        value.is_some_and(|value| !matches!(value, "" | "." | "..") && !value.contains(';'))
     }
 }
 
 /// A path such as `/orgs/{org}/jobs/{id}:cancel` or `/files/{path...}`.
 #[derive(Clone, Debug)]
 pub(crate) struct PathPattern {
-    segments: Vec<Segment>,
+    pub(super) segments: Vec<Segment>,
     /// The name of what follows the segments. `**` has an empty one.
-    rest: Option<String>,
+    pub(super) rest: Option<String>,
     pub trailing_slash: bool,
 }
 
@@ -129,17 +118,6 @@ impl PathPattern {
         Shape { segments: segments.collect(), open: self.rest.is_some(), ..Shape::default() }
     }
 
-    /// Whether a path of this shape also has this spelling.
-    #[cfg(feature = "sidecar")]
-    pub(super) fn is_spelled(&self, path: &RequestPath<'_>) -> bool {
-        let ends_alike = self.rest.is_some() || self.trailing_slash == path.trailing_slash;
-        ends_alike
-            && self.segments.iter().zip(&path.segments).all(|(own, given)| match own {
-                Segment::Literal(text) => text == given,
-                Segment::Capture(capture) => capture.is_spelled(given),
-            })
-    }
-
     /// What tells this pattern from others of its shape: its literal text, and its trailing slash.
     pub fn spelling(&self) -> (Vec<&str>, bool) {
         let mut literals: Vec<&str> = Vec::new();
@@ -152,7 +130,7 @@ impl PathPattern {
         (literals, self.trailing_slash)
     }
 
-    fn capture(&self, name: &str) -> Option<Part> {
+    pub(super) fn capture(&self, name: &str) -> Option<Part> {
         for (index, segment) in self.segments.iter().enumerate() {
             if let Segment::Capture(capture) = segment
                 && capture.name == name
@@ -170,7 +148,7 @@ impl PathPattern {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-enum Part {
+pub(super) enum Part {
     Text(String),
     /// A segment, less its prefix and suffix.
     Segment {
@@ -180,50 +158,4 @@ enum Part {
     },
     /// All segments from this one on.
     Rest(usize),
-}
-
-/// Text with a path's captures in it, such as `/{org}/{project}`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Template(Vec<Part>);
-
-impl Template {
-    pub fn parse(text: &str, pattern: &PathPattern) -> Result<Self, &'static str> {
-        let mut parts = Vec::new();
-        for (index, piece) in text.split('{').enumerate() {
-            let text = if index == 0 {
-                piece
-            } else {
-                let (name, text) = piece.split_once('}').ok_or("has unbalanced braces")?;
-                parts.push(pattern.capture(name).ok_or("names something that `match` does not capture")?);
-                text
-            };
-            if text.contains('}') {
-                return Err("has unbalanced braces");
-            }
-            parts.extend((!text.is_empty()).then(|| Part::Text(text.into())));
-        }
-        Ok(Self(parts))
-    }
-
-    /// Whether a capture could bring a `/` into the result.
-    pub fn spans_segments(&self) -> bool {
-        self.0.iter().any(|part| matches!(part, Part::Rest(_)))
-    }
-
-    /// The text for a path that the template's pattern matches.
-    #[cfg(feature = "sidecar")]
-    pub fn fill(&self, path: &RequestPath<'_>) -> String {
-        let mut filled = String::with_capacity(48);
-        for part in &self.0 {
-            match part {
-                Part::Text(text) => filled += text,
-                Part::Segment { index, prefix_bytes, suffix_bytes } => {
-                    let segment = &path.segments[*index];
-                    filled += &segment[*prefix_bytes..segment.len() - suffix_bytes];
-                }
-                Part::Rest(first) => filled += &path.segments[*first..].join("/"),
-            }
-        }
-        filled
-    }
 }

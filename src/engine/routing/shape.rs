@@ -5,12 +5,6 @@
 //! is a shape again, so the compiler can require a route for each overlap. Of all routes whose
 //! shapes hold a request, one then lies inside all the others.
 
-#[cfg(feature = "sidecar")]
-use std::borrow::Cow;
-
-#[cfg(feature = "sidecar")]
-use super::path::without_parameters;
-
 /// A set of requests. `None` matches anything, and the narrowest set that holds a request wins.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Shape {
@@ -33,15 +27,6 @@ pub(crate) enum SegmentShape {
     },
 }
 
-/// Higher for any shape that lies strictly inside another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg(feature = "sidecar")]
-pub(super) struct Specificity {
-    fixed_parts: usize,
-    /// The length of all prefixes and suffixes.
-    affix_bytes: usize,
-}
-
 impl Shape {
     /// The requests that both match, if there are any.
     pub fn intersection(&self, other: &Self) -> Option<Self> {
@@ -61,33 +46,10 @@ impl Shape {
         let [service, host, method] = names.map(|(own, theirs)| own.as_ref().or(theirs.as_ref()).cloned());
         Some(Self { service, host, method, segments, open: self.open && other.open })
     }
-
-    #[cfg(feature = "sidecar")]
-    pub(super) fn specificity(&self) -> Specificity {
-        let names = [&self.service, &self.host, &self.method].into_iter().flatten().count();
-        let mut fixed_parts = names + self.segments.len() + usize::from(!self.open);
-        let mut affix_bytes = 0;
-        for segment in &self.segments {
-            match segment {
-                SegmentShape::Literal(_) => fixed_parts += 1,
-                SegmentShape::Capture { prefix, suffix } => affix_bytes += prefix.len() + suffix.len(),
-            }
-        }
-        Specificity { fixed_parts, affix_bytes }
-    }
-
-    /// Whether some server could find each capture's prefix and suffix in these segments.
-    #[cfg(feature = "sidecar")]
-    pub(super) fn has_affixes_in(&self, segments: &[Cow<'_, str>]) -> bool {
-        self.segments.iter().zip(segments).all(|(own, given)| match own {
-            SegmentShape::Literal(_) => true,
-            SegmentShape::Capture { .. } => own.holds(given) || own.holds(without_parameters(given)),
-        })
-    }
 }
 
 impl SegmentShape {
-    fn holds(&self, segment: &str) -> bool {
+    pub(super) fn holds(&self, segment: &str) -> bool {
         match self {
             Self::Literal(text) => text.eq_ignore_ascii_case(segment),
             Self::Capture { prefix, suffix } => {
