@@ -6,6 +6,8 @@ mod directives;
 mod edges;
 mod ids;
 mod policy;
+#[cfg(feature = "sidecar")]
+mod scope_by_resource;
 mod scopes;
 mod spelling;
 mod table;

@@ -2,12 +2,12 @@
 
 use std::sync::OnceLock;
 
-#[cfg(feature = "sidecar")]
-use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::definitions::*;
 use super::ids::*;
+#[cfg(feature = "sidecar")]
+use super::scope_by_resource::ScopeByResource;
 use super::{Administration, Directives, Edges, Scopes, Table};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::routing::Routes;
@@ -69,10 +69,6 @@ pub(crate) struct Inverse {
     pub binding_principals: Edges<BindingId, PrincipalId>,
 }
 
-/// The scope of each registered type and id, or `None` if several scopes have one.
-#[cfg(feature = "sidecar")]
-pub(crate) type ScopeByResource = HashMap<(TypeId, CompactString), Option<ScopeId>>;
-
 impl Policy {
     pub fn inverse(&self) -> &Inverse {
         self.inverse.get_or_init(|| Inverse {
@@ -80,22 +76,6 @@ impl Policy {
             members: self.memberships.reversed(),
             binding_groups: self.group_bindings.reversed(),
             binding_principals: self.principal_bindings.reversed(),
-        })
-    }
-
-    #[cfg(feature = "sidecar")]
-    pub fn scope_by_resource(&self) -> &ScopeByResource {
-        self.scope_by_resource.get_or_init(|| {
-            let mut scope_by_resource = ScopeByResource::default();
-            for (kind, registry) in self.types.ids().map(|kind| (kind, &self.types[kind].registry)) {
-                for id in registry.ids() {
-                    scope_by_resource
-                        .entry((kind, registry.name(id).into()))
-                        .and_modify(|home| *home = None)
-                        .or_insert(Some(registry.scope(id)));
-                }
-            }
-            scope_by_resource
         })
     }
 
