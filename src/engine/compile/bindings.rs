@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use foldhash::HashMap;
 
-use super::resources::{built_in, resource_group};
+use super::resource_groups::{built_in, resource_group};
 use super::scope_groups::Generated;
 use super::{Compiler, joined};
 use crate::base::names::{Subject, SubjectKind};

@@ -1,6 +1,7 @@
 //! Reads a policy's files, and the preset that they name, into documents and entities.
 
-use super::named_files::{Leftovers, NamedFiles};
+use super::leftovers::Leftovers;
+use super::named_files::NamedFiles;
 use super::separator::check_separator;
 use crate::base::sources::Sources;
 use crate::base::text::Quoted;
