@@ -25,7 +25,7 @@ impl Compiler<'_> {
         let routes = &indexed.all;
         let shapes: HashSet<_> = routes.iter().map(|route| &route.shape).collect();
         for (index, route) in routes.iter().enumerate() {
-            let earlier = indexed.near(&route.shape).into_iter().take_while(|other| *other < index);
+            let earlier = indexed.overlap_candidates(&route.shape).into_iter().take_while(|other| *other < index);
             let clash = earlier.map(|other| &routes[other]).find(|other| match route.shape == other.shape {
                 true => route.pattern.trailing_slash == other.pattern.trailing_slash,
                 // The overlap is settled if it is one of the two, or has a route of its own.

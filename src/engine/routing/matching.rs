@@ -1,11 +1,25 @@
-//! Finds the route for an HTTP request.
+//! Finds the route for an HTTP request, and fills in the route's templates from the request's path.
+//!
+//! Servers differ in how they read a path. One may take `/ADMIN`, `/admin/` or `/admin;x` for `/admin`. If such a
+//! request simply missed the route for `/admin`, it could fall through to a wider route that asks for less, and still
+//! reach the handler of `/admin`. So matching has two steps:
+//!
+//! 1. Find the most specific route whose [`Shape`] holds the request. A shape includes the look-alikes.
+//! 2. Return that route only if the request is spelled exactly as the route is. Otherwise nothing matches.
+//!
+//! The same goes for `/jobs/7:CANCEL` and `/jobs/:cancel` beside `/jobs/{id}:cancel`, and for a `HEAD` request whose
+//! best route is for `GET`, since servers run that handler for it.
 
 use std::borrow::Cow;
 
 use super::path::without_parameters;
-use super::pattern::{Capture, Part, Segment};
+use super::pattern::{Capture, Segment};
 use super::shape::SegmentShape;
+use super::template::Part;
 use super::{Branch, PathPattern, RequestPath, Route, Routes, Shape, Template};
+
+/// The bytes that a filled template starts with, so that a short one is allocated once.
+const FILLED_CAPACITY: usize = 48;
 
 /// The parts of a request that choose its route.
 pub(crate) struct RouteRequest<'a> {
@@ -15,57 +29,82 @@ pub(crate) struct RouteRequest<'a> {
     pub path: &'a RequestPath<'a>,
 }
 
-impl Routes {
-    /// The most specific route.
-    ///
-    /// A server may take `/ADMIN`, `/admin/` or `/admin;x` for `/admin`. Such a path therefore
-    /// matches nothing, where it might have fallen through to a wider route that asks for less.
-    /// The same goes for `/jobs/7:CANCEL` and `/jobs/:cancel` beside `/jobs/{id}:cancel`, and for
-    /// a `HEAD` request whose best route is for `GET`, since servers run that handler for it.
-    pub fn find(&self, target: &RouteRequest<'_>) -> Option<&Route> {
-        let mut best = None;
-        self.search(&self.root, &target.path.segments, &mut |route| {
-            let Shape { service, host, method, .. } = &route.shape;
-            let rank =
-                (route.shape.specificity(), route.pattern.is_spelled(target.path), method.as_deref() != Some("GET"));
-            let as_get = |method: &str| method == "GET" && target.method.eq_ignore_ascii_case("HEAD");
-            if service.as_deref().is_none_or(|service| target.service == Some(service))
-                && host.as_ref().is_none_or(|host| host.eq_ignore_ascii_case(target.host))
-                && method.as_ref().is_none_or(|method| method.eq_ignore_ascii_case(target.method) || as_get(method))
-                && best.is_none_or(|(other, _)| rank > other)
-                && route.shape.has_affixes_in(&target.path.segments)
-            {
-                best = Some((rank, route));
-            }
-        });
-        let ((_, spelled, _), route) = best?;
-        (spelled && route.shape.method.as_ref().is_none_or(|method| method == target.method)).then_some(route)
-    }
-
-    fn search<'r>(&'r self, branch: &Branch, segments: &[Cow<'_, str>], found: &mut impl FnMut(&'r Route)) {
-        branch
-            .routes
-            .iter()
-            .map(|index| &self.all[*index])
-            .filter(|route| segments.is_empty() || route.shape.open)
-            .for_each(&mut *found);
-        let Some((segment, rest)) = segments.split_first() else { return };
-        let literal = match without_parameters(segment) {
-            text if text.bytes().any(|byte| byte.is_ascii_uppercase()) => {
-                branch.literal.get(&text.to_ascii_lowercase())
-            }
-            text => branch.literal.get(text),
-        };
-        literal.into_iter().chain(branch.any.as_deref()).for_each(|next| self.search(next, rest, found));
-    }
+/// Orders the routes whose shapes hold one request. The greatest wins, and the fields count in their order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    specificity: Specificity,
+    /// Chooses between `/a` and `/a/`, which have the same shape.
+    is_spelled_exactly: bool,
+    /// Lets a `HEAD` request prefer a route for `HEAD` to one for `GET`.
+    is_not_for_get: bool,
 }
 
-/// Higher for any shape that lies strictly inside another.
+/// A measure that is greater for any shape that lies strictly inside another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Specificity {
+    /// One each for a service, a host, a method, a fixed length and a capture, and two for a literal segment.
     fixed_parts: usize,
     /// The length of all prefixes and suffixes.
     affix_bytes: usize,
+}
+
+impl Routes {
+    /// The most specific route for a request, unless the request only looks like that route.
+    pub fn find(&self, request: &RouteRequest<'_>) -> Option<&Route> {
+        let mut best: Option<(Rank, &Route)> = None;
+        self.visit_candidates(&self.root, &request.path.segments, &mut |route| {
+            let rank = route.rank(request.path);
+            let is_better = best.is_none_or(|(best_rank, _)| rank > best_rank);
+            if is_better && route.shape.holds_names(request) && route.shape.holds_affixes(&request.path.segments) {
+                best = Some((rank, route));
+            }
+        });
+        let (rank, route) = best?;
+        let has_exact_method = route.shape.method.as_ref().is_none_or(|method| method == request.method);
+        if rank.is_spelled_exactly && has_exact_method { Some(route) } else { None }
+    }
+
+    /// Visits each route under a branch whose length and literal segments fit the remaining segments of a path.
+    fn visit_candidates<'r>(&'r self, branch: &Branch, segments: &[Cow<'_, str>], visit: &mut impl FnMut(&'r Route)) {
+        for &index in &branch.routes {
+            let route = &self.all[index];
+            if segments.is_empty() || route.shape.open {
+                visit(route);
+            }
+        }
+        let Some((segment, rest)) = segments.split_first() else { return };
+        if let Some(child) = branch.literal_child(segment) {
+            self.visit_candidates(child, rest, visit);
+        }
+        if let Some(child) = &branch.capture {
+            self.visit_candidates(child, rest, visit);
+        }
+    }
+}
+
+impl Branch {
+    /// The child for the literal that some server could take this segment for.
+    #[inline]
+    fn literal_child(&self, segment: &str) -> Option<&Self> {
+        let text = without_parameters(segment);
+        // Most segments are in lower case already, and need no copy.
+        if text.bytes().any(|byte| byte.is_ascii_uppercase()) {
+            self.literals.get(&text.to_ascii_lowercase())
+        } else {
+            self.literals.get(text)
+        }
+    }
+}
+
+impl Route {
+    #[inline]
+    fn rank(&self, path: &RequestPath<'_>) -> Rank {
+        Rank {
+            specificity: self.shape.specificity(),
+            is_spelled_exactly: self.pattern.matches_exactly(path),
+            is_not_for_get: self.shape.method.as_deref() != Some("GET"),
+        }
+    }
 }
 
 impl Shape {
@@ -82,44 +121,63 @@ impl Shape {
         Specificity { fixed_parts, affix_bytes }
     }
 
+    /// Whether the request has the shape's service, host and method, or a look-alike of the method.
+    #[inline]
+    fn holds_names(&self, request: &RouteRequest<'_>) -> bool {
+        self.service.as_deref().is_none_or(|service| request.service == Some(service))
+            && self.host.as_ref().is_none_or(|host| host.eq_ignore_ascii_case(request.host))
+            && self.method.as_ref().is_none_or(|method| may_be_handled_as(request.method, method))
+    }
+
     /// Whether some server could find each capture's prefix and suffix in these segments.
-    pub(super) fn has_affixes_in(&self, segments: &[Cow<'_, str>]) -> bool {
-        self.segments.iter().zip(segments).all(|(own, given)| match own {
+    fn holds_affixes(&self, segments: &[Cow<'_, str>]) -> bool {
+        self.segments.iter().zip(segments).all(|(shape, segment)| match shape {
+            // The trie has compared the literals.
             SegmentShape::Literal(_) => true,
-            SegmentShape::Capture { .. } => own.holds(given) || own.holds(without_parameters(given)),
+            SegmentShape::Capture { .. } => shape.holds(segment) || shape.holds(without_parameters(segment)),
         })
     }
 }
 
+/// Whether some server could run the handler of `route_method` for a request.
+#[inline]
+fn may_be_handled_as(request_method: &str, route_method: &str) -> bool {
+    route_method.eq_ignore_ascii_case(request_method)
+        || (route_method == "GET" && request_method.eq_ignore_ascii_case("HEAD"))
+}
+
 impl PathPattern {
-    /// Whether a path of this shape also has this spelling.
-    pub(super) fn is_spelled(&self, path: &RequestPath<'_>) -> bool {
-        let ends_alike = self.rest.is_some() || self.trailing_slash == path.trailing_slash;
-        ends_alike
-            && self.segments.iter().zip(&path.segments).all(|(own, given)| match own {
-                Segment::Literal(text) => text == given,
-                Segment::Capture(capture) => capture.is_spelled(given),
-            })
+    /// Whether a path that has this pattern's shape also has its spelling.
+    fn matches_exactly(&self, path: &RequestPath<'_>) -> bool {
+        if self.rest.is_none() && self.trailing_slash != path.trailing_slash {
+            return false;
+        }
+        self.segments.iter().zip(&path.segments).all(|(expected, segment)| match expected {
+            Segment::Literal(text) => text == segment,
+            Segment::Capture(capture) => capture.matches_exactly(segment),
+        })
     }
 }
 
 impl Capture {
-    /// Whether a segment has the prefix and suffix as written, around a value that every server reads alike.
-    fn is_spelled(&self, segment: &str) -> bool {
+    /// Whether a segment has the prefix and suffix as written, around a value that every server reads the same way.
+    fn matches_exactly(&self, segment: &str) -> bool {
         if self.is_whole_segment() {
             return true;
         }
-        let value = segment.strip_prefix(&self.prefix).and_then(|rest| rest.strip_suffix(&self.suffix));
+        let Some(after_prefix) = segment.strip_prefix(&self.prefix) else { return false };
+        let Some(value) = after_prefix.strip_suffix(&self.suffix) else { return false };
         // To a servlet container, `secret;.css` is `secret`.
-        value.is_some_and(|value| !matches!(value, "" | "." | "..") && !value.contains(';'))
+        !matches!(value, "" | "." | "..") && !value.contains(';')
     }
 }
 
 impl Template {
-    /// The text for a path that the template's pattern matches.
+    /// The text with a path's captured values put in. The path must be one that [`Routes::find`] matched to the
+    /// template's route.
     pub fn fill(&self, path: &RequestPath<'_>) -> String {
-        let mut filled = String::with_capacity(48);
-        for part in &self.0 {
+        let mut filled = String::with_capacity(FILLED_CAPACITY);
+        for part in &self.parts {
             match part {
                 Part::Text(text) => filled += text,
                 Part::Segment { index, prefix_bytes, suffix_bytes } => {

@@ -1,4 +1,8 @@
-//! Finds the route for an HTTP request, and so the query that it stands for.
+//! A policy's routes, which map an HTTP request to a query.
+//!
+//! A route's path is parsed into a [`PathPattern`], whose captures a [`Template`] can use. Its [`Shape`] is the set
+//! of requests that it could match. The compiler compares shapes to refuse ambiguous routes, and `matching.rs` finds
+//! the narrowest shape that holds a request.
 
 #[cfg(feature = "sidecar")]
 mod matching;
@@ -21,20 +25,21 @@ pub(crate) use self::shape::Shape;
 pub(crate) use self::template::Template;
 use crate::format::syntax::Place;
 
+/// A compiled route, for one method or for `*`.
 #[derive(Debug)]
 pub(crate) struct Route {
     /// The method and path, as written.
     pub name: String,
     pub shape: Shape,
     pub pattern: PathPattern,
-    /// `None` for a public route.
+    /// The query that must be allowed. `None` for a public route.
     pub question: Option<QueryTemplate>,
-    /// The question, as written.
+    /// The query as written, such as `catalog:view at /{org}`, or `public`.
     pub query_text: String,
     pub place: Place,
 }
 
-/// What a route asks of the engine.
+/// A route's query, before a request supplies the principal and the captured values.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct QueryTemplate {
     pub permission: String,
@@ -46,16 +51,19 @@ pub(crate) struct QueryTemplate {
 /// A policy's routes, indexed by their segments.
 #[derive(Debug, Default)]
 pub(crate) struct Routes {
+    /// In the order written.
     pub all: Vec<Route>,
     root: Branch,
 }
 
+/// A node of a trie over the segments of the routes' shapes.
 #[derive(Debug, Default)]
 struct Branch {
-    literal: HashMap<String, Branch>,
-    /// For every capture, whatever its prefix and suffix.
-    any: Option<Box<Branch>>,
-    /// The routes whose segments end here.
+    /// The child for each literal segment, in lower case.
+    literals: HashMap<String, Branch>,
+    /// The one child for all captures, whatever their prefix and suffix.
+    capture: Option<Box<Branch>>,
+    /// The routes whose segments end here, as indexes into [`Routes::all`].
     routes: Vec<usize>,
 }
 
@@ -63,30 +71,49 @@ impl Routes {
     pub fn new(all: Vec<Route>) -> Self {
         let mut root = Branch::default();
         for (index, route) in all.iter().enumerate() {
-            let end = route.shape.segments.iter().fold(&mut root, |branch, segment| match segment {
-                SegmentShape::Literal(text) => branch.literal.entry(text.clone()).or_default(),
-                SegmentShape::Capture { .. } => branch.any.get_or_insert_default(),
-            });
-            end.routes.push(index);
+            let mut branch = &mut root;
+            for segment in &route.shape.segments {
+                branch = match segment {
+                    SegmentShape::Literal(text) => branch.literals.entry(text.clone()).or_default(),
+                    SegmentShape::Capture { .. } => branch.capture.get_or_insert_default(),
+                };
+            }
+            branch.routes.push(index);
         }
         Self { all, root }
     }
 
-    /// The indexes of the routes whose paths may overlap a shape's, in order.
-    pub fn near(&self, shape: &Shape) -> Vec<usize> {
-        let (mut found, mut pending) = (Vec::new(), vec![(&self.root, 0)]);
+    /// The sorted indexes of the routes that may overlap a shape. It has all that do, and may have more.
+    ///
+    /// It follows every branch that a path of the shape could take, which spares the compiler from comparing each
+    /// route with every other.
+    pub fn overlap_candidates(&self, shape: &Shape) -> Vec<usize> {
+        let mut candidates = Vec::new();
+        let mut pending = vec![(&self.root, 0)];
         while let Some((branch, depth)) = pending.pop() {
-            found.extend(
-                branch.routes.iter().filter(|index| depth >= shape.segments.len() || self.all[**index].shape.open),
-            );
-            let next: Vec<_> = match shape.segments.get(depth) {
+            let segment = shape.segments.get(depth);
+            for &index in &branch.routes {
+                // A route with fewer segments than the shape overlaps it only if more may follow them.
+                if segment.is_none() || self.all[index].shape.open {
+                    candidates.push(index);
+                }
+            }
+            match segment {
                 None if !shape.open => continue,
-                Some(SegmentShape::Literal(text)) => branch.literal.get(text).into_iter().collect(),
-                _ => branch.literal.values().collect(),
-            };
-            pending.extend(next.into_iter().chain(branch.any.as_deref()).map(|next| (next, depth + 1)));
+                Some(SegmentShape::Literal(text)) => {
+                    if let Some(child) = branch.literals.get(text) {
+                        pending.push((child, depth + 1));
+                    }
+                }
+                None | Some(SegmentShape::Capture { .. }) => {
+                    pending.extend(branch.literals.values().map(|child| (child, depth + 1)));
+                }
+            }
+            if let Some(child) = branch.capture.as_deref() {
+                pending.push((child, depth + 1));
+            }
         }
-        found.sort_unstable();
-        found
+        candidates.sort_unstable();
+        candidates
     }
 }

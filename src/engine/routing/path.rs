@@ -15,41 +15,59 @@ pub(crate) struct RequestPath<'a> {
 impl<'a> RequestPath<'a> {
     /// Reads a request target. Its query string is ignored, whatever it holds.
     pub fn parse(target: &'a str) -> Result<Self, &'static str> {
-        let path = target.split('?').next().unwrap_or_default().strip_prefix('/').ok_or("does not start with `/`")?;
+        let path = target.split('?').next().unwrap_or_default();
+        let path = path.strip_prefix('/').ok_or("does not start with `/`")?;
         if path.is_empty() {
             return Ok(Self { segments: Vec::new(), trailing_slash: false });
         }
-        let (path, trailing_slash) = path.strip_suffix('/').map_or((path, false), |path| (path, true));
-        Ok(Self { segments: path.split('/').map(decode).collect::<Result<_, _>>()?, trailing_slash })
+        let trailing_slash = path.ends_with('/');
+        let path = path.strip_suffix('/').unwrap_or(path);
+        let segments = path.split('/').map(parse_segment).collect::<Result<_, _>>()?;
+        Ok(Self { segments, trailing_slash })
     }
 }
 
-fn decode(raw: &str) -> Result<Cow<'_, str>, &'static str> {
-    let is_escape =
-        |rest: &str| rest.as_bytes().first_chunk::<2>().is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit));
-    let segment = match raw.split_once('%') {
-        None => Cow::Borrowed(raw),
-        Some((_, rest)) if !rest.split('%').all(is_escape) => return Err("has a bad percent escape"),
-        Some(_) => percent_decode_str(raw).decode_utf8().map_err(|_| "is not UTF-8")?,
-    };
+/// Decodes a segment. It refuses any that a server might drop, split or resolve, and so arrive at another path.
+fn parse_segment(raw: &str) -> Result<Cow<'_, str>, &'static str> {
+    let segment = percent_decode(raw)?;
     match without_parameters(&segment) {
-        "" => Err("has an empty segment"),
-        "." | ".." => Err("has a dot segment"),
-        _ if raw.contains('#') => Err("holds `#`"),
-        _ if segment.contains(|c: char| matches!(c, '/' | '\\') || c.is_control()) => {
-            Err("holds an encoded slash, a backslash or a control character")
-        }
-        _ => Ok(segment),
+        "" => return Err("has an empty segment"),
+        "." | ".." => return Err("has a dot segment"),
+        _ => {}
     }
+    if raw.contains('#') {
+        return Err("holds `#`");
+    }
+    if segment.contains(|c: char| matches!(c, '/' | '\\') || c.is_control()) {
+        return Err("holds an encoded slash, a backslash or a control character");
+    }
+    Ok(segment)
 }
 
-/// Servlet containers drop what follows `;` in a segment before they route.
+#[inline]
+fn percent_decode(raw: &str) -> Result<Cow<'_, str>, &'static str> {
+    let Some((_, after_percent)) = raw.split_once('%') else { return Ok(Cow::Borrowed(raw)) };
+    // The decoder would pass a bad escape through as it is.
+    if !after_percent.split('%').all(starts_with_hex_pair) {
+        return Err("has a bad percent escape");
+    }
+    percent_decode_str(raw).decode_utf8().map_err(|_| "is not UTF-8")
+}
+
+fn starts_with_hex_pair(text: &str) -> bool {
+    text.as_bytes().first_chunk::<2>().is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
+}
+
+/// A segment up to its first `;`. Servlet containers drop the rest before they route.
 pub(super) fn without_parameters(segment: &str) -> &str {
     segment.split(';').next().unwrap_or_default()
 }
 
 /// A host name without its port or a final dot.
 pub(crate) fn host_name(authority: &str) -> &str {
-    let host = authority.rsplit_once(':').filter(|(_, port)| port.bytes().all(|byte| byte.is_ascii_digit()));
-    host.map_or(authority, |(host, _)| host).trim_end_matches('.')
+    let host = match authority.rsplit_once(':') {
+        Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => host,
+        _ => authority,
+    };
+    host.trim_end_matches('.')
 }

@@ -1,4 +1,4 @@
-//! A route's path as it is written, and the templates that take values from a request's path.
+//! Parses a route's path as it is written, refusing any that would not match what its author meant.
 
 use super::RequestPath;
 use super::shape::{SegmentShape, Shape};
@@ -6,17 +6,29 @@ use super::shape::{SegmentShape, Shape};
 const NOT_A_SEGMENT: &str = "has a segment that is not plain text, `{name}`, `{name...}` or `**`";
 const AFTER_THE_REST: &str = "goes on after `**` or `{name...}`";
 
+/// What a pattern expects between two slashes.
 #[derive(Clone, Debug)]
 pub(super) enum Segment {
     Literal(String),
     Capture(Capture),
 }
 
+impl Segment {
+    fn shape(&self) -> SegmentShape {
+        match self {
+            Self::Literal(text) => SegmentShape::Literal(text.to_ascii_lowercase()),
+            Self::Capture(Capture { prefix, name: _, suffix }) => {
+                SegmentShape::Capture { prefix: prefix.to_ascii_lowercase(), suffix: suffix.to_ascii_lowercase() }
+            }
+        }
+    }
+}
+
 /// A segment such as `{id}`, `v{n}` or `{id}.json`.
 #[derive(Clone, Debug)]
 pub(super) struct Capture {
     pub prefix: String,
-    name: String,
+    pub name: String,
     pub suffix: String,
 }
 
@@ -47,7 +59,7 @@ impl Capture {
 #[derive(Clone, Debug)]
 pub(crate) struct PathPattern {
     pub(super) segments: Vec<Segment>,
-    /// The name of what follows the segments. `**` has an empty one.
+    /// If any number of segments may follow, the name that captures them. For `**` it is empty.
     pub(super) rest: Option<String>,
     pub trailing_slash: bool,
 }
@@ -57,14 +69,14 @@ impl PathPattern {
         if text.contains(['?', ';']) {
             return Err("holds `?` or `;`, and only the path is matched");
         }
-        // As a prefix, the `$` would leave the requests that were meant to a wider route.
+        // In `/orgs/${org}`, the `$` would be a prefix. `/orgs/acme` would then miss this route and go to a wider one.
         if text.contains("${") {
             return Err("holds `${name}`; write a capture as `{name}`, and a `$` before one as `%24`");
         }
         let RequestPath { segments, trailing_slash } = RequestPath::parse(text)?;
         let mut pattern = Self { segments: Vec::new(), rest: None, trailing_slash };
         for segment in &segments {
-            pattern.push(segment)?;
+            pattern.push_segment(segment)?;
         }
         if pattern.rest.is_some() && trailing_slash {
             return Err(AFTER_THE_REST);
@@ -72,7 +84,7 @@ impl PathPattern {
         Ok(pattern)
     }
 
-    fn push(&mut self, segment: &str) -> Result<(), &'static str> {
+    fn push_segment(&mut self, segment: &str) -> Result<(), &'static str> {
         if self.rest.is_some() {
             return Err(AFTER_THE_REST);
         }
@@ -90,14 +102,14 @@ impl PathPattern {
     }
 
     fn push_capture(&mut self, capture: Capture) -> Result<(), &'static str> {
-        let rest = capture.name.strip_suffix("...");
-        if self.capture(rest.unwrap_or(&capture.name)).is_some() {
+        let rest_name = capture.name.strip_suffix("...");
+        if self.has_capture(rest_name.unwrap_or(&capture.name)) {
             return Err("captures one name twice");
         }
         if capture.prefix.contains(';') || capture.suffix.contains(';') {
             return Err("holds an encoded `;` beside a capture, where some servers cut the segment");
         }
-        match rest {
+        match rest_name {
             Some(_) if !capture.is_whole_segment() => {
                 return Err("has text beside `{name...}`; only `{name}` takes a prefix or suffix");
             }
@@ -109,12 +121,7 @@ impl PathPattern {
 
     /// The shape of the paths that look like this one.
     pub fn shape(&self) -> Shape {
-        let segments = self.segments.iter().map(|segment| match segment {
-            Segment::Literal(text) => SegmentShape::Literal(text.to_ascii_lowercase()),
-            Segment::Capture(Capture { prefix, name: _, suffix }) => {
-                SegmentShape::Capture { prefix: prefix.to_ascii_lowercase(), suffix: suffix.to_ascii_lowercase() }
-            }
-        });
+        let segments = self.segments.iter().map(Segment::shape);
         Shape { segments: segments.collect(), open: self.rest.is_some(), ..Shape::default() }
     }
 
@@ -130,32 +137,8 @@ impl PathPattern {
         (literals, self.trailing_slash)
     }
 
-    pub(super) fn capture(&self, name: &str) -> Option<Part> {
-        for (index, segment) in self.segments.iter().enumerate() {
-            if let Segment::Capture(capture) = segment
-                && capture.name == name
-            {
-                return Some(Part::Segment {
-                    index,
-                    prefix_bytes: capture.prefix.len(),
-                    suffix_bytes: capture.suffix.len(),
-                });
-            }
-        }
-        let is_rest = !name.is_empty() && self.rest.as_deref() == Some(name);
-        is_rest.then_some(Part::Rest(self.segments.len()))
+    /// Whether one of the segments is captured under this name.
+    fn has_capture(&self, name: &str) -> bool {
+        self.segments.iter().any(|segment| matches!(segment, Segment::Capture(capture) if capture.name == name))
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Part {
-    Text(String),
-    /// A segment, less its prefix and suffix.
-    Segment {
-        index: usize,
-        prefix_bytes: usize,
-        suffix_bytes: usize,
-    },
-    /// All segments from this one on.
-    Rest(usize),
 }

@@ -4,6 +4,9 @@
 //! capture, or a prefix and suffix that share characters. Any two such sets overlap in a set that
 //! is a shape again, so the compiler can require a route for each overlap. Of all routes whose
 //! shapes hold a request, one then lies inside all the others.
+//!
+//! For example, `/a/{x}` and `/{y}/b` overlap in `/a/b`, and neither lies inside the other. A policy may have both
+//! only if it also has a route for `/a/b`.
 
 /// A set of requests. `None` matches anything, and the narrowest set that holds a request wins.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -28,27 +31,44 @@ pub(crate) enum SegmentShape {
 }
 
 impl Shape {
-    /// The requests that both match, if there are any.
+    /// The requests that both hold, if there are any.
     pub fn intersection(&self, other: &Self) -> Option<Self> {
         let (short, long) = if self.segments.len() <= other.segments.len() { (self, other) } else { (other, self) };
         let lengths_agree = short.open || short.segments.len() == long.segments.len();
-        let names = [(&self.service, &other.service), (&self.host, &other.host), (&self.method, &other.method)];
-        let names_agree = names.iter().all(|(own, theirs)| own.is_none() || theirs.is_none() || own == theirs);
+        let names_agree = names_overlap(&self.service, &other.service)
+            && names_overlap(&self.host, &other.host)
+            && names_overlap(&self.method, &other.method);
         if !lengths_agree || !names_agree {
             return None;
         }
 
         let mut segments = Vec::new();
-        for (own, theirs) in short.segments.iter().zip(&long.segments) {
-            segments.push(own.intersection(theirs)?);
+        for (of_short, of_long) in short.segments.iter().zip(&long.segments) {
+            segments.push(of_short.intersection(of_long)?);
         }
         segments.extend_from_slice(&long.segments[short.segments.len()..]);
-        let [service, host, method] = names.map(|(own, theirs)| own.as_ref().or(theirs.as_ref()).cloned());
-        Some(Self { service, host, method, segments, open: self.open && other.open })
+        Some(Self {
+            service: narrower_name(&self.service, &other.service),
+            host: narrower_name(&self.host, &other.host),
+            method: narrower_name(&self.method, &other.method),
+            segments,
+            open: self.open && other.open,
+        })
     }
 }
 
+/// Whether two services, hosts or methods can match the same request.
+fn names_overlap(first: &Option<String>, second: &Option<String>) -> bool {
+    first.is_none() || second.is_none() || first == second
+}
+
+/// The intersection of two names that overlap.
+fn narrower_name(first: &Option<String>, second: &Option<String>) -> Option<String> {
+    first.as_ref().or(second.as_ref()).cloned()
+}
+
 impl SegmentShape {
+    /// Whether a segment is in this set, in any case. The prefix and the suffix may share characters.
     pub(super) fn holds(&self, segment: &str) -> bool {
         match self {
             Self::Literal(text) => text.eq_ignore_ascii_case(segment),
@@ -64,18 +84,25 @@ impl SegmentShape {
     fn intersection(&self, other: &Self) -> Option<Self> {
         match (self, other) {
             (Self::Literal(text), set) | (set, Self::Literal(text)) => {
-                set.holds(text).then(|| Self::Literal(text.clone()))
+                if set.holds(text) {
+                    Some(Self::Literal(text.clone()))
+                } else {
+                    None
+                }
             }
             (Self::Capture { prefix, suffix }, Self::Capture { prefix: other_prefix, suffix: other_suffix }) => {
-                let [short_prefix, long_prefix] = by_length(prefix, other_prefix);
-                let [short_suffix, long_suffix] = by_length(suffix, other_suffix);
-                let agree = long_prefix.starts_with(short_prefix) && long_suffix.ends_with(short_suffix);
-                agree.then(|| Self::Capture { prefix: long_prefix.into(), suffix: long_suffix.into() })
+                // A segment can have two prefixes only if one starts with the other. The longer then says it all.
+                let [short_prefix, long_prefix] = shorter_first(prefix, other_prefix);
+                let [short_suffix, long_suffix] = shorter_first(suffix, other_suffix);
+                if !long_prefix.starts_with(short_prefix) || !long_suffix.ends_with(short_suffix) {
+                    return None;
+                }
+                Some(Self::Capture { prefix: long_prefix.into(), suffix: long_suffix.into() })
             }
         }
     }
 }
 
-fn by_length<'a>(first: &'a str, second: &'a str) -> [&'a str; 2] {
+fn shorter_first<'a>(first: &'a str, second: &'a str) -> [&'a str; 2] {
     if first.len() <= second.len() { [first, second] } else { [second, first] }
 }
