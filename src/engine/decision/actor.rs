@@ -1,4 +1,4 @@
-//! What a principal has, together with the groups that are asserted for it.
+//! Looks up the bindings and groups of a query's principal, including those that its asserted groups bring.
 
 use crate::base::names::Subject;
 use crate::engine::model::{BindingId, GroupId, Policy};
@@ -8,37 +8,41 @@ use crate::engine::snapshot::{EffectiveRef, Snapshot};
 #[derive(Clone, Copy)]
 pub(crate) struct Actor<'a> {
     pub subject: Subject<'a>,
+    /// Bare group ids as the query gives them, whether they count or not.
     pub asserted: &'a [String],
 }
 
 impl Policy {
-    /// Those of the asserted groups that count.
+    /// Those of the asserted groups that count: the platform groups at the root.
     pub fn asserted(&self, actor: &Actor<'_>) -> impl Iterator<Item = GroupId> {
         actor.asserted.iter().filter_map(|name| self.find_assertable(name))
     }
 }
 
 impl Snapshot {
+    /// Calls `read` on the principal's groups and bindings. It may run under a lock, so it must not use the cache.
     #[inline(always)]
-    pub(crate) fn with_effective<R>(&self, subject: &Subject<'_>, with: impl FnOnce(EffectiveRef<'_>) -> R) -> R {
-        subject.canonical(self.policy.case_insensitive_users, |name| self.cache.principal(&self.policy, name, with))
+    pub(crate) fn with_effective<R>(&self, subject: &Subject<'_>, read: impl FnOnce(EffectiveRef<'_>) -> R) -> R {
+        let policy = &self.policy;
+        subject.canonical(policy.case_insensitive_users, |name| self.cache.with_principal(policy, name, read))
     }
 
-    /// Every binding that names the principal or one of its groups, sorted.
+    /// Every binding that names the principal, the wildcard for its kind or one of its groups, sorted.
     pub(crate) fn bindings_of(&self, actor: &Actor<'_>) -> Vec<BindingId> {
-        let mut bindings = self.with_effective(&actor.subject, |own| own.bindings.to_vec());
+        let mut bindings = self.with_effective(&actor.subject, |principal| principal.bindings.to_vec());
         bindings.extend(self.policy.wildcard_bindings(actor.subject.kind));
-        for group in actor.asserted {
-            self.cache.asserted(&self.policy, group, |group| bindings.extend(group.bindings));
+        for name in actor.asserted {
+            self.cache.with_asserted_group(&self.policy, name, |group| bindings.extend(group.bindings));
         }
         bindings.sort_unstable();
         bindings.dedup();
         bindings
     }
 
+    /// Whether the principal is in a group, according to the policy or through an asserted group.
     pub(super) fn is_member(&self, actor: &Actor<'_>, group: GroupId) -> bool {
-        let includes = |effective: EffectiveRef<'_>| effective.groups.binary_search(&group).is_ok();
-        self.with_effective(&actor.subject, includes)
-            || actor.asserted.iter().any(|asserted| self.cache.asserted(&self.policy, asserted, includes))
+        let has_group = |effective: EffectiveRef<'_>| effective.groups.binary_search(&group).is_ok();
+        self.with_effective(&actor.subject, has_group)
+            || actor.asserted.iter().any(|name| self.cache.with_asserted_group(&self.policy, name, has_group))
     }
 }

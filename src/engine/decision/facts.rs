@@ -1,19 +1,25 @@
-//! Works out what is known about a request's resource: the registry's word, or else the query's.
+//! Works out the owner and attributes of a query's resource.
+//!
+//! If the policy registers the resource, they come from the policy alone, even where it gives none. Otherwise a
+//! query could claim to own someone else's resource. For any other resource, the query is believed.
 
 use std::collections::BTreeMap;
 
-use super::ResolvedQuery;
+use super::{Actor, ResolvedQuery};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::model::{Holder, PermissionId, Resource};
 use crate::engine::snapshot::Snapshot;
 
+/// What selectors are matched against.
 #[derive(Clone, Copy)]
 pub(crate) struct ResourceFacts<'a> {
     pub id: Option<&'a str>,
     /// Whether its owner is the principal or one of its groups.
     pub owned: bool,
+    /// The policy's entry for the resource.
     registered: Option<&'a Resource>,
-    claimed: Option<&'a BTreeMap<String, String>>,
+    /// The query's attributes, which count only if there is no such entry.
+    claimed_attributes: Option<&'a BTreeMap<String, String>>,
 }
 
 impl ResourceFacts<'_> {
@@ -21,35 +27,65 @@ impl ResourceFacts<'_> {
         match self.registered {
             Some(Resource { attributes, .. }) => {
                 let index = attributes.binary_search_by(|(other, _)| other.as_str().cmp(name)).ok()?;
-                Some(&attributes[index].1)
+                let (_, value) = &attributes[index];
+                Some(value)
             }
-            None => self.claimed?.get(name).map(String::as_str),
+            None => self.claimed_attributes?.get(name).map(String::as_str),
         }
     }
 }
 
 impl Snapshot {
     #[inline(always)]
-    pub(crate) fn facts<'a>(&'a self, resolved: &ResolvedQuery<'a>, permission: PermissionId) -> ResourceFacts<'a> {
-        let ResolvedQuery { actor, position, resource, .. } = resolved;
-        let policy = &self.policy;
-        let fold = policy.case_insensitive_users;
-        let registered = resource.id.and_then(|id| {
-            let registry = &policy.types[policy.permissions[permission].resource_type].registry;
-            Some(&registry[registry.find_at(policy.scopes.declared(*position)?, id)?])
-        });
-        let owned = match (registered, resource.owner) {
-            (Some(Resource { owner: Some(Holder::Group(group)), .. }), _) => self.is_member(actor, *group),
-            (Some(Resource { owner: Some(Holder::Principal(owner)), .. }), _) => {
-                actor.subject.canonical(fold, |name| name == policy.principals.name(*owner))
-            }
-            (Some(_), _) | (None, None) => false,
-            (None, Some(Subject { kind: SubjectKind::Group, id, .. })) => policy
-                .groups
-                .find_nearest(policy.scopes.upward(position.nearest), id)
-                .is_some_and(|group| self.is_member(actor, group)),
-            (None, Some(owner)) => actor.subject.is(&owner, fold),
+    pub(super) fn resource_facts<'a>(
+        &'a self,
+        query: &ResolvedQuery<'a>,
+        permission: PermissionId,
+    ) -> ResourceFacts<'a> {
+        let claims = &query.resource;
+        let registered = self.find_registered(query, permission);
+        let owned = match registered {
+            Some(resource) => self.is_registered_owner(&query.actor, resource),
+            None => self.is_claimed_owner(query),
         };
-        ResourceFacts { id: resource.id, owned, registered, claimed: resource.attributes }
+        ResourceFacts { id: claims.id, owned, registered, claimed_attributes: claims.attributes }
+    }
+
+    /// The registered resource that has the permission's type, and exactly the query's scope and id.
+    #[inline(always)]
+    fn find_registered(&self, query: &ResolvedQuery<'_>, permission: PermissionId) -> Option<&Resource> {
+        let policy = &self.policy;
+        let id = query.resource.id?;
+        let scope = policy.scopes.declared(query.position)?;
+        let registry = &policy.types[policy.permissions[permission].resource_type].registry;
+        let resource = registry.find_at(scope, id)?;
+        Some(&registry[resource])
+    }
+
+    /// Whether a registered resource's owner is the principal or one of its groups.
+    #[inline(always)]
+    fn is_registered_owner(&self, actor: &Actor<'_>, resource: &Resource) -> bool {
+        let policy = &self.policy;
+        match resource.owner {
+            None => false,
+            Some(Holder::Group(group)) => self.is_member(actor, group),
+            Some(Holder::Principal(owner)) => {
+                actor.subject.canonical(policy.case_insensitive_users, |name| name == policy.principals.name(owner))
+            }
+        }
+    }
+
+    /// Whether the owner that the query names is the principal or one of its groups.
+    #[inline(always)]
+    fn is_claimed_owner(&self, query: &ResolvedQuery<'_>) -> bool {
+        let policy = &self.policy;
+        match query.resource.owner {
+            None => false,
+            Some(Subject { kind: SubjectKind::Group, id, .. }) => {
+                let group = policy.groups.find_nearest(policy.scopes.upward(query.position.nearest), id);
+                group.is_some_and(|group| self.is_member(&query.actor, group))
+            }
+            Some(owner) => query.actor.subject.is(&owner, policy.case_insensitive_users),
+        }
     }
 }

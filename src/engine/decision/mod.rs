@@ -1,4 +1,4 @@
-//! Answers queries from a snapshot.
+//! Decides queries from a snapshot. Start with `rule.rs`, which has the rule and the steps of a check.
 
 mod actor;
 mod coverage;
@@ -13,11 +13,11 @@ use std::fmt;
 
 use serde::Serialize;
 
-pub(crate) use actor::Actor;
-pub use query::{InvalidQuery, Query};
-pub use reason::Reason;
-pub(crate) use resolved::{QueryContext, ResolvedQuery, ResourceClaims};
-
+pub(crate) use self::actor::Actor;
+pub use self::query::{InvalidQuery, Query};
+pub use self::reason::Reason;
+pub(crate) use self::resolved::{QueryContext, ResolvedQuery, ResourceClaims};
+use self::rule::Verdict;
 use crate::base::text::{Escaped, Quoted};
 use crate::engine::model::{BindingId, Policy};
 use crate::engine::snapshot::Snapshot;
@@ -39,7 +39,7 @@ impl Snapshot {
 #[must_use]
 pub struct Decision<'a> {
     policy: &'a Policy,
-    verdict: rule::Verdict,
+    verdict: Verdict,
 }
 
 impl<'a> Decision<'a> {
@@ -49,7 +49,7 @@ impl<'a> Decision<'a> {
         self.verdict.is_ok()
     }
 
-    /// Why.
+    /// Why the query was allowed or denied.
     #[inline]
     pub fn reason(&self) -> Reason {
         self.verdict.err().unwrap_or(Reason::Granted)
@@ -108,7 +108,9 @@ impl<'a> BindingRef<'a> {
 impl fmt::Display for BindingRef<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "role {} at {} (", Quoted(self.role), Quoted(self.scope))?;
-        self.id.iter().try_for_each(|id| write!(f, "binding {}, ", Quoted(id)))?;
+        if let Some(id) = self.id {
+            write!(f, "binding {}, ", Quoted(id))?;
+        }
         write!(f, "{}:{})", Escaped(self.file), self.line)
     }
 }

@@ -1,4 +1,4 @@
-//! The question that a snapshot answers, and what makes one malformed.
+//! The query that a snapshot decides, and what makes one malformed.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -75,48 +75,63 @@ impl<'a> Query<'a> {
         Self { attributes, ..self }
     }
 
-    /// Judges expiry at this time, not by the system clock.
+    /// Tests bindings for expiry at this time, not by the system clock.
     #[inline]
     pub fn at(self, time: SystemTime) -> Self {
         Self { time: Some(time), ..self }
     }
 
-    /// Checks all that does not depend on the policy, and returns the principal and the owner.
+    /// Checks that the required parts are there, and that no part is over its limit.
     #[inline(always)]
-    pub(super) fn parse(&self) -> Result<(Subject<'a>, Option<Subject<'a>>), InvalidQuery> {
-        // The exact tests are skipped for a query that is nowhere near a limit.
+    pub(super) fn check_limits(&self) -> Result<(), InvalidQuery> {
         let Self { principal, permission, scope, resource_id, environment, owner, groups, attributes, time: _ } = self;
-        let bytes =
+        let total_bytes =
             principal.len() + permission.len() + scope.len() + resource_id.len() + environment.len() + owner.len();
         let is_complete = !principal.is_empty() && !permission.is_empty() && !scope.is_empty();
-        if !(is_complete && bytes <= limits::ID_BYTES && groups.is_empty() && attributes.is_empty()) {
-            self.check_sizes()?;
+        // If all parts together are within the limit for one, then so is each. That is the usual case.
+        if is_complete && total_bytes <= limits::ID_BYTES && groups.is_empty() && attributes.is_empty() {
+            return Ok(());
         }
-        let principal = Subject::parse(self.principal)
-            .filter(|subject| subject.kind != SubjectKind::Group)
-            .ok_or_else(|| InvalidQuery::new("principal", self.principal, "is not `user:ID` or `serviceaccount:ID`"))?;
+        self.check_each_limit()
+    }
+
+    fn check_each_limit(&self) -> Result<(), InvalidQuery> {
+        for (field, text) in [("principal", self.principal), ("permission", self.permission), ("scope", self.scope)] {
+            if text.is_empty() {
+                return Err(InvalidQuery { field, problem: "is missing".into() });
+            }
+            check_length(field, text)?;
+        }
+        check_length("resource_id", self.resource_id)?;
+        check_length("environment", self.environment)?;
+        check_length("owner", self.owner)?;
+        check_count("groups", self.groups.len(), limits::ASSERTED_GROUPS)?;
+        check_count("attributes", self.attributes.len(), limits::ATTRIBUTES)?;
+        for group in self.groups {
+            check_length("groups", group)?;
+        }
+        for (name, value) in self.attributes {
+            check_length("attributes", name)?;
+            check_length("attributes", value)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn parse_principal(&self) -> Result<Subject<'a>, InvalidQuery> {
+        match Subject::parse(self.principal) {
+            Some(subject) if subject.kind != SubjectKind::Group => Ok(subject),
+            _ => Err(InvalidQuery::new("principal", self.principal, "is not `user:ID` or `serviceaccount:ID`")),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn parse_owner(&self) -> Result<Option<Subject<'a>>, InvalidQuery> {
         let owner = Subject::parse(self.owner);
         if owner.is_none() && !self.owner.is_empty() {
             return Err(InvalidQuery::new("owner", self.owner, "is not `user:ID`, `serviceaccount:ID` or `group:ID`"));
         }
-        Ok((principal, owner))
-    }
-
-    fn check_sizes(&self) -> Result<(), InvalidQuery> {
-        for (field, text) in [("principal", self.principal), ("permission", self.permission), ("scope", self.scope)] {
-            if text.is_empty() {
-                return Err(InvalidQuery { field, fault: "is missing".into() });
-            }
-            within_length(field, text)?;
-        }
-        within_length("resource_id", self.resource_id)?;
-        within_length("environment", self.environment)?;
-        within_length("owner", self.owner)?;
-        within_count("groups", self.groups.len(), limits::ASSERTED_GROUPS)?;
-        within_count("attributes", self.attributes.len(), limits::ATTRIBUTES)?;
-        self.groups.iter().try_for_each(|group| within_length("groups", group))?;
-        let mut attributes = self.attributes.iter().flat_map(|(name, value)| [name, value]);
-        attributes.try_for_each(|text| within_length("attributes", text))
+        Ok(owner)
     }
 }
 
@@ -124,46 +139,58 @@ impl fmt::Display for Query<'_> {
     /// Spells the query as the arguments of `scopegate check`.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {} {}", Escaped(self.principal), Escaped(self.permission), Escaped(self.scope))?;
-        let options = [("id", self.resource_id), ("env", self.environment), ("owner", self.owner)];
-        let groups = self.groups.iter().map(|group| ("group", group.as_str()));
-        for (flag, value) in options.into_iter().chain(groups).filter(|(_, value)| !value.is_empty()) {
-            write!(f, " --{flag} {}", Escaped(value))?;
+        write_flag(f, "id", self.resource_id)?;
+        write_flag(f, "env", self.environment)?;
+        write_flag(f, "owner", self.owner)?;
+        for group in self.groups {
+            write_flag(f, "group", group)?;
         }
-        self.attributes.iter().try_for_each(|(name, value)| write!(f, " --attr {}={}", Escaped(name), Escaped(value)))
+        for (name, value) in self.attributes {
+            write!(f, " --attr {}={}", Escaped(name), Escaped(value))?;
+        }
+        Ok(())
     }
 }
 
-fn within_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
-    match text.len() <= limits::ID_BYTES {
-        true => Ok(()),
-        false => {
-            Err(InvalidQuery::new(field, text, &format!("is over the id length limit of {} bytes", limits::ID_BYTES)))
-        }
+/// Writes ` --flag value`, unless the value is empty.
+fn write_flag(f: &mut fmt::Formatter<'_>, flag: &str, value: &str) -> fmt::Result {
+    if value.is_empty() {
+        return Ok(());
     }
+    write!(f, " --{flag} {}", Escaped(value))
 }
 
-fn within_count(field: &'static str, count: usize, limit: usize) -> Result<(), InvalidQuery> {
-    match count <= limit {
-        true => Ok(()),
-        false => Err(InvalidQuery { field, fault: format!("is over the limit of {limit} entries") }),
+fn check_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
+    if text.len() > limits::ID_BYTES {
+        let problem = format!("is over the id length limit of {} bytes", limits::ID_BYTES);
+        return Err(InvalidQuery::new(field, text, &problem));
     }
+    Ok(())
+}
+
+fn check_count(field: &'static str, count: usize, limit: usize) -> Result<(), InvalidQuery> {
+    if count > limit {
+        return Err(InvalidQuery { field, problem: format!("is over the limit of {limit} entries") });
+    }
+    Ok(())
 }
 
 /// A query that no policy could answer. Treat it as a deny.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{field} {fault}")]
+#[error("{field} {problem}")]
 pub struct InvalidQuery {
     field: &'static str,
-    fault: String,
+    /// The rest of a sentence that starts with the field's name.
+    problem: String,
 }
 
 impl InvalidQuery {
     #[cold]
-    pub(crate) fn new(field: &'static str, text: &str, fault: &str) -> Self {
-        Self { field, fault: format!("{} {fault}", Quoted(text)) }
+    pub(crate) fn new(field: &'static str, text: &str, problem: &str) -> Self {
+        Self { field, problem: format!("{} {problem}", Quoted(text)) }
     }
 
-    /// The field at fault, named as in the gRPC request.
+    /// The invalid field, named as in the gRPC request.
     pub fn field(&self) -> &'static str {
         self.field
     }

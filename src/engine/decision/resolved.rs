@@ -9,11 +9,11 @@ use super::{Actor, InvalidQuery, Query};
 use crate::base::names::Subject;
 use crate::engine::model::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, ScopePosition};
 
-/// A well-formed query in a snapshot's terms.
+/// A well-formed query whose names have become ids.
 #[derive(Clone, Copy)]
 pub(crate) struct ResolvedQuery<'a> {
     pub actor: Actor<'a>,
-    /// `None` if the policy lacks it.
+    /// `None` if the policy does not declare it.
     pub permission: Option<PermissionId>,
     pub position: ScopePosition,
     pub context: QueryContext,
@@ -30,7 +30,7 @@ pub(crate) struct QueryContext {
     pub time: Option<SystemTime>,
 }
 
-/// What a query says about the resource.
+/// What a query says about the resource. For a registered resource, the owner and attributes are ignored.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ResourceClaims<'a> {
     pub id: Option<&'a str>,
@@ -39,18 +39,21 @@ pub(crate) struct ResourceClaims<'a> {
 }
 
 impl Policy {
+    /// Resolves a query. A name that the policy does not know is no error here: the rule deals with it.
     #[inline(always)]
     pub fn resolve<'a>(&self, query: &Query<'a>) -> Result<ResolvedQuery<'a>, InvalidQuery> {
-        let (subject, owner) = query.parse()?;
+        query.check_limits()?;
+        let subject = query.parse_principal()?;
+        let owner = query.parse_owner()?;
+
+        // A declared permission is well formed, so only an unknown one needs its form checked.
         let permission = self.permissions.find(query.permission);
-        if permission.is_none()
-            && query.permission.split_once(':').is_none_or(|(kind, action)| kind.is_empty() || action.is_empty())
-        {
+        if permission.is_none() && !is_type_and_action(query.permission) {
             return Err(InvalidQuery::new("permission", query.permission, "is not `type:action`"));
         }
         let position =
-            self.scopes.locate(query.scope).map_err(|fault| InvalidQuery::new("scope", query.scope, fault))?;
-        let id = Some(query.resource_id).filter(|id| !id.is_empty());
+            self.scopes.locate(query.scope).map_err(|problem| InvalidQuery::new("scope", query.scope, problem))?;
+        let id = if query.resource_id.is_empty() { None } else { Some(query.resource_id) };
         Ok(ResolvedQuery {
             actor: Actor { subject, asserted: query.groups },
             permission,
@@ -60,6 +63,7 @@ impl Policy {
         })
     }
 
+    /// Resolves a query's environment. An empty name means that the query has none.
     #[inline(always)]
     pub fn context(&self, environment: &str, time: Option<SystemTime>) -> QueryContext {
         if environment.is_empty() {
@@ -68,24 +72,28 @@ impl Policy {
         let environment = self.environments.find(environment);
         let criticality = match environment {
             Some(id) if !self.environments[id].critical => Criticality::NonCritical,
+            // An undeclared environment counts as critical, so that a misspelled `prod` gains nothing.
             _ => Criticality::Critical,
         };
         QueryContext { environment, criticality, time }
     }
 
-    /// The level of the gate that a request reaches, if any, and the request that opens it.
+    /// The level of the action's gate, and the query that must be allowed for the principal to pass it.
+    /// `None` if the action has no gate, or the query's scope is above it.
     #[inline(always)]
-    pub fn gate_query<'a>(&self, resolved: &ResolvedQuery<'a>) -> Option<(LevelId, ResolvedQuery<'a>)> {
-        let gate = self.permissions[resolved.permission?].gate.filter(|gate| gate.level <= resolved.position.level)?;
-        let position = self.scopes.cut(resolved.position, gate.level);
-        Some((
-            gate.level,
-            ResolvedQuery {
-                permission: Some(gate.permission),
-                position,
-                resource: ResourceClaims::default(),
-                ..*resolved
-            },
-        ))
+    pub fn gate_query<'a>(&self, query: &ResolvedQuery<'a>) -> Option<(LevelId, ResolvedQuery<'a>)> {
+        let gate = self.permissions[query.permission?].gate?;
+        if query.position.level < gate.level {
+            return None;
+        }
+        let position = self.scopes.ancestor_at(query.position, gate.level);
+        let resource = ResourceClaims::default();
+        Some((gate.level, ResolvedQuery { permission: Some(gate.permission), position, resource, ..*query }))
     }
+}
+
+#[inline]
+fn is_type_and_action(permission: &str) -> bool {
+    let Some((resource_type, action)) = permission.split_once(':') else { return false };
+    !resource_type.is_empty() && !action.is_empty()
 }

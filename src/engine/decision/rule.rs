@@ -1,4 +1,16 @@
-//! The decision rule. Every answer that Scopegate gives comes from here.
+//! The decision rule. Every answer that Scopegate gives comes from here. `docs/decision.md` states it for users.
+//!
+//! A query is allowed if its principal is not disabled and one binding grants it. A binding grants if it names the
+//! principal or one of its groups, is at or above the query's scope, has a role that holds the permission, and meets
+//! every condition in [`BindingEvaluator::evaluate_with`]. Bindings never combine. Every other query is denied, with
+//! the reason of the binding that got furthest.
+//!
+//! A check runs in four steps:
+//!
+//! 1. [`Policy::resolve`] turns the query's names into ids, which gives a [`ResolvedQuery`].
+//! 2. [`Snapshot::evaluator`] works out what is the same for every binding, which gives a [`BindingEvaluator`].
+//! 3. [`Snapshot::decide`] gets the lists of bindings that name the principal, mostly from the cache.
+//! 4. [`BindingEvaluator::search`] evaluates those that are at or above the scope, until one grants.
 
 use std::time::SystemTime;
 
@@ -9,10 +21,10 @@ use crate::engine::model::{
 };
 use crate::engine::snapshot::Snapshot;
 
-/// The binding that grants a request, or the reason of the one that came closest.
+/// The binding that grants a query, or the reason why it is denied.
 pub(crate) type Verdict = Result<BindingId, Reason>;
 
-/// All that a binding is judged against.
+/// Evaluates bindings for one query. It holds all that does not depend on the binding.
 pub(crate) struct BindingEvaluator<'a> {
     pub policy: &'a Policy,
     pub permission: PermissionId,
@@ -25,33 +37,43 @@ pub(crate) struct BindingEvaluator<'a> {
 
 impl Snapshot {
     /// Denies unless the principal is enabled and one of its bindings grants by itself.
-    pub(crate) fn decide(&self, resolved: &ResolvedQuery<'_>) -> Verdict {
-        let (policy, actor) = (&self.policy, &resolved.actor);
-        let evaluator = self.evaluator(resolved);
-        let (evaluator, own) = self.with_effective(&actor.subject, |own| {
-            require(!own.disabled, Reason::PrincipalDisabled)?;
+    pub(crate) fn decide(&self, query: &ResolvedQuery<'_>) -> Verdict {
+        let policy = &self.policy;
+        let actor = &query.actor;
+
+        // Building the evaluator may use the cache, which the callback below must not do. Its error has to wait,
+        // because `PrincipalDisabled` comes before every other reason.
+        let evaluator = self.evaluator(query);
+        let (evaluator, mut verdict) = self.with_effective(&actor.subject, |principal| {
+            require(!principal.disabled, Reason::PrincipalDisabled)?;
             let evaluator = evaluator.as_ref().map_err(|reason| *reason)?;
-            Ok((evaluator, evaluator.search(own.bindings, Err(Reason::NoBinding))))
+            Ok((evaluator, evaluator.search(principal.bindings, Err(Reason::NoBinding))))
         })?;
-        let verdict = evaluator.search(policy.wildcard_bindings(actor.subject.kind), own);
-        actor.asserted.iter().fold(verdict, |verdict, group| {
-            self.cache.asserted(policy, group, |group| evaluator.search(group.bindings, verdict))
-        })
+
+        verdict = evaluator.search(policy.wildcard_bindings(actor.subject.kind), verdict);
+        for name in actor.asserted {
+            verdict = self.cache.with_asserted_group(policy, name, |group| evaluator.search(group.bindings, verdict));
+        }
+        verdict
     }
 
-    /// The case for a request, unless no binding could grant it.
+    /// The evaluator for a query, or the reason why no binding could grant it.
     #[inline(always)]
-    pub(crate) fn evaluator<'a>(&'a self, resolved: &ResolvedQuery<'a>) -> Result<BindingEvaluator<'a>, Reason> {
-        let (policy, ResolvedQuery { position, context, .. }) = (&self.policy, *resolved);
-        let permission = resolved.permission.ok_or(Reason::UnknownPermission)?;
-        let asked = &policy.permissions[permission];
+    pub(crate) fn evaluator<'a>(&'a self, query: &ResolvedQuery<'a>) -> Result<BindingEvaluator<'a>, Reason> {
+        let policy = &self.policy;
+        let ResolvedQuery { position, context, .. } = *query;
+
+        let permission = query.permission.ok_or(Reason::UnknownPermission)?;
+        let resource_type = policy.permissions[permission].resource_type;
         require(position.level.index() < policy.levels.len(), Reason::ScopeTooDeep)?;
-        require(policy.types[asked.resource_type].levels.contains(position.level), Reason::TypeNotAtLevel)?;
+        require(policy.types[resource_type].levels.contains(position.level), Reason::TypeNotAtLevel)?;
 
         // A gate's permission has no gate of its own, so this recurses once at most.
-        let closed_gate =
-            policy.gate_query(resolved).filter(|(_, gate)| self.decide(gate).is_err()).map(|(level, _)| level);
-        let resource = self.facts(resolved, permission);
+        let closed_gate = match policy.gate_query(query) {
+            Some((level, gate_query)) if self.decide(&gate_query).is_err() => Some(level),
+            _ => None,
+        };
+        let resource = self.resource_facts(query, permission);
         Ok(BindingEvaluator { policy, permission, position, context, resource, closed_gate })
     }
 }
@@ -62,32 +84,38 @@ impl BindingEvaluator<'_> {
         self.evaluate_with(binding, None)
     }
 
-    /// The same, with only some of the selectors of its resource group.
+    /// Like [`Self::evaluate`]. If `selectors` is given, it replaces those of the binding's resource group.
+    ///
+    /// The conditions are in the order of [`Reason`], so a greater reason means that a binding got further.
     #[inline]
     pub fn evaluate_with(&self, binding: &Binding, selectors: Option<&[Selector]>) -> Result<(), Reason> {
         let Self { policy, permission, context, .. } = *self;
-        let holds = |criticality| policy.roles[binding.role].holds(criticality, permission);
-        require(holds(Criticality::NonCritical), Reason::NoBinding)?;
+        let role = &policy.roles[binding.role];
+
+        // A role holds the most in a non-critical environment, so this asks whether it holds the permission at all.
+        require(role.holds(Criticality::NonCritical, permission), Reason::NoBinding)?;
         require(!binding.disabled, Reason::BindingDisabled)?;
         require(!binding.has_expired(|| context.time.unwrap_or_else(SystemTime::now)), Reason::BindingExpired)?;
+        require(binding.covers_environment(context.environment), Reason::EnvironmentNotCovered)?;
+        require(role.holds(context.criticality, permission), Reason::NonCriticalOnly)?;
 
-        let named = |listed: &[_]| context.environment.is_some_and(|id| listed.binary_search(&id).is_ok());
-        require(binding.environments.as_deref().is_none_or(named), Reason::EnvironmentNotCovered)?;
-        require(holds(context.criticality), Reason::NonCriticalOnly)?;
+        let binding_level = policy.scopes[binding.scope].level;
+        require(policy.permissions[permission].grant_levels.contains(binding_level), Reason::GrantedAtWrongLevel)?;
 
-        let level = policy.scopes[binding.scope].level;
-        require(policy.permissions[permission].grant_levels.contains(level), Reason::GrantedAtWrongLevel)?;
-        let covered = match &binding.coverage {
+        let covers_resource = match &binding.coverage {
             Coverage::All => true,
-            Coverage::ThisScope => level == self.position.level,
-            Coverage::Named(id) => self.is_in(&policy.resource_groups[*id], selectors),
-            Coverage::Inline(group) => self.is_in(group, selectors),
+            // The binding is at or above the query's scope, so the same level means the same scope.
+            Coverage::ThisScope => binding_level == self.position.level,
+            Coverage::Named(id) => self.is_covered_by(&policy.resource_groups[*id], selectors),
+            Coverage::Inline(group) => self.is_covered_by(group, selectors),
         };
-        require(covered, Reason::ResourceNotCovered)?;
-        require(self.closed_gate.is_none_or(|gate| level >= gate), Reason::GateClosed)
+        require(covers_resource, Reason::ResourceNotCovered)?;
+
+        // Levels count down from the root. A closed gate stops only the bindings above it.
+        require(self.closed_gate.is_none_or(|gate_level| binding_level >= gate_level), Reason::GateClosed)
     }
 }
 
-fn require(holds: bool, otherwise: Reason) -> Result<(), Reason> {
-    if holds { Ok(()) } else { Err(otherwise) }
+fn require(condition: bool, otherwise: Reason) -> Result<(), Reason> {
+    if condition { Ok(()) } else { Err(otherwise) }
 }

@@ -40,22 +40,35 @@ impl GovernedKind {
     }
 }
 
+/// One entry under `administration`: a permission that some changes to one kind of thing require.
 #[derive(Debug)]
 pub(crate) struct GoverningRule {
     pub kind: GovernedKind,
     pub permission: PermissionId,
+    /// The levels at which a change falls under the rule.
     pub levels: LevelSet,
-    /// Empty means all.
+    /// The changes that fall under the rule. Empty means all.
     pub verbs: Vec<Verb>,
 }
 
+impl GoverningRule {
+    fn applies_to(&self, kind: GovernedKind, verb: Verb, level: LevelId) -> bool {
+        let has_verb = self.verbs.is_empty() || self.verbs.contains(&verb);
+        self.kind == kind && self.levels.contains(level) && has_verb
+    }
+}
+
+/// The `administration` and `layout` of all documents together.
 #[derive(Debug, Default)]
 pub(crate) struct Administration {
     pub rules: Vec<GoverningRule>,
+    /// Whether an author may grant permissions that the author does not hold.
     pub grant_unheld: bool,
+    /// The group whose members cannot be deleted, and whose last member must stay.
     pub super_admins: Option<GroupId>,
     /// The metadata fields that a group's page shows.
     pub group_fields: Vec<String>,
+    /// One entry for each binding that `scope_groups` made.
     pub generated: Vec<GeneratedGroup>,
 }
 
@@ -69,9 +82,6 @@ pub(crate) struct GeneratedGroup {
 impl Administration {
     /// The permissions that a change needs, all of them. With none, nobody may make it.
     pub fn needed(&self, kind: GovernedKind, verb: Verb, level: LevelId) -> impl Iterator<Item = PermissionId> {
-        let applies = move |rule: &&GoverningRule| {
-            rule.kind == kind && rule.levels.contains(level) && (rule.verbs.is_empty() || rule.verbs.contains(&verb))
-        };
-        self.rules.iter().filter(applies).map(|rule| rule.permission)
+        self.rules.iter().filter(move |rule| rule.applies_to(kind, verb, level)).map(|rule| rule.permission)
     }
 }

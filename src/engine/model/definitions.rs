@@ -1,4 +1,4 @@
-//! The compiled forms of a policy's definitions.
+//! The compiled forms of a policy's definitions. Their names, scopes and places are in the [`Table`] that holds them.
 
 use std::time::SystemTime;
 
@@ -15,24 +15,31 @@ use crate::format::document::GroupSource;
 use crate::format::entity::{Profile, Tool};
 use crate::format::syntax::Place;
 
+/// A declared environment.
 #[derive(Debug)]
 pub(crate) struct Environment {
     pub critical: bool,
 }
 
+/// A kind of resource. Its actions are in the policy's table of permissions.
 #[derive(Debug)]
 pub(crate) struct ResourceType {
+    /// The levels at which a query's scope may be.
     pub levels: LevelSet,
+    /// The registered resources of this type.
     pub registry: Table<ResourceId, Resource>,
 }
 
+/// One action of one resource type.
 #[derive(Debug)]
 pub(crate) struct Permission {
     pub resource_type: TypeId,
+    /// The levels at which a binding must be to grant it.
     pub grant_levels: LevelSet,
     pub gate: Option<Gate>,
 }
 
+/// A second permission that the principal needs at `level`, for a binding above that level to grant at or below it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Gate {
     pub level: LevelId,
@@ -41,7 +48,7 @@ pub(crate) struct Gate {
 
 /// What the environment of a query means for the non-critical forms of actions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-// This leaves no padding in a request's setting, which each check copies.
+// This leaves no padding in a `QueryContext`, which each check copies.
 #[repr(u32)]
 pub(crate) enum Criticality {
     /// The query names a critical or undeclared environment.
@@ -61,7 +68,7 @@ impl Criticality {
 pub(crate) struct Role {
     /// Indexed by [`Criticality`]. Each set contains the one before it.
     pub permissions: [FixedBitSet; 3],
-    /// Its own entries, each with the permissions that it names.
+    /// The entries of its own `permissions` as written, such as `catalog:*`, each with the permissions that it names.
     pub listed: Vec<(CompactString, Vec<PermissionId>)>,
 }
 
@@ -80,6 +87,7 @@ pub(crate) struct Implications {
     pub non_critical: Vec<(PermissionId, PermissionId)>,
 }
 
+/// A user or service account that the policy names anywhere.
 #[derive(Debug, Default)]
 pub(crate) struct Principal {
     /// Whether it has an entry under `principals`.
@@ -87,23 +95,27 @@ pub(crate) struct Principal {
     pub disabled: bool,
     /// Whether an entity names it, which makes its id the right spelling.
     pub in_catalog: bool,
-    /// Whether a Backstage entity does, where any case means it.
+    /// Whether a Backstage entity names it. Backstage ignores case, so the name may be meant in any case.
     pub in_backstage: bool,
 }
 
 impl Principal {
+    /// Records that an entity of this tool names the principal.
     pub fn note_named_by(&mut self, tool: Tool) {
         self.in_catalog = true;
         self.in_backstage |= tool == Tool::Backstage;
     }
 }
 
+/// A group. Its members and parents are among the policy's relations.
 #[derive(Debug)]
 pub(crate) struct Group {
     pub source: GroupSource,
     /// Whether entities refer to it and nothing defines it.
     pub undefined: bool,
+    /// The platform group of the same id and scope, which this custom group replaces.
     pub displaced: Option<Box<DisplacedGroup>>,
+    /// What is shown about it. No check reads this.
     pub profile: Option<Box<Profile>>,
 }
 
@@ -134,14 +146,17 @@ pub(crate) enum Holder {
     Group(GroupId),
 }
 
+/// A registered resource. Its owner and attributes replace those that a query gives.
 #[derive(Debug)]
 pub(crate) struct Resource {
     pub owner: Option<Holder>,
     /// Sorted by name.
     pub attributes: Box<[(CompactString, CompactString)]>,
+    /// What is shown about it. No check reads this.
     pub profile: Option<Box<Profile>>,
 }
 
+/// A set of resources: those in some scopes that match a selector.
 #[derive(Debug)]
 pub(crate) struct ResourceGroup {
     /// Every listed scope, sorted.
@@ -152,20 +167,41 @@ pub(crate) struct ResourceGroup {
     pub selectors: Box<[Selector]>,
 }
 
+impl ResourceGroup {
+    /// Whether it lists exactly this scope, as `/x` or as `/x/**`.
+    #[inline]
+    pub fn lists(&self, scope: ScopeId) -> bool {
+        self.scopes.binary_search(&scope).is_ok()
+    }
+
+    /// Whether it lists exactly this scope as `/x/**`.
+    #[inline]
+    pub fn lists_subtree(&self, scope: ScopeId) -> bool {
+        self.subtrees.binary_search(&scope).is_ok()
+    }
+}
+
+/// Conditions on a resource, all of which must hold. The default has none, and matches every resource.
 #[derive(Debug, Default)]
 pub(crate) struct Selector {
     pub resource_type: Option<TypeId>,
     pub ids: Option<HashSet<CompactString>>,
+    /// Whether the owner must be the principal or one of its groups.
     pub owned: bool,
+    /// Each attribute that the resource must have, with the values that match.
     pub attributes: Box<[(CompactString, HashSet<CompactString>)]>,
 }
 
 /// The resources that a binding is for.
 #[derive(Debug)]
 pub(crate) enum Coverage {
+    /// All at the binding's scope and below it.
     All,
+    /// All at the binding's scope, and none below it.
     ThisScope,
+    /// Those of the binding's `resource_group`.
     Named(ResourceGroupId),
+    /// Those that the binding's own `resources` select.
     Inline(Box<ResourceGroup>),
 }
 
@@ -175,6 +211,7 @@ impl Coverage {
     }
 }
 
+/// A role given at a scope. Whom it is given to is among the policy's relations.
 #[derive(Debug)]
 pub(crate) struct Binding {
     pub role: RoleId,
@@ -184,7 +221,7 @@ pub(crate) struct Binding {
     /// Sorted. `None` is every environment.
     pub environments: Option<Box<[EnvironmentId]>>,
     pub coverage: Coverage,
-    /// Whether a template made it.
+    /// Whether a `scope_groups` template made it.
     pub generated: bool,
     pub id: Option<CompactString>,
     pub place: Place,
@@ -194,5 +231,12 @@ impl Binding {
     /// The clock is read only if the binding expires at all.
     pub fn has_expired(&self, now: impl FnOnce() -> SystemTime) -> bool {
         self.expires.is_some_and(|end| end <= now())
+    }
+
+    /// Whether it applies in a query's environment, which is `None` if the query names no declared one.
+    #[inline]
+    pub fn covers_environment(&self, environment: Option<EnvironmentId>) -> bool {
+        let Some(listed) = &self.environments else { return true };
+        environment.is_some_and(|id| listed.binary_search(&id).is_ok())
     }
 }

@@ -1,7 +1,9 @@
 //! Interned ids: one type for each kind of thing, so that none can stand in for another.
 
+use std::hash::Hash;
+
 /// An index into one of a snapshot's tables.
-pub(crate) trait Id: Copy + Ord + std::hash::Hash {
+pub(crate) trait Id: Copy + Ord + Hash {
     fn new(index: usize) -> Self;
     fn index(self) -> usize;
 }
@@ -39,5 +41,6 @@ ids!(
 );
 
 impl ScopeId {
+    /// The scope `/`, which the compiler adds first.
     pub const ROOT: Self = Self(0);
 }

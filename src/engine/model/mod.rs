@@ -1,4 +1,6 @@
 //! The compiled, immutable form of a policy, in which every name has become an id.
+//!
+//! [`Policy`] is the whole. It keeps each kind of definition in a [`Table`], and each relation in [`Edges`].
 
 mod administration;
 mod definitions;
@@ -12,14 +14,20 @@ mod scopes;
 mod spelling;
 mod table;
 
-pub(crate) use administration::{Administration, GeneratedGroup, GovernedKind, GoverningRule};
-pub(crate) use definitions::*;
-pub(crate) use directives::{DefinitionLimit, Directives, GroupTemplate};
-pub(crate) use edges::Edges;
-pub(crate) use ids::*;
-pub(crate) use policy::Policy;
-pub(crate) use scopes::{LevelSet, Scope, ScopePosition, Scopes};
+pub(crate) use self::administration::{Administration, GeneratedGroup, GovernedKind, GoverningRule};
+pub(crate) use self::definitions::{
+    Binding, Coverage, Criticality, DisplacedGroup, Environment, Gate, Group, Holder, Implications, Permission,
+    Principal, Resource, ResourceGroup, ResourceType, Role, Selector,
+};
+pub(crate) use self::directives::{DefinitionLimit, Directives, GroupTemplate};
+pub(crate) use self::edges::Edges;
+pub(crate) use self::ids::{
+    BindingId, EnvironmentId, GroupId, Id, LevelId, PermissionId, PrincipalId, ResourceGroupId, ResourceId, RoleId,
+    ScopeId, TypeId,
+};
+pub(crate) use self::policy::Policy;
+pub(crate) use self::scopes::{LevelSet, Scope, ScopePosition, Scopes};
 #[cfg(feature = "sidecar")]
-pub(crate) use spelling::BACKSTAGE;
-pub(crate) use spelling::taken_literally;
-pub(crate) use table::Table;
+pub(crate) use self::spelling::BACKSTAGE;
+pub(crate) use self::spelling::taken_literally;
+pub(crate) use self::table::Table;

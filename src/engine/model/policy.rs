@@ -4,16 +4,19 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
-use super::definitions::*;
-use super::ids::*;
 #[cfg(feature = "sidecar")]
 use super::scope_by_resource::ScopeByResource;
-use super::{Administration, Directives, Edges, Scopes, Table};
+use super::{
+    Administration, Binding, BindingId, Coverage, Directives, Edges, Environment, EnvironmentId, Group, GroupId,
+    Holder, Id, Implications, LevelId, Permission, PermissionId, Principal, PrincipalId, ResourceGroup,
+    ResourceGroupId, ResourceType, Role, RoleId, ScopeId, Scopes, Table, TypeId,
+};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::routing::Routes;
 use crate::format::document::GroupSource;
 use crate::format::entity::Profile;
 
+/// A compiled policy. An id is an index into one of its tables, and means nothing in another policy.
 #[derive(Debug, Default)]
 pub(crate) struct Policy {
     /// File names, indexed as places index them.
@@ -23,6 +26,7 @@ pub(crate) struct Policy {
     pub has_entities: bool,
     /// Whether any of them is Backstage's, whose names ignore case.
     pub has_backstage_entities: bool,
+    /// From the root down, so a level's id is its depth.
     pub levels: Table<LevelId, ()>,
     pub scopes: Scopes,
     pub environments: Table<EnvironmentId, Environment>,
@@ -31,15 +35,17 @@ pub(crate) struct Policy {
     pub permissions: Table<PermissionId, Permission>,
     pub implications: Implications,
     pub roles: Table<RoleId, Role>,
+    /// The roles that a role includes directly. [`Role::permissions`] already has their permissions.
     pub includes: Edges<RoleId, RoleId>,
     /// Every user and service account that the policy names, as canonical `kind:id`.
     pub principals: Table<PrincipalId, Principal>,
+    /// What the catalog says about its users, for display.
     pub user_profiles: HashMap<PrincipalId, Profile>,
     pub groups: Table<GroupId, Group>,
     pub resource_groups: Table<ResourceGroupId, ResourceGroup>,
-    /// Sorted by scope.
+    /// Indexed by [`BindingId`], and sorted by scope.
     pub bindings: Vec<Binding>,
-    /// For each binding, the first one with the same role, level and conditions. A check judges that
+    /// For each binding, the first one with the same role, level and conditions. A check evaluates that
     /// one instead, which keeps the few that it reads in the processor's cache.
     pub representative: Vec<BindingId>,
     pub administration: Administration,
@@ -49,23 +55,31 @@ pub(crate) struct Policy {
     pub memberships: Edges<PrincipalId, GroupId>,
     /// The groups that a group is directly in.
     pub parents: Edges<GroupId, GroupId>,
+    /// The bindings that name a principal itself.
     pub principal_bindings: Edges<PrincipalId, BindingId>,
+    /// The bindings that name a group itself.
     pub group_bindings: Edges<GroupId, BindingId>,
     /// The bindings for `user:*`, sorted.
     pub any_user: Vec<BindingId>,
     /// The bindings for `serviceaccount:*`, sorted.
     pub any_service_account: Vec<BindingId>,
+    /// Filled by [`Self::inverse`].
     pub inverse: OnceLock<Inverse>,
+    /// Filled by [`Self::scope_by_resource`].
     #[cfg(feature = "sidecar")]
     pub scope_by_resource: OnceLock<ScopeByResource>,
 }
 
-/// The relations turned around. Checks have no need for them, so they are made on first use.
+/// The relations of a [`Policy`] in the other direction. Checks do not need them, so they are built on first use.
 #[derive(Debug)]
 pub(crate) struct Inverse {
+    /// The groups that are directly in a group.
     pub children: Edges<GroupId, GroupId>,
+    /// The principals that are directly in a group.
     pub members: Edges<GroupId, PrincipalId>,
+    /// The groups that a binding names.
     pub binding_groups: Edges<BindingId, GroupId>,
+    /// The principals that a binding names, without wildcards.
     pub binding_principals: Edges<BindingId, PrincipalId>,
 }
 
@@ -89,6 +103,7 @@ impl Policy {
         self.find_subject(Subject::parse(name)?)
     }
 
+    /// Like [`Self::find_principal`], for a name that is already parsed.
     pub fn find_subject(&self, subject: Subject<'_>) -> Option<PrincipalId> {
         subject.canonical(self.case_insensitive_users, |name| self.principals.find(name))
     }
@@ -98,22 +113,29 @@ impl Policy {
         self.groups.find_at(self.scopes.find(scope)?, name)
     }
 
+    /// The group that an id means at the scope `from`: the nearest one at or above it.
+    pub fn find_visible_group(&self, name: &str, from: ScopeId) -> Option<GroupId> {
+        self.groups.find_nearest(self.scopes.upward(from), name)
+    }
+
     /// Whether a query's assertion of a group counts: only for platform groups at the root.
     pub fn is_assertable(&self, group: GroupId) -> bool {
         self.groups.scope(group) == ScopeId::ROOT && self.groups[group].source == GroupSource::Platform
     }
 
+    /// The group with this bare id, if a query may assert it.
     pub fn find_assertable(&self, name: &str) -> Option<GroupId> {
         self.groups.find(name).filter(|group| self.is_assertable(*group))
     }
 
     /// Everyone who is in the group with this id at the root, directly or not.
     pub fn members_of(&self, group: &str) -> Vec<PrincipalId> {
-        let groups = self.inverse().children.closure(self.groups.find(group));
-        groups.into_iter().flat_map(|group| self.inverse().members.from(group)).copied().collect()
+        let inverse = self.inverse();
+        let groups = inverse.children.closure(self.groups.find(group));
+        groups.into_iter().flat_map(|group| inverse.members.from(group)).copied().collect()
     }
 
-    /// As `kind:id`.
+    /// The name of a principal or group, as `kind:id`.
     pub fn holder_name(&self, holder: Holder) -> String {
         match holder {
             Holder::Principal(id) => self.principals.name(id).into(),

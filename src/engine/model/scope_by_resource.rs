@@ -9,18 +9,20 @@ use super::{Policy, ScopeId, TypeId};
 pub(crate) type ScopeByResource = HashMap<(TypeId, CompactString), Option<ScopeId>>;
 
 impl Policy {
+    /// The index of registered resources by type and id. It is built on first use.
     pub fn scope_by_resource(&self) -> &ScopeByResource {
-        self.scope_by_resource.get_or_init(|| {
-            let mut scope_by_resource = ScopeByResource::default();
-            for (kind, registry) in self.types.ids().map(|kind| (kind, &self.types[kind].registry)) {
-                for id in registry.ids() {
-                    scope_by_resource
-                        .entry((kind, registry.name(id).into()))
-                        .and_modify(|home| *home = None)
-                        .or_insert(Some(registry.scope(id)));
-                }
+        self.scope_by_resource.get_or_init(|| self.index_resources())
+    }
+
+    fn index_resources(&self) -> ScopeByResource {
+        let mut index = ScopeByResource::default();
+        for resource_type in self.types.ids() {
+            let registry = &self.types[resource_type].registry;
+            for id in registry.ids() {
+                let key = (resource_type, registry.name(id).into());
+                index.entry(key).and_modify(|scope| *scope = None).or_insert(Some(registry.scope(id)));
             }
-            scope_by_resource
-        })
+        }
+        index
     }
 }

@@ -1,7 +1,8 @@
 //! Recognizes a catalog's spelling of a user or a group, such as `user:account/sam` or `group:default/Ops`.
 //!
-//! Ids are literal in every check. These readings serve only to take access away, and to tell people the
-//! spelling that a policy uses.
+//! A *reading* of a name is what a catalog would mean by it: `user:sam` is a reading of `user:account/sam`.
+//! Ids are literal in every check, because a wrong guess must never grant access. Readings serve only to take access
+//! away, and to tell people the spelling that a policy uses.
 
 use super::{GroupId, Policy, PrincipalId, ScopeId};
 use crate::base::names::{Subject, SubjectKind};
@@ -16,7 +17,7 @@ pub(crate) fn taken_literally(written: &str, meant: &str) -> String {
     format!("{} is taken literally; a policy writes that name as {}", Quoted(written), Quoted(meant))
 }
 
-/// The reading of `account[.org[.project]]/id`.
+/// What Harness means by an id of the form `account[.org[.project]]/id`.
 fn harness_reading(kind: SubjectKind, id: &str) -> Option<EntityRef> {
     let (word, rest) = id.split_at_checked("account".len())?;
     if !word.eq_ignore_ascii_case("account") || !rest.contains('/') {
@@ -26,9 +27,10 @@ fn harness_reading(kind: SubjectKind, id: &str) -> Option<EntityRef> {
 }
 
 /// The name in `default/name`.
-fn in_default_namespace(id: &str) -> Option<&str> {
+fn strip_default_namespace(id: &str) -> Option<&str> {
     let (namespace, name) = id.split_once('/')?;
-    (namespace.eq_ignore_ascii_case("default") && !name.is_empty()).then_some(name)
+    let is_default = namespace.eq_ignore_ascii_case("default");
+    if is_default && !name.is_empty() { Some(name) } else { None }
 }
 
 /// Whether an id can be Backstage's `[namespace/]name`.
@@ -38,54 +40,73 @@ fn is_backstage_name(id: &str) -> bool {
 
 impl Policy {
     /// The users or service accounts that a catalog could mean by a name, other than the one of exactly that
-    /// name. The likeliest comes first. That an entity has the exact name too takes none away, or whoever
-    /// edits a catalog could undo a `disabled`.
+    /// name. The likeliest comes first.
+    ///
+    /// A name keeps its readings even if an entity has exactly that name. Otherwise whoever edits a catalog could
+    /// undo the `disabled` on `user:default/ann` for `user:ann`, by adding such an entity.
     pub fn principal_readings(&self, name: &str) -> Vec<String> {
-        let Some(subject) = Subject::parse(name).filter(|subject| subject.kind != SubjectKind::Group) else {
+        let Some(subject) = Subject::parse(name) else { return Vec::new() };
+        if subject.kind == SubjectKind::Group {
             return Vec::new();
-        };
-        let named = |id: &str| format!("{}:{id}", subject.kind.as_str());
-        let harness = harness_reading(subject.kind, subject.id);
-        let in_default = in_default_namespace(subject.id);
-        let bare = harness.as_ref().map(|target| target.id.as_str()).or(in_default).unwrap_or(subject.id);
-        let lower = named(&bare.to_ascii_lowercase());
-
+        }
+        let literal = self.canonical_name(subject);
         let mut readings = Vec::new();
-        if self.find_principal(&lower).is_some_and(|id| self.principals[id].in_backstage) {
-            readings.push(lower.clone());
-        }
-        if harness.is_some() {
-            readings.push(named(bare));
-        }
-        // `serviceaccount:default/builder` is rather a Kubernetes name, since Backstage has no service accounts.
-        if in_default.is_some() && subject.kind == SubjectKind::User {
-            readings.extend(Some(named(bare)).filter(|name| self.find_principal(name).is_some()));
-            readings.push(lower);
-        } else if self.has_backstage_entities && subject.kind == SubjectKind::User && is_backstage_name(bare) {
-            // A leaver's entity is soon deleted, and the `disabled` must outlast it.
-            readings.push(lower);
-        }
-
-        let own = self.canonical_name(subject);
-        let mut others = Vec::new();
-        for reading in readings.iter().filter_map(|reading| Subject::parse(reading)) {
-            let reading = self.canonical_name(reading);
-            if reading != own && !others.contains(&reading) {
-                others.push(reading);
+        for candidate in self.candidate_readings(subject) {
+            let Some(candidate) = Subject::parse(&candidate) else { continue };
+            let reading = self.canonical_name(candidate);
+            if reading != literal && !readings.contains(&reading) {
+                readings.push(reading);
             }
         }
-        others
+        readings
     }
 
-    /// The likeliest reading of a name that is given access or asked about. Without a catalog, `user:default/ann`
-    /// may well be everyone's kind of id, so it has one only if the policy knows `user:ann`.
+    /// The readings of a principal, likeliest first. They may repeat, and may include the name itself.
+    fn candidate_readings(&self, subject: Subject<'_>) -> Vec<String> {
+        let harness_target = harness_reading(subject.kind, subject.id);
+        let in_default_namespace = strip_default_namespace(subject.id);
+        let bare_id = match &harness_target {
+            Some(target) => target.id.as_str(),
+            None => in_default_namespace.unwrap_or(subject.id),
+        };
+        let kind = subject.kind.as_str();
+        let bare = format!("{kind}:{bare_id}");
+        let lower_case = format!("{kind}:{}", bare_id.to_ascii_lowercase());
+
+        let mut candidates = Vec::new();
+        if self.find_principal(&lower_case).is_some_and(|id| self.principals[id].in_backstage) {
+            candidates.push(lower_case.clone());
+        }
+        if harness_target.is_some() {
+            candidates.push(bare.clone());
+        }
+        // Backstage has no service accounts, so `serviceaccount:default/builder` is more likely a Kubernetes name.
+        if subject.kind != SubjectKind::User {
+            return candidates;
+        }
+        if in_default_namespace.is_some() {
+            if self.find_principal(&bare).is_some() {
+                candidates.push(bare);
+            }
+            candidates.push(lower_case);
+        } else if self.has_backstage_entities && is_backstage_name(bare_id) {
+            // This requires no entity for the user: a leaver's is soon deleted, and the `disabled` must outlast it.
+            candidates.push(lower_case);
+        }
+        candidates
+    }
+
+    /// The likeliest reading of a name that is given access or asked about, if the name looks like a mistake.
+    ///
+    /// In a policy without a catalog, all ids may well look like `user:default/ann`. There, that name looks like a
+    /// mistake only if the policy also knows `user:ann`.
     pub fn likely_principal(&self, name: &str) -> Option<String> {
         if self.is_in_catalog(name) {
             return None;
         }
         let reading = self.principal_readings(name).into_iter().next()?;
         let subject = Subject::parse(name)?;
-        let is_likely = (self.has_entities && in_default_namespace(subject.id).is_some())
+        let is_likely = (self.has_entities && strip_default_namespace(subject.id).is_some())
             || harness_reading(subject.kind, subject.id).is_some()
             || self.find_principal(&reading).is_some();
         is_likely.then_some(reading)
@@ -96,50 +117,69 @@ impl Policy {
         self.find_principal(name).is_some_and(|id| self.principals[id].in_catalog)
     }
 
-    /// The Backstage users outside the default namespace, each with the `user:name` that it has inside its own.
+    /// The Backstage users outside the default namespace, each with its short name: `user:ann` for `user:ops/ann`.
     pub fn namespaced_users(&self) -> impl Iterator<Item = (String, PrincipalId)> {
-        let in_backstage = self.principals.ids().filter(|id| self.principals[*id].in_backstage);
-        in_backstage.filter_map(|id| {
-            let (_, name) = self.principals.name(id).strip_prefix("user:")?.split_once('/')?;
-            Some((format!("user:{name}"), id))
-        })
+        self.principals.ids().filter_map(|id| Some((self.name_without_namespace(id)?, id)))
+    }
+
+    fn name_without_namespace(&self, id: PrincipalId) -> Option<String> {
+        if !self.principals[id].in_backstage {
+            return None;
+        }
+        let (_namespace, name) = self.principals.name(id).strip_prefix("user:")?.split_once('/')?;
+        Some(format!("user:{name}"))
     }
 
     /// The group that a catalog would mean by an id, which may start with `group:`.
     pub fn group_reading(&self, written: &str) -> Option<GroupId> {
-        let with_kind = Subject::parse(written).filter(|subject| subject.kind == SubjectKind::Group);
-        let id = with_kind.map_or(written, |subject| subject.id);
+        let id = match Subject::parse(written) {
+            Some(Subject { kind: SubjectKind::Group, id, .. }) => id,
+            _ => written,
+        };
         if let Some(target) = harness_reading(SubjectKind::Group, id) {
             return self.find_group(&target.scope, &target.id);
         }
-        let backstage =
-            BACKSTAGE.parse(id, SubjectKind::Group).ok().filter(|target| target.kind == SubjectKind::Group)?;
-        self.groups.find(in_default_namespace(id).unwrap_or(id)).or_else(|| self.groups.find(&backstage.id))
-    }
-
-    /// How a policy writes a principal or group that is named as in a catalog, with or without its kind.
-    /// `None` if the name is right as it is, or means nobody.
-    pub fn right_spelling(&self, written: &str, from: ScopeId) -> Option<String> {
-        match Subject::parse(written) {
-            Some(Subject { kind: SubjectKind::Group, id, .. }) => {
-                if self.groups.find_nearest(self.scopes.upward(from), id).is_some() {
-                    return None;
-                }
-                self.visible_group_reading(id, from)
-            }
-            Some(_) => self.likely_principal(written),
-            None => {
-                let as_user = format!("user:{written}");
-                let known = self.find_principal(&as_user).map(|id| self.principals.name(id).to_owned());
-                self.likely_principal(&as_user).or(known).or_else(|| self.visible_group_reading(written, from))
-            }
+        let target = BACKSTAGE.parse(id, SubjectKind::Group).ok()?;
+        if target.kind != SubjectKind::Group {
+            return None;
         }
+        // Backstage's reading is in lower case. A group in the case that was written is the likelier one.
+        let in_written_case = strip_default_namespace(id).unwrap_or(id);
+        self.groups.find(in_written_case).or_else(|| self.groups.find(&target.id))
     }
 
-    /// The reading of a group as `group:id`, if that means it at a scope.
+    /// How a policy writes a principal or group that is named as in a catalog, with or without its kind, and is used
+    /// at the scope `from`. `None` if the name is right as it is, or means nobody.
+    pub fn right_spelling(&self, written: &str, from: ScopeId) -> Option<String> {
+        let Some(subject) = Subject::parse(written) else { return self.spelling_with_kind(written, from) };
+        if subject.kind != SubjectKind::Group {
+            return self.likely_principal(written);
+        }
+        if self.find_visible_group(subject.id, from).is_some() {
+            return None;
+        }
+        self.visible_group_reading(subject.id, from)
+    }
+
+    /// The user, or else the group, that a name without a kind may mean.
+    fn spelling_with_kind(&self, id: &str, from: ScopeId) -> Option<String> {
+        let as_user = format!("user:{id}");
+        if let Some(reading) = self.likely_principal(&as_user) {
+            return Some(reading);
+        }
+        if let Some(user) = self.find_principal(&as_user) {
+            return Some(self.principals.name(user).to_owned());
+        }
+        self.visible_group_reading(id, from)
+    }
+
+    /// The reading of a group as `group:id`, unless that name would mean another group, or none, at the scope `from`.
     fn visible_group_reading(&self, written: &str, from: ScopeId) -> Option<String> {
         let group = self.group_reading(written)?;
         let id = self.groups.name(group);
-        (self.groups.find_nearest(self.scopes.upward(from), id) == Some(group)).then(|| format!("group:{id}"))
+        if self.find_visible_group(id, from) != Some(group) {
+            return None;
+        }
+        Some(format!("group:{id}"))
     }
 }

@@ -1,4 +1,4 @@
-//! Things by name and by id.
+//! A table that holds one kind of definition, and finds each by name or by id.
 
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
@@ -6,6 +6,7 @@ use std::ops::{Index, IndexMut};
 
 use compact_str::CompactString;
 use foldhash::fast::RandomState;
+use indexmap::map::Entry;
 use indexmap::{Equivalent, IndexMap};
 
 use super::{Id, ScopeId};
@@ -15,34 +16,44 @@ use crate::format::syntax::Place;
 /// no scope are all at the root.
 #[derive(Debug)]
 pub(crate) struct Table<I, V> {
+    /// In order of insertion, so an entry's index is its id.
     entries: IndexMap<Key, V, RandomState>,
+    /// Indexed like `entries`.
     places: Vec<Place>,
     id: PhantomData<I>,
 }
 
+/// What is unique in a table.
 #[derive(Debug, PartialEq, Eq)]
-struct Key(ScopeId, CompactString);
+struct Key {
+    scope: ScopeId,
+    name: CompactString,
+}
 
-struct Lookup<'a>(ScopeId, &'a str);
+/// A borrowed [`Key`], so that a lookup copies no name.
+struct KeyRef<'a> {
+    scope: ScopeId,
+    name: &'a str,
+}
 
-impl Hash for Lookup<'_> {
+impl Hash for KeyRef<'_> {
     #[inline(always)]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write(self.1.as_bytes());
-        self.0.hash(state);
+        state.write(self.name.as_bytes());
+        self.scope.hash(state);
     }
 }
 
 impl Hash for Key {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        Lookup(self.0, &self.1).hash(state);
+        KeyRef { scope: self.scope, name: &self.name }.hash(state);
     }
 }
 
-impl Equivalent<Key> for Lookup<'_> {
+impl Equivalent<Key> for KeyRef<'_> {
     #[inline(always)]
     fn equivalent(&self, key: &Key) -> bool {
-        self.0 == key.0 && self.1 == key.1.as_str()
+        self.scope == key.scope && self.name == key.name.as_str()
     }
 }
 
@@ -55,9 +66,9 @@ impl<I, V> Default for Table<I, V> {
 impl<I: Id, V> Table<I, V> {
     /// Adds an entry. If the name is taken, the error is the id of the entry that has it.
     pub fn insert(&mut self, scope: ScopeId, name: &str, place: Place, value: V) -> Result<I, I> {
-        match self.entries.entry(Key(scope, name.into())) {
-            indexmap::map::Entry::Occupied(taken) => Err(I::new(taken.index())),
-            indexmap::map::Entry::Vacant(free) => {
+        match self.entries.entry(Key { scope, name: name.into() }) {
+            Entry::Occupied(taken) => Err(I::new(taken.index())),
+            Entry::Vacant(free) => {
                 free.insert(value);
                 self.places.push(place);
                 Ok(I::new(self.places.len() - 1))
@@ -70,13 +81,15 @@ impl<I: Id, V> Table<I, V> {
         self.insert(ScopeId::ROOT, name, place, value).unwrap_or_else(|id| id)
     }
 
+    /// The entry of that name at the root.
     pub fn find(&self, name: &str) -> Option<I> {
         self.find_at(ScopeId::ROOT, name)
     }
 
+    /// The entry of that name at exactly this scope.
     #[inline]
     pub fn find_at(&self, scope: ScopeId, name: &str) -> Option<I> {
-        self.entries.get_index_of(&Lookup(scope, name)).map(I::new)
+        self.entries.get_index_of(&KeyRef { scope, name }).map(I::new)
     }
 
     /// The entry of that name at the first of the scopes that has one.
@@ -85,11 +98,12 @@ impl<I: Id, V> Table<I, V> {
     }
 
     pub fn name(&self, id: I) -> &str {
-        self.entries.get_index(id.index()).map_or("", |(key, _)| key.1.as_str())
+        self.entries.get_index(id.index()).map_or("", |(key, _)| key.name.as_str())
     }
 
+    /// The scope at which the entry is defined.
     pub fn scope(&self, id: I) -> ScopeId {
-        self.entries.keys()[id.index()].0
+        self.entries.keys()[id.index()].scope
     }
 
     /// Where the entry is defined or, if it needs no definition, first named.
@@ -106,7 +120,7 @@ impl<I: Id, V> Table<I, V> {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.entries.keys().map(|key| key.1.as_str())
+        self.entries.keys().map(|key| key.name.as_str())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::engine::model::{BindingId, GroupId, Policy, PrincipalId};
 
+/// The groups and bindings of a principal or group, which the cache keeps.
 #[derive(Debug, Default)]
 pub(crate) struct Effective {
     pub disabled: bool,
@@ -12,7 +13,7 @@ pub(crate) struct Effective {
     pub bindings: Vec<BindingId>,
 }
 
-/// An [`Effective`] as the cache lends it.
+/// A borrowed [`Effective`], as it is read from the cache.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct EffectiveRef<'a> {
     pub disabled: bool,
@@ -34,7 +35,9 @@ impl Effective {
         let groups = policy.parents.closure(groups.iter().copied());
         let lists = || groups.iter().map(|group| policy.group_bindings.from(*group)).chain([own]);
         let mut bindings = Vec::with_capacity(lists().map(<[_]>::len).sum());
-        lists().for_each(|list| bindings.extend_from_slice(list));
+        for list in lists() {
+            bindings.extend_from_slice(list);
+        }
         bindings.sort_unstable();
         bindings.dedup();
         Self { disabled: false, groups, bindings }
