@@ -1,11 +1,11 @@
-//! Records the settings that earlier passes have carried out.
+//! Records the settings that earlier passes have carried out, so that the guard can see a change to them.
 
 use super::Compiler;
 use crate::engine::model::{DefinitionLimit, GroupTemplate};
 use crate::format::document::Document;
 
 impl Compiler<'_> {
-    pub(super) fn directives(&mut self, documents: &[Document]) {
+    pub(super) fn record_directives(&mut self, documents: &[Document]) {
         let directives = &mut self.policy.directives;
         for document in documents {
             let limits = [

@@ -1,6 +1,10 @@
 //! Registers the resources of a catalog.
 //!
 //! A resource is registered whatever else is wrong with its entity, or a query could claim to own it.
+//!
+//! Several entities may have one name: copies of each other, or a component and its API. A query cannot tell them
+//! apart, so they are one resource, which keeps only the owner and attributes that they agree on. The exception is a
+//! system or domain that is named like a component: the component stays as it is.
 
 use foldhash::HashMap;
 
@@ -10,110 +14,128 @@ use crate::engine::model::{Holder, LevelSet, Resource, ResourceId, ResourceType,
 use crate::format::entity::{Catalog, EntityKind, NO_OWNER, Owner, ResourceEntity, SKIPPED};
 use crate::format::syntax::Place;
 
-/// For each resource that entities have registered: the kinds of those entities, each with its place.
-pub(super) type Registrants = HashMap<(TypeId, ResourceId), Vec<(EntityKind, Place)>>;
+/// For each resource that entities have registered, the first such entity of each kind, in order.
+pub(super) type Registrations = HashMap<ResourceKey, Vec<Registration>>;
+
+/// Identifies a registered resource. Each type numbers its own.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct ResourceKey {
+    resource_type: TypeId,
+    id: ResourceId,
+}
+
+/// An entity that has registered a resource.
+#[derive(Clone, Copy)]
+pub(super) struct Registration {
+    kind: EntityKind,
+    place: Place,
+}
 
 impl Compiler<'_> {
-    pub(super) fn entity_resources(&mut self, catalog: &Catalog) -> Registrants {
-        let mut registrants = Registrants::default();
+    /// Registers components, APIs, resources and workflows.
+    pub(super) fn register_entity_resources(&mut self, catalog: &Catalog) -> Registrations {
+        let mut registrations = Registrations::default();
         for resource in &catalog.resources {
             self.reporter.check_literal("resource", &resource.entity.id, resource.entity.id.place);
-            self.register_entity(resource, &mut registrants);
+            self.register_entity(resource, &mut registrations);
         }
-        registrants
+        registrations
     }
 
     /// Registers systems and domains, after all else that may have their names.
-    pub(super) fn entity_groupings(&mut self, catalog: &Catalog, mut registrants: Registrants) {
+    pub(super) fn register_systems_and_domains(&mut self, catalog: &Catalog, mut registrations: Registrations) {
         for resource in &catalog.groupings {
+            let id = &resource.entity.id;
             let mark = self.reporter.mark();
-            let valid = self.reporter.check_literal("resource", &resource.entity.id, resource.entity.id.place);
+            let has_valid_id = self.reporter.check_literal("resource", id, id.place).is_some();
             self.reporter.downgrade_errors(mark, SKIPPED);
-            if valid.is_some() {
-                self.register_entity(resource, &mut registrants);
+            if has_valid_id {
+                self.register_entity(resource, &mut registrations);
             }
         }
     }
 
-    fn register_entity(&mut self, resource: &ResourceEntity, registrants: &mut Registrants) {
+    fn register_entity(&mut self, resource: &ResourceEntity, registrations: &mut Registrations) {
         let ResourceEntity { entity, kind, resource_type, attributes, .. } = resource;
         let place = entity.id.place;
         let Some(scope) = self.policy.scopes.find(&entity.scope) else { return };
         // A model without the type still shows who owns what. With no actions, it grants nothing.
-        let undeclared = ResourceType { levels: LevelSet::ALL, registry: Table::default() };
-        let resource_type = self.policy.types.intern(resource_type, place, undeclared);
+        let undeclared_type = ResourceType { levels: LevelSet::ALL, registry: Table::default() };
+        let resource_type = self.policy.types.intern(resource_type, place, undeclared_type);
         let mark = self.reporter.mark();
-        self.check_level(resource_type, scope, place);
+        self.check_type_exists_at(resource_type, scope, place);
         self.reporter.downgrade_errors(mark, "every query about the entity is denied");
 
-        let owner = self.entity_owner(&resource.owner);
-        let compiled =
-            Resource { owner, attributes: attributes[..].into(), profile: Some(entity.profile.clone().into()) };
+        let owner = self.resolve_entity_owner(&resource.owner);
+        let profile = Some(Box::new(entity.profile.clone()));
+        let compiled = Resource { owner, attributes: attributes[..].into(), profile };
         let registry = &mut self.policy.types[resource_type].registry;
-        let taken = match registry.insert(scope, &entity.id, place, compiled) {
+        let key = match registry.insert(scope, &entity.id, place, compiled) {
             Ok(id) => {
-                registrants.insert((resource_type, id), vec![(*kind, place)]);
+                registrations.insert(ResourceKey { resource_type, id }, vec![Registration { kind: *kind, place }]);
                 return;
             }
-            Err(taken) => taken,
+            Err(id) => ResourceKey { resource_type, id },
         };
-        let Some(earlier) = registrants.get_mut(&(resource_type, taken)) else {
-            let help = format!("the entry is at {}", self.reporter.locate(registry.place(taken)));
+        if let Some(earlier) = registrations.get_mut(&key) {
+            self.merge_entity(resource, owner, key, earlier);
+        } else {
             let message = format!("resource {} has an entry under `resources`; {SKIPPED}", Quoted(&entity.id));
+            let help = format!("the entry is at {}", self.reporter.locate(registry.place(key.id)));
             self.reporter.warning(place, message).help(help);
-            return;
-        };
-        self.reconcile(resource, owner, (resource_type, taken), earlier);
+        }
     }
 
-    fn entity_owner(&mut self, owner: &Owner) -> Option<Holder> {
+    fn resolve_entity_owner(&mut self, owner: &Owner) -> Option<Holder> {
         let Owner::Named(owner) = owner else { return None };
         let mark = self.reporter.mark();
-        let holder = self.target(owner, owner.place);
+        let holder = self.resolve_entity_ref(owner, owner.place);
         self.reporter.downgrade_errors(mark, NO_OWNER);
         holder
     }
 
-    /// Leaves a registered resource with what a further entity of its name agrees with. That may be a copy,
-    /// or of another kind: a component, its API and its system often share a name.
-    fn reconcile(
+    /// Merges an entity, whose owner is `owner`, into the resource that `earlier` entities of its name registered.
+    fn merge_entity(
         &mut self,
         resource: &ResourceEntity,
         owner: Option<Holder>,
-        (resource_type, id): (TypeId, ResourceId),
-        earlier: &mut Vec<(EntityKind, Place)>,
+        key: ResourceKey,
+        earlier: &mut Vec<Registration>,
     ) {
         let entity = &resource.entity;
-        let (first_kind, first_place) = earlier[0];
-        let original = earlier.iter().find(|(kind, _)| *kind == resource.kind).map(|(_, place)| *place);
-        let registered = &mut self.policy.types[resource_type].registry[id];
-
-        // A system takes nothing from the component of its name, which is registered with or without it.
-        let gives_way = resource.kind.is_grouping() && !first_kind.is_grouping();
-        let has_other_owner = registered.owner != owner;
         let name = Quoted(&entity.id);
-        let mut conflict = None;
-        if !gives_way {
-            let shared = registered.attributes.iter().filter(|pair| resource.attributes.contains(pair));
-            registered.attributes = shared.cloned().collect();
-            if has_other_owner {
-                registered.owner = None;
-                let who = if original.is_some() { "two entities" } else { "two kinds of entity" };
-                conflict = Some(format!("resource {name} has no owner: {who} have that name, with different owners"));
+        let first = earlier[0];
+        let same_kind = earlier.iter().find(|other| other.kind == resource.kind).copied();
+        let registered = &mut self.policy.types[key.resource_type].registry[key.id];
+        let owners_differ = registered.owner != owner;
+
+        if resource.kind.is_grouping() && !first.kind.is_grouping() {
+            // A system takes nothing from the component of its name, which is registered with or without it.
+            if owners_differ && !matches!(resource.owner, Owner::Unstated) {
+                let own_kind = resource.kind.name;
+                let first_kind = first.kind.name;
+                let message = format!("resource {name} has the owner of the {first_kind}, and not of this {own_kind}");
+                self.warn_of_other_owner(entity.id.place, message, first.place);
             }
-        } else if has_other_owner && !matches!(resource.owner, Owner::Unstated) {
-            let own = resource.kind.name;
-            let other = first_kind.name;
-            conflict = Some(format!("resource {name} has the owner of the {other}, and not of this {own}"));
-        }
-        if let Some(message) = conflict {
-            let help = format!("the other is at {}", self.reporter.locate(first_place));
-            self.reporter.warning(entity.id.place, message).help(help);
+        } else {
+            let shared = registered.attributes.iter().filter(|attribute| resource.attributes.contains(attribute));
+            registered.attributes = shared.cloned().collect();
+            if owners_differ {
+                registered.owner = None;
+                let both = if same_kind.is_some() { "two entities" } else { "two kinds of entity" };
+                let message = format!("resource {name} has no owner: {both} have that name, with different owners");
+                self.warn_of_other_owner(entity.id.place, message, first.place);
+            }
         }
 
-        match original {
-            Some(original) => self.warn_of_copy("resource", entity, original),
-            None => earlier.push((resource.kind, entity.id.place)),
+        match same_kind {
+            Some(first_copy) => self.warn_of_copy("resource", entity, first_copy.place),
+            None => earlier.push(Registration { kind: resource.kind, place: entity.id.place }),
         }
+    }
+
+    fn warn_of_other_owner(&mut self, place: Place, message: String, other: Place) {
+        let help = format!("the other is at {}", self.reporter.locate(other));
+        self.reporter.warning(place, message).help(help);
     }
 }

@@ -8,10 +8,12 @@ use crate::base::text::Quoted;
 use crate::format::document::{Document, policy_keys};
 use crate::format::entity::Catalog;
 use crate::format::presets::{PRESETS, Preset};
-use crate::format::syntax::{Reader, Reporter, decode};
+use crate::format::syntax::{Node, Reader, Reporter, decode};
 
+/// All that the passes compile.
 #[derive(Default)]
 pub(super) struct Input {
+    /// The preset's documents, then the policy's own.
     pub documents: Vec<Document>,
     pub catalog: Catalog,
     /// The file names, indexed as places index them.
@@ -28,18 +30,13 @@ impl Input {
         }
         input.documents.extend(named_files.finish(reporter));
 
-        if let Some(preset) = input.preset(reporter) {
-            let own = input.documents.len();
-            input.files.push(preset.file.into());
-            for node in reader.read(preset.file, preset.text.as_bytes(), reporter) {
-                input.documents.extend(decode::<Document>(&node, reporter));
-            }
-            // The preset goes first, so that a clash with it is reported in the user's file.
-            input.documents.rotate_left(own);
+        if let Some(preset) = input.find_preset(reporter) {
+            input.add_preset(preset, &mut reader, reporter);
         }
         input
     }
 
+    /// Sorts a file's documents into entities, policy and leftovers.
     fn add_file<'s>(
         &mut self,
         name: &'s str,
@@ -58,17 +55,12 @@ impl Input {
         }
 
         for node in nodes {
-            if let Some(version) = node.get("apiVersion") {
+            if let Some(api_version) = node.get("apiVersion") {
                 check_separator(&node, reporter);
                 named_files.note_entity(name, &node);
-                let mark = reporter.mark();
-                self.catalog.add(&node, version, reporter);
-                let errors = reporter.hold_errors(mark);
-                if !errors.is_empty() {
-                    leftovers.entity_errors.push(errors);
-                }
+                self.add_entity(&node, api_version, &mut leftovers, reporter);
             } else if policy_keys(&node).next().is_some() {
-                self.documents.extend(decode::<Document>(&node, reporter));
+                self.add_document(&node, reporter);
             } else {
                 leftovers.documents.push(node);
             }
@@ -76,20 +68,46 @@ impl Input {
         named_files.set_aside(name, leftovers);
     }
 
-    fn preset(&self, reporter: &mut Reporter<'_>) -> Option<Preset> {
-        let name = reporter.agreed(
-            "preset",
-            self.documents.iter().filter_map(|document| document.preset.as_ref()),
-            PartialEq::eq,
-        )?;
-        let preset = Preset::named(name);
-        if preset.is_none() {
-            let names = PRESETS.map(|preset| preset.name);
-            let help =
-                reporter.suggest(name, names).unwrap_or_else(|| format!("expected one of `{}`", names.join("`, `")));
-            reporter.error(name.place, format!("unknown preset {}", Quoted(name))).help(help);
-            PRESETS.iter().for_each(|preset| reporter.note_unread(preset.text));
+    /// Adds an entity to the catalog. Its errors are held back, since the file may turn out to be in a template.
+    fn add_entity(&mut self, node: &Node, api_version: &Node, leftovers: &mut Leftovers, reporter: &mut Reporter<'_>) {
+        let mark = reporter.mark();
+        self.catalog.add(node, api_version, reporter);
+        let errors = reporter.hold_errors(mark);
+        if !errors.is_empty() {
+            leftovers.entity_errors.push(errors);
         }
-        preset
+    }
+
+    fn add_document(&mut self, node: &Node, reporter: &mut Reporter<'_>) {
+        if let Some(document) = decode::<Document>(node, reporter) {
+            self.documents.push(document);
+        }
+    }
+
+    /// The preset that the documents name, if any.
+    fn find_preset(&self, reporter: &mut Reporter<'_>) -> Option<Preset> {
+        let stated = self.documents.iter().filter_map(|document| document.preset.as_ref());
+        let name = reporter.agreed_value("preset", stated, PartialEq::eq)?;
+        if let Some(preset) = Preset::named(name) {
+            return Some(preset);
+        }
+        let names = PRESETS.map(|preset| preset.name);
+        let help = reporter.suggest(name, names).unwrap_or_else(|| format!("expected one of `{}`", names.join("`, `")));
+        reporter.error(name.place, format!("unknown preset {}", Quoted(name))).help(help);
+        // Any preset may be the one that was meant, so a name from any of them is not reported as unknown.
+        for preset in &PRESETS {
+            reporter.note_unread(preset.text);
+        }
+        None
+    }
+
+    fn add_preset(&mut self, preset: Preset, reader: &mut Reader, reporter: &mut Reporter<'_>) {
+        let own_documents = self.documents.len();
+        self.files.push(preset.file.into());
+        for node in reader.read(preset.file, preset.text.as_bytes(), reporter) {
+            self.add_document(&node, reporter);
+        }
+        // The preset goes first, so that a clash with it is reported in the user's file.
+        self.documents.rotate_left(own_documents);
     }
 }

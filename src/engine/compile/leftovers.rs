@@ -1,7 +1,12 @@
-//! What a file has that is neither policy nor an entity.
+//! Holds back what a file has that is neither policy nor an entity, until `named_files.rs` decides whether it counts.
+//!
+//! What may be policy is never held back: skipping it could drop a `disabled`.
 
 use crate::format::document::policy_key_for;
 use crate::format::syntax::{HeldErrors, Node, Reporter};
+
+/// The least indentation of a nested key. A single space may be a slip before a top-level key.
+const NESTED_INDENTATION: usize = 2;
 
 /// What one file has that is neither policy nor an entity.
 #[derive(Default)]
@@ -15,16 +20,19 @@ pub(super) struct Leftovers {
 }
 
 impl Leftovers {
-    /// Takes the errors of a file that could not be parsed, unless it may hold policy.
+    /// Takes the errors of a file that could not be parsed, unless it may hold policy. With no documents to look at,
+    /// that is guessed from the file's words.
     pub fn add_unreadable(&mut self, content: &[u8], errors: HeldErrors, reporter: &mut Reporter<'_>) {
         // Without its NULs, UTF-16 shows its ASCII words too.
         let text = String::from_utf8_lossy(content).replace('\0', "");
         let words = possible_keys(&text);
         let policy_keys: Vec<_> = words.iter().filter_map(|word| policy_key_for(word)).collect();
         // Kustomize, Helm and CloudFormation have `resources` too, and templates are full of their files.
-        if policy_keys.iter().any(|key| *key != "resources") {
+        let may_be_policy = policy_keys.iter().any(|key| *key != "resources");
+        let has_entity_key = words.iter().any(|word| matches!(*word, "apiVersion" | "kind"));
+        if may_be_policy {
             reporter.restore(errors);
-        } else if !policy_keys.is_empty() || words.iter().any(|word| ["apiVersion", "kind"].contains(word)) {
+        } else if !policy_keys.is_empty() || has_entity_key {
             self.entity_errors.push(errors);
         } else {
             self.syntax_errors.push(errors);
@@ -36,21 +44,34 @@ impl Leftovers {
     }
 }
 
-/// The words of a text that may be keys of its documents. It errs toward too many.
+/// The words of a text that may be top-level keys of its documents. It errs toward too many.
 fn possible_keys(text: &str) -> Vec<&str> {
-    let indentation = |line: &str| line.len() - line.trim_start().len();
-    let lines = || text.lines().filter(|line| !line.trim_start().starts_with('#'));
     // In block style, a document's own keys are the ones that are not indented.
-    // `version` alone does not show that, since the fault may be that the keys after it are indented.
-    let in_block_style = lines().any(|line| line.starts_with(char::is_alphabetic) && !line.starts_with("version"));
-    let outer = lines().filter(|line| !in_block_style || indentation(line) < 2);
+    let in_block_style = uncommented_lines(text).any(shows_block_style);
     let mut keys = Vec::new();
-    for line in outer {
-        // The first word counts even without a colon, which may be the very fault.
-        keys.extend(words(line).next());
-        keys.extend(line.rsplit(':').skip(1).filter_map(|before_colon| words(before_colon).next_back()));
+    for line in uncommented_lines(text) {
+        let indentation = line.len() - line.trim_start().len();
+        if in_block_style && indentation >= NESTED_INDENTATION {
+            continue;
+        }
+        // The first word counts even without a colon, since the missing colon may be the syntax error.
+        if let Some(first_word) = words(line).next() {
+            keys.push(first_word);
+        }
+        let before_colons = line.rsplit(':').skip(1);
+        keys.extend(before_colons.filter_map(|text| words(text).next_back()));
     }
     keys
+}
+
+fn uncommented_lines(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().filter(|line| !line.trim_start().starts_with('#'))
+}
+
+/// Whether a line starts with a key that is not indented. `version` does not count, since the syntax error may be
+/// that the keys after it are indented.
+fn shows_block_style(line: &str) -> bool {
+    line.starts_with(char::is_alphabetic) && !line.starts_with("version")
 }
 
 fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {

@@ -1,7 +1,12 @@
-//! Compiles documents into a snapshot.
+//! Compiles a policy's sources into a snapshot.
 //!
-//! Each pass fills one part of the [`Policy`] and uses only what earlier passes filled. A pass
-//! reports an error and carries on without the faulty entry, so that one run finds every error.
+//! The files are first read into documents and catalog entities. Then each pass fills one part of the [`Policy`] from
+//! all documents at once, so a name may be used in any file, before or after its definition. A pass resolves names
+//! against the tables that earlier passes filled, and that fixes their order: see [`Compiler::run_passes`].
+//!
+//! A pass reports an error and carries on without the invalid entry, so that one run finds every error. A helper that
+//! returns `None` has seen to the error, and its caller only skips the entry. Skipping could widen access, say by
+//! dropping a restriction, but a policy with any error never becomes a snapshot.
 
 mod administration;
 mod bindings;
@@ -31,7 +36,7 @@ mod stored;
 mod warnings;
 
 use self::input::Input;
-use self::spelling::Unsettled;
+use self::spelling::DeferredNames;
 #[cfg(feature = "sidecar")]
 pub(crate) use self::stored::compile_stored;
 use crate::base::diagnostic::InvalidPolicy;
@@ -40,7 +45,7 @@ use crate::base::sources::Sources;
 use crate::engine::model::Policy;
 use crate::engine::snapshot::{Cache, Snapshot};
 use crate::format::document::Document;
-use crate::format::entity::Tool;
+use crate::format::entity::{Catalog, Tool};
 use crate::format::syntax::{List, Reporter};
 
 /// Compiles a policy.
@@ -61,24 +66,8 @@ fn compile_with<'s>(sources: &'s Sources, mut reporter: Reporter<'s>) -> Result<
         has_backstage_entities: catalog.has_any_from(Tool::Backstage),
         ..Policy::default()
     };
-    let mut compiler = Compiler { policy, reporter, scopes_with_groups: 0, unsettled: Unsettled::default() };
-    compiler.settings(&documents);
-    compiler.scopes(&documents, &catalog);
-    compiler.environments(&documents);
-    compiler.permissions(&documents);
-    compiler.roles(&documents);
-    compiler.principals(&documents);
-    let generated = compiler.groups(&documents, &catalog);
-    let registrants = compiler.entity_resources(&catalog);
-    compiler.registry(&documents);
-    compiler.entity_groupings(&catalog, registrants);
-    compiler.resource_groups(&documents);
-    compiler.bindings(&documents, &generated);
-    compiler.routes(&documents);
-    compiler.administration(&documents, &generated);
-    compiler.directives(&documents);
-    compiler.spellings(&documents);
-    compiler.warn();
+    let mut compiler = Compiler { policy, reporter, scopes_with_groups: 0, deferred: DeferredNames::default() };
+    compiler.run_passes(&documents, &catalog);
 
     let Compiler { policy, reporter, .. } = compiler;
     if reporter.has_errors() {
@@ -88,16 +77,54 @@ fn compile_with<'s>(sources: &'s Sources, mut reporter: Reporter<'s>) -> Result<
     Ok(Snapshot { policy, cache, digest: sources.digest(), warnings: reporter.finish() })
 }
 
+/// The state that the passes share. Each file in this folder adds its passes as methods.
 struct Compiler<'s> {
     policy: Policy,
     reporter: Reporter<'s>,
     /// How many of the first scopes `scope_groups` applies to. The rest exist only for a system or a domain,
     /// which must not bring a binding with it.
     scopes_with_groups: usize,
-    unsettled: Unsettled,
+    deferred: DeferredNames,
 }
 
-/// One list, joined over all documents.
-fn joined<'d, T: 'd>(documents: &'d [Document], list: fn(&Document) -> &List<T>) -> impl Iterator<Item = &'d T> {
+impl Compiler<'_> {
+    fn run_passes(&mut self, documents: &[Document], catalog: &Catalog) {
+        // The settings give the levels, which limit the depth of scopes, and say how users' names are stored.
+        self.compile_settings(documents);
+        self.compile_scopes(documents, catalog);
+        self.compile_environments(documents);
+
+        // A role's wildcards stand for the permissions that are declared by then.
+        self.compile_permissions(documents);
+        self.compile_roles(documents);
+
+        // A principal's place is where it is first named, which should be its own entry rather than a group's list.
+        // Groups follow roles, because `scope_groups` names roles.
+        self.compile_principals(documents);
+        let generated_bindings = self.compile_groups(documents, catalog);
+
+        // Resources follow groups, which own them. The first to register a name keeps it: an entry under `resources`
+        // that repeats a component is the error, and a system or domain displaces neither. Entities may also add
+        // resource types, which selectors can then name.
+        let registrations = self.register_entity_resources(catalog);
+        self.register_resources(documents);
+        self.register_systems_and_domains(catalog, registrations);
+        self.compile_resource_groups(documents);
+
+        // These use the definitions above, and nothing refers to them by name.
+        self.compile_bindings(documents, &generated_bindings);
+        self.compile_routes(documents);
+        self.compile_administration(documents, &generated_bindings);
+        self.record_directives(documents);
+
+        // What a name may mean depends on every principal that the policy names, and bindings add the last of them.
+        self.resolve_spellings(documents);
+        // This is last, because some warnings are given only if there is no error.
+        self.warn_of_likely_mistakes();
+    }
+}
+
+/// The entries of one list, such as `roles`, from all documents in order.
+fn all_entries<'d, T: 'd>(documents: &'d [Document], list: fn(&Document) -> &List<T>) -> impl Iterator<Item = &'d T> {
     documents.iter().flat_map(move |document| list(document).iter())
 }

@@ -4,10 +4,12 @@
 //! an entity is set aside. In the end it costs a warning if an entity names its file, and is an error if not.
 
 use std::collections::BTreeMap;
+use std::slice;
 
 use foldhash::HashSet;
 
 use super::leftovers::Leftovers;
+use crate::base::limits;
 use crate::format::document::Document;
 use crate::format::entity::has_known_kind;
 use crate::format::files::FileKind;
@@ -16,16 +18,19 @@ use crate::format::syntax::{HeldErrors, Node, Reporter, decode};
 const SKIPPED: &str = "the file is skipped, because an entity names it";
 const TEMPLATE_SKIPPED: &str = "it is skipped, because it is part of a template";
 
+/// The leftovers of all files, and the files and folders that entities name.
 #[derive(Default)]
 pub(super) struct NamedFiles<'s> {
+    /// By file name.
     leftovers: BTreeMap<&'s str, Leftovers>,
-    /// Names within the policy, of files that need not exist.
-    files: Vec<String>,
+    /// The files that are named and not yet looked at, as paths within the policy. They need not exist.
+    pending_names: Vec<String>,
     /// The folders that templates copy from.
     template_folders: HashSet<String>,
 }
 
 impl<'s> NamedFiles<'s> {
+    /// Keeps a file's leftovers for [`Self::finish`].
     pub fn set_aside(&mut self, file: &'s str, leftovers: Leftovers) {
         if !leftovers.is_empty() {
             self.leftovers.insert(file, leftovers);
@@ -42,8 +47,10 @@ impl<'s> NamedFiles<'s> {
 
     /// Notes the folders that a template's step, or a list of steps, copies from.
     fn note_steps(&mut self, file: &str, steps: &Node) {
-        for step in steps.as_list().unwrap_or(std::slice::from_ref(steps)) {
-            if let Some(url) = step.get("input").and_then(|input| input.get("url")?.text()) {
+        for step in steps.as_list().unwrap_or(slice::from_ref(steps)) {
+            if let Some(input) = step.get("input")
+                && let Some(url) = input.get("url").and_then(Node::text)
+            {
                 self.note_template_folder(file, url);
             }
         }
@@ -58,7 +65,9 @@ impl<'s> NamedFiles<'s> {
             self.note_names(file, item);
         }
         for (key, value) in node.pairs() {
-            if let (Some("backstage.io/techdocs-ref"), Some(location)) = (key.text(), value.text()) {
+            if key.text() == Some("backstage.io/techdocs-ref")
+                && let Some(location) = value.text()
+            {
                 self.note_techdocs(file, location);
             }
             self.note_names(file, value);
@@ -73,26 +82,29 @@ impl<'s> NamedFiles<'s> {
         }
     }
 
+    /// Notes the file that a value in `file` names, if it reads as a path or URL of a file that a policy could have.
     fn note_name(&mut self, file: &str, text: &str) {
         if !text.contains('.') {
             return;
         }
         let path = text.split(['#', '?']).next().unwrap_or_default();
-        if FileKind::of(path.rsplit('/').next().unwrap_or_default()).is_none() {
+        let file_name = path.rsplit('/').next().unwrap_or_default();
+        if FileKind::of(file_name).is_none() {
             return;
         }
         if path.contains("://") || path.starts_with('/') {
-            // There is no telling where in the repository the policy's folder is.
-            let tails =
-                path.rmatch_indices('/').take(crate::base::limits::NESTING).map(|(slash, _)| &path[slash + 1..]);
-            self.files.extend(tails.map(String::from));
-        } else {
-            self.files.extend(resolve(file, path.strip_prefix("file:").unwrap_or(path)));
+            // There is no telling where in the repository the policy's folder is, so every tail of the path counts:
+            // `/a/b/c.yaml` names `c.yaml`, `b/c.yaml` and `a/b/c.yaml`.
+            for (slash, _) in path.rmatch_indices('/').take(limits::NESTING) {
+                self.pending_names.push(path[slash + 1..].into());
+            }
+        } else if let Some(name) = resolve_relative(file, path.strip_prefix("file:").unwrap_or(path)) {
+            self.pending_names.push(name);
         }
     }
 
     fn note_template_folder(&mut self, file: &str, url: &str) {
-        let folder = if url.contains("://") { folder_beside(file, url) } else { resolve(file, url) };
+        let folder = if url.contains("://") { folder_of_url(file, url) } else { resolve_relative(file, url) };
         let Some(folder) = folder else { return };
         // A template that names the folder that it is in must not excuse all that is beside it.
         if !folder.is_empty() && !folders_of(file).any(|own| own == folder) {
@@ -108,18 +120,18 @@ impl<'s> NamedFiles<'s> {
             let in_template = folders_of(file).any(|folder| self.template_folders.contains(folder));
             let is_named = in_template || named.contains(file);
             for errors in leftovers.entity_errors {
-                settle(errors, in_template.then_some(TEMPLATE_SKIPPED), reporter);
+                restore_errors(errors, in_template.then_some(TEMPLATE_SKIPPED), reporter);
             }
             for errors in leftovers.syntax_errors {
-                settle(errors, is_named.then_some(SKIPPED), reporter);
+                restore_errors(errors, is_named.then_some(SKIPPED), reporter);
             }
             for node in leftovers.documents {
                 // An entity that lacks its `apiVersion` would not be registered, and a query could claim it.
-                let is_excused = in_template || (is_named && !has_known_kind(&node));
-                if is_excused && !is_empty_policy(&node) {
+                let may_be_skipped = in_template || (is_named && !has_known_kind(&node));
+                if may_be_skipped && !is_empty_policy(&node) {
                     reporter.warning(node.place, format!("this is neither policy nor an entity; {SKIPPED}"));
-                } else {
-                    documents.extend(decode::<Document>(&node, reporter));
+                } else if let Some(document) = decode::<Document>(&node, reporter) {
+                    documents.push(document);
                 }
             }
         }
@@ -129,7 +141,7 @@ impl<'s> NamedFiles<'s> {
     /// The files with leftovers that an entity names, directly or through a `$ref` in another such file.
     fn follow_names(&mut self) -> HashSet<&'s str> {
         let mut named = HashSet::default();
-        while let Some(name) = self.files.pop() {
+        while let Some(name) = self.pending_names.pop() {
             let Some((&file, leftovers)) = self.leftovers.get_key_value(name.as_str()) else { continue };
             if named.insert(file) {
                 for document in leftovers.documents.clone() {
@@ -149,9 +161,10 @@ fn is_empty_policy(node: &Node) -> bool {
     is_map && node.pairs().all(|(key, _)| matches!(key.text(), Some("version" | "$schema")))
 }
 
-fn settle(errors: HeldErrors, excuse: Option<&str>, reporter: &mut Reporter<'_>) {
-    match excuse {
-        Some(excuse) => reporter.restore_as_warnings(errors, excuse),
+/// Reports errors that were held back: as warnings if there is a reason to skip the file, and else as errors.
+fn restore_errors(errors: HeldErrors, skip_reason: Option<&str>, reporter: &mut Reporter<'_>) {
+    match skip_reason {
+        Some(reason) => reporter.restore_as_warnings(errors, reason),
         None => reporter.restore(errors),
     }
 }
@@ -163,7 +176,7 @@ fn folders_of(file: &str) -> impl Iterator<Item = &str> {
 
 /// The folder that a URL ends in. There is no telling where in the repository the policy's folder is,
 /// so the URL has to lead through the top folder that `file` is in, if it is in one.
-fn folder_beside(file: &str, url: &str) -> Option<String> {
+fn folder_of_url(file: &str, url: &str) -> Option<String> {
     let url = url.trim_end_matches('/');
     let Some(top) = folders_of(file).next() else { return url.rsplit('/').next().map(String::from) };
     let (_, below) = url.rsplit_once(&format!("/{top}/"))?;
@@ -171,7 +184,7 @@ fn folder_beside(file: &str, url: &str) -> Option<String> {
 }
 
 /// The name within the policy of a path that is relative to a file, unless it leads out of the policy.
-fn resolve(file: &str, path: &str) -> Option<String> {
+fn resolve_relative(file: &str, path: &str) -> Option<String> {
     let mut segments: Vec<_> = file.split('/').collect();
     segments.pop();
     for segment in path.split('/') {

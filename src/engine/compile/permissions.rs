@@ -1,108 +1,150 @@
 //! Compiles resource types and their actions into permissions.
+//!
+//! An action may refer to one that is declared after it. So all are defined first, then their references are
+//! resolved, and last come the checks that look at the other end of a reference.
 
-use super::{Compiler, cycles, joined};
+use super::cycles::{self, Link};
+use super::{Compiler, all_entries};
 use crate::base::limits;
 use crate::base::text::Quoted;
 use crate::engine::model::{Gate, Implications, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Text};
 
-impl Compiler<'_> {
-    pub(super) fn permissions(&mut self, documents: &[Document]) {
-        let mut actions = Vec::new();
-        for resource_type in joined(documents, |document| &document.resource_types) {
-            let Some(type_id) = self.resource_type(resource_type) else { continue };
-            for action in resource_type.actions.iter() {
-                actions.extend(self.action(type_id, action).map(|id| (id, action)));
-            }
-        }
+/// An action that has an id, and whose references are still to be resolved.
+#[derive(Clone, Copy)]
+struct DefinedAction<'d> {
+    id: PermissionId,
+    written: &'d document::Action,
+}
 
-        let (mut links, mut non_critical) = (Vec::new(), Vec::new());
-        for &(id, action) in &actions {
-            for name in action.implies.iter() {
-                links.extend(self.sibling(id, name).map(|implied| (id, implied, name.place)));
+impl Compiler<'_> {
+    pub(super) fn compile_permissions(&mut self, documents: &[Document]) {
+        let actions = self.define_actions(documents);
+
+        let mut links = Vec::new();
+        let mut non_critical = Vec::new();
+        for &DefinedAction { id, written } in &actions {
+            for name in written.implies.iter() {
+                if let Some(implied) = self.resolve_action_of_same_type(id, name) {
+                    links.push(Link { from: id, to: implied, place: name.place });
+                }
             }
-            if let Some(name) = &action.non_critical_form_of
-                && let Some(full) = self.sibling(id, name)
+            if let Some(name) = &written.non_critical_form_of
+                && let Some(full) = self.resolve_action_of_same_type(id, name)
             {
-                links.push((full, id, name.place));
+                // Whoever holds the full action also holds its non-critical form.
+                links.push(Link { from: full, to: id, place: name.place });
                 non_critical.push((id, full));
             }
-            self.policy.permissions[id].gate = action.gate.as_ref().and_then(|gate| self.gate(gate));
+            if let Some(gate) = &written.gate {
+                self.policy.permissions[id].gate = self.resolve_gate(gate);
+            }
         }
 
-        for &(id, action) in &actions {
-            let permissions = &self.policy.permissions;
-            if let (Some(gate), Some(written)) = (permissions[id].gate, &action.gate)
-                && permissions[gate.permission].gate.is_some()
-            {
-                let name = &written.permission;
-                self.reporter
-                    .error(name.place, format!("a gate's permission cannot have a gate, and {} has one", Quoted(name)));
-            }
-            if let Some(name) = &action.non_critical_form_of
-                && let Some((_, full)) = non_critical.iter().find(|(form, _)| *form == id)
-                && non_critical.iter().any(|(form, _)| form == full)
-            {
-                self.reporter.error(name.place, format!("action {} is itself a non-critical form", Quoted(name)));
-            }
+        for &action in &actions {
+            self.check_gate_is_not_gated(action);
+            self.check_form_is_of_full_action(action, &non_critical);
         }
-        let (gives, _) = cycles::order(&self.policy.permissions, &links, "implied actions", &mut self.reporter);
-        self.policy.implications = Implications { gives, non_critical };
+        let graph =
+            cycles::sort_and_report_cycles(&self.policy.permissions, &links, "implied actions", &mut self.reporter);
+        self.policy.implications = Implications { gives: graph.edges, non_critical };
     }
 
-    fn resource_type(&mut self, written: &document::ResourceType) -> Option<TypeId> {
+    /// Defines every resource type and its actions.
+    fn define_actions<'d>(&mut self, documents: &'d [Document]) -> Vec<DefinedAction<'d>> {
+        let mut actions = Vec::new();
+        for resource_type in all_entries(documents, |document| &document.resource_types) {
+            let Some(type_id) = self.define_resource_type(resource_type) else { continue };
+            for written in resource_type.actions.iter() {
+                if let Some(id) = self.define_action(type_id, written) {
+                    actions.push(DefinedAction { id, written });
+                }
+            }
+        }
+        actions
+    }
+
+    fn define_resource_type(&mut self, written: &document::ResourceType) -> Option<TypeId> {
         if written.id.contains(':') {
             self.reporter.error(written.id.place, format!("resource type {} holds a colon", Quoted(&written.id)));
         }
-        let compiled = ResourceType { levels: self.levels("levels", &written.levels), registry: Table::default() };
+        let levels = self.resolve_levels("levels", &written.levels);
+        let compiled = ResourceType { levels, registry: Table::default() };
         self.reporter.define(&mut self.policy.types, "resource type", ScopeId::ROOT, &written.id, compiled)
     }
 
-    fn action(&mut self, resource_type: TypeId, action: &document::Action) -> Option<PermissionId> {
-        let place = action.id.place;
-        self.reporter.check_id("action", &action.id, place)?;
-        let name = At { place, value: format!("{}:{}", self.policy.types.name(resource_type), *action.id).into() };
+    fn define_action(&mut self, resource_type: TypeId, written: &document::Action) -> Option<PermissionId> {
+        let place = written.id.place;
+        self.reporter.check_id("action", &written.id, place)?;
         if self.policy.permissions.len() == limits::PERMISSIONS {
             self.reporter.error(place, format!("the policy is over the limit of {} permissions", limits::PERMISSIONS));
             return None;
         }
-        let compiled =
-            Permission { resource_type, grant_levels: self.levels("grant_levels", &action.grant_levels), gate: None };
+        let type_name = self.policy.types.name(resource_type);
+        let name = At { place, value: format!("{type_name}:{}", written.id.value).into() };
+        let grant_levels = self.resolve_levels("grant_levels", &written.grant_levels);
+        let compiled = Permission { resource_type, grant_levels, gate: None };
         self.reporter.define(&mut self.policy.permissions, "permission", ScopeId::ROOT, &name, compiled)
     }
 
-    /// Resolves another action of the same type.
-    fn sibling(&mut self, of: PermissionId, action: &Text) -> Option<PermissionId> {
+    /// Resolves the bare name of an action that has the same resource type as `referrer`.
+    fn resolve_action_of_same_type(&mut self, referrer: PermissionId, action: &Text) -> Option<PermissionId> {
         let Self { policy, reporter, .. } = self;
-        let prefix = format!("{}:", policy.types.name(policy.permissions[of].resource_type));
-        let found = policy.permissions.find(&format!("{prefix}{}", **action));
+        let prefix = format!("{}:", policy.types.name(policy.permissions[referrer].resource_type));
+        let found = policy.permissions.find(&format!("{prefix}{}", action.value));
         if found.is_none() {
             let actions = policy.permissions.names().filter_map(|name| name.strip_prefix(&prefix));
-            reporter.undeclared("action", action, action.place, actions);
+            reporter.report_unknown("action", action, action.place, actions);
         }
         found
     }
 
-    fn gate(&mut self, gate: &document::Gate) -> Option<Gate> {
+    fn resolve_gate(&mut self, gate: &document::Gate) -> Option<Gate> {
         let level = self.reporter.resolve(&self.policy.levels, "level", &gate.level, gate.level.place);
-        let permission = self.permission(&gate.permission);
+        let permission = self.resolve_permission(&gate.permission);
         Some(Gate { level: level?, permission: permission? })
     }
 
-    /// Resolves `type:action`.
-    pub(super) fn permission(&mut self, name: &Text) -> Option<PermissionId> {
-        let Self { policy, reporter, .. } = self;
-        let found = policy.permissions.find(name);
-        if found.is_none() {
-            match name.split_once(':') {
-                Some((kind, _)) if policy.types.find(kind).is_none() && reporter.may_be_unread(kind) => {}
-                Some(_) => reporter.undeclared("permission", name, name.place, policy.permissions.names()),
-                None => reporter
-                    .error(name.place, format!("{} is not a permission", Quoted(name)))
-                    .help("write `type:action`"),
-            }
+    /// A check decides a gate's permission by calling itself. This is what ends that recursion.
+    fn check_gate_is_not_gated(&mut self, action: DefinedAction<'_>) {
+        let permissions = &self.policy.permissions;
+        let Some(written) = &action.written.gate else { return };
+        let Some(gate) = permissions[action.id].gate else { return };
+        if permissions[gate.permission].gate.is_some() {
+            let name = &written.permission;
+            let message = format!("a gate's permission cannot have a gate, and {} has one", Quoted(name));
+            self.reporter.error(name.place, message);
         }
-        found
+    }
+
+    /// Refuses a non-critical form of a non-critical form. `non_critical` pairs each form with its full action.
+    fn check_form_is_of_full_action(
+        &mut self,
+        action: DefinedAction<'_>,
+        non_critical: &[(PermissionId, PermissionId)],
+    ) {
+        let Some(name) = &action.written.non_critical_form_of else { return };
+        let Some((_, full)) = non_critical.iter().find(|(form, _)| *form == action.id) else { return };
+        if non_critical.iter().any(|(form, _)| form == full) {
+            self.reporter.error(name.place, format!("action {} is itself a non-critical form", Quoted(name)));
+        }
+    }
+
+    /// Resolves `type:action`.
+    pub(super) fn resolve_permission(&mut self, name: &Text) -> Option<PermissionId> {
+        let Self { policy, reporter, .. } = self;
+        if let Some(permission) = policy.permissions.find(name) {
+            return Some(permission);
+        }
+        let Some((type_name, _)) = name.split_once(':') else {
+            reporter.error(name.place, format!("{} is not a permission", Quoted(name))).help("write `type:action`");
+            return None;
+        };
+        let type_may_be_dropped = policy.types.find(type_name).is_none() && reporter.may_be_unread(type_name);
+        if !type_may_be_dropped {
+            reporter.report_unknown("permission", name, name.place, policy.permissions.names());
+        }
+        None
     }
 }

@@ -3,14 +3,22 @@
 use compact_str::CompactString;
 use foldhash::HashSet;
 
-use super::{Compiler, joined};
+use super::{Compiler, all_entries};
 use crate::base::text::Quoted;
 use crate::engine::model::{Coverage, ResourceGroup, ScopeId, Selector};
 use crate::format::document::{self, Document};
-use crate::format::syntax::{At, List, Text};
+use crate::format::syntax::{At, List, Map, OneOrMore, Text};
 
-/// The resource groups that need no definition.
-pub(super) fn built_in(name: &str) -> Option<Coverage> {
+/// An entry of a resource group's `scopes`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ListedScope {
+    scope: ScopeId,
+    /// Whether it is written `/x/**`, which covers all below it too.
+    is_subtree: bool,
+}
+
+/// What a resource group that needs no definition covers.
+pub(super) fn built_in_coverage(name: &str) -> Option<Coverage> {
     match name {
         "all" => Some(Coverage::All),
         "this_scope" => Some(Coverage::ThisScope),
@@ -18,36 +26,54 @@ pub(super) fn built_in(name: &str) -> Option<Coverage> {
     }
 }
 
+/// A resource group over one scope and all below it.
+pub(super) fn subtree_resource_group(scope: ScopeId, selectors: Box<[Selector]>) -> ResourceGroup {
+    ResourceGroup { scopes: Box::new([scope]), subtrees: Box::new([scope]), selectors }
+}
+
+fn listed_resource_group(mut listed: Vec<ListedScope>, selectors: Box<[Selector]>) -> ResourceGroup {
+    listed.sort_unstable();
+    ResourceGroup {
+        scopes: listed.iter().map(|entry| entry.scope).collect(),
+        subtrees: listed.iter().filter(|entry| entry.is_subtree).map(|entry| entry.scope).collect(),
+        selectors,
+    }
+}
+
 impl Compiler<'_> {
-    pub(super) fn resource_groups(&mut self, documents: &[Document]) {
-        let levels = self.definition_levels(documents, "resource_groups", |rule| &rule.resource_groups);
-        for group in joined(documents, |document| &document.resource_groups) {
-            let selectors = match &group.resources {
-                Some(selectors) => self.selectors(selectors),
+    pub(super) fn compile_resource_groups(&mut self, documents: &[Document]) {
+        let levels = self.resolve_defined_at(documents, "resource_groups", |defined_at| &defined_at.resource_groups);
+        for written in all_entries(documents, |document| &document.resource_groups) {
+            let id = &written.id;
+            let selectors = match &written.resources {
+                Some(selectors) => self.compile_selectors(selectors),
                 None => Box::new([Selector::default()]),
             };
-            let Some(home) = self.home_within(levels, "resource group", &group.id, &group.scope) else { continue };
-            let listed = match &group.scopes {
-                Some(patterns) => {
-                    let patterns = self.reporter.restriction("scopes", patterns).iter();
-                    patterns.filter_map(|pattern| self.scope_pattern(pattern, home)).collect()
-                }
-                None => vec![(home, true)],
+            let Some(scope) = self.resolve_defining_scope_at(levels, "resource group", id, &written.scope) else {
+                continue;
             };
-            if built_in(&group.id).is_some() {
-                self.reporter
-                    .error(group.id.place, format!("resource group {} is built in", Quoted(&group.id)))
-                    .help("choose another id");
+            let compiled = match &written.scopes {
+                Some(patterns) => listed_resource_group(self.resolve_scope_patterns(patterns, scope), selectors),
+                None => subtree_resource_group(scope, selectors),
+            };
+            if built_in_coverage(id).is_some() {
+                let message = format!("resource group {} is built in", Quoted(id));
+                self.reporter.error(id.place, message).help("choose another id");
             }
-            let compiled = resource_group(listed, selectors);
-            self.reporter.define(&mut self.policy.resource_groups, "resource group", home, &group.id, compiled);
+            self.reporter.define(&mut self.policy.resource_groups, "resource group", scope, id, compiled);
         }
     }
 
-    /// The scope that `/x` or `/x/**` lists, and whether all below it comes too.
-    fn scope_pattern(&mut self, pattern: &Text, home: ScopeId) -> Option<(ScopeId, bool)> {
-        let (path, subtree) = match pattern.strip_suffix("/**") {
+    fn resolve_scope_patterns(&mut self, patterns: &At<List<Text>>, defining_scope: ScopeId) -> Vec<ListedScope> {
+        let patterns = self.reporter.check_restriction("scopes", patterns);
+        patterns.iter().filter_map(|pattern| self.resolve_scope_pattern(pattern, defining_scope)).collect()
+    }
+
+    /// Resolves `/x` or `/x/**`, which must lie within the scope where the resource group is defined.
+    fn resolve_scope_pattern(&mut self, pattern: &Text, defining_scope: ScopeId) -> Option<ListedScope> {
+        let (path, is_subtree) = match pattern.strip_suffix("/**") {
             Some("") => ("/", true),
+            // `//**` is not a second way to write `/**`. It keeps its stars, and is refused below.
             Some(path) if path != "/" => (path, true),
             _ => (pattern.as_str(), false),
         };
@@ -57,76 +83,80 @@ impl Compiler<'_> {
                 .help("write `/x` for one scope, or `/x/**` for it and all below it");
             return None;
         }
-        let scope = self.scope(path, pattern.place)?;
-        if !self.policy.scopes.is_within(scope, home) {
-            let home = Quoted(self.policy.scopes.name(home));
-            self.reporter.error(
-                pattern.place,
-                format!("scope {} is outside the resource group's own scope {home}", Quoted(path)),
-            );
+        let scope = self.resolve_scope(path, pattern.place)?;
+        if !self.policy.scopes.is_within(scope, defining_scope) {
+            let own = Quoted(self.policy.scopes.name(defining_scope));
+            let message = format!("scope {} is outside the resource group's own scope {own}", Quoted(path));
+            self.reporter.error(pattern.place, message);
         }
-        Some((scope, subtree))
+        Some(ListedScope { scope, is_subtree })
     }
 
-    pub(super) fn selectors(&mut self, selectors: &At<List<At<document::Selector>>>) -> Box<[Selector]> {
-        self.reporter.restriction("resources", selectors).iter().map(|selector| self.selector(selector)).collect()
+    /// Compiles the `resources` of a resource group or a binding.
+    pub(super) fn compile_selectors(&mut self, selectors: &At<List<At<document::Selector>>>) -> Box<[Selector]> {
+        let selectors = self.reporter.check_restriction("resources", selectors);
+        selectors.iter().map(|selector| self.compile_selector(selector)).collect()
     }
 
-    fn selector(&mut self, written: &At<document::Selector>) -> Selector {
-        let document::Selector { r#type, ids, owned, attributes } = &written.value;
-        if let Some(owned) = owned.as_ref().filter(|owned| !owned.value) {
-            self.reporter
-                .warning(owned.place, "`owned: false` has no effect: owned resources match too")
-                .help("remove the key");
+    fn compile_selector(&mut self, written: &At<document::Selector>) -> Selector {
+        let document::Selector { r#type: type_name, ids, owned, attributes } = &written.value;
+        let mut selector = Selector::default();
+        if let Some(owned) = owned {
+            selector.owned = owned.value;
+            if !owned.value {
+                self.reporter
+                    .warning(owned.place, "`owned: false` has no effect: owned resources match too")
+                    .help("remove the key");
+            }
         }
-        let owned = owned.as_ref().is_some_and(|owned| owned.value);
-        if r#type.is_none() && ids.is_none() && !owned && attributes.is_none() {
+        if type_name.is_none() && ids.is_none() && !selector.owned && attributes.is_none() {
             self.reporter
                 .error(written.place, "the selector is empty")
                 .help("write `type: \"*\"` to select every resource");
         }
-        if let Some(attributes) = attributes.as_ref().filter(|attributes| attributes.0.is_empty()) {
-            self.reporter.empty_restriction("attributes", attributes.place);
+        if let Some(attributes) = attributes {
+            selector.attributes = self.compile_attribute_conditions(attributes);
         }
-        let attributes = attributes.iter().flat_map(|attributes| &attributes.0).map(|(name, values)| {
-            self.reporter.check_literal("attribute", name, name.place);
-            if values.0.is_empty() {
-                self.reporter.empty_restriction(name, name.place);
-            }
-            (name.value.clone(), self.literals("attribute value", &values.0))
-        });
-        Selector {
-            attributes: attributes.collect(),
-            owned,
-            ids: ids.as_ref().map(|ids| {
-                let ids = self.reporter.restriction("ids", ids);
-                self.literals("resource id", ids)
-            }),
-            resource_type: r#type
-                .as_ref()
-                .filter(|name| name.value != "*")
-                .and_then(|name| self.reporter.resolve(&self.policy.types, "resource type", name, name.place)),
+        if let Some(ids) = ids {
+            let ids = self.reporter.check_restriction("ids", ids);
+            selector.ids = Some(self.collect_literals("resource id", ids));
         }
+        if let Some(name) = type_name
+            && name.value != "*"
+        {
+            selector.resource_type = self.reporter.resolve(&self.policy.types, "resource type", name, name.place);
+        }
+        selector
     }
 
-    fn literals(&mut self, what: &str, texts: &[Text]) -> HashSet<CompactString> {
+    /// Each attribute's name, with the values that match.
+    fn compile_attribute_conditions(
+        &mut self,
+        attributes: &At<Map<OneOrMore>>,
+    ) -> Box<[(CompactString, HashSet<CompactString>)]> {
+        if attributes.0.is_empty() {
+            self.reporter.report_empty_restriction("attributes", attributes.place);
+        }
+        let mut conditions = Vec::with_capacity(attributes.0.len());
+        for (name, OneOrMore(values)) in &attributes.0 {
+            self.reporter.check_literal("attribute", name, name.place);
+            if values.is_empty() {
+                self.reporter.report_empty_restriction(name, name.place);
+            }
+            conditions.push((name.value.clone(), self.collect_literals("attribute value", values)));
+        }
+        conditions.into()
+    }
+
+    /// Checks texts that a query must match exactly, and returns them as a set.
+    fn collect_literals(&mut self, what: &str, texts: &[Text]) -> HashSet<CompactString> {
         for text in texts {
             self.reporter.check_literal(what, text, text.place);
             if text.contains('*') {
-                self.reporter
-                    .warning(text.place, format!("{what} {} is literal: `*` is no wildcard here", Quoted(text)));
+                let message = format!("{what} {} is literal: `*` is no wildcard here", Quoted(text));
+                self.reporter.warning(text.place, message);
             }
         }
         texts.iter().map(|text| text.value.clone()).collect()
-    }
-}
-
-/// A resource group over the listed scopes, each with whether all below it comes too.
-pub(super) fn resource_group(mut listed: Vec<(ScopeId, bool)>, selectors: Box<[Selector]>) -> ResourceGroup {
-    listed.sort_unstable();
-    ResourceGroup {
-        scopes: listed.iter().map(|(scope, _)| *scope).collect(),
-        subtrees: listed.iter().filter(|(_, subtree)| *subtree).map(|(scope, _)| *scope).collect(),
-        selectors,
     }
 }

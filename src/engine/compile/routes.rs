@@ -1,8 +1,11 @@
 //! Compiles routes, and refuses any two between which a request could not choose.
+//!
+//! Two routes that overlap are allowed if the overlap is itself the shape of some route: one of the two, or a third.
+//! When that holds for every pair, each request has one narrowest route, and the order of the routes does not matter.
 
 use foldhash::HashSet;
 
-use super::{Compiler, joined};
+use super::{Compiler, all_entries};
 use crate::base::limits;
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
@@ -10,144 +13,211 @@ use crate::engine::routing::{PathPattern, QueryTemplate, Route, Routes, Shape, T
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Text};
 
-const METHODS: &str =
+/// Any other method is accepted with a warning.
+const USUAL_METHODS: &str =
     "* GET HEAD POST PUT PATCH DELETE OPTIONS CONNECT TRACE QUERY PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK";
 
+/// A route's `match`, such as `PUT|POST /a/{b}`.
+struct Match<'d> {
+    /// Separated by `|`.
+    methods: &'d str,
+    path: &'d str,
+    pattern: PathPattern,
+}
+
 impl Compiler<'_> {
-    pub(super) fn routes(&mut self, documents: &[Document]) {
-        let written = joined(documents, |document| &document.routes);
-        let routes: Vec<_> = written.filter_map(|route| self.route(route)).flatten().collect();
+    pub(super) fn compile_routes(&mut self, documents: &[Document]) {
+        let written = all_entries(documents, |document| &document.routes);
+        let routes: Vec<_> = written.filter_map(|route| self.compile_route(route)).flatten().collect();
         if let Some(extra) = routes.get(limits::ROUTES) {
             self.reporter.error(extra.place, format!("the policy is over the limit of {} routes", limits::ROUTES));
             return;
         }
-        let indexed = Routes::new(routes);
-        let routes = &indexed.all;
-        let shapes: HashSet<_> = routes.iter().map(|route| &route.shape).collect();
-        for (index, route) in routes.iter().enumerate() {
-            let earlier = indexed.overlap_candidates(&route.shape).into_iter().take_while(|other| *other < index);
-            let clash = earlier.map(|other| &routes[other]).find(|other| match route.shape == other.shape {
-                true => route.pattern.trailing_slash == other.pattern.trailing_slash,
-                // The overlap is settled if it is one of the two, or has a route of its own.
-                false => route.shape.intersection(&other.shape).is_some_and(|overlap| !shapes.contains(&overlap)),
-            });
-            if let Some(other) = clash {
-                let help = format!(
-                    "the other is at {}; narrow one, or add a route for exactly the overlap",
-                    self.reporter.locate(other.place)
-                );
-                let message = format!(
-                    "routes {} and {} are ambiguous: both match some requests, and neither is more specific",
-                    Quoted(&route.name),
-                    Quoted(&other.name)
-                );
-                self.reporter.error(route.place, message).help(help);
-            }
-        }
-        drop(shapes);
-        self.policy.routes = indexed;
+        let routes = Routes::new(routes);
+        self.check_ambiguity(&routes);
+        self.policy.routes = routes;
     }
 
-    /// One route for each method.
-    fn route(&mut self, written: &At<document::Route>) -> Option<Vec<Route>> {
-        let text = &written.r#match;
-        self.reporter.check_literal("match", text, text.place)?;
-        let is_method = |method: &str| {
-            method == "*"
-                || (!method.is_empty() && method.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-'))
-        };
-        let Some((methods, path)) = text.split_once(' ').filter(|(methods, _)| methods.split('|').all(is_method))
-        else {
-            self.reporter
-                .error(text.place, format!("{} is not a method and a path", Quoted(text)))
-                .help("write it like `GET /a/{b}`, `PUT|POST /a` or `\"* /a/**\"`");
-            return None;
-        };
-        for method in methods.split('|').filter(|method| !METHODS.split(' ').any(|known| known == *method)) {
-            let help = self.reporter.suggest(method, METHODS.split(' '));
-            self.reporter.warning(text.place, format!("{} is not a usual HTTP method", Quoted(method))).help = help;
+    /// Reports each route that is ambiguous with an earlier one.
+    fn check_ambiguity(&mut self, routes: &Routes) {
+        let shapes: HashSet<_> = routes.all.iter().map(|route| &route.shape).collect();
+        for (index, route) in routes.all.iter().enumerate() {
+            let earlier = routes.overlap_candidates(&route.shape).into_iter().take_while(|other| *other < index);
+            let ambiguous = earlier.map(|other| &routes.all[other]).find(|other| are_ambiguous(route, other, &shapes));
+            let Some(other) = ambiguous else { continue };
+            let message = format!(
+                "routes {} and {} are ambiguous: both match some requests, and neither is more specific",
+                Quoted(&route.name),
+                Quoted(&other.name)
+            );
+            let other_place = self.reporter.locate(other.place);
+            let help = format!("the other is at {other_place}; narrow one, or add a route for exactly the overlap");
+            self.reporter.error(route.place, message).help(help);
         }
-        let path = path.trim_start();
-        let pattern = PathPattern::parse(path)
-            .map_err(|fault| _ = self.reporter.error(text.place, format!("path {} {fault}", Quoted(path))))
-            .ok()?;
-        for (what, name) in [("host", &written.host), ("service", &written.service)] {
-            name.iter().for_each(|name| _ = self.reporter.check_id(what, name, name.place));
-        }
-        if let Some(host) = written.host.as_ref().filter(|host| host_name(host) != host.value || host.contains('/')) {
-            self.reporter
-                .error(host.place, format!("host {} is not a bare name", Quoted(host)))
-                .help("a request's port is ignored");
-        }
+    }
 
-        let question = self.question(written, &pattern)?;
+    /// Compiles an entry of `routes` into one route for each of its methods.
+    fn compile_route(&mut self, written: &At<document::Route>) -> Option<Vec<Route>> {
+        let Match { methods, path, pattern } = self.parse_match(&written.r#match)?;
+        self.check_host_and_service(written);
+        let query = if is_public(written) { None } else { Some(self.compile_query_template(written, &pattern)?) };
+        let query_text = describe_query(written);
         let shape = Shape {
             service: written.service.as_ref().map(|name| name.to_string()),
             host: written.host.as_ref().map(|name| name.to_ascii_lowercase().into()),
             ..pattern.shape()
         };
-        let parts = [
-            ("", &written.permission),
-            (" at ", &written.scope),
-            (" on ", &written.resource_id),
-            (" in ", &written.environment),
-        ];
-        let query_text: String =
-            parts.iter().filter_map(|(word, part)| Some(format!("{word}{}", **part.as_ref()?))).collect();
-        let route = |method: &str| Route {
-            name: format!("{method} {path}"),
-            shape: Shape { method: (method != "*").then(|| method.into()), ..shape.clone() },
-            pattern: pattern.clone(),
-            question: question.clone(),
-            query_text: if written.public { "public".into() } else { query_text.clone() },
-            place: written.place,
-        };
-        Some(methods.split('|').map(route).collect())
+
+        let mut routes = Vec::new();
+        for method in methods.split('|') {
+            let only_method = if method == "*" { None } else { Some(method.into()) };
+            routes.push(Route {
+                name: format!("{method} {path}"),
+                shape: Shape { method: only_method, ..shape.clone() },
+                pattern: pattern.clone(),
+                question: query.clone(),
+                query_text: query_text.clone(),
+                place: written.place,
+            });
+        }
+        Some(routes)
     }
 
-    fn question(&mut self, route: &At<document::Route>, pattern: &PathPattern) -> Option<Option<QueryTemplate>> {
-        let (permission, scope) = match (route.public, &route.permission, &route.scope) {
-            (true, None, None) if route.resource_id.is_none() && route.environment.is_none() => return Some(None),
-            (false, Some(permission), Some(scope)) => (permission, scope),
+    fn parse_match<'d>(&mut self, text: &'d Text) -> Option<Match<'d>> {
+        self.reporter.check_literal("match", text, text.place)?;
+        let (methods, path) = match text.split_once(' ') {
+            Some((methods, path)) if methods.split('|').all(is_method) => (methods, path.trim_start()),
             _ => {
-                self.reporter.error(
-                    route.place,
-                    "a route needs `permission` and `scope`, or `public: true` and no part of a query",
-                );
+                self.reporter
+                    .error(text.place, format!("{} is not a method and a path", Quoted(text)))
+                    .help("write it like `GET /a/{b}`, `PUT|POST /a` or `\"* /a/**\"`");
                 return None;
             }
         };
-        self.permission(permission);
-        route
-            .environment
-            .iter()
-            .for_each(|name| _ = self.reporter.resolve(&self.policy.environments, "environment", name, name.place));
-        let resource_id =
-            route.resource_id.as_ref().map_or(Some(Template::default()), |text| self.template(text, pattern));
-        let scope = self.scope_template(scope, pattern)?;
-        let environment = route.environment.as_ref().map(|name| name.to_string());
-        Some(Some(QueryTemplate { permission: permission.to_string(), scope, resource_id: resource_id?, environment }))
+        for method in methods.split('|') {
+            if !USUAL_METHODS.split(' ').any(|usual| usual == method) {
+                let help = self.reporter.suggest(method, USUAL_METHODS.split(' '));
+                self.reporter.warning(text.place, format!("{} is not a usual HTTP method", Quoted(method))).help = help;
+            }
+        }
+        match PathPattern::parse(path) {
+            Ok(pattern) => Some(Match { methods, path, pattern }),
+            Err(problem) => {
+                self.reporter.error(text.place, format!("path {} {problem}", Quoted(path)));
+                None
+            }
+        }
     }
 
-    fn template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
-        Template::parse(text, pattern)
-            .map_err(|fault| _ = self.reporter.error(text.place, format!("{} {fault}", Quoted(text))))
-            .ok()
+    fn check_host_and_service(&mut self, route: &document::Route) {
+        if let Some(host) = &route.host {
+            self.reporter.check_id("host", host, host.place);
+        }
+        if let Some(service) = &route.service {
+            self.reporter.check_id("service", service, service.place);
+        }
+        if let Some(host) = &route.host
+            && (host_name(host) != host.value || host.contains('/'))
+        {
+            self.reporter
+                .error(host.place, format!("host {} is not a bare name", Quoted(host)))
+                .help("a request's port is ignored");
+        }
     }
 
-    fn scope_template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
-        let template = self.template(text, pattern)?;
-        let fault = match scope_depth(text) {
-            Err(fault) => fault,
+    fn compile_query_template(&mut self, route: &At<document::Route>, pattern: &PathPattern) -> Option<QueryTemplate> {
+        let (false, Some(permission), Some(scope)) = (route.public, &route.permission, &route.scope) else {
+            let message = "a route needs `permission` and `scope`, or `public: true` and no part of a query";
+            self.reporter.error(route.place, message);
+            return None;
+        };
+        // A route keeps these two as text, like any query. They are resolved here only for their errors.
+        self.resolve_permission(permission);
+        if let Some(name) = &route.environment {
+            self.reporter.resolve(&self.policy.environments, "environment", name, name.place);
+        }
+        let resource_id = match &route.resource_id {
+            Some(text) => self.parse_template(text, pattern),
+            None => Some(Template::default()),
+        };
+        let scope = self.parse_scope_template(scope, pattern);
+        Some(QueryTemplate {
+            permission: permission.to_string(),
+            scope: scope?,
+            resource_id: resource_id?,
+            environment: route.environment.as_ref().map(|name| name.to_string()),
+        })
+    }
+
+    fn parse_template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
+        match Template::parse(text, pattern) {
+            Ok(template) => Some(template),
+            Err(problem) => {
+                self.reporter.error(text.place, format!("{} {problem}", Quoted(text)));
+                None
+            }
+        }
+    }
+
+    /// Parses a route's `scope`, whose depth must not depend on the request.
+    fn parse_scope_template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
+        let template = self.parse_template(text, pattern)?;
+        let problem = match scope_depth(text) {
+            Err(problem) => problem,
             Ok(_) if template.spans_segments() => "could gain segments from a `{name...}` capture",
             Ok(depth) if depth >= self.policy.levels.len() => "is deeper than the levels",
             Ok(_) => {
-                // The part before the first capture refers to a scope like any other.
-                let fixed = text.find('{').map_or(text.len(), |capture| text[..capture].rfind('/').unwrap_or(0).max(1));
-                return self.scope(&text[..fixed], text.place).map(|_| template);
+                self.resolve_scope(fixed_ancestor(text), text.place)?;
+                return Some(template);
             }
         };
-        self.reporter.error(text.place, format!("scope {} {fault}", Quoted(text)));
+        self.reporter.error(text.place, format!("scope {} {problem}", Quoted(text)));
         None
+    }
+}
+
+/// Whether some request could not choose between two routes. `shapes` has those of all routes.
+fn are_ambiguous(route: &Route, other: &Route, shapes: &HashSet<&Shape>) -> bool {
+    if route.shape == other.shape {
+        // `/a` and `/a/` have one shape, but a request is spelled like only one of them.
+        return route.pattern.trailing_slash == other.pattern.trailing_slash;
+    }
+    route.shape.intersection(&other.shape).is_some_and(|overlap| !shapes.contains(&overlap))
+}
+
+fn is_method(text: &str) -> bool {
+    let is_name = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-');
+    is_name || text == "*"
+}
+
+/// Whether a route is marked public and has no part of a query, which would suggest that it is checked.
+fn is_public(route: &document::Route) -> bool {
+    let query_parts = [&route.permission, &route.scope, &route.resource_id, &route.environment];
+    route.public && query_parts.into_iter().all(Option::is_none)
+}
+
+/// A route's query in words, such as `catalog:view at /{org} on {id} in prod`.
+fn describe_query(route: &document::Route) -> String {
+    if route.public {
+        return "public".into();
+    }
+    let parts =
+        [("", &route.permission), (" at ", &route.scope), (" on ", &route.resource_id), (" in ", &route.environment)];
+    let mut text = String::new();
+    for (preposition, part) in parts {
+        if let Some(part) = part {
+            text.push_str(preposition);
+            text.push_str(part);
+        }
+    }
+    text
+}
+
+/// The scope above a template's first capture, which must be declared: `/a` for `/a/x{b}/c`, and `/` for `/{a}`.
+fn fixed_ancestor(template: &str) -> &str {
+    let Some(capture) = template.find('{') else { return template };
+    match template[..capture].rfind('/') {
+        Some(0) | None => "/",
+        Some(slash) => &template[..slash],
     }
 }

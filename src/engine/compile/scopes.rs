@@ -1,6 +1,6 @@
-//! Builds the scope tree.
+//! Builds the scope tree from `scopes`, and from the scopes that entities are at or refer to.
 
-use super::{Compiler, joined};
+use super::{Compiler, all_entries};
 use crate::base::names::{scope_depth, scope_lineage};
 use crate::base::text::Quoted;
 use crate::engine::model::{BindingId, Id, LevelId, Scope, ScopeId};
@@ -8,19 +8,22 @@ use crate::format::document::Document;
 use crate::format::entity::{Catalog, NO_GRANT, SKIPPED};
 use crate::format::syntax::Place;
 
-fn new_scope(parent: ScopeId, depth: usize) -> Scope {
-    Scope { parent, level: LevelId::new(depth), bindings: BindingId::new(0)..BindingId::new(0) }
-}
-
 impl Compiler<'_> {
-    pub(super) fn scopes(&mut self, documents: &[Document], catalog: &Catalog) {
+    pub(super) fn compile_scopes(&mut self, documents: &[Document], catalog: &Catalog) {
         self.policy.scopes.intern("/", Place::default(), new_scope(ScopeId::ROOT, 0));
-        for path in joined(documents, |document| &document.scopes) {
+        for path in all_entries(documents, |document| &document.scopes) {
             self.declare_scope(path, path.place);
         }
+        self.declare_entity_scopes(catalog);
 
-        // The scopes that entities are at or refer to need no declaration.
-        for entity in catalog.groups.iter().chain(catalog.resources.iter().map(|resource| &resource.entity)) {
+        // Scopes are numbered in order, so the count sets apart those that only systems and domains add.
+        self.scopes_with_groups = self.policy.scopes.len();
+        self.declare_system_and_domain_scopes(catalog);
+    }
+
+    fn declare_entity_scopes(&mut self, catalog: &Catalog) {
+        let resources = catalog.resources.iter().map(|resource| &resource.entity);
+        for entity in catalog.groups.iter().chain(resources) {
             let mark = self.reporter.mark();
             self.declare_scope(&entity.scope, entity.scope.place);
             // Every query below the last level is denied, so an entity there is safe to leave out.
@@ -33,8 +36,9 @@ impl Compiler<'_> {
             self.declare_scope(&target.scope, place);
         }
         self.reporter.downgrade_errors(mark, NO_GRANT);
+    }
 
-        self.scopes_with_groups = self.policy.scopes.len();
+    fn declare_system_and_domain_scopes(&mut self, catalog: &Catalog) {
         for resource in &catalog.groupings {
             let mark = self.reporter.mark();
             self.declare_scope(&resource.entity.scope, resource.entity.scope.place);
@@ -61,17 +65,23 @@ impl Compiler<'_> {
     fn check_scope(&mut self, path: &str, place: Place) -> Option<()> {
         self.reporter.check_id("scope", path, place)?;
         let levels = &self.policy.levels;
-        let fault = match scope_depth(path) {
+        let problem = match scope_depth(path) {
+            Err(problem) => problem.into(),
             Ok(depth) if depth >= levels.len() => {
-                format!("is deeper than the levels ({})", levels.names().collect::<Vec<_>>().join(", "))
+                let names: Vec<_> = levels.names().collect();
+                format!("is deeper than the levels ({})", names.join(", "))
             }
             Ok(_) if path.split('/').any(|segment| segment.trim() != segment) => {
                 "has white space around a segment".into()
             }
             Ok(_) => return Some(()),
-            Err(fault) => fault.into(),
         };
-        self.reporter.error(place, format!("scope {} {fault}", Quoted(path)));
+        self.reporter.error(place, format!("scope {} {problem}", Quoted(path)));
         None
     }
+}
+
+/// A scope that has no bindings yet.
+fn new_scope(parent: ScopeId, depth: usize) -> Scope {
+    Scope { parent, level: LevelId::new(depth), bindings: BindingId::new(0)..BindingId::new(0) }
 }

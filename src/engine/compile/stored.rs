@@ -1,8 +1,8 @@
 //! Compiles revisions that were accepted once, and so must stay in service.
 //!
-//! A later release may refuse more than an earlier one did. Such a fault is an error in a new file, and
-//! a warning in a revision from a store, a feed or a state folder, which is read as it was when it was
-//! accepted. Were it refused, no sidecar could start, and nobody could be disabled.
+//! A later release may refuse more than an earlier one did. What only the later one refuses is an error in a new
+//! file. In a revision from a store, a feed or a state folder it is a warning, and the revision is read as it was when
+//! it was accepted. If it were refused, no sidecar could start, and nobody could be disabled.
 
 use super::compile_with;
 use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
@@ -10,8 +10,8 @@ use crate::base::sources::Sources;
 use crate::engine::snapshot::Snapshot;
 use crate::format::syntax::Reporter;
 
-/// How many of a revision's tolerated faults are logged.
-const LOGGED_FAULTS: usize = 20;
+/// How many of a revision's tolerated errors are logged.
+const MAX_LOGGED_ERRORS: usize = 20;
 
 /// Like [`compile`](super::compile), for a revision that may be from an earlier release.
 pub(crate) fn compile_stored(sources: &Sources) -> Result<Snapshot, InvalidPolicy> {
@@ -26,8 +26,8 @@ impl Snapshot {
 
     /// Logs them apart from the other warnings, of which a catalog may bring hundreds.
     pub(crate) fn log_tolerated_errors(&self, revision: u64) {
-        for fault in self.tolerated_errors().take(LOGGED_FAULTS) {
-            tracing::warn!(revision, "the revision is served, but could not be published again: {fault:#}");
+        for error in self.tolerated_errors().take(MAX_LOGGED_ERRORS) {
+            tracing::warn!(revision, "the revision is served, but could not be published again: {error:#}");
         }
     }
 }

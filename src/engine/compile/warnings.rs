@@ -6,29 +6,33 @@ use foldhash::HashMap;
 
 use super::Compiler;
 use crate::base::text::Quoted;
-use crate::engine::model::{Binding, Coverage, Criticality, Id, PermissionId, Policy, ResourceGroup, Table};
+use crate::engine::model::{
+    Binding, Coverage, Criticality, Id, Permission, PermissionId, Policy, ResourceGroup, Table, TypeId,
+};
 use crate::format::syntax::Reporter;
 
 impl Compiler<'_> {
-    pub(super) fn warn(&mut self) {
+    pub(super) fn warn_of_likely_mistakes(&mut self) {
         let Self { policy, reporter, .. } = self;
-        reporter.warn_of_case(&policy.scopes, "scope");
-        reporter.warn_of_case(&policy.environments, "environment");
-        reporter.warn_of_case(&policy.permissions, "permission");
-        reporter.warn_of_case(&policy.types, "resource type");
-        reporter.warn_of_case(&policy.roles, "role");
-        reporter.warn_of_case(&policy.principals, "principal");
-        reporter.warn_of_case(&policy.groups, "group");
-        reporter.warn_of_case(&policy.resource_groups, "resource group");
-        policy.types.ids().for_each(|id| reporter.warn_of_case(&policy.types[id].registry, "resource"));
+        reporter.warn_of_case_clashes(&policy.scopes, "scope");
+        reporter.warn_of_case_clashes(&policy.environments, "environment");
+        reporter.warn_of_case_clashes(&policy.permissions, "permission");
+        reporter.warn_of_case_clashes(&policy.types, "resource type");
+        reporter.warn_of_case_clashes(&policy.roles, "role");
+        reporter.warn_of_case_clashes(&policy.principals, "principal");
+        reporter.warn_of_case_clashes(&policy.groups, "group");
+        reporter.warn_of_case_clashes(&policy.resource_groups, "resource group");
+        for id in policy.types.ids() {
+            reporter.warn_of_case_clashes(&policy.types[id].registry, "resource");
+        }
 
         // After an error, a binding may look useless only because a part of it was dropped.
-        let complete = !reporter.has_errors();
+        let is_complete = !reporter.has_errors();
         let now = SystemTime::now();
         for binding in policy.bindings.iter().filter(|binding| !binding.disabled) {
             if binding.has_expired(|| now) {
                 reporter.warning(binding.place, "the binding has expired");
-            } else if complete && let Some(cause) = why_useless(policy, binding) {
+            } else if is_complete && let Some(cause) = why_binding_grants_nothing(policy, binding) {
                 reporter.warning(binding.place, format!("the binding can grant nothing: {cause}"));
             }
         }
@@ -37,69 +41,103 @@ impl Compiler<'_> {
 
 impl Reporter<'_> {
     /// Warns of ids in one scope that differ only in case.
-    pub(super) fn warn_of_case<I: Id, V>(&mut self, table: &Table<I, V>, what: &str) {
-        let mut by_lower_case = HashMap::default();
+    ///
+    /// Of two such ids, at least one has a capital, so only those are looked at. The other is either all in lower
+    /// case, and is found in the table, or has a capital too, and is found among the ids that were looked at before.
+    pub(super) fn warn_of_case_clashes<I: Id, V>(&mut self, table: &Table<I, V>, what: &str) {
+        let mut seen_by_lower_case = HashMap::default();
         for id in table.ids().filter(|id| table.name(*id).contains(char::is_uppercase)) {
-            let (scope, lower) = (table.scope(id), table.name(id).to_lowercase());
-            let twin = table.find_at(scope, &lower).filter(|twin| *twin != id);
-            if let Some(twin) = twin.or_else(|| by_lower_case.insert((scope, lower), id)) {
-                let (first, second) = (id.min(twin), id.max(twin));
-                let message = format!(
-                    "{what} {} differs from {} only in case",
-                    Quoted(table.name(second)),
-                    Quoted(table.name(first))
-                );
-                let help = format!("ids are compared exactly; the other is at {}", self.locate(table.place(first)));
-                self.warning(table.place(second), message).help(help);
-            }
+            let scope = table.scope(id);
+            let lower_case = table.name(id).to_lowercase();
+            let other = match table.find_at(scope, &lower_case) {
+                // Some capitals have no lower case, so an id can find itself.
+                Some(other) if other != id => Some(other),
+                _ => seen_by_lower_case.insert((scope, lower_case), id),
+            };
+            let Some(other) = other else { continue };
+            let first = id.min(other);
+            let second = id.max(other);
+            let message = format!(
+                "{what} {} differs from {} only in case",
+                Quoted(table.name(second)),
+                Quoted(table.name(first))
+            );
+            let help = format!("ids are compared exactly; the other is at {}", self.locate(table.place(first)));
+            self.warning(table.place(second), message).help(help);
         }
     }
 }
 
-fn why_useless(policy: &Policy, binding: &Binding) -> Option<&'static str> {
-    let scopes = &policy.scopes;
-    let level = scopes[binding.scope].level;
-    let group: Option<&ResourceGroup> = policy.resource_group(binding);
-    if group.is_some_and(|group| {
-        !group.scopes.iter().any(|listed| scopes.is_within(*listed, binding.scope))
-            && !group.subtrees.iter().any(|root| scopes.is_within(binding.scope, *root))
-    }) {
+/// Why a binding can grant no query, if that is so.
+///
+/// It narrows the role's permissions by one condition of the rule at a time, and names the one that leaves none.
+fn why_binding_grants_nothing(policy: &Policy, binding: &Binding) -> Option<&'static str> {
+    let group = policy.resource_group(binding);
+    if group.is_some_and(|group| !shares_a_scope(policy, group, binding)) {
         return Some("its resource group covers no scope at or below the binding's");
     }
 
-    let only_critical =
-        binding.environments.as_ref().is_some_and(|ids| ids.iter().all(|id| policy.environments[*id].critical));
-    let criticality = if only_critical { Criticality::Critical } else { Criticality::NonCritical };
-    let held = || {
-        policy.roles[binding.role].permissions[criticality as usize]
-            .ones()
-            .map(|index| &policy.permissions[PermissionId::new(index)])
-    };
-    if held().next().is_none() {
-        return Some(if only_critical {
-            "its role holds nothing in critical environments"
-        } else {
-            "its role holds no permission"
-        });
+    let is_only_critical = is_only_for_critical_environments(policy, binding);
+    let criticality = if is_only_critical { Criticality::Critical } else { Criticality::NonCritical };
+    let held = &policy.roles[binding.role].permissions[criticality as usize];
+    if held.is_clear() {
+        if is_only_critical {
+            return Some("its role holds nothing in critical environments");
+        }
+        return Some("its role holds no permission");
     }
 
-    let reaches = |other| if matches!(binding.coverage, Coverage::ThisScope) { other == level } else { other >= level };
-    let mut effective = held()
-        .filter(|permission| permission.grant_levels.contains(level))
-        .filter(|permission| {
-            let exists = policy.types[permission.resource_type].levels;
-            policy.levels.ids().any(|other| reaches(other) && exists.contains(other))
-        })
-        .peekable();
+    let held = held.ones().map(|index| &policy.permissions[PermissionId::new(index)]);
+    let mut effective = held.filter(|permission| takes_effect(policy, permission, binding)).peekable();
     if effective.peek().is_none() {
         return Some("none of its role's permissions takes effect from this level");
     }
 
-    let group = group?;
-    let selectors = group.selectors.iter().filter(|selector| {
-        selector.ids.is_none() || group.scopes.iter().any(|listed| scopes.is_within(*listed, binding.scope))
-    });
-    let selected = |wanted| selectors.clone().any(|selector| selector.resource_type.is_none_or(|id| id == wanted));
-    (!effective.any(|permission| selected(permission.resource_type)))
-        .then_some("its role has no permission on the resources that it selects")
+    if let Some(group) = group
+        && !effective.any(|permission| may_select(policy, group, permission.resource_type, binding))
+    {
+        return Some("its role has no permission on the resources that it selects");
+    }
+    None
+}
+
+/// Whether a resource group covers any scope at or below a binding's.
+fn shares_a_scope(policy: &Policy, group: &ResourceGroup, binding: &Binding) -> bool {
+    lists_scope_within(policy, group, binding)
+        || group.subtrees.iter().any(|root| policy.scopes.is_within(binding.scope, *root))
+}
+
+/// Whether a resource group lists a scope at or below a binding's.
+fn lists_scope_within(policy: &Policy, group: &ResourceGroup, binding: &Binding) -> bool {
+    group.scopes.iter().any(|listed| policy.scopes.is_within(*listed, binding.scope))
+}
+
+fn is_only_for_critical_environments(policy: &Policy, binding: &Binding) -> bool {
+    let Some(environments) = &binding.environments else { return false };
+    environments.iter().all(|id| policy.environments[*id].critical)
+}
+
+/// Whether a permission may be granted at a binding's level, and its type exists at a level that the binding reaches.
+fn takes_effect(policy: &Policy, permission: &Permission, binding: &Binding) -> bool {
+    let binding_level = policy.scopes[binding.scope].level;
+    if !permission.grant_levels.contains(binding_level) {
+        return false;
+    }
+    let type_levels = policy.types[permission.resource_type].levels;
+    if matches!(binding.coverage, Coverage::ThisScope) {
+        return type_levels.contains(binding_level);
+    }
+    policy.levels.ids().any(|level| level >= binding_level && type_levels.contains(level))
+}
+
+/// Whether one of a resource group's selectors could match a resource of a type, for a binding.
+fn may_select(policy: &Policy, group: &ResourceGroup, resource_type: TypeId, binding: &Binding) -> bool {
+    for selector in &group.selectors {
+        // `ids` match only at the listed scopes themselves.
+        let is_reachable = selector.ids.is_none() || lists_scope_within(policy, group, binding);
+        if is_reachable && selector.resource_type.is_none_or(|selected| selected == resource_type) {
+            return true;
+        }
+    }
+    false
 }
