@@ -111,7 +111,7 @@ impl BindingEvaluator<'_> {
         };
         require(covers_resource, Reason::ResourceNotCovered)?;
 
-        // Levels count down from the root. A closed gate stops only the bindings above it.
+        // A level's id is its depth. A closed gate stops only the bindings above it.
         require(self.closed_gate.is_none_or(|gate_level| binding_level >= gate_level), Reason::GateClosed)
     }
 }

@@ -43,7 +43,7 @@ impl Policy {
     /// name. The likeliest comes first.
     ///
     /// A name keeps its readings even if an entity has exactly that name. Otherwise whoever edits a catalog could
-    /// undo the `disabled` on `user:default/ann` for `user:ann`, by adding such an entity.
+    /// enable a `user:sam` who is disabled as `user:account/sam`, by adding a `sam` in the namespace `account`.
     pub fn principal_readings(&self, name: &str) -> Vec<String> {
         let Some(subject) = Subject::parse(name) else { return Vec::new() };
         if subject.kind == SubjectKind::Group {
