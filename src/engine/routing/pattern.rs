@@ -1,4 +1,4 @@
-//! A route's path as it is written, and the templates that take values from a request's path.
+//! Parses a route's path as it is written, refusing any that would not match what its author meant.
 
 use super::RequestPath;
 use super::shape::{SegmentShape, Shape};
@@ -6,18 +6,30 @@ use super::shape::{SegmentShape, Shape};
 const NOT_A_SEGMENT: &str = "has a segment that is not plain text, `{name}`, `{name...}` or `**`";
 const AFTER_THE_REST: &str = "goes on after `**` or `{name...}`";
 
+/// What a pattern expects between two slashes.
 #[derive(Clone, Debug)]
-enum Segment {
+pub(super) enum Segment {
     Literal(String),
     Capture(Capture),
 }
 
+impl Segment {
+    fn shape(&self) -> SegmentShape {
+        match self {
+            Self::Literal(text) => SegmentShape::Literal(text.to_ascii_lowercase()),
+            Self::Capture(Capture { prefix, name: _, suffix }) => {
+                SegmentShape::Capture { prefix: prefix.to_ascii_lowercase(), suffix: suffix.to_ascii_lowercase() }
+            }
+        }
+    }
+}
+
 /// A segment such as `{id}`, `v{n}` or `{id}.json`.
 #[derive(Clone, Debug)]
-struct Capture {
-    prefix: String,
-    name: String,
-    suffix: String,
+pub(super) struct Capture {
+    pub prefix: String,
+    pub name: String,
+    pub suffix: String,
 }
 
 impl Capture {
@@ -38,28 +50,17 @@ impl Capture {
         Ok(Self { prefix: prefix.into(), name: name.into(), suffix: suffix.into() })
     }
 
-    fn is_whole_segment(&self) -> bool {
+    pub fn is_whole_segment(&self) -> bool {
         self.prefix.is_empty() && self.suffix.is_empty()
-    }
-
-    /// Whether a segment has the prefix and suffix as written, around a value that every server reads alike.
-    #[cfg(feature = "sidecar")]
-    fn is_spelled(&self, segment: &str) -> bool {
-        if self.is_whole_segment() {
-            return true;
-        }
-        let value = segment.strip_prefix(&self.prefix).and_then(|rest| rest.strip_suffix(&self.suffix));
-        // To a servlet container, `secret;.css` is `secret`.
-        value.is_some_and(|value| !matches!(value, "" | "." | "..") && !value.contains(';'))
     }
 }
 
 /// A path such as `/orgs/{org}/jobs/{id}:cancel` or `/files/{path...}`.
 #[derive(Clone, Debug)]
 pub(crate) struct PathPattern {
-    segments: Vec<Segment>,
-    /// The name of what follows the segments. `**` has an empty one.
-    rest: Option<String>,
+    pub(super) segments: Vec<Segment>,
+    /// If any number of segments may follow, the name that captures them. For `**` it is empty.
+    pub(super) rest: Option<String>,
     pub trailing_slash: bool,
 }
 
@@ -68,14 +69,14 @@ impl PathPattern {
         if text.contains(['?', ';']) {
             return Err("holds `?` or `;`, and only the path is matched");
         }
-        // As a prefix, the `$` would leave the requests that were meant to a wider route.
+        // In `/orgs/${org}`, the `$` would be a prefix. `/orgs/acme` would then miss this route and go to a wider one.
         if text.contains("${") {
             return Err("holds `${name}`; write a capture as `{name}`, and a `$` before one as `%24`");
         }
         let RequestPath { segments, trailing_slash } = RequestPath::parse(text)?;
         let mut pattern = Self { segments: Vec::new(), rest: None, trailing_slash };
         for segment in &segments {
-            pattern.push(segment)?;
+            pattern.push_segment(segment)?;
         }
         if pattern.rest.is_some() && trailing_slash {
             return Err(AFTER_THE_REST);
@@ -83,7 +84,7 @@ impl PathPattern {
         Ok(pattern)
     }
 
-    fn push(&mut self, segment: &str) -> Result<(), &'static str> {
+    fn push_segment(&mut self, segment: &str) -> Result<(), &'static str> {
         if self.rest.is_some() {
             return Err(AFTER_THE_REST);
         }
@@ -101,14 +102,14 @@ impl PathPattern {
     }
 
     fn push_capture(&mut self, capture: Capture) -> Result<(), &'static str> {
-        let rest = capture.name.strip_suffix("...");
-        if self.capture(rest.unwrap_or(&capture.name)).is_some() {
+        let rest_name = capture.name.strip_suffix("...");
+        if self.has_capture(rest_name.unwrap_or(&capture.name)) {
             return Err("captures one name twice");
         }
         if capture.prefix.contains(';') || capture.suffix.contains(';') {
             return Err("holds an encoded `;` beside a capture, where some servers cut the segment");
         }
-        match rest {
+        match rest_name {
             Some(_) if !capture.is_whole_segment() => {
                 return Err("has text beside `{name...}`; only `{name}` takes a prefix or suffix");
             }
@@ -120,24 +121,8 @@ impl PathPattern {
 
     /// The shape of the paths that look like this one.
     pub fn shape(&self) -> Shape {
-        let segments = self.segments.iter().map(|segment| match segment {
-            Segment::Literal(text) => SegmentShape::Literal(text.to_ascii_lowercase()),
-            Segment::Capture(Capture { prefix, name: _, suffix }) => {
-                SegmentShape::Capture { prefix: prefix.to_ascii_lowercase(), suffix: suffix.to_ascii_lowercase() }
-            }
-        });
+        let segments = self.segments.iter().map(Segment::shape);
         Shape { segments: segments.collect(), open: self.rest.is_some(), ..Shape::default() }
-    }
-
-    /// Whether a path of this shape also has this spelling.
-    #[cfg(feature = "sidecar")]
-    pub(super) fn is_spelled(&self, path: &RequestPath<'_>) -> bool {
-        let ends_alike = self.rest.is_some() || self.trailing_slash == path.trailing_slash;
-        ends_alike
-            && self.segments.iter().zip(&path.segments).all(|(own, given)| match own {
-                Segment::Literal(text) => text == given,
-                Segment::Capture(capture) => capture.is_spelled(given),
-            })
     }
 
     /// What tells this pattern from others of its shape: its literal text, and its trailing slash.
@@ -152,78 +137,8 @@ impl PathPattern {
         (literals, self.trailing_slash)
     }
 
-    fn capture(&self, name: &str) -> Option<Part> {
-        for (index, segment) in self.segments.iter().enumerate() {
-            if let Segment::Capture(capture) = segment
-                && capture.name == name
-            {
-                return Some(Part::Segment {
-                    index,
-                    prefix_bytes: capture.prefix.len(),
-                    suffix_bytes: capture.suffix.len(),
-                });
-            }
-        }
-        let is_rest = !name.is_empty() && self.rest.as_deref() == Some(name);
-        is_rest.then_some(Part::Rest(self.segments.len()))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Part {
-    Text(String),
-    /// A segment, less its prefix and suffix.
-    Segment {
-        index: usize,
-        prefix_bytes: usize,
-        suffix_bytes: usize,
-    },
-    /// All segments from this one on.
-    Rest(usize),
-}
-
-/// Text with a path's captures in it, such as `/{org}/{project}`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Template(Vec<Part>);
-
-impl Template {
-    pub fn parse(text: &str, pattern: &PathPattern) -> Result<Self, &'static str> {
-        let mut parts = Vec::new();
-        for (index, piece) in text.split('{').enumerate() {
-            let text = if index == 0 {
-                piece
-            } else {
-                let (name, text) = piece.split_once('}').ok_or("has unbalanced braces")?;
-                parts.push(pattern.capture(name).ok_or("names something that `match` does not capture")?);
-                text
-            };
-            if text.contains('}') {
-                return Err("has unbalanced braces");
-            }
-            parts.extend((!text.is_empty()).then(|| Part::Text(text.into())));
-        }
-        Ok(Self(parts))
-    }
-
-    /// Whether a capture could bring a `/` into the result.
-    pub fn spans_segments(&self) -> bool {
-        self.0.iter().any(|part| matches!(part, Part::Rest(_)))
-    }
-
-    /// The text for a path that the template's pattern matches.
-    #[cfg(feature = "sidecar")]
-    pub fn fill(&self, path: &RequestPath<'_>) -> String {
-        let mut filled = String::with_capacity(48);
-        for part in &self.0 {
-            match part {
-                Part::Text(text) => filled += text,
-                Part::Segment { index, prefix_bytes, suffix_bytes } => {
-                    let segment = &path.segments[*index];
-                    filled += &segment[*prefix_bytes..segment.len() - suffix_bytes];
-                }
-                Part::Rest(first) => filled += &path.segments[*first..].join("/"),
-            }
-        }
-        filled
+    /// Whether one of the segments is captured under this name.
+    fn has_capture(&self, name: &str) -> bool {
+        self.segments.iter().any(|segment| matches!(segment, Segment::Capture(capture) if capture.name == name))
     }
 }
