@@ -1,11 +1,13 @@
 //! What both ends of the feed share: deltas, signatures and tokens.
 
+mod assembler;
 mod connect;
 mod delta;
 mod signing;
 mod token;
 
+pub(crate) use assembler::DeltaAssembler;
 pub(crate) use connect::ConnectConfig;
-pub(crate) use delta::{DeltaAssembler, updates};
+pub(crate) use delta::updates;
 pub(crate) use signing::{SigningKey, TrustedKey};
 pub(crate) use token::{Authorized, SharedToken};
