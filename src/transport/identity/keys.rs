@@ -12,7 +12,7 @@ use x509_cert::der::Decode as _;
 use x509_cert::der::asn1::{ObjectIdentifier, UintRef};
 
 use super::claims;
-use super::token::BASE64;
+use super::jwt::BASE64;
 use crate::format::syntax::text_of_file;
 
 /// 2,048 bits.

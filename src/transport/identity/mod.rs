@@ -12,6 +12,7 @@ mod file;
 mod format;
 mod groups;
 mod issuer;
+mod jwt;
 mod key_set;
 mod key_source;
 mod keys;
@@ -20,7 +21,6 @@ mod reload;
 mod service_tokens;
 mod settings;
 mod source;
-mod token;
 mod trust;
 
 use std::borrow::Cow;

@@ -8,9 +8,9 @@ use serde_json::Value;
 use tokio::sync::watch;
 
 use super::issuer::LACKS_CLAIMS;
+use super::jwt::{Token, check_purpose};
 use super::key_set::KeySet;
 use super::key_source::KeySource;
-use super::token::{Token, check_purpose};
 use super::{Identity, IdentitySource, Settings, Unidentified};
 
 pub(super) struct Trust {
