@@ -3,6 +3,7 @@
 mod assembler;
 mod connect;
 mod delta;
+mod hunks;
 mod signing;
 mod token;
 
