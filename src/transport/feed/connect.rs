@@ -7,6 +7,7 @@ use anyhow::{Result, ensure};
 use super::SharedToken;
 use crate::transport::net::{ClientTls, is_private};
 
+/// What a client of the control plane needs, whichever address it calls.
 pub(crate) struct ConnectConfig {
     pub tls: ClientTls,
     /// Without this, the token is in `SCOPEGATE_TOKEN`.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result, anyhow, ensure};
 use subtle::ConstantTimeEq as _;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
@@ -16,7 +16,7 @@ use crate::transport::process::flag_variable;
 /// A channel that sends a token with each call.
 pub(crate) type Authorized = InterceptedService<Channel, SharedToken>;
 
-/// A token, as its `authorization` header. It never prints.
+/// A publish token or a feed token, as its `authorization` header. It never prints.
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct SharedToken(AsciiMetadataValue);
 
@@ -25,12 +25,9 @@ impl SharedToken {
     /// users can read a process's arguments.
     pub fn read(name: &str, file: Option<&Path>) -> Result<Self> {
         let variable = flag_variable(name);
-        let text = match (file, std::env::var(&variable)) {
-            (Some(path), _) => {
-                std::fs::read_to_string(path).with_context(|| format!("cannot read `{}`", path.display()))?
-            }
-            (None, Ok(text)) => text,
-            (None, Err(_)) => bail!("set {variable}, or give --{name}-file"),
+        let text = match file {
+            Some(path) => std::fs::read_to_string(path).with_context(|| format!("cannot read `{}`", path.display()))?,
+            None => std::env::var(&variable).map_err(|_| anyhow!("set {variable}, or give --{name}-file"))?,
         };
         let text = text.trim();
         ensure!(
@@ -42,17 +39,29 @@ impl SharedToken {
         Ok(Self(header))
     }
 
-    /// A server's check that each call has this token.
-    pub fn server_check(&self, what: &'static str) -> impl Interceptor + Clone + use<> {
-        // Comparing digests hides the token's length as well.
-        let expected = Digest::of(self.0.as_bytes());
-        move |request: Request<()>| {
-            let given = Digest::of(request.metadata().get("authorization").map_or(&[], |value| value.as_bytes()));
-            match bool::from(given.as_bytes().ct_eq(expected.as_bytes())) {
-                true => Ok(request),
-                false => Err(Status::unauthenticated(format!("this call needs the {what} token"))),
-            }
+    /// A server's check that each call has this token. Its error calls the token `name`.
+    pub fn server_check(&self, name: &'static str) -> impl Interceptor + Clone + use<> {
+        RequireToken { expected: Digest::of(self.0.as_bytes()), name }
+    }
+}
+
+/// Rejects each call that lacks a token.
+#[derive(Clone)]
+struct RequireToken {
+    /// The digest of the header. Comparing digests in constant time hides the token's length as well.
+    expected: Digest,
+    name: &'static str,
+}
+
+impl Interceptor for RequireToken {
+    fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
+        let header = request.metadata().get("authorization").map(AsciiMetadataValue::as_bytes);
+        let given = Digest::of(header.unwrap_or_default());
+        let is_expected = bool::from(given.as_bytes().ct_eq(self.expected.as_bytes()));
+        if !is_expected {
+            return Err(Status::unauthenticated(format!("this call needs the {} token", self.name)));
         }
+        Ok(request)
     }
 }
 
