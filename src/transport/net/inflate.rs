@@ -14,14 +14,17 @@ use hyper::HeaderMap;
 use hyper::body::{Body, Buf as _, Bytes, Frame, Incoming};
 use tonic::Status;
 
-use super::load::{Account, Charge};
+use super::load::{Charge, ConnectionLoad};
 use crate::base::limits::REQUEST_BYTES;
 
 /// What comes before a gRPC message: a flag that says whether it is compressed, and four bytes of length.
 pub(crate) const PREFIX_BYTES: usize = 5;
+/// The flag of a compressed message.
+const COMPRESSED: u8 = 1;
 /// How much is inflated before other calls get a turn.
 const STEP_BYTES: u64 = 32 << 10;
 
+/// A value of the `grpc-encoding` header.
 #[derive(Clone, Copy)]
 pub(super) enum Encoding {
     Gzip,
@@ -29,7 +32,7 @@ pub(super) enum Encoding {
 }
 
 impl Encoding {
-    /// Takes a known encoding out of the headers. tonic refuses any other.
+    /// Takes a known encoding out of the headers, so that tonic expects plain messages. It rejects any that is left.
     pub fn take(headers: &mut HeaderMap) -> Option<Self> {
         let encoding = match headers.get("grpc-encoding")?.as_bytes() {
             b"gzip" => Self::Gzip,
@@ -52,30 +55,32 @@ impl Encoding {
 pub(super) fn inflated(
     body: Incoming,
     encoding: Encoding,
-    account: Arc<Account>,
+    load: Arc<ConnectionLoad>,
 ) -> impl Body<Data = Bytes, Error = Status> {
-    let reader = Reader { body, unread: Bytes::new(), encoding, account };
+    let reader = MessageReader { body, unread: Bytes::new(), encoding, load };
     StreamBody::new(stream::try_unfold(reader, async |mut reader| {
-        let message = reader.next_message().await?;
-        Ok(message.map(|message| (Frame::data(message.into()), reader)))
+        let Some(message) = reader.next_message().await? else { return Ok(None) };
+        Ok(Some((Frame::data(message.into()), reader)))
     }))
 }
 
-struct Reader {
+/// Reads whole messages from a body, whose frames may end anywhere.
+struct MessageReader {
     body: Incoming,
     /// What is left of the last frame.
     unread: Bytes,
     encoding: Encoding,
-    account: Arc<Account>,
+    load: Arc<ConnectionLoad>,
 }
 
-impl Reader {
+impl MessageReader {
     /// The next message with its prefix, or `None` at the end of the request.
     async fn next_message(&mut self) -> Result<Option<Vec<u8>>, Status> {
         if !self.has_more().await? {
             return Ok(None);
         }
-        let charge = self.account.charge(0);
+        // This covers the message, compressed and plain, until it is handed on. Then the call's own charge does.
+        let charge = self.load.charge(0);
         let mut message = Vec::new();
         self.fill(&mut message, PREFIX_BYTES, &charge).await?;
         let length = (&message[1..]).get_u32() as usize;
@@ -84,17 +89,20 @@ impl Reader {
         }
         self.fill(&mut message, PREFIX_BYTES + length, &charge).await?;
         // A sender may leave any message of a stream as it is.
-        if message[0] != 1 {
+        if message[0] != COMPRESSED {
             return Ok(Some(message));
         }
-        inflate(self.encoding.decoder(&message[PREFIX_BYTES..]), &charge).await.map(Some)
+        let decoder = self.encoding.decoder(&message[PREFIX_BYTES..]);
+        Ok(Some(inflate(decoder, &charge).await?))
     }
 
     /// Waits until some of the request is unread, or it has ended.
     async fn has_more(&mut self) -> Result<bool, Status> {
         while self.unread.is_empty() {
             let Some(frame) = self.body.frame().await else { return Ok(false) };
-            self.unread = frame.map_err(|error| Status::from_error(error.into()))?.into_data().unwrap_or_default();
+            let frame = frame.map_err(|error| Status::from_error(error.into()))?;
+            // Trailers count as no data.
+            self.unread = frame.into_data().unwrap_or_default();
         }
         Ok(true)
     }
@@ -105,7 +113,8 @@ impl Reader {
             if !self.has_more().await? {
                 return Err(Status::internal("the request ends inside a message"));
             }
-            let part = self.unread.split_to(self.unread.len().min(length - buffer.len()));
+            let missing = length - buffer.len();
+            let part = self.unread.split_to(missing.min(self.unread.len()));
             charge.add(part.len());
             buffer.extend_from_slice(&part);
         }
@@ -113,7 +122,8 @@ impl Reader {
     }
 }
 
-/// The plain message, with its prefix.
+/// The plain message, with its prefix. It is inflated in steps, so that one that is too large is
+/// rejected within a step of the limit, however well it was compressed.
 async fn inflate(mut decoder: impl Read, charge: &Charge) -> Result<Vec<u8>, Status> {
     let mut message = vec![0; PREFIX_BYTES];
     loop {
@@ -124,11 +134,12 @@ async fn inflate(mut decoder: impl Read, charge: &Charge) -> Result<Vec<u8>, Sta
         if length > REQUEST_BYTES {
             return Err(too_large());
         }
-        if charge.is_closed() {
+        if charge.is_connection_closed() {
             // tonic would take `CANCELLED` for the orderly end of a stream.
             return Err(Status::resource_exhausted("the connection holds too much, and is closed"));
         }
-        if (added as u64) < STEP_BYTES {
+        let is_complete = (added as u64) < STEP_BYTES;
+        if is_complete {
             message[1..PREFIX_BYTES].copy_from_slice(&(length as u32).to_be_bytes());
             return Ok(message);
         }

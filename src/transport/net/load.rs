@@ -2,6 +2,11 @@
 //!
 //! Refusing whoever comes last would let a flood lock everyone else out. So at a bound, the
 //! connection that is idlest, or that holds the most, is closed to make room.
+//!
+//! Bytes are counted at three levels. Whatever holds memory for a call has a [`Charge`], which adds to its
+//! [`ConnectionLoad`] and to the [`ListenerLoad`], and takes the same amount off both when it is dropped.
+//! So the counts are right however a call ends. They are atomic, so that a call takes no lock while the
+//! listener is within its bounds.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,20 +14,22 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use http_body_util::BodyExt as _;
 use hyper::HeaderMap;
-use hyper::body::{Body, Bytes};
 use tokio_util::sync::CancellationToken;
 
 /// What an open call counts for, besides its messages: its task and its codec's buffers.
 const CALL_BYTES: usize = 16 << 10;
 /// What a header takes besides its text.
 const HEADER_ENTRY_BYTES: usize = 100;
-/// A connection with an open call is busy for this long after its last answer. It is over a feed's heartbeat.
+/// A connection with an open call is busy for this long after its last answer. It is longer than the
+/// time between a feed's heartbeats, so a follower stays busy.
 const BUSY_MICROSECONDS: u64 = 15_000_000;
 /// How long a new connection may take to make its first call.
 const NEW_MICROSECONDS: u64 = 1_000_000;
+/// The time of last activity of a connection that has made no call. The listener's clock starts after it.
+const NEVER: u64 = 0;
 
+/// The bounds of one listener.
 #[derive(Clone, Copy)]
 pub(crate) struct Capacity {
     pub connections: usize,
@@ -35,22 +42,28 @@ impl Capacity {
     pub const LARGE: Self = Self { connections: 65_536, bytes: 2_048 << 20 };
 }
 
-pub(super) struct Load {
+/// Open connections by id, which puts the oldest first.
+type Connections = BTreeMap<u64, Arc<ConnectionLoad>>;
+
+/// All that a listener's connections hold.
+pub(super) struct ListenerLoad {
     capacity: Capacity,
+    /// The sum of all charges, including those of connections that are closed but not yet gone.
     bytes: AtomicUsize,
     started: Instant,
     next_id: AtomicU64,
-    accounts: Mutex<BTreeMap<u64, Arc<Account>>>,
+    connections: Mutex<Connections>,
 }
 
-/// One connection's share of the load.
-pub(super) struct Account {
-    load: Arc<Load>,
+/// One connection's share of the load. Its times are those of [`ListenerLoad::now`].
+pub(super) struct ConnectionLoad {
+    listener: Arc<ListenerLoad>,
     id: u64,
     bytes: AtomicUsize,
-    opened: u64,
-    /// The time of its last call or answer, or 0 if it has made no call.
-    active: AtomicU64,
+    opened_at: u64,
+    /// The time of its last call or answer, or [`NEVER`].
+    last_active_at: AtomicU64,
+    /// Cancelled to close the connection.
     closed: CancellationToken,
 }
 
@@ -63,101 +76,118 @@ enum Activity {
     New,
 }
 
-impl Load {
+/// The connection with the lowest rank is closed first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    activity: Activity,
+    last_active_at: u64,
+}
+
+impl ListenerLoad {
     pub fn new(capacity: Capacity) -> Arc<Self> {
         Arc::new(Self {
             capacity,
             bytes: AtomicUsize::new(0),
             started: Instant::now(),
             next_id: AtomicU64::new(0),
-            accounts: Mutex::default(),
+            connections: Mutex::default(),
         })
     }
 
-    /// Microseconds since the listener started, from 1.
+    /// Microseconds since the listener started, counted from 1 so that no time is [`NEVER`].
     fn now(&self) -> u64 {
         self.started.elapsed().as_micros() as u64 + 1
     }
 
-    fn accounts(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Account>>> {
-        self.accounts.lock().unwrap_or_else(PoisonError::into_inner)
+    fn connections(&self) -> MutexGuard<'_, Connections> {
+        self.connections.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn open(self: &Arc<Self>) -> Arc<Account> {
-        if self.accounts().len() >= self.capacity.connections {
+    /// Counts a new connection. At the limit, it closes another first.
+    pub fn add_connection(self: &Arc<Self>) -> Arc<ConnectionLoad> {
+        if self.connections().len() >= self.capacity.connections {
             self.close_idlest();
         }
         let id = self.next_id.fetch_add(1, Relaxed);
-        let account = Arc::new(Account {
-            load: self.clone(),
+        let connection = Arc::new(ConnectionLoad {
+            listener: self.clone(),
             id,
-            bytes: 0.into(),
-            opened: self.now(),
-            active: 0.into(),
+            bytes: AtomicUsize::new(0),
+            opened_at: self.now(),
+            last_active_at: AtomicU64::new(NEVER),
             closed: CancellationToken::new(),
         });
-        self.accounts().insert(id, account.clone());
-        account
+        self.connections().insert(id, connection.clone());
+        connection
     }
 
     pub fn close_idlest(&self) {
-        let mut accounts = self.accounts();
+        let mut connections = self.connections();
         let now = self.now();
         // Only the newest quarter can count as new, or a flood of new connections would push out all others.
-        let first_new = accounts.len() - accounts.len() / 4;
-        let rank = |(position, account): &(usize, &Arc<Account>)| {
-            (account.activity(now, *position >= first_new), account.active.load(Relaxed))
-        };
-        let idlest = accounts.values().enumerate().min_by_key(rank).map(|(_, account)| account.id);
-        Self::close(idlest.and_then(|id| accounts.remove(&id)), "it is the idlest, at the limit on connections");
-    }
-
-    #[cold]
-    fn shed(&self) {
-        let mut accounts = self.accounts();
-        // What closed connections still hold is about to be freed.
-        if accounts.values().map(|account| account.bytes.load(Relaxed)).sum::<usize>() > self.capacity.bytes {
-            let heaviest =
-                accounts.values().max_by_key(|account| account.bytes.load(Relaxed)).map(|account| account.id);
-            Self::close(
-                heaviest.and_then(|id| accounts.remove(&id)),
-                "it holds the most, at the limit on buffered bytes",
-            );
+        let first_new = connections.len() - connections.len() / 4;
+        let by_age = connections.values().enumerate();
+        let idlest = by_age.min_by_key(|(position, connection)| connection.rank(now, *position >= first_new));
+        if let Some((_, idlest)) = idlest {
+            let id = idlest.id;
+            close(&mut connections, id, "it is the idlest, at the limit on connections");
         }
     }
 
-    fn close(account: Option<Arc<Account>>, why: &str) {
-        if let Some(account) = account {
-            tracing::warn!("closing a connection: {why}");
-            account.closed.cancel();
+    #[cold]
+    fn close_largest_if_over_capacity(&self) {
+        let mut connections = self.connections();
+        // `self.bytes` also counts closed connections, and what they hold is about to be freed.
+        let open_bytes: usize = connections.values().map(|connection| connection.bytes()).sum();
+        if open_bytes <= self.capacity.bytes {
+            return;
+        }
+        if let Some(largest) = connections.values().max_by_key(|connection| connection.bytes()) {
+            let id = largest.id;
+            close(&mut connections, id, "it holds the most, at the limit on buffered bytes");
         }
     }
 }
 
-impl Account {
+fn close(connections: &mut Connections, id: u64, reason: &str) {
+    if let Some(connection) = connections.remove(&id) {
+        tracing::warn!("closing a connection: {reason}");
+        connection.closed.cancel();
+    }
+}
+
+impl ConnectionLoad {
     /// Runs a connection until it ends, or is closed to make room.
-    pub async fn serve(&self, connection: impl Future<Output = ()>) {
+    pub async fn run_until_closed(&self, connection: impl Future<Output = ()>) {
         self.closed.run_until_cancelled(connection).await;
-        self.load.accounts().remove(&self.id);
+        self.listener.connections().remove(&self.id);
     }
 
-    fn activity(&self, now: u64, is_among_newest: bool) -> Activity {
-        let active = self.active.load(Relaxed);
-        let has_open_call = self.bytes.load(Relaxed) > 0;
-        if active == 0 && is_among_newest && now.saturating_sub(self.opened) < NEW_MICROSECONDS {
+    fn bytes(&self) -> usize {
+        self.bytes.load(Relaxed)
+    }
+
+    fn rank(&self, now: u64, is_among_newest: bool) -> Rank {
+        let last_active_at = self.last_active_at.load(Relaxed);
+        let is_young = is_among_newest && now.saturating_sub(self.opened_at) < NEW_MICROSECONDS;
+        // Every open call has a charge.
+        let has_open_call = self.bytes() > 0;
+        let activity = if last_active_at == NEVER && is_young {
             Activity::New
-        } else if has_open_call && now.saturating_sub(active) < BUSY_MICROSECONDS {
+        } else if has_open_call && now.saturating_sub(last_active_at) < BUSY_MICROSECONDS {
             Activity::Busy
         } else {
             Activity::Idle
-        }
+        };
+        Rank { activity, last_active_at }
     }
 
-    fn note_activity(&self) {
-        self.active.store(self.load.now(), Relaxed);
+    pub fn note_activity(&self) {
+        self.last_active_at.store(self.listener.now(), Relaxed);
     }
 
-    pub fn call(self: &Arc<Self>, headers: &HeaderMap) -> Arc<Charge> {
+    /// The charge for a call with these headers, which its request and its response share.
+    pub fn start_call(self: &Arc<Self>, headers: &HeaderMap) -> Arc<Charge> {
         self.note_activity();
         let header_bytes: usize =
             headers.iter().map(|(name, value)| name.as_str().len() + value.len() + HEADER_ENTRY_BYTES).sum();
@@ -165,7 +195,7 @@ impl Account {
     }
 
     pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {
-        let charge = Charge { account: self.clone(), bytes: 0.into() };
+        let charge = Charge { connection: self.clone(), bytes: AtomicUsize::new(0) };
         charge.add(bytes);
         charge
     }
@@ -173,121 +203,35 @@ impl Account {
 
 /// Bytes that count against a connection until this is dropped.
 pub(super) struct Charge {
-    account: Arc<Account>,
+    connection: Arc<ConnectionLoad>,
     bytes: AtomicUsize,
 }
 
 impl Charge {
-    pub fn is_closed(&self) -> bool {
-        self.account.closed.is_cancelled()
+    pub fn connection(&self) -> &Arc<ConnectionLoad> {
+        &self.connection
     }
 
+    pub fn is_connection_closed(&self) -> bool {
+        self.connection.closed.is_cancelled()
+    }
+
+    /// Counts more bytes. Over the listener's bound this closes a connection, which may be this one.
     pub fn add(&self, bytes: usize) {
-        let load = &self.account.load;
+        let listener = &self.connection.listener;
         self.bytes.fetch_add(bytes, Relaxed);
-        self.account.bytes.fetch_add(bytes, Relaxed);
-        if load.bytes.fetch_add(bytes, Relaxed) + bytes > load.capacity.bytes {
-            load.shed();
+        self.connection.bytes.fetch_add(bytes, Relaxed);
+        let total = listener.bytes.fetch_add(bytes, Relaxed) + bytes;
+        if total > listener.capacity.bytes {
+            listener.close_largest_if_over_capacity();
         }
-    }
-
-    /// A request's body, which counts until the call ends.
-    pub fn reading<B>(self: &Arc<Self>, body: B, is_grpc: bool) -> tonic::body::Body
-    where
-        B: Body<Data = Bytes, Error: Into<tonic::codegen::StdError>> + Send + 'static,
-    {
-        let (call, mut buffer) = (self.clone(), Buffer { not_grpc: !is_grpc, ..Buffer::default() });
-        tonic::body::Body::new(body.map_frame(move |frame| {
-            frame.map_data(|data| {
-                if let grown @ 1.. = buffer.grow(&data) {
-                    call.add(grown);
-                }
-                // Calls run on for a moment after their connection is closed, and must take no more.
-                if call.is_closed() { Bytes::new() } else { data }
-            })
-        }))
-    }
-
-    /// A response's body, whose large parts count until the connection has sent them.
-    pub fn writing<B: Body<Data = Bytes>>(self: Arc<Self>, body: B) -> impl Body<Data = Bytes, Error = B::Error> {
-        body.map_frame(move |frame| {
-            // A stream that is answered, or is sent heartbeats, is in use.
-            if frame.is_data() {
-                self.account.note_activity();
-            }
-            frame.map_data(|data| match data.len() {
-                ..1_024 => data,
-                bytes => Bytes::from_owner(Unsent { data, _charge: self.account.charge(bytes) }),
-            })
-        })
     }
 }
 
 impl Drop for Charge {
     fn drop(&mut self) {
         let bytes = *self.bytes.get_mut();
-        self.account.bytes.fetch_sub(bytes, Relaxed);
-        self.account.load.bytes.fetch_sub(bytes, Relaxed);
-    }
-}
-
-/// Follows the size of the buffer that a handler needs for a body. tonic reserves each message's
-/// declared length at once, and keeps the largest. Any other body is held whole.
-#[derive(Default)]
-struct Buffer {
-    /// The part of a gRPC message's prefix that has come: a flag and four bytes of length.
-    prefix: [u8; 5],
-    filled: usize,
-    /// What is still to come of the message.
-    left: usize,
-    largest: usize,
-    not_grpc: bool,
-}
-
-impl Buffer {
-    /// Takes the next bytes, and returns how much the buffer grows.
-    fn grow(&mut self, mut data: &[u8]) -> usize {
-        let before = self.largest;
-        while !self.not_grpc {
-            let skipped = self.left.min(data.len());
-            (self.left, data) = (self.left - skipped, &data[skipped..]);
-            let Some(byte) = data.split_off_first() else { break };
-            self.prefix[self.filled] = *byte;
-            self.filled = (self.filled + 1) % self.prefix.len();
-            if let (0, [flag, length @ ..]) = (self.filled, self.prefix) {
-                self.left = u32::from_be_bytes(length) as usize;
-                self.not_grpc = flag != 0 || self.left > crate::base::limits::REQUEST_BYTES;
-                self.largest = self.largest.max(if self.not_grpc { 0 } else { self.left });
-            }
-        }
-        self.largest - before + data.len()
-    }
-}
-
-struct Unsent {
-    data: Bytes,
-    _charge: Charge,
-}
-
-impl AsRef<[u8]> for Unsent {
-    fn as_ref(&self) -> &[u8] {
-        &self.data
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Buffer;
-
-    #[test]
-    fn a_stream_counts_for_its_largest_message_however_it_is_cut() {
-        let message = |length: u32| [&[0][..], &length.to_be_bytes(), &vec![0xff; length as usize]].concat();
-        let stream = [message(3), message(0), message(900), message(20), vec![0, 0, 0, 4, 0]].concat();
-        for size in 1..stream.len() {
-            let mut buffer = Buffer::default();
-            assert_eq!(stream.chunks(size).map(|chunk| buffer.grow(chunk)).sum::<usize>(), 1_024);
-        }
-        let mut json = Buffer { not_grpc: true, ..Buffer::default() };
-        assert_eq!([json.grow(b"{\"a\": 1234"), json.grow(b"567}")], [10, 4]);
+        self.connection.bytes.fetch_sub(bytes, Relaxed);
+        self.connection.listener.bytes.fetch_sub(bytes, Relaxed);
     }
 }

@@ -9,6 +9,7 @@ pub(crate) mod health;
 mod inflate;
 mod listener;
 mod load;
+mod metering;
 mod server;
 mod shutdown;
 mod tls;

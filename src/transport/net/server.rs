@@ -1,6 +1,8 @@
 //! Serves gRPC or HTTP on a listener, within limits, until shutdown.
 
 use std::convert::Infallible;
+use std::io;
+use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,23 +16,31 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{sleep, timeout};
 use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tonic::codegen::StdError;
 use tower::Service;
 
 use super::inflate::{Encoding, inflated};
 use super::listener::Stream;
-use super::load::{Account, Capacity, Load};
+use super::load::{Capacity, ConnectionLoad, ListenerLoad};
+use super::metering::{Framing, metered_request, metered_response};
 use super::{Listener, ServerTls, Shutdown};
 
 /// Calls in progress on one connection. A client queues any more.
 const STREAMS_PER_CONNECTION: u32 = 256;
 /// Bytes that a client may send on a stream before the server has read them.
-const STREAM_WINDOW: u32 = 128 << 10;
-/// Bytes of headers in one request. Envoy forwards up to 96 KiB, and a token with many groups takes much of that.
+const STREAM_WINDOW_BYTES: u32 = 128 << 10;
+/// The same for all the streams of a connection together.
+const CONNECTION_WINDOW_BYTES: u32 = 4 * STREAM_WINDOW_BYTES;
+/// Bytes of headers in one request. Envoy forwards up to 96 KiB, and a JWT with many groups takes much of that.
 const HEADER_BYTES: u32 = 128 << 10;
-const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
+/// For a TLS handshake, and for the headers of an HTTP/1 request.
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long calls in progress have to finish once connections are closing.
-const CLOSING_TIME: Duration = Duration::from_secs(1);
+const CLOSING_TIMEOUT: Duration = Duration::from_secs(1);
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(10);
 
+/// A bound listener, and how to serve on it.
 pub(crate) struct Server {
     pub listener: Listener,
     pub tls: Option<ServerTls>,
@@ -41,7 +51,7 @@ pub(crate) struct Server {
 
 /// The address that a request came from.
 #[derive(Clone, Copy)]
-pub(crate) struct Peer(pub std::net::IpAddr);
+pub(crate) struct Peer(pub IpAddr);
 
 /// What a [`Server`] can serve: a tonic service, an axum router, or the like.
 pub(crate) trait Handler:
@@ -50,7 +60,7 @@ pub(crate) trait Handler:
     + Send
     + 'static
 {
-    type Body: Body<Data = Bytes, Error: Into<tonic::codegen::StdError>> + Send + 'static;
+    type Body: Body<Data = Bytes, Error: Into<StdError>> + Send + 'static;
 }
 
 impl<S, B> Handler for S
@@ -59,104 +69,138 @@ where
         + Clone
         + Send
         + 'static,
-    B: Body<Data = Bytes, Error: Into<tonic::codegen::StdError>> + Send + 'static,
+    B: Body<Data = Bytes, Error: Into<StdError>> + Send + 'static,
 {
     type Body = B;
 }
 
 impl Server {
     /// Starts serving in the background, and logs what and where.
-    pub fn spawn(self, what: &str, handler: impl Handler, shutdown: &Shutdown) -> std::io::Result<()> {
+    pub fn spawn(self, what: &str, handler: impl Handler, shutdown: &Shutdown) -> io::Result<()> {
         let address = self.listener.address()?;
-        let (closing, tasks) = (shutdown.closing.clone(), shutdown.tasks.clone());
-        let (listener, tls, load) = (self.listener, self.tls.map(Arc::new), Load::new(self.capacity));
-        shutdown.tasks.spawn(async move {
-            while let Some(accepted) = closing.run_until_cancelled(listener.accept()).await {
-                let stream = match accepted {
-                    Ok(stream) => stream,
-                    Err(error) => {
-                        // Running out of file descriptors fails every accept at once.
-                        tracing::warn!(%error, "cannot accept a connection");
-                        load.close_idlest();
-                        sleep(Duration::from_millis(10)).await;
-                        continue;
-                    }
-                };
-                let peer = match &stream {
-                    Either::Left(stream) if self.records_peer => {
-                        stream.peer_addr().ok().map(|address| Peer(address.ip()))
-                    }
-                    _ => None,
-                };
-                // A token of its own keeps connections from contending for one lock.
-                let (account, closing, tls) = (load.open(), closing.child_token(), tls.clone());
-                let talk = Conversation { handler: handler.clone(), peer, account: account.clone(), closing };
-                tasks.spawn(async move { account.serve(talk.over(stream, tls)).await });
-                // Lets a connection that was closed to make room go before the next one comes.
-                tokio::task::yield_now().await;
-            }
-        });
+        shutdown.tasks.spawn(self.accept_connections(handler, shutdown.closing.clone(), shutdown.tasks.clone()));
         tracing::info!(%address, "serving {what}");
         Ok(())
     }
+
+    /// Gives each connection a task of its own, until `closing` is cancelled.
+    async fn accept_connections(self, handler: impl Handler, closing: CancellationToken, tasks: TaskTracker) {
+        let tls = self.tls.map(Arc::new);
+        let listener_load = ListenerLoad::new(self.capacity);
+        while let Some(accepted) = closing.run_until_cancelled(self.listener.accept()).await {
+            let stream = match accepted {
+                Ok(stream) => stream,
+                Err(error) => {
+                    // Running out of file descriptors fails every accept at once, until one is freed.
+                    tracing::warn!(%error, "cannot accept a connection");
+                    listener_load.close_idlest();
+                    sleep(ACCEPT_RETRY_DELAY).await;
+                    continue;
+                }
+            };
+            let peer = if self.records_peer { peer_of(&stream) } else { None };
+            let load = listener_load.add_connection();
+            let connection = Connection { handler: handler.clone(), peer, load: load.clone() };
+            // A cancellation token of its own keeps connections from contending for one lock.
+            let closing = closing.child_token();
+            let tls = tls.clone();
+            tasks.spawn(async move { load.run_until_closed(connection.serve(stream, tls, closing)).await });
+            // Lets a connection that was closed to make room go before the next one comes.
+            tokio::task::yield_now().await;
+        }
+    }
 }
 
-struct Conversation<H> {
+/// A Unix socket has no peer address.
+fn peer_of(stream: &Stream) -> Option<Peer> {
+    let Either::Left(tcp) = stream else { return None };
+    Some(Peer(tcp.peer_addr().ok()?.ip()))
+}
+
+/// What the calls on one connection share.
+struct Connection<H> {
     handler: H,
     peer: Option<Peer>,
-    account: Arc<Account>,
-    closing: CancellationToken,
+    load: Arc<ConnectionLoad>,
 }
 
-impl<H: Handler> Conversation<H> {
-    async fn over(self, stream: Stream, tls: Option<Arc<ServerTls>>) {
-        let Some(tls) = tls else { return self.run(stream).await };
-        match self.closing.run_until_cancelled(timeout(HANDSHAKE_TIME, tls.acceptor().accept(stream))).await {
-            Some(Ok(Ok(stream))) => Box::pin(self.run(stream)).await,
-            Some(Ok(Err(error))) => tracing::debug!(%error, "TLS handshake failed"),
-            _ => {}
+impl<H: Handler> Connection<H> {
+    async fn serve(self, stream: Stream, tls: Option<Arc<ServerTls>>, closing: CancellationToken) {
+        let Some(tls) = tls else { return self.serve_http(stream, closing).await };
+        let handshake = timeout(HANDSHAKE_TIMEOUT, tls.acceptor().accept(stream));
+        // Either the server is closing or the handshake timed out.
+        let Some(Ok(outcome)) = closing.run_until_cancelled(handshake).await else { return };
+        match outcome {
+            // The box keeps the large state of TLS out of the tasks of plain connections.
+            Ok(stream) => Box::pin(self.serve_http(stream, closing)).await,
+            Err(error) => tracing::debug!(%error, "TLS handshake failed"),
         }
     }
 
-    async fn run(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
-        let Self { handler, peer, account, closing } = self;
-        let service = hyper::service::service_fn(move |mut request: Request<Incoming>| {
-            peer.into_iter().for_each(|peer| _ = request.extensions_mut().insert(peer));
-            let call = account.call(request.headers());
-            // The path decides, since a client may send any content type. A service's name has a dot.
-            let is_grpc = request.uri().path().split('/').nth(1).is_some_and(|service| service.contains('.'));
-            let encoding = if is_grpc { Encoding::take(request.headers_mut()) } else { None };
-            let request = request.map(|body| match encoding {
-                Some(encoding) => call.reading(inflated(body, encoding, account.clone()), is_grpc),
-                None => call.reading(body, is_grpc),
-            });
-            // Every handler here is always ready.
-            let response = handler.clone().call(request);
-            response.map_ok(|response| response.map(|body| call.writing(body)))
-        });
-        let mut builder = Builder::new(TokioExecutor::new());
-        builder
-            .http1()
-            .timer(TokioTimer::new())
-            .header_read_timeout(HANDSHAKE_TIME)
-            .max_buf_size(HEADER_BYTES as usize);
-        builder
-            .http2()
-            .timer(TokioTimer::new())
-            .auto_date_header(false)
-            .max_header_list_size(HEADER_BYTES)
-            .max_concurrent_streams(STREAMS_PER_CONNECTION)
-            .initial_stream_window_size(STREAM_WINDOW)
-            .initial_connection_window_size(4 * STREAM_WINDOW);
-        let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
-        match closing.run_until_cancelled(connection.as_mut()).await {
+    async fn serve_http(
+        self,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        closing: CancellationToken,
+    ) {
+        let service = hyper::service::service_fn(move |request| self.call(request));
+        let builder = http_builder();
+        let mut serving = pin!(builder.serve_connection(TokioIo::new(stream), service));
+        match closing.run_until_cancelled(serving.as_mut()).await {
             Some(Ok(())) => {}
             Some(Err(error)) => tracing::debug!(%error, "connection failed"),
             None => {
-                connection.as_mut().graceful_shutdown();
+                serving.as_mut().graceful_shutdown();
                 // Streams that are still open after this are cut.
-                let _ = timeout(CLOSING_TIME, connection).await;
+                let _ = timeout(CLOSING_TIMEOUT, serving).await;
             }
         }
     }
+
+    /// Passes a request to the handler, and counts what the call holds against the connection.
+    #[inline]
+    fn call(
+        &self,
+        mut request: Request<Incoming>,
+    ) -> impl Future<Output = Result<Response<impl Body<Data = Bytes, Error: Into<StdError>> + use<H>>, Infallible>> + use<H>
+    {
+        if let Some(peer) = self.peer {
+            request.extensions_mut().insert(peer);
+        }
+        let charge = self.load.start_call(request.headers());
+        let framing = framing_of(request.uri().path());
+        let encoding = match framing {
+            Framing::Grpc => Encoding::take(request.headers_mut()),
+            Framing::Whole => None,
+        };
+        let request = request.map(|body| match encoding {
+            Some(encoding) => metered_request(inflated(body, encoding, self.load.clone()), framing, charge.clone()),
+            None => metered_request(body, framing, charge.clone()),
+        });
+        // Every handler here is always ready, so there is no need for `poll_ready`.
+        let response = self.handler.clone().call(request);
+        response.map_ok(|response| response.map(|body| metered_response(body, charge)))
+    }
+}
+
+/// The path decides, since a client may send any content type. A gRPC path starts with a service's
+/// full name, which has a dot: `/scopegate.v1.FeedService/Follow`.
+#[inline]
+fn framing_of(path: &str) -> Framing {
+    let first_segment = path.split('/').nth(1).unwrap_or_default();
+    if first_segment.contains('.') { Framing::Grpc } else { Framing::Whole }
+}
+
+/// Serves HTTP/1 or HTTP/2, whichever a client speaks.
+fn http_builder() -> Builder<TokioExecutor> {
+    let mut builder = Builder::new(TokioExecutor::new());
+    builder.http1().timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_TIMEOUT).max_buf_size(HEADER_BYTES as usize);
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .auto_date_header(false)
+        .max_header_list_size(HEADER_BYTES)
+        .max_concurrent_streams(STREAMS_PER_CONNECTION)
+        .initial_stream_window_size(STREAM_WINDOW_BYTES)
+        .initial_connection_window_size(CONNECTION_WINDOW_BYTES);
+    builder
 }
