@@ -1,10 +1,8 @@
 //! How a service listens, and the checks that it is safe to listen there.
 
-use std::path::PathBuf;
-
 use anyhow::{Result, bail};
 
-use super::{Address, Capacity, Listener, Server, ServerTls};
+use super::{Address, Capacity, Listener, Server, ServerTls, TlsFiles};
 
 /// What holds for each of a service's listeners, whatever its address.
 pub(crate) struct ListenConfig {
@@ -13,16 +11,9 @@ pub(crate) struct ListenConfig {
     pub insecure: bool,
     /// The permissions of a Unix socket.
     pub socket_mode: u32,
+    /// These two replace the parts of a listener's default [`Capacity`].
     pub max_connections: Option<usize>,
     pub max_buffered_bytes: Option<usize>,
-}
-
-/// A server's PEM files.
-pub(crate) struct TlsFiles {
-    pub certificate: PathBuf,
-    pub key: PathBuf,
-    /// With this, every client must show a certificate that it signed.
-    pub client_ca: Option<PathBuf>,
 }
 
 impl ListenConfig {
@@ -54,15 +45,12 @@ impl ListenConfig {
     }
 
     /// Binds an address, with this capacity unless another is configured.
-    pub async fn bind(&self, address: &Address, usual: Capacity) -> Result<Server> {
+    pub async fn bind(&self, address: &Address, default: Capacity) -> Result<Server> {
         let capacity = Capacity {
-            connections: self.max_connections.unwrap_or(usual.connections),
-            bytes: self.max_buffered_bytes.unwrap_or(usual.bytes),
+            connections: self.max_connections.unwrap_or(default.connections),
+            bytes: self.max_buffered_bytes.unwrap_or(default.bytes),
         };
-        let tls = match &self.tls {
-            Some(files) => Some(ServerTls::load(&files.certificate, &files.key, files.client_ca.as_deref())?),
-            None => None,
-        };
+        let tls = self.tls.clone().map(ServerTls::load).transpose()?;
         let listener = Listener::bind(address, self.socket_mode).await?;
         Ok(Server { listener, tls, records_peer: false, capacity })
     }
