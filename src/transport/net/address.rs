@@ -5,6 +5,7 @@ use std::net::{SocketAddr, ToSocketAddrs as _};
 use std::path::PathBuf;
 use std::str::FromStr;
 
+/// An address as `--listen` takes it.
 #[derive(Clone, Debug)]
 pub(crate) enum Address {
     Tcp(SocketAddr),
@@ -27,21 +28,25 @@ impl FromStr for Address {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        match abstract_name(text) {
-            Some("") => return Err("an abstract socket needs a name".into()),
-            Some(name) => return Ok(Self::Abstract(name.into())),
-            None => {}
-        }
-        match text.strip_prefix("unix://").or_else(|| text.strip_prefix("unix:")) {
-            Some("") => Err("`unix:` needs a path".into()),
-            Some(path) => Ok(Self::Unix(path.into())),
-            None if text.starts_with(':') && !text.starts_with("::") => format!("[::]{text}").parse(),
-            None => {
-                let addresses =
-                    text.to_socket_addrs().map_err(|error| format!("{error}; write HOST:PORT or unix:PATH"))?;
-                addresses.min_by_key(SocketAddr::is_ipv6).map(Self::Tcp).ok_or_else(|| "the host has no address".into())
+        if let Some(name) = abstract_name(text) {
+            if name.is_empty() {
+                return Err("an abstract socket needs a name".into());
             }
+            return Ok(Self::Abstract(name.into()));
         }
+        if let Some(path) = text.strip_prefix("unix://").or(text.strip_prefix("unix:")) {
+            if path.is_empty() {
+                return Err("`unix:` needs a path".into());
+            }
+            return Ok(Self::Unix(path.into()));
+        }
+        // A port alone, as in `:8080`, means every interface.
+        if text.starts_with(':') && !text.starts_with("::") {
+            return format!("[::]{text}").parse();
+        }
+        let resolved = text.to_socket_addrs().map_err(|error| format!("{error}; write HOST:PORT or unix:PATH"))?;
+        let ipv4_if_any = resolved.min_by_key(SocketAddr::is_ipv6).ok_or("the host has no address")?;
+        Ok(Self::Tcp(ipv4_if_any))
     }
 }
 

@@ -12,11 +12,16 @@ use tokio_util::either::Either;
 
 use super::Address;
 
+/// The mode bits that let every user read and write.
+const OPEN_TO_ALL: u32 = 0o666;
+
+/// An accepted connection.
 pub(super) type Stream = Either<TcpStream, UnixStream>;
 
 pub(crate) enum Listener {
     Tcp(TcpListener),
     Unix(UnixListener, SocketFile),
+    /// With the socket's name.
     Abstract(UnixListener, String),
 }
 
@@ -54,7 +59,10 @@ impl Listener {
                 stream.set_nodelay(true)?;
                 Ok(Either::Left(stream))
             }
-            Self::Unix(listener, _) | Self::Abstract(listener, _) => Ok(Either::Right(listener.accept().await?.0)),
+            Self::Unix(listener, _) | Self::Abstract(listener, _) => {
+                let (stream, _) = listener.accept().await?;
+                Ok(Either::Right(stream))
+            }
         }
     }
 }
@@ -70,7 +78,7 @@ async fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 fn bind_abstract(name: &str, mode: u32) -> Result<Listener> {
-    if mode & 0o666 != 0o666 {
+    if mode & OPEN_TO_ALL != OPEN_TO_ALL {
         bail!("an abstract socket has no file, so --socket-mode cannot restrict it");
     }
     // A leading NUL is how a path says that it is abstract.
@@ -78,20 +86,24 @@ fn bind_abstract(name: &str, mode: u32) -> Result<Listener> {
 }
 
 async fn bind_unix(path: &Path, mode: u32) -> Result<Listener> {
-    if let Ok(metadata) = fs::symlink_metadata(path) {
-        if !metadata.file_type().is_socket() {
-            bail!("the path exists and is not a socket");
-        }
-        match UnixStream::connect(path).await {
-            Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => fs::remove_file(path)?,
-            Err(error) => return Err(error.into()),
-            Ok(_) => bail!("another process is listening there"),
-        }
-    }
+    remove_stale_socket(path).await?;
     let listener = UnixListener::bind(path)?;
     let file = SocketFile { path: path.into(), inode: fs::metadata(path)?.ino() };
     fs::set_permissions(path, Permissions::from_mode(mode))?;
     Ok(Listener::Unix(listener, file))
+}
+
+/// Removes the file that a killed server left behind. Fails if anything else is at the path.
+async fn remove_stale_socket(path: &Path) -> Result<()> {
+    let Ok(metadata) = fs::symlink_metadata(path) else { return Ok(()) };
+    if !metadata.file_type().is_socket() {
+        bail!("the path exists and is not a socket");
+    }
+    match UnixStream::connect(path).await {
+        Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => Ok(fs::remove_file(path)?),
+        Err(error) => Err(error.into()),
+        Ok(_) => bail!("another process is listening there"),
+    }
 }
 
 impl Drop for SocketFile {

@@ -7,8 +7,11 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+/// Listens for the signals that end the process, and tells the servers when to close.
 pub(crate) struct Shutdown {
+    /// Cancelled when the servers are to stop accepting and close their connections.
     pub(super) closing: CancellationToken,
+    /// The listeners' and connections' tasks, which the process waits for.
     pub(super) tasks: TaskTracker,
     terminate: Signal,
     interrupt: Signal,
