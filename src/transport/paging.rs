@@ -1,4 +1,8 @@
-//! Cuts a list into pages. A token is good only for the policy and the question that it came from.
+//! Cuts a list into pages.
+//!
+//! The server keeps nothing between pages: each request computes the whole list again, and its page token
+//! says where to go on. That position is right only in the same list. So a page token is `POLICY.LIST.START`,
+//! where the first two parts identify the policy and the list, and it is rejected if either has changed.
 
 use prost::Message;
 use tonic::Status;
@@ -7,16 +11,18 @@ use crate::base::limits;
 use crate::base::sources::Digest;
 use crate::transport::api::{PageRequest, PageResponse};
 
-const DEFAULT_SIZE: usize = 1_000;
-const LARGEST_SIZE: usize = 10_000;
+const DEFAULT_PAGE_ITEMS: usize = 1_000;
+const MOST_PAGE_ITEMS: usize = 10_000;
+/// How many hexadecimal digits of a digest a page token has.
+const DIGEST_DIGITS: usize = 16;
 
-/// What a message takes as an entry of a list: a key, a length and itself.
+/// The bytes that a message takes in a repeated field: one for the key, its length, and itself.
 pub(crate) fn entry_bytes(entry: &impl Message) -> usize {
     let bytes = entry.encoded_len();
     1 + prost::length_delimiter_len(bytes) + bytes
 }
 
-/// How many of the first items fit in `room` bytes. It is at least one, if there is any, so that a reader gets on.
+/// How many of the first items fit in `room` bytes. It is at least one, if there is any, so that paging always advances.
 pub(crate) fn count_fitting<T>(items: &[T], room: usize, bytes_of: impl Fn(&T) -> usize) -> usize {
     let mut used = 0;
     for (index, item) in items.iter().enumerate() {
@@ -28,7 +34,8 @@ pub(crate) fn count_fitting<T>(items: &[T], room: usize, bytes_of: impl Fn(&T) -
     items.len()
 }
 
-/// One page of `items`. `question` is any text that tells this list from others.
+/// One page of `items`. `version` is the policy's revision and digest, and `question` is any text that tells
+/// this list from others.
 pub(crate) fn page<T: Message>(
     items: Vec<T>,
     version: (u64, &str),
@@ -47,28 +54,42 @@ pub(crate) fn page_within<T>(
     question: &str,
     request: &PageRequest,
 ) -> Result<(Vec<T>, PageResponse), Status> {
-    let policy = format!("{revision}-{digest:.16}");
-    // An expiry changes a list within one revision, and so its length.
-    let list = format!("{:.16}", Digest::of(format!("{question}{}", items.len()).as_bytes()).to_string());
+    let policy_id = format!("{revision}-{digest:.DIGEST_DIGITS$}");
+    let list_id = list_id(question, items.len());
     let start = match request.token.split('.').collect::<Vec<_>>()[..] {
-        [""] => Some(0),
-        [from, _, _] if from != policy => {
+        [""] => 0,
+        [token_policy, _, _] if token_policy != policy_id => {
             return Err(Status::failed_precondition(format!(
                 "the page token is from another revision than {revision}; start the list again"
             )));
         }
-        [_, of, start] if of == list => start.parse().ok().filter(|start| *start <= items.len()),
-        _ => None,
+        [_, token_list, start] if token_list == list_id => parse_start(start, items.len())?,
+        _ => return Err(not_from_this_list()),
     };
-    let start = start.ok_or_else(|| {
-        Status::invalid_argument("the page token is not from this list, or the list has changed; start it again")
-    })?;
 
-    let asked = if request.size == 0 { DEFAULT_SIZE } else { LARGEST_SIZE.min(request.size as usize) };
-    let candidates = &items[start..items.len().min(start + asked)];
-    let size = count_fitting(candidates, room, bytes_of);
-    let end = start + size;
-    let next_token = if end < items.len() { format!("{policy}.{list}.{end}") } else { String::new() };
+    let most_items = if request.size == 0 { DEFAULT_PAGE_ITEMS } else { MOST_PAGE_ITEMS.min(request.size as usize) };
+    let candidates = &items[start..items.len().min(start + most_items)];
+    let count = count_fitting(candidates, room, bytes_of);
+    let end = start + count;
+    let next_token = if end < items.len() { format!("{policy_id}.{list_id}.{end}") } else { String::new() };
     let page = PageResponse { next_token, total: items.len() as u64, revision };
-    Ok((items.into_iter().skip(start).take(size).collect(), page))
+    Ok((items.into_iter().skip(start).take(count).collect(), page))
+}
+
+/// The length is part of it, because a binding that expires changes a list within one revision.
+fn list_id(question: &str, length: usize) -> String {
+    let mut id = Digest::of(format!("{question}{length}").as_bytes()).to_string();
+    id.truncate(DIGEST_DIGITS);
+    id
+}
+
+fn parse_start(text: &str, list_length: usize) -> Result<usize, Status> {
+    match text.parse() {
+        Ok(start) if start <= list_length => Ok(start),
+        _ => Err(not_from_this_list()),
+    }
+}
+
+fn not_from_this_list() -> Status {
+    Status::invalid_argument("the page token is not from this list, or the list has changed; start it again")
 }
