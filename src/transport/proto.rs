@@ -9,6 +9,7 @@ use prost::Message;
 
 pub use self::generated::*;
 use crate::analysis::{binding, filter};
+use crate::engine::decision::{self, Query};
 use crate::transport::api;
 
 #[allow(missing_docs, clippy::all, clippy::restriction, reason = "generated code")]
@@ -16,7 +17,7 @@ mod generated {
     include!(concat!(env!("OUT_DIR"), "/released/scopegate.v1.rs"));
 }
 
-impl<'a> From<&'a CheckRequest> for crate::engine::decision::Query<'a> {
+impl<'a> From<&'a CheckRequest> for Query<'a> {
     fn from(request: &'a CheckRequest) -> Self {
         Self::new(&request.principal, &request.permission, &request.scope)
             .resource_id(&request.resource_id)
@@ -27,16 +28,16 @@ impl<'a> From<&'a CheckRequest> for crate::engine::decision::Query<'a> {
     }
 }
 
-impl From<crate::engine::decision::Reason> for Reason {
+impl From<decision::Reason> for Reason {
     /// A reason that is newer than this module is [`Reason::Unspecified`], as it is on the wire.
-    fn from(reason: crate::engine::decision::Reason) -> Self {
+    fn from(reason: decision::Reason) -> Self {
         let number = i32::from(api::Reason::from(reason));
         Self::try_from(number).unwrap_or(Self::Unspecified)
     }
 }
 
-impl From<crate::engine::decision::BindingRef<'_>> for BindingRef {
-    fn from(binding: crate::engine::decision::BindingRef<'_>) -> Self {
+impl From<decision::BindingRef<'_>> for BindingRef {
+    fn from(binding: decision::BindingRef<'_>) -> Self {
         transcode(&api::BindingRef::from(binding))
     }
 }

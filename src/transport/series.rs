@@ -9,9 +9,13 @@ use prometheus_client::encoding::{DescriptorEncoder, NoLabelSet};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
+use crate::transport::identity::IdentityHealth;
+
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
+/// Each label's name and value.
 pub(crate) type Labels = Vec<(&'static str, &'static str)>;
+/// A series' value for each set of labels.
 pub(crate) type Samples = Vec<(Labels, u64)>;
 
 /// A counter or gauge whose values are read from a `T`.
@@ -22,6 +26,7 @@ pub(crate) struct Series<T> {
     pub read: fn(&T) -> Samples,
 }
 
+// Deriving these would require them of `T`.
 impl<T> Clone for Series<T> {
     fn clone(&self) -> Self {
         *self
@@ -40,7 +45,10 @@ pub(crate) const fn gauge<T>(name: &'static str, help: &'static str, read: fn(&T
 
 /// One sample without labels, or none.
 pub(crate) fn single_sample(value: impl Into<Option<u64>>) -> Samples {
-    value.into().map(|value| (Vec::new(), value)).into_iter().collect()
+    match value.into() {
+        Some(value) => vec![(Labels::new(), value)],
+        None => Samples::new(),
+    }
 }
 
 /// The gauges about identity, which the sidecar and the control plane share.
@@ -58,10 +66,12 @@ pub(crate) const fn identity_gauges<T: HasIdentity>() -> [Series<T>; 3] {
     ]
 }
 
+/// What [`identity_gauges`] are read from.
 pub(crate) trait HasIdentity {
-    fn identity(&self) -> crate::transport::identity::IdentityHealth;
+    fn identity(&self) -> IdentityHealth;
 }
 
+/// Writes the current samples of each series.
 pub(crate) fn encode<T>(all: &[Series<T>], source: &T, encoder: &mut DescriptorEncoder<'_>) -> fmt::Result {
     for series in all {
         let kind = if series.is_counter { MetricType::Counter } else { MetricType::Gauge };

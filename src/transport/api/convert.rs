@@ -20,6 +20,7 @@ impl<'a> From<&'a CheckRequest> for Query<'a> {
     }
 }
 
+/// Converts both ways between the reasons that have one name in the engine and on the wire.
 macro_rules! reasons {
     ($($name:ident),*) => {
         impl From<decision::Reason> for Reason {
@@ -96,9 +97,9 @@ impl From<BindingView<'_>> for Binding {
 }
 
 impl From<filter::Clause<'_>> for Clause {
-    fn from(filter::Clause { scope, depths, ids, owned: is_owned, attributes }: filter::Clause<'_>) -> Self {
-        let attributes =
-            attributes.into_iter().map(|(name, values)| (name.into(), Values { values: owned(&values) })).collect();
-        Self { scope: scope.into(), depths, ids: owned(&ids), owned: is_owned, attributes }
+    fn from(clause: filter::Clause<'_>) -> Self {
+        let filter::Clause { scope, depths, ids, owned: is_owned, attributes } = clause;
+        let attributes = attributes.into_iter().map(|(name, values)| (name.into(), Values { values: owned(&values) }));
+        Self { scope: scope.into(), depths, ids: owned(&ids), owned: is_owned, attributes: attributes.collect() }
     }
 }

@@ -12,7 +12,9 @@ use tracing_subscriber::util::SubscriberInitExt as _;
 use tracing_subscriber::{Layer as _, fmt};
 
 const QUEUED_LINES: usize = 1024;
+const DROP_REPORT_INTERVAL: Duration = Duration::from_secs(1);
 
+/// How and how much a server logs.
 pub(crate) struct LogConfig {
     pub format: LogFormat,
     pub level: LevelFilter,
@@ -26,20 +28,20 @@ pub(crate) enum LogFormat {
 
 /// Flushes the queue when dropped, giving up on a blocked pipe after a second.
 pub(crate) struct Logs {
+    /// Counts the lines that found the queue full.
     pub dropped: ErrorCounter,
     _flush: WorkerGuard,
 }
 
 impl LogConfig {
+    /// Sets up logging for the whole process. It can be called once.
     pub fn start(&self) -> Logs {
         let (writer, flush) =
             NonBlockingBuilder::default().buffered_lines_limit(QUEUED_LINES).lossy(true).finish(io::stderr());
         let dropped = writer.error_counter();
         let layer = fmt::layer().with_writer(writer).with_target(false);
         let layer = match self.format {
-            LogFormat::Text => {
-                layer.with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).boxed()
-            }
+            LogFormat::Text => layer.with_ansi(wants_color()).boxed(),
             LogFormat::Json => layer.json().flatten_event(true).boxed(),
         };
         // Libraries' debug logs can hold request headers, and so tokens.
@@ -50,21 +52,26 @@ impl LogConfig {
     }
 }
 
+fn wants_color() -> bool {
+    io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()
+}
+
 impl Logs {
     /// Logs the number of dropped lines whenever it has grown.
     pub fn report_drops(&self) -> impl Future<Output = ()> + use<> {
-        let counter = self.dropped.clone();
-        async move {
-            let mut reported = 0;
-            loop {
-                tokio::time::sleep(Duration::from_secs(1)).await;
-                // If this line is dropped too, the count grows and it is tried again.
-                let dropped = counter.dropped_lines();
-                if dropped > reported {
-                    tracing::warn!(dropped, "log lines were dropped because standard error was blocked");
-                    reported = dropped;
-                }
-            }
+        keep_reporting_drops(self.dropped.clone())
+    }
+}
+
+async fn keep_reporting_drops(counter: ErrorCounter) {
+    let mut reported = 0;
+    loop {
+        tokio::time::sleep(DROP_REPORT_INTERVAL).await;
+        // If this line is dropped too, the count grows and it is tried again.
+        let dropped = counter.dropped_lines();
+        if dropped > reported {
+            tracing::warn!(dropped, "log lines were dropped because standard error was blocked");
+            reported = dropped;
         }
     }
 }

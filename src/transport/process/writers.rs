@@ -14,27 +14,40 @@ use crate::format::files::ListedFile;
 /// The bit that the link `/proc/PID/fd/N` has if the descriptor can write.
 const OWNER_WRITE: u32 = 0o200;
 
+/// One of the files that is open for writing, if any is.
 pub(crate) fn find_open<'f>(files: &[&'f ListedFile]) -> Option<&'f ListedFile> {
     let by_path: HashMap<_, _> = files.iter().map(|file| (file.path.as_path(), *file)).collect();
-    descriptors().find_map(|descriptor| {
+    for descriptor in descriptors() {
         // Comparing paths first avoids touching unrelated files, which may be on a hung mount.
-        let file = *by_path.get(fs::read_link(descriptor.path()).ok()?.as_path())?;
-        (can_write(&descriptor) && file.is_at(&descriptor.path())).then_some(file)
-    })
+        let Ok(target) = fs::read_link(descriptor.path()) else { continue };
+        let Some(&file) = by_path.get(target.as_path()) else { continue };
+        if can_write(&descriptor) && file.is_at(&descriptor.path()) {
+            return Some(file);
+        }
+    }
+    None
 }
 
+/// Whether the file is open for writing.
 pub(crate) fn is_open(path: &Path) -> bool {
     let Ok(path) = fs::canonicalize(path) else { return false };
-    let leads_there = |descriptor: &DirEntry| fs::read_link(descriptor.path()).is_ok_and(|target| target == path);
-    descriptors().any(|descriptor| leads_there(&descriptor) && can_write(&descriptor))
+    descriptors().any(|descriptor| points_to(&descriptor, &path) && can_write(&descriptor))
+}
+
+fn points_to(descriptor: &DirEntry, path: &Path) -> bool {
+    fs::read_link(descriptor.path()).is_ok_and(|target| target == path)
 }
 
 /// Every `/proc/PID/fd/N`.
 fn descriptors() -> impl Iterator<Item = DirEntry> {
-    let is_process = |entry: &DirEntry| entry.file_name().as_encoded_bytes().iter().all(u8::is_ascii_digit);
     entries(Path::new("/proc")).filter(is_process).flat_map(|process| entries(&process.path().join("fd")))
 }
 
+fn is_process(entry: &DirEntry) -> bool {
+    entry.file_name().as_encoded_bytes().iter().all(u8::is_ascii_digit)
+}
+
+/// Errors are skipped: a process may end at any time, or belong to another user.
 fn entries(folder: &Path) -> impl Iterator<Item = DirEntry> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten()
 }
