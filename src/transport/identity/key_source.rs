@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, anyhow, ensure};
 use hyper::Uri;
 use serde_json::Value;
 
-use super::keys::{self, ParsedKeys};
+use super::jwks::{self, ParsedKeys};
 use crate::base::text::Quoted;
 use crate::transport::net::{Fetcher, is_private};
 
@@ -62,7 +62,7 @@ impl KeySource {
     pub async fn load(&self) -> Result<ParsedKeys> {
         let url = match &self.location {
             KeyLocation::File(path) => {
-                let read = async { keys::parse(&tokio::fs::read(path).await?) };
+                let read = async { jwks::parse(&tokio::fs::read(path).await?) };
                 return read.await.with_context(|| format!("cannot load the key set `{}`", path.display()));
             }
             KeyLocation::Url(url) | KeyLocation::Discovery { url, .. } => url,
@@ -73,7 +73,7 @@ impl KeySource {
             let found = discover(&fetcher, &url, issuers).await;
             url = found.with_context(|| format!("cannot discover the key set at `{}`", shown(&url)))?;
         }
-        let fetch = async { keys::parse(&fetcher.get(&url, self.token().await?.as_deref()).await?) };
+        let fetch = async { jwks::parse(&fetcher.get(&url, self.token().await?.as_deref()).await?) };
         fetch.await.with_context(|| format!("cannot load the key set `{}`", shown(&url)))
     }
 

@@ -12,6 +12,7 @@ mod file;
 mod format;
 mod groups;
 mod issuer;
+mod jwks;
 mod jwt;
 mod key_set;
 mod key_source;
