@@ -7,21 +7,23 @@ use anyhow::{Result, ensure};
 use arc_swap::{ArcSwap, ArcSwapOption, Guard};
 use tokio::sync::watch;
 
-use super::credentials::{only_header, text};
+use super::credentials::{as_utf8, only_header};
 use super::trust::Trust;
 use super::{Credentials, Identity, IdentityHealth, IdentitySource, Settings, Unidentified, groups};
 use crate::base::names::SubjectKind;
 
 /// How long a start or a reload waits for new keys, so that a quick server's tokens meet no gap.
-const FIRST_LOAD_TIME: Duration = Duration::from_secs(2);
+const FIRST_LOAD_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// Holds the settings and keys in force. Reading them takes no lock.
 pub(crate) struct Authenticator {
+    /// In the order in which they are tried.
     pub sources: Vec<IdentitySource>,
     trust: ArcSwap<Trust>,
     key_refresh: Duration,
     /// Why the newest file of issuers is not the one in force.
     file_error: ArcSwapOption<String>,
-    /// Told whenever [`Self::health`] may have changed.
+    /// Notified whenever [`Self::health`] may have changed.
     changes: watch::Sender<()>,
 }
 
@@ -29,7 +31,7 @@ impl Authenticator {
     /// Starts loading keys. A bad file is an error, while a server may be down for now.
     pub async fn start(sources: Vec<IdentitySource>, settings: Settings, key_refresh: Duration) -> Result<Arc<Self>> {
         let changes = watch::Sender::new(());
-        check(&settings, &sources, None).await?;
+        check_settings(&settings, &sources, None).await?;
         let trust = Trust::new(settings, &sources, None, key_refresh, &changes);
         wait_for_keys(&trust, &changes).await;
         Ok(Arc::new(Self {
@@ -47,12 +49,12 @@ impl Authenticator {
 
     /// Puts new settings in force, unless they would not have let it start.
     pub(super) async fn replace(&self, settings: Settings) -> Result<()> {
-        let before = self.trust.load_full();
-        // The listener may be open to the network on the strength of that key.
-        let drops_guard = self.requires_api_token() && settings.api_callers.is_none();
-        ensure!(!drops_guard, "removing `authzen` would let anyone call, so it takes a restart");
-        check(&settings, &self.sources, Some(&before)).await?;
-        let trust = Trust::new(settings, &self.sources, Some(&before), self.key_refresh, &self.changes);
+        let previous = self.trust.load_full();
+        // The listener may have been allowed beyond loopback only because it requires a token.
+        let stops_requiring_token = self.requires_api_token() && settings.api_callers.is_none();
+        ensure!(!stops_requiring_token, "removing `authzen` would let anyone call, so it takes a restart");
+        check_settings(&settings, &self.sources, Some(&previous)).await?;
+        let trust = Trust::new(settings, &self.sources, Some(&previous), self.key_refresh, &self.changes);
         wait_for_keys(&trust, &self.changes).await;
         self.trust.store(trust.into());
         self.set_file_error(None);
@@ -65,7 +67,9 @@ impl Authenticator {
     }
 
     pub fn reload_keys(&self) {
-        self.trust().key_sets().iter().for_each(|key_set| key_set.refresh_now());
+        for key_set in self.trust().key_sets() {
+            key_set.refresh_now();
+        }
     }
 
     pub fn health(&self) -> IdentityHealth {
@@ -90,11 +94,9 @@ impl Authenticator {
         for source in &self.sources {
             let identity = match source {
                 IdentitySource::Header(name) => from_header(&trust.settings, request, name.as_str())?,
-                IdentitySource::Jwt => from_token(&trust, request)?,
-                IdentitySource::JwtMetadata(key) => {
-                    request.verified_claims(key).map(|claims| trust.identify_claims(&claims)).transpose()?
-                }
-                IdentitySource::Mtls => request.peer().map(from_peer).transpose()?,
+                IdentitySource::Jwt => from_jwt(&trust, request)?,
+                IdentitySource::JwtMetadata(key) => from_metadata(&trust, request, key)?,
+                IdentitySource::Mtls => from_peer(request)?,
             };
             if let Some(identity) = identity {
                 return Ok(identity);
@@ -105,7 +107,7 @@ impl Authenticator {
 }
 
 /// Fails if the settings do not fit the sources, or if they bring a file of keys or authorities that is bad.
-async fn check(settings: &Settings, sources: &[IdentitySource], before: Option<&Trust>) -> Result<()> {
+async fn check_settings(settings: &Settings, sources: &[IdentitySource], previous: Option<&Trust>) -> Result<()> {
     settings.check_used_by(sources)?;
     if !settings.needs_keys(sources) {
         return Ok(());
@@ -114,7 +116,8 @@ async fn check(settings: &Settings, sources: &[IdentitySource], before: Option<&
         tracing::warn!("no issuer is trusted, so every token is refused");
     }
     for issuer in &settings.issuers {
-        if before.and_then(|before| before.key_set_from(&issuer.keys)).is_none() {
+        let is_loaded = previous.is_some_and(|previous| previous.key_set_from(&issuer.keys).is_some());
+        if !is_loaded {
             issuer.keys.check_files().await?;
         }
     }
@@ -125,7 +128,7 @@ async fn wait_for_keys(trust: &Trust, changes: &watch::Sender<()>) {
     let mut changes = changes.subscribe();
     let all_tried = changes.wait_for(|()| trust.key_sets().iter().all(|key_set| key_set.state().was_tried()));
     // A slow server's keys come later, and its tokens get a 503 until then.
-    let _ = tokio::time::timeout(FIRST_LOAD_TIME, all_tried).await;
+    let _ = tokio::time::timeout(FIRST_LOAD_TIMEOUT, all_tried).await;
 }
 
 fn from_header(settings: &Settings, request: &impl Credentials, name: &str) -> Result<Option<Identity>, Unidentified> {
@@ -136,21 +139,28 @@ fn from_header(settings: &Settings, request: &impl Credentials, name: &str) -> R
     let mut identity = Identity::new(SubjectKind::User, id).map_err(Unidentified::NoCredential)?;
     if let Some(list) = &settings.header_groups {
         for value in request.header(list.header.as_str()) {
-            identity.groups.extend(groups::split(text(value)?, &list.separator).map(String::from));
+            identity.groups.extend(groups::split(as_utf8(value)?, &list.separator).map(String::from));
         }
     }
     Ok(Some(identity))
 }
 
-fn from_token(trust: &Trust, request: &impl Credentials) -> Result<Option<Identity>, Unidentified> {
+fn from_jwt(trust: &Trust, request: &impl Credentials) -> Result<Option<Identity>, Unidentified> {
     for location in &trust.settings.token_locations {
         if let Some(token) = location.read(request)? {
-            return trust.identify_token(token).map(Some);
+            return trust.identify_jwt(token).map(Some);
         }
     }
     Ok(None)
 }
 
-fn from_peer(name: &[u8]) -> Result<Identity, Unidentified> {
-    Identity::new(SubjectKind::ServiceAccount, text(name)?).map_err(Unidentified::NoCredential)
+fn from_metadata(trust: &Trust, request: &impl Credentials, key: &str) -> Result<Option<Identity>, Unidentified> {
+    let Some(claims) = request.verified_claims(key) else { return Ok(None) };
+    trust.identify_claims(&claims).map(Some)
+}
+
+fn from_peer(request: &impl Credentials) -> Result<Option<Identity>, Unidentified> {
+    let Some(name) = request.peer() else { return Ok(None) };
+    let identity = Identity::new(SubjectKind::ServiceAccount, as_utf8(name)?).map_err(Unidentified::NoCredential)?;
+    Ok(Some(identity))
 }

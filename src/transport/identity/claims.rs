@@ -15,11 +15,18 @@ pub(super) fn find<'a>(claims: &'a Value, path: &str) -> Option<&'a Value> {
     if let Some(claim) = claims.get(path) {
         return Some(claim);
     }
-    path.match_indices('.').find_map(|(dot, _)| find(claims.get(&path[..dot])?, &path[dot + 1..]))
+    for (dot, _) in path.match_indices('.') {
+        if let Some(outer) = claims.get(&path[..dot])
+            && let Some(claim) = find(outer, &path[dot + 1..])
+        {
+            return Some(claim);
+        }
+    }
+    None
 }
 
 /// A list's entries, or else the one value.
-pub(super) fn each(claim: &Value) -> &[Value] {
+pub(super) fn entries(claim: &Value) -> &[Value] {
     match claim {
         Value::Array(entries) => entries,
         single => std::slice::from_ref(single),
@@ -27,7 +34,7 @@ pub(super) fn each(claim: &Value) -> &[Value] {
 }
 
 /// A text, or a whole number in decimal.
-pub(super) fn id(claim: &Value) -> Option<Cow<'_, str>> {
+pub(super) fn as_id(claim: &Value) -> Option<Cow<'_, str>> {
     match claim {
         Value::String(text) => Some(text.into()),
         Value::Number(number) => whole_number(number).map(Into::into),
@@ -42,7 +49,7 @@ fn whole_number(number: &Number) -> Option<String> {
     }
     let float = number.as_f64()?;
     let is_exact = float.fract() == 0.0 && float.abs() <= LARGEST_EXACT_FLOAT;
-    is_exact.then(|| (float as i64).to_string())
+    if is_exact { Some((float as i64).to_string()) } else { None }
 }
 
 /// Cognito and Apple write booleans as text.
@@ -71,9 +78,10 @@ impl Pattern {
             (None, Some(suffix)) => Self::Suffix(suffix.into()),
             (None, None) => Self::Exact(text.into()),
         };
-        (!pattern.literal().contains('*')).then_some(pattern)
+        if pattern.literal().contains('*') { None } else { Some(pattern) }
     }
 
+    /// The pattern without its `*`.
     pub fn literal(&self) -> &str {
         let (Self::Exact(literal) | Self::Prefix(literal) | Self::Suffix(literal)) = self;
         literal
@@ -108,20 +116,30 @@ impl Condition {
     /// Of a list, one entry has to match.
     pub fn holds(&self, claims: &Value) -> bool {
         let Some(claim) = find(claims, &self.claim) else { return false };
-        each(claim).iter().any(|entry| self.accepts(entry))
+        entries(claim).iter().any(|entry| self.accepts(entry))
     }
 
     fn accepts(&self, entry: &Value) -> bool {
-        let flag = entry.as_bool().or_else(|| entry.as_str()?.parse().ok());
-        if flag.is_some_and(|flag| self.values.iter().any(|pattern| spells(pattern, flag))) {
+        if let Some(flag) = as_flag(entry)
+            && self.values.iter().any(|pattern| matches_flag(pattern, flag))
+        {
             return true;
         }
-        id(entry).is_some_and(|text| self.values.iter().any(|pattern| pattern.matches(&text)))
+        as_id(entry).is_some_and(|text| self.values.iter().any(|pattern| pattern.matches(&text)))
+    }
+}
+
+/// A boolean, or the text `true` or `false`.
+fn as_flag(claim: &Value) -> Option<bool> {
+    match claim {
+        Value::Bool(flag) => Some(*flag),
+        Value::String(text) => text.parse().ok(),
+        _ => None,
     }
 }
 
 /// Whether a pattern is one of the ways in which YAML files write a boolean, or is `*`.
-fn spells(pattern: &Pattern, flag: bool) -> bool {
+fn matches_flag(pattern: &Pattern, flag: bool) -> bool {
     match pattern {
         Pattern::Exact(text) => syntax::flag(text) == Some(flag),
         wildcard => wildcard.literal().is_empty(),
@@ -130,21 +148,21 @@ fn spells(pattern: &Pattern, flag: bool) -> bool {
 
 /// How a claim's value becomes an id.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Spelling {
+pub(super) struct IdFormat {
     /// Whether the value is a Backstage entity reference.
     pub is_backstage: bool,
     /// What the value must start with, and the id leaves out.
     pub strip_prefix: String,
 }
 
-impl Spelling {
-    /// The id, unless the value is spelled in another way or refers to another kind of entity.
+impl IdFormat {
+    /// The id, unless the value has another format or refers to another kind of entity.
     pub fn read(&self, value: &str, kind: &str) -> Option<String> {
         let value = value.strip_prefix(&self.strip_prefix)?;
         if !self.is_backstage {
             return Some(value.into());
         }
-        // This gives the id that the catalog's entity gets.
+        // This gives the id that the catalog's entity gets: `User:default/Ann` is `ann`.
         let reference = value.to_ascii_lowercase();
         let name = reference.strip_prefix(kind)?.strip_prefix(':')?;
         Some(name.strip_prefix("default/").unwrap_or(name).into())
@@ -166,7 +184,7 @@ mod tests {
 
     #[test]
     fn a_number_is_an_id_only_if_no_digit_was_lost() {
-        let read = |json: &str| id(&serde_json::from_str(json).unwrap()).map(Cow::into_owned);
+        let read = |json: &str| as_id(&serde_json::from_str(json).unwrap()).map(Cow::into_owned);
         assert_eq!(read("18446744073709551615").unwrap(), "18446744073709551615");
         assert_eq!(read("42.0").unwrap(), "42");
         assert_eq!([read("9007199254740993.0"), read("110169484474386276334"), read("1.5")], [None, None, None]);

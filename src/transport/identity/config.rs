@@ -10,6 +10,7 @@ use super::reload::IssuersFile;
 use super::settings::{Settings, ShortForm};
 use super::{Authenticator, IdentitySource};
 
+/// The identity sources and issuers that a service was started with.
 pub(crate) struct IdentityConfig {
     /// The first of these that a request has decides.
     pub sources: Vec<IdentitySource>,
@@ -33,7 +34,7 @@ impl IdentityConfig {
                 let mut file = IssuersFile::new(path);
                 let settings = file.read()?;
                 let authenticator = Authenticator::start(self.sources, settings, self.key_refresh).await?;
-                file.follow(authenticator.clone())?;
+                file.watch(authenticator.clone())?;
                 Ok(authenticator)
             }
             IssuersConfig::ShortForm(short_form) => {

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::Unidentified;
 
-const SEVERAL: Unidentified = Unidentified::NoCredential("the request has more than one identity");
+const SEVERAL_IDENTITIES: Unidentified = Unidentified::NoCredential("the request has more than one identity");
 
 /// A request's credentials, however they arrived.
 pub(crate) trait Credentials {
@@ -16,10 +16,12 @@ pub(crate) trait Credentials {
     /// Whether the request came through a proxy whose word on the user counts.
     fn is_from_proxy(&self) -> bool;
 
+    /// The claims that Envoy verified, and put in its metadata under this key.
     fn verified_claims(&self, _key: &str) -> Option<Value> {
         None
     }
 
+    /// The name in the client certificate that Envoy verified.
     fn peer(&self) -> Option<&[u8]> {
         None
     }
@@ -68,28 +70,34 @@ impl TokenLocation {
     }
 }
 
-pub(super) fn text(bytes: &[u8]) -> Result<&str, Unidentified> {
+pub(super) fn as_utf8(bytes: &[u8]) -> Result<&str, Unidentified> {
     str::from_utf8(bytes).map_err(|_| Unidentified::NoCredential("the credential is not UTF-8"))
 }
 
-/// A header's value, if the request has the header. Proxies join repeated ones with commas.
+/// A header's value, if the request has the header. Several values are an error, and so is a comma,
+/// with which proxies join them.
 pub(super) fn only_header<'a>(request: &'a impl Credentials, name: &str) -> Result<Option<&'a str>, Unidentified> {
     let mut values = request.header(name);
     let Some(first) = values.next() else { return Ok(None) };
     if values.next().is_some() || first.contains(&b',') {
-        return Err(SEVERAL);
+        return Err(SEVERAL_IDENTITIES);
     }
-    text(first).map(Some)
+    as_utf8(first).map(Some)
 }
 
 /// A cookie's value, if the request has the cookie. A sibling domain can plant a second one of the
-/// same name, and the app might read that one, so two that differ are refused.
+/// same name, and the app might read that one, so two that differ are rejected.
 fn only_cookie<'a>(request: &'a impl Credentials, name: &str) -> Result<Option<&'a str>, Unidentified> {
     let pairs = request.header("cookie").flat_map(|header| header.split(|byte| matches!(byte, b';' | b',')));
-    let mut values = pairs.filter_map(|pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="));
+    let mut values = pairs.filter_map(|pair| cookie_value(pair, name));
     let Some(first) = values.next() else { return Ok(None) };
     if values.any(|other| other != first) {
-        return Err(SEVERAL);
+        return Err(SEVERAL_IDENTITIES);
     }
-    Ok(Some(text(first)?.trim_matches('"')))
+    Ok(Some(as_utf8(first)?.trim_matches('"')))
+}
+
+/// The value in `NAME=VALUE`, if it has this name.
+fn cookie_value<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"=")
 }

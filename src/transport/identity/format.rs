@@ -1,4 +1,6 @@
 //! The format of the file of issuers. docs/identity.md describes each key.
+//!
+//! A type whose serde name ends in `OrId` may also be written as one text, which is its first field.
 
 use serde::Deserialize;
 
@@ -7,6 +9,7 @@ use crate::format::syntax::{At, List, Map, OneOrMore, Text};
 /// Claims, each with the values that it may have.
 pub(super) type Conditions = At<Map<At<OneOrMore>>>;
 
+/// The whole file.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct IssuersDocument {
@@ -17,6 +20,7 @@ pub(super) struct IssuersDocument {
     pub authzen: Option<At<AuthZenEntry>>,
 }
 
+/// An entry of `issuers`.
 #[derive(Deserialize)]
 pub(super) struct IssuerEntry {
     pub issuer: Option<At<OneOrMore>>,
@@ -41,6 +45,7 @@ pub(super) struct IssuerEntry {
     pub group_prefix: Option<Text>,
 }
 
+/// An issuer's `user`.
 #[derive(Deserialize)]
 #[serde(rename = "ClaimOrId")]
 pub(super) struct IdEntry {
@@ -49,6 +54,7 @@ pub(super) struct IdEntry {
     pub strip_prefix: Option<Text>,
 }
 
+/// An entry of an issuer's `groups`.
 #[derive(Deserialize)]
 #[serde(rename = "GroupsClaimOrId")]
 pub(super) struct GroupsEntry {
@@ -58,6 +64,7 @@ pub(super) struct GroupsEntry {
     pub separator: Option<Text>,
 }
 
+/// How a claim writes an id.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Format {
@@ -65,6 +72,7 @@ pub(super) enum Format {
     Backstage,
 }
 
+/// An issuer's `service_accounts`.
 #[derive(Deserialize)]
 pub(super) struct ServiceAccountsEntry {
     pub claim: Option<Text>,
@@ -75,6 +83,7 @@ pub(super) struct ServiceAccountsEntry {
     pub known_marks: Option<bool>,
 }
 
+/// The key `header_groups`.
 #[derive(Deserialize)]
 #[serde(rename = "HeaderOrId")]
 pub(super) struct HeaderGroupsEntry {
@@ -82,6 +91,7 @@ pub(super) struct HeaderGroupsEntry {
     pub separator: Option<Text>,
 }
 
+/// The key `authzen`.
 #[derive(Deserialize)]
 pub(super) struct AuthZenEntry {
     pub callers: Option<At<OneOrMore>>,

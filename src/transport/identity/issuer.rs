@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::claims::{self, Condition, Spelling};
+use super::claims::{self, Condition, IdFormat};
 use super::groups::GroupClaim;
 use super::key_source::KeySource;
 use super::namespace::Namespace;
@@ -13,6 +13,7 @@ use crate::base::text::Quoted;
 
 pub(super) const LACKS_CLAIMS: &str = "the token lacks `exp`, `iss` or `aud`";
 
+/// A trusted issuer of JWTs.
 #[derive(Clone, Debug)]
 pub(super) struct Issuer {
     /// The values that `iss` may have. A SPIFFE trust domain may have none.
@@ -23,6 +24,7 @@ pub(super) struct Issuer {
     pub audiences: Vec<String>,
     /// The claims in which an audience may stand. The first that a token has counts.
     pub audience_claims: Vec<String>,
+    /// A token must meet all of these.
     pub required: Vec<Condition>,
     pub mapping: Mapping,
 }
@@ -35,20 +37,26 @@ pub(super) struct Mapping {
     pub service_rule: ServiceRule,
     pub trusts_unverified_email: bool,
     pub groups: Vec<GroupClaim>,
+    /// The ids that this issuer may give to principals.
     pub principal_ids: Namespace,
+    /// The groups that it may assert.
     pub group_ids: Namespace,
 }
 
+/// The claim that holds a principal's id.
 #[derive(Clone, Debug, Default)]
 pub(super) struct IdClaim {
     pub path: String,
-    pub spelling: Spelling,
+    pub format: IdFormat,
 }
 
 impl Issuer {
     /// How logs and the status refer to it.
     pub fn name(&self) -> &str {
-        self.urls.first().or(self.spiffe_prefix.as_ref()).map_or("", String::as_str)
+        match self.urls.first() {
+            Some(url) => url,
+            None => self.spiffe_prefix.as_deref().unwrap_or_default(),
+        }
     }
 
     pub fn is_named_by(&self, claims: &Value) -> bool {
@@ -64,7 +72,7 @@ impl Issuer {
     /// The caller that verified claims name, if they are meant for this service.
     pub fn identify(&self, claims: &Value) -> Result<Identity, Unidentified> {
         let audience = self.audience_claims.iter().find_map(|path| claims::find(claims, path));
-        let audience = audience.ok_or_else(|| Unidentified::bad_token(LACKS_CLAIMS))?;
+        let Some(audience) = audience else { return Err(Unidentified::bad_token(LACKS_CLAIMS)) };
         if !has_one_of(audience, &self.audiences) {
             return Err(Unidentified::bad_token("the token is for another audience"));
         }
@@ -76,11 +84,12 @@ impl Issuer {
 }
 
 fn has_one_of(claim: &Value, accepted: &[String]) -> bool {
-    let mut values = claims::each(claim).iter().filter_map(claims::id);
+    let mut values = claims::entries(claim).iter().filter_map(claims::as_id);
     values.any(|value| accepted.iter().any(|accepted| *accepted == value))
 }
 
 impl Mapping {
+    /// The principal and groups in claims that are verified, and meant for this service.
     pub fn identify(&self, claims: &Value) -> Result<Identity, Unidentified> {
         let kind = self.service_rule.kind_of(claims)?;
         let claim = if kind == SubjectKind::User { &self.user } else { &self.service_account };
@@ -92,10 +101,14 @@ impl Mapping {
             return Err(Unidentified::bad_token("the token's phone number is not verified"));
         }
 
-        let id = claim.spelling.read(&value, "user");
-        let id = id.ok_or_else(|| claim.refuse("is not spelled as this issuer's ids are"))?;
+        let Some(id) = claim.format.read(&value, "user") else {
+            return Err(claim.error("is not spelled as this issuer's ids are"));
+        };
+        // Checked before the prefix is added, which would hide an empty id or a leading space.
         check_id(&id).map_err(Unidentified::bad_token)?;
-        let id = self.principal_ids.qualify(&id).ok_or_else(|| claim.refuse("is not one of this issuer's ids"))?;
+        let Some(id) = self.principal_ids.qualify(&id) else {
+            return Err(claim.error("is not one of this issuer's ids"));
+        };
 
         let mut identity = Identity::new(kind, &id).map_err(Unidentified::bad_token)?;
         let groups = self.groups.iter().flat_map(|claim| claim.read(claims));
@@ -105,36 +118,54 @@ impl Mapping {
         Ok(identity)
     }
 
-    /// The users as whom a policy may have disabled the caller. See [`Identity::principal_in`].
+    /// The names under which a policy may have disabled the caller. See [`Identity::principal_in`].
     fn aliases(&self, claims: &Value, kind: SubjectKind, id: &str) -> Vec<String> {
-        let mut ids = Vec::new();
+        let mut aliases = Vec::new();
         if kind == SubjectKind::User {
-            ids.extend(Spelling { is_backstage: true, ..Spelling::default() }.read(id, "user"));
+            let backstage = IdFormat { is_backstage: true, ..IdFormat::default() };
+            if let Some(entity_id) = backstage.read(id, "user") {
+                aliases.push(format!("user:{entity_id}"));
+            }
         } else {
-            let as_user = self.user.value(claims, kind).ok().and_then(|value| self.user.spelling.read(&value, "user"));
-            ids.extend(as_user.and_then(|id| self.principal_ids.qualify(&id)));
-            ids.push(id.into());
+            if let Some(user_id) = self.id_as_user(claims) {
+                aliases.push(format!("user:{user_id}"));
+            }
+            aliases.push(format!("user:{id}"));
         }
-        ids.iter().map(|id| format!("user:{id}")).collect()
+        aliases
+    }
+
+    /// The id that a service account's token would give if it were taken for a user's.
+    fn id_as_user(&self, claims: &Value) -> Option<String> {
+        let value = self.user.value(claims, SubjectKind::ServiceAccount).ok()?;
+        let id = self.user.format.read(&value, "user")?;
+        self.principal_ids.qualify(&id)
     }
 }
 
 impl IdClaim {
+    /// The claim's value, as text. `kind` only chooses the words of the error.
     fn value(&self, claims: &Value, kind: SubjectKind) -> Result<String, Unidentified> {
         let Some(claim) = claims::find(claims, &self.path).filter(|claim| !claim.is_null()) else {
-            let whom = if kind == SubjectKind::User { "user" } else { "user or service account" };
-            return Err(Unidentified::bad_token(format!("the token names no {whom}: it lacks {}", Quoted(&self.path))));
+            let expected = if kind == SubjectKind::User { "user" } else { "user or service account" };
+            return Err(Unidentified::bad_token(format!(
+                "the token names no {expected}: it lacks {}",
+                Quoted(&self.path)
+            )));
         };
         // Azure AD B2C gives the address as a list of one.
-        let id = match claims::each(claim) {
-            [only] => claims::id(only),
+        let id = match claims::entries(claim) {
+            [only] => claims::as_id(only),
             _ => None,
         };
-        id.map(Into::into).ok_or_else(|| self.refuse("is not one text, or a whole number that can be read exactly"))
+        match id {
+            Some(id) => Ok(id.into_owned()),
+            None => Err(self.error("is not one text, or a whole number that can be read exactly")),
+        }
     }
 
-    fn refuse(&self, fault: &str) -> Unidentified {
-        Unidentified::bad_token(format!("the token's {} {fault}", Quoted(&self.path)))
+    fn error(&self, problem: &str) -> Unidentified {
+        Unidentified::bad_token(format!("the token's {} {problem}", Quoted(&self.path)))
     }
 }
 
@@ -149,18 +180,16 @@ fn is_unverified_email(claims: &Value, path: &str, value: &str) -> bool {
     if !is_email_claim && !repeats_email {
         return false;
     }
-    let beside = format!("{path}_verified");
+    let own_flag = format!("{path}_verified");
     // `xms_edov` is Entra ID's word for it.
-    [&beside, "email_verified", "emailVerified", "verified_email", "xms_edov"]
-        .into_iter()
-        .any(|flag| is_denied(claims, flag))
+    let flags = [&own_flag, "email_verified", "emailVerified", "verified_email", "xms_edov"];
+    flags.into_iter().any(|flag| is_present_and_not_true(claims, flag))
 }
 
 fn is_unverified_phone(claims: &Value, path: &str) -> bool {
-    path.ends_with("phone_number") && is_denied(claims, &format!("{path}_verified"))
+    path.ends_with("phone_number") && is_present_and_not_true(claims, &format!("{path}_verified"))
 }
 
-/// Whether a flag is there, and is anything but true.
-fn is_denied(claims: &Value, flag: &str) -> bool {
+fn is_present_and_not_true(claims: &Value, flag: &str) -> bool {
     claims::find(claims, flag).is_some_and(|value| !claims::is_true(value))
 }

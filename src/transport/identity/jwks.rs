@@ -19,12 +19,29 @@ use crate::format::syntax::text_of_file;
 const SHORTEST_RSA_BYTES: usize = 256;
 /// The first byte of a curve's point that is written as both its coordinates.
 const UNCOMPRESSED_POINT: u8 = 4;
+const P256_COORDINATE_BYTES: usize = 32;
+const P384_COORDINATE_BYTES: usize = 48;
+const P521_COORDINATE_BYTES: usize = 66;
+
+// The object identifiers by which a certificate names its key's type.
+const RSA_OID: &str = "1.2.840.113549.1.1.1";
+const P256_OID: &str = "1.2.840.10045.3.1.7";
+const P384_OID: &str = "1.3.132.0.34";
+const P521_OID: &str = "1.3.132.0.35";
+const ED25519_OID: &str = "1.3.101.112";
+
+const MALFORMED: &str = "a key is malformed";
+const UNSUPPORTED: &str = "a key's type or algorithm is not supported";
+
+/// The error says why one key is skipped. The others in its document still count.
+type KeyResult<T> = Result<T, &'static str>;
 
 /// The signing keys in a document, and why any others are of no use.
 #[derive(Default)]
 pub(super) struct ParsedKeys {
     pub usable: Vec<Key>,
-    pub faults: Vec<&'static str>,
+    /// Each distinct reason, once.
+    pub errors: Vec<&'static str>,
 }
 
 /// Reads a JSON Web Key Set, a SPIFFE bundle, one key, or certificates by key id as Google has them.
@@ -47,74 +64,81 @@ pub(super) fn parse(document: &[u8]) -> Result<ParsedKeys> {
     for outcome in outcomes {
         match outcome {
             Ok(key) => parsed.usable.push(key),
-            Err(fault) if parsed.faults.contains(&fault) => {}
-            Err(fault) => parsed.faults.push(fault),
+            Err(error) if parsed.errors.contains(&error) => {}
+            Err(error) => parsed.errors.push(error),
         }
     }
     Ok(parsed)
 }
 
-type Read<T> = Result<T, &'static str>;
-
-const MALFORMED: &str = "a key is malformed";
-const UNKNOWN_KIND: &str = "a key's type or algorithm is not supported";
-
-fn read_jwk(jwk: &Value) -> Read<Key> {
-    // An empty `use` or `alg` is how some providers leave it out.
-    let stated = |name: &str| jwk[name].as_str().filter(|text| !text.is_empty());
-    let is_for_signing = match (stated("use"), jwk["key_ops"].as_array()) {
-        (Some(purpose), _) => purpose.eq_ignore_ascii_case("sig") || purpose == "jwt-svid",
-        (None, Some(operations)) => {
-            operations.is_empty() || operations.iter().any(|name| name == "verify" || name == "sign")
-        }
-        (None, None) => true,
-    };
-    if !is_for_signing {
+fn read_jwk(jwk: &Value) -> KeyResult<Key> {
+    if !is_for_signing(jwk) {
         return Err("a key is not for signing tokens");
     }
-    let algorithm = match stated("alg") {
+    let algorithm = match stated_text(&jwk["alg"]) {
         // Some providers put the key's type here.
         None | Some("RSA" | "EC") => None,
-        Some(name) => Some(Algorithm::named(name).ok_or(UNKNOWN_KIND)?),
+        Some(name) => Some(Algorithm::from_name(name).ok_or(UNSUPPORTED)?),
     };
-    let id = claims::id(&jwk["kid"]).map(Into::into);
+    let id = claims::as_id(&jwk["kid"]).map(Into::into);
     Ok(Key { id, algorithm, material: read_material(jwk)? })
 }
 
-fn read_material(jwk: &Value) -> Read<Material> {
-    if jwk["n"].is_null() && jwk["x"].is_null() && jwk["x5c"].is_array() {
-        return read_certificate(&decode(&jwk["x5c"][0])?);
+/// `use` decides if it is there, and else `key_ops`. A key that has neither is for any purpose.
+fn is_for_signing(jwk: &Value) -> bool {
+    if let Some(purpose) = stated_text(&jwk["use"]) {
+        return purpose.eq_ignore_ascii_case("sig") || purpose == "jwt-svid";
     }
-    match (jwk["kty"].as_str().unwrap_or_default(), jwk["crv"].as_str().unwrap_or_default()) {
-        ("RSA", _) => rsa(&decode(&jwk["n"])?, &decode(&jwk["e"])?),
-        ("EC", "P-256") => point(jwk, Curve::P256, 32),
-        ("EC", "P-384") => point(jwk, Curve::P384, 48),
-        ("EC", "P-521") => point(jwk, Curve::P521, 66),
-        ("OKP", "Ed25519") => Ok(Material::Point(Curve::Ed25519, decode(&jwk["x"])?)),
-        _ => Err(UNKNOWN_KIND),
+    let Some(operations) = jwk["key_ops"].as_array() else { return true };
+    operations.is_empty() || operations.iter().any(|name| name == "verify" || name == "sign")
+}
+
+/// An empty `use` or `alg` is how some providers leave it out.
+fn stated_text(field: &Value) -> Option<&str> {
+    field.as_str().filter(|text| !text.is_empty())
+}
+
+fn read_material(jwk: &Value) -> KeyResult<Material> {
+    let has_only_certificates = jwk["n"].is_null() && jwk["x"].is_null() && jwk["x5c"].is_array();
+    if has_only_certificates {
+        return read_certificate(&decode_base64(&jwk["x5c"][0])?);
+    }
+    let key_type = jwk["kty"].as_str().unwrap_or_default();
+    let curve = jwk["crv"].as_str().unwrap_or_default();
+    match (key_type, curve) {
+        ("RSA", _) => rsa_key(&decode_base64(&jwk["n"])?, &decode_base64(&jwk["e"])?),
+        ("EC", "P-256") => read_point(jwk, Curve::P256, P256_COORDINATE_BYTES),
+        ("EC", "P-384") => read_point(jwk, Curve::P384, P384_COORDINATE_BYTES),
+        ("EC", "P-521") => read_point(jwk, Curve::P521, P521_COORDINATE_BYTES),
+        ("OKP", "Ed25519") => Ok(Material::Point(Curve::Ed25519, decode_base64(&jwk["x"])?)),
+        _ => Err(UNSUPPORTED),
     }
 }
 
 /// Decodes base64 in either alphabet, padded or not, and on any number of lines.
-fn decode(field: &Value) -> Read<Vec<u8>> {
+fn decode_base64(field: &Value) -> KeyResult<Vec<u8>> {
     let text = field.as_str().ok_or(MALFORMED)?;
     let url_safe = text.replace('+', "-").replace('/', "_").replace(char::is_whitespace, "");
     BASE64.decode(url_safe).map_err(|_| MALFORMED)
 }
 
-fn rsa(modulus: &[u8], exponent: &[u8]) -> Read<Material> {
-    let key = RsaPublicKeyComponents { n: significant(modulus).to_vec(), e: significant(exponent).to_vec() };
+fn rsa_key(modulus: &[u8], exponent: &[u8]) -> KeyResult<Material> {
+    let key = RsaPublicKeyComponents {
+        n: without_leading_zeros(modulus).to_vec(),
+        e: without_leading_zeros(exponent).to_vec(),
+    };
     if key.n.len() < SHORTEST_RSA_BYTES {
         return Err("an RSA key is shorter than 2,048 bits");
     }
     Ok(Material::Rsa(key))
 }
 
-fn point(jwk: &Value, curve: Curve, coordinate_bytes: usize) -> Read<Material> {
+/// Joins the coordinates `x` and `y`, each padded to the curve's size.
+fn read_point(jwk: &Value, curve: Curve, coordinate_bytes: usize) -> KeyResult<Material> {
     let mut point = vec![UNCOMPRESSED_POINT];
     for name in ["x", "y"] {
-        let coordinate = decode(&jwk[name])?;
-        let digits = significant(&coordinate);
+        let coordinate = decode_base64(&jwk[name])?;
+        let digits = without_leading_zeros(&coordinate);
         let padding = coordinate_bytes.checked_sub(digits.len()).ok_or(MALFORMED)?;
         point.extend(std::iter::repeat_n(0, padding));
         point.extend(digits);
@@ -122,44 +146,42 @@ fn point(jwk: &Value, curve: Curve, coordinate_bytes: usize) -> Read<Material> {
     Ok(Material::Point(curve, point))
 }
 
-/// A big-endian number without leading zeros, which some providers add and others drop.
-fn significant(number: &[u8]) -> &[u8] {
+/// Some providers add zeros to a big-endian number, and others drop them.
+fn without_leading_zeros(number: &[u8]) -> &[u8] {
     let zeros = number.iter().take_while(|byte| **byte == 0).count();
     &number[zeros..]
 }
 
 /// `None` unless the document maps each key id to a certificate in PEM.
-fn read_certificates(set: &Value) -> Option<Vec<Read<Key>>> {
+fn read_certificates(set: &Value) -> Option<Vec<KeyResult<Key>>> {
     let by_id = set.as_object().filter(|by_id| !by_id.is_empty())?;
     let mut keys = Vec::new();
     for (id, pem) in by_id {
         let certificate = CertificateDer::from_pem_slice(pem.as_str()?.as_bytes()).ok()?;
-        keys.push(read_certificate(&certificate).map(|material| Key {
-            id: Some(id.clone()),
-            algorithm: None,
-            material,
-        }));
+        let material = read_certificate(&certificate);
+        keys.push(material.map(|material| Key { id: Some(id.clone()), algorithm: None, material }));
     }
     Some(keys)
 }
 
 /// The certificate only carries the key. What vouches for it is the place that the set came from.
-fn read_certificate(der: &[u8]) -> Read<Material> {
+fn read_certificate(der: &[u8]) -> KeyResult<Material> {
     let certificate = Certificate::from_der(der).map_err(|_| MALFORMED)?;
     let key = certificate.tbs_certificate.subject_public_key_info;
     let bytes = key.subject_public_key.raw_bytes();
     // An elliptic curve is named in the algorithm's parameters.
-    let curve = key.algorithm.parameters.as_ref().and_then(|named| named.decode_as::<ObjectIdentifier>().ok());
-    let curve = match curve.unwrap_or(key.algorithm.oid).to_string().as_str() {
-        "1.2.840.113549.1.1.1" => {
+    let named_curve = key.algorithm.parameters.as_ref().and_then(|named| named.decode_as::<ObjectIdentifier>().ok());
+    let key_type = named_curve.unwrap_or(key.algorithm.oid).to_string();
+    let curve = match key_type.as_str() {
+        RSA_OID => {
             let [modulus, exponent] = <[UintRef<'_>; 2]>::from_der(bytes).map_err(|_| MALFORMED)?;
-            return rsa(modulus.as_bytes(), exponent.as_bytes());
+            return rsa_key(modulus.as_bytes(), exponent.as_bytes());
         }
-        "1.2.840.10045.3.1.7" => Curve::P256,
-        "1.3.132.0.34" => Curve::P384,
-        "1.3.132.0.35" => Curve::P521,
-        "1.3.101.112" => Curve::Ed25519,
-        _ => return Err(UNKNOWN_KIND),
+        P256_OID => Curve::P256,
+        P384_OID => Curve::P384,
+        P521_OID => Curve::P521,
+        ED25519_OID => Curve::Ed25519,
+        _ => return Err(UNSUPPORTED),
     };
     Ok(Material::Point(curve, bytes.into()))
 }

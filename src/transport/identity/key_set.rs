@@ -13,25 +13,27 @@ use super::keys::Key;
 use crate::transport::process::supervised;
 
 /// Bad tokens set off a refresh at most this often, and so does a load that keeps failing.
-const LEAST_GAP: Duration = Duration::from_secs(5);
+const LEAST_INTERVAL: Duration = Duration::from_secs(5);
 /// With no keys at all, the first retry comes this soon, and each later one after twice as long.
 const FIRST_RETRY: Duration = Duration::from_millis(200);
 
 /// Keys that are loaded again and again, until this is dropped.
 pub(super) struct KeySet {
-    shared: Arc<Shared>,
+    loader: Arc<Loader>,
     _stop: DropGuard,
 }
 
-struct Shared {
+/// What a [`KeySet`] shares with the task that loads it.
+struct Loader {
     source: KeySource,
     state: ArcSwap<KeyState>,
-    /// Told when a token has an unknown key.
-    wanted: Notify,
-    /// Told when the operator asks for a reload, which waits for nothing.
-    ordered: Notify,
+    /// Notified when a token has an unknown key.
+    refresh_soon: Notify,
+    /// Notified when the operator asks for a reload, which waits for nothing.
+    refresh_now: Notify,
 }
 
+/// The keys in force, and how the last load went.
 #[derive(Default)]
 pub(super) struct KeyState {
     pub keys: Arc<[Key]>,
@@ -46,77 +48,93 @@ impl KeyState {
 }
 
 impl KeySet {
-    /// Starts loading in the background. `changes` is told after each load.
-    pub fn follow(source: KeySource, every: Duration, changes: watch::Sender<()>) -> Self {
-        let shared =
-            Arc::new(Shared { source, state: ArcSwap::default(), wanted: Notify::new(), ordered: Notify::new() });
+    /// Starts loading in the background. `changes` is notified after each load.
+    pub fn start(source: KeySource, interval: Duration, changes: watch::Sender<()>) -> Self {
+        let loader = Arc::new(Loader {
+            source,
+            state: ArcSwap::default(),
+            refresh_soon: Notify::new(),
+            refresh_now: Notify::new(),
+        });
         let stop = CancellationToken::new();
-        let loading = shared.clone().keep_loading(every, changes);
+        let loading = loader.clone().keep_loading(interval, changes);
         supervised::spawn_task("loading keys", stop.clone().run_until_cancelled_owned(loading));
-        Self { shared, _stop: stop.drop_guard() }
+        Self { loader, _stop: stop.drop_guard() }
     }
 
     pub fn source(&self) -> &KeySource {
-        &self.shared.source
+        &self.loader.source
     }
 
     pub fn state(&self) -> Guard<Arc<KeyState>> {
-        self.shared.state.load()
+        self.loader.state.load()
     }
 
     pub fn refresh_soon(&self) {
-        self.shared.wanted.notify_one();
+        self.loader.refresh_soon.notify_one();
     }
 
     pub fn refresh_now(&self) {
-        self.shared.ordered.notify_one();
+        self.loader.refresh_now.notify_one();
     }
 }
 
-impl Shared {
-    async fn keep_loading(self: Arc<Self>, every: Duration, changes: watch::Sender<()>) {
-        let mut retry = FIRST_RETRY;
+impl Loader {
+    /// The pause between two loads has two parts. A token cannot shorten the first, so forged tokens
+    /// cannot flood the issuer. The second lasts for the rest of `interval`, or until a token has an unknown
+    /// key, and is skipped after an error. The operator can cut either short.
+    async fn keep_loading(self: Arc<Self>, interval: Duration, changes: watch::Sender<()>) {
+        let mut retry_delay = FIRST_RETRY;
         loop {
             let state = self.load().await;
             changes.send_replace(());
 
-            let mut gap = LEAST_GAP.min(every);
+            let mut least_pause = LEAST_INTERVAL.min(interval);
             if state.keys.is_empty() {
-                gap = gap.min(retry);
-                retry = LEAST_GAP.min(retry * 2);
+                least_pause = least_pause.min(retry_delay);
+                retry_delay = LEAST_INTERVAL.min(retry_delay * 2);
             }
-            let rest = if state.error.is_some() { Duration::ZERO } else { every.saturating_sub(gap) };
-            let pause = async {
-                sleep(gap).await;
-                // Either the time is up or a token asked for this.
-                let _ = timeout(rest, self.wanted.notified()).await;
-            };
+            let further_pause =
+                if state.error.is_some() { Duration::ZERO } else { interval.saturating_sub(least_pause) };
             tokio::select! {
-                () = pause => {}
-                () = self.ordered.notified() => {}
+                () = self.pause(least_pause, further_pause) => {}
+                () = self.refresh_now.notified() => {}
             }
         }
     }
 
+    async fn pause(&self, least: Duration, further: Duration) {
+        sleep(least).await;
+        // Either the time is up or a token asked for a refresh.
+        let _ = timeout(further, self.refresh_soon.notified()).await;
+    }
+
+    /// Loads the keys once, and puts the outcome in force.
     async fn load(&self) -> Arc<KeyState> {
         let before = self.state.load_full();
         let after = match self.source.load().await {
+            // An issuer that cannot be reached has withdrawn nothing.
             Err(error) => KeyState { keys: before.keys.clone(), error: Some(format!("{error:#}")) },
             // An issuer that lists no key has withdrawn the ones before.
             Ok(parsed) if parsed.usable.is_empty() => {
-                let causes: String = parsed.faults.iter().map(|fault| format!("; {fault}")).collect();
+                let causes: String = parsed.errors.iter().map(|error| format!("; {error}")).collect();
                 KeyState { keys: Arc::default(), error: Some(format!("the key set has no public signing key{causes}")) }
             }
             Ok(parsed) => KeyState { keys: parsed.usable.into(), error: None },
         };
-        match &after.error {
-            _ if after.error == before.error => {}
-            None => tracing::info!(keys = after.keys.len(), "the key set is loaded"),
-            Some(error) if after.keys.is_empty() => tracing::error!("no token of this issuer can be checked: {error}"),
-            Some(error) => tracing::warn!("{error}; keeping the last one"),
+        if after.error != before.error {
+            log_outcome(&after);
         }
         let after = Arc::new(after);
         self.state.store(after.clone());
         after
+    }
+}
+
+fn log_outcome(state: &KeyState) {
+    match &state.error {
+        None => tracing::info!(keys = state.keys.len(), "the key set is loaded"),
+        Some(error) if state.keys.is_empty() => tracing::error!("no token of this issuer can be checked: {error}"),
+        Some(error) => tracing::warn!("{error}; keeping the last one"),
     }
 }

@@ -3,7 +3,7 @@
 use p521::ecdsa::signature::Verifier as _;
 use ring::signature::{self as schemes, RsaParameters, RsaPublicKeyComponents, UnparsedPublicKey};
 
-/// There is none with a shared secret, since whoever can read the key set could then sign.
+/// A value of a JWT's `alg`. There is none with a shared secret, since whoever can read the key set could then sign.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Algorithm {
     Rs256,
@@ -12,6 +12,7 @@ pub(super) enum Algorithm {
     Ps256,
     Ps384,
     Ps512,
+    /// Each curve has exactly one algorithm.
     Curve(Curve),
 }
 
@@ -24,7 +25,7 @@ pub(super) enum Curve {
 }
 
 impl Algorithm {
-    pub fn named(name: &str) -> Option<Self> {
+    pub fn from_name(name: &str) -> Option<Self> {
         Some(match name {
             "RS256" => Self::Rs256,
             "RS384" => Self::Rs384,
@@ -53,31 +54,37 @@ impl Algorithm {
     }
 }
 
+/// One of an issuer's public keys.
 pub(super) struct Key {
+    /// Its `kid`.
     pub id: Option<String>,
     /// The one algorithm that the issuer uses this key with, if it says.
     pub algorithm: Option<Algorithm>,
     pub material: Material,
 }
 
+/// The public key itself.
 pub(super) enum Material {
     Rsa(RsaPublicKeyComponents<Vec<u8>>),
+    /// An encoded point on the curve.
     Point(Curve, Vec<u8>),
 }
 
 impl Key {
-    /// Whether a token with this `kid` can mean this key.
-    pub fn may_be(&self, key_id: Option<&str>) -> bool {
+    /// Whether a token with this `kid` can mean this key. If either has no id, the signature alone decides.
+    pub fn matches_id(&self, key_id: Option<&str>) -> bool {
         key_id.is_none() || self.id.is_none() || self.id.as_deref() == key_id
     }
 
+    /// Whether this key made the signature. An algorithm that does not fit the key never verifies.
     pub fn verifies(&self, algorithm: Algorithm, message: &[u8], signature: &[u8]) -> bool {
         if self.algorithm.is_some_and(|own| own != algorithm) {
             return false;
         }
         match &self.material {
             Material::Rsa(key) => {
-                algorithm.rsa_scheme().is_some_and(|scheme| key.verify(scheme, message, signature).is_ok())
+                let Some(scheme) = algorithm.rsa_scheme() else { return false };
+                key.verify(scheme, message, signature).is_ok()
             }
             Material::Point(curve, point) => {
                 algorithm == Algorithm::Curve(*curve) && curve.verifies(point, message, signature)
@@ -98,6 +105,7 @@ impl Curve {
     }
 }
 
+/// ring lacks this curve.
 fn verify_p521(point: &[u8], message: &[u8], signature: &[u8]) -> Result<(), p521::ecdsa::Error> {
     let signature = p521::ecdsa::Signature::from_slice(signature)?;
     p521::ecdsa::VerifyingKey::from_sec1_bytes(point)?.verify(message, &signature)

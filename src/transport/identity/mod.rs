@@ -2,6 +2,13 @@
 //!
 //! The flags or the file of issuers become [`Settings`]. An [`Authenticator`] holds the current
 //! settings with each issuer's keys, finds a request's credential, and turns it into an [`Identity`].
+//!
+//! A JWT takes these steps, which `Trust::identify_jwt` puts in order:
+//! 1. `jwt` takes it apart, and its claims choose one issuer.
+//! 2. `keys` checks the signature with that issuer's keys, which `key_set` keeps current.
+//! 3. `jwt` checks its purpose and its times.
+//! 4. `issuer` checks the audience and the required claims, and reads the principal and its groups.
+//! 5. `namespace` keeps those to the ids that this issuer may give.
 
 mod api_callers;
 mod authenticator;
@@ -26,6 +33,9 @@ mod trust;
 
 use std::borrow::Cow;
 
+use tonic::Status;
+use tonic::metadata::MetadataValue;
+
 pub(crate) use self::api_callers::require_caller;
 pub(crate) use self::authenticator::Authenticator;
 pub(crate) use self::config::{IdentityConfig, IssuersConfig};
@@ -36,11 +46,13 @@ pub(crate) use self::settings::ShortForm;
 pub(crate) use self::source::IdentitySource;
 pub(crate) use self::trust::IdentityHealth;
 use crate::base::limits;
-use crate::base::names::SubjectKind;
+use crate::base::names::{Subject, SubjectKind};
 use crate::engine::snapshot::Snapshot;
 
+/// The principal and groups that a caller's credentials prove.
 #[derive(Clone, Debug)]
 pub(crate) struct Identity {
+    /// `user:ID` or `serviceaccount:ID`.
     pub principal: String,
     pub groups: Vec<String>,
     /// Why `groups` may lack some that the caller is in. A denial repeats it.
@@ -56,19 +68,20 @@ impl Identity {
         Ok(Self { principal, groups: Vec::new(), missing_groups: None, aliases: Vec::new() })
     }
 
-    /// The principal to decide for.
+    /// The principal to decide for: an alias that the policy has disabled, or else the caller's own name.
     ///
-    /// A policy may have disabled a service as `user:ID`, the name that its tokens have wherever they
-    /// are not told from users'. And it knows the user whose Backstage token says `user:default/ann` as
-    /// `user:ann`. Neither may come back in under the other name, through a wildcard.
+    /// Without this, a disabled caller could get in under its other name, through a binding to `user:*`
+    /// or `serviceaccount:*`. A caller has another name in two cases:
+    /// - `serviceaccount:ci` is `user:ci` wherever its tokens are not told from users'.
+    /// - A user whose Backstage token says `user:default/ann` is `user:ann` in the policy.
     pub fn principal_in(&self, snapshot: &Snapshot) -> &str {
         self.aliases.iter().find(|alias| is_disabled(snapshot, alias)).unwrap_or(&self.principal)
     }
 }
 
 fn is_disabled(snapshot: &Snapshot, principal: &str) -> bool {
-    let subject = crate::base::names::Subject::parse(principal);
-    subject.is_some_and(|subject| snapshot.with_effective(&subject, |effective| effective.disabled))
+    let Some(subject) = Subject::parse(principal) else { return false };
+    snapshot.with_effective(&subject, |effective| effective.disabled)
 }
 
 fn check_id(id: &str) -> Result<(), &'static str> {
@@ -84,9 +97,9 @@ fn check_id(id: &str) -> Result<(), &'static str> {
 pub(crate) enum Unidentified {
     /// The request has no usable credential.
     NoCredential(&'static str),
-    /// It has a token, which is refused.
+    /// It has a token, which is rejected.
     BadToken(Cow<'static, str>),
-    /// The token cannot be judged, which is no fault of the caller's.
+    /// The token cannot be checked, because its issuer's keys are not loaded. The caller may try again.
     NoKeys,
 }
 
@@ -113,11 +126,11 @@ impl Unidentified {
     }
 }
 
-impl From<Unidentified> for tonic::Status {
+impl From<Unidentified> for Status {
     fn from(failure: Unidentified) -> Self {
         let Some(challenge) = failure.challenge() else { return Self::unavailable(failure.why()) };
         let mut status = Self::unauthenticated(failure.why());
-        status.metadata_mut().insert("www-authenticate", tonic::metadata::MetadataValue::from_static(challenge));
+        status.metadata_mut().insert("www-authenticate", MetadataValue::from_static(challenge));
         status
     }
 }

@@ -6,6 +6,7 @@
 
 use super::claims::Pattern;
 
+/// The ids of principals, or of groups, that one issuer may give.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Namespace {
     /// What the issuer puts before each id.
@@ -27,8 +28,8 @@ impl Namespace {
     pub fn qualify(&self, id: &str) -> Option<String> {
         let id = [&self.prefix, id].concat();
         let is_own = self.own.is_empty() || self.own.iter().any(|pattern| pattern.matches(&id));
-        let is_claimed = self.others.iter().any(|pattern| pattern.matches_in_any_case(&id));
-        (is_own && !is_claimed).then_some(id)
+        let is_claimed_by_other = self.others.iter().any(|pattern| pattern.matches_in_any_case(&id));
+        if is_own && !is_claimed_by_other { Some(id) } else { None }
     }
 
     /// Whether both take the unclaimed ids, or one's claim would leave a pattern of the other with nothing.
@@ -46,6 +47,7 @@ impl Namespace {
     }
 }
 
+/// Whether `wide` matches every id that `narrow` does, as `ci-*` does for `ci-prod-*`.
 fn covers(wide: &Pattern, narrow: &Pattern) -> bool {
     match (wide, narrow) {
         (_, Pattern::Exact(_))

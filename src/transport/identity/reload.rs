@@ -2,46 +2,49 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
+use tokio::runtime::Handle;
 
 use super::{Authenticator, Settings, file};
 use crate::base::diagnostic::InvalidPolicy;
 use crate::transport::process::{supervised, writers};
 
 /// The file is small, and polling by content works for every kind of volume and link.
-const POLL: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
+/// The file of issuers, and what was last loaded from it.
 pub(crate) struct IssuersFile {
     path: PathBuf,
     /// The files that the settings in force came from.
-    loaded: Vec<ReadFile>,
+    loaded: Vec<LoadedFile>,
     /// The last reported reason for not loading, so that it is logged once.
-    trouble: Option<String>,
+    last_error: Option<String>,
 }
 
 impl IssuersFile {
     pub fn new(path: PathBuf) -> Self {
-        Self { path, loaded: Vec::new(), trouble: None }
+        Self { path, loaded: Vec::new(), last_error: None }
     }
 
     /// The settings in the file, with the secrets that it points to.
     pub fn read(&mut self) -> Result<Settings> {
-        let (settings, files) =
-            self.read_files().with_context(|| format!("cannot load the issuers `{}`", self.path.display()))?;
+        let Loaded { settings, files } =
+            self.load().with_context(|| format!("cannot load the issuers `{}`", self.path.display()))?;
         self.loaded = files;
         Ok(settings)
     }
 
-    fn read_files(&self) -> Result<(Settings, Vec<ReadFile>)> {
-        let own = ReadFile::read(&self.path)?;
-        let mut settings = file::parse(&self.path, &own.content)?;
-        let mut files = vec![own];
+    fn load(&self) -> Result<Loaded> {
+        let issuers = LoadedFile::read(&self.path)?;
+        let mut settings = file::parse(&self.path, &issuers.content)?;
+        let mut files = vec![issuers];
         if let Some(callers) = &mut settings.api_callers
             && let Some(path) = callers.token_file.clone()
         {
-            let secrets = ReadFile::read(&path)?;
+            let secrets = LoadedFile::read(&path)?;
             callers.set_secrets(&secrets.content).with_context(|| format!("cannot use `{}`", path.display()))?;
             files.push(secrets);
         }
@@ -54,54 +57,64 @@ impl IssuersFile {
                 file.path.display()
             );
         }
-        Ok((settings, files))
+        Ok(Loaded { settings, files })
     }
 
-    /// Keeps the authenticator in step with the file, on a thread of its own. A bad change is
+    /// Keeps the authenticator up to date with the file, on a thread of its own. A bad change is
     /// reported, and the last good settings stay.
-    pub fn follow(mut self, authenticator: Arc<Authenticator>) -> std::io::Result<()> {
-        let runtime = tokio::runtime::Handle::current();
-        supervised::spawn_thread("issuers", move || {
-            loop {
-                std::thread::sleep(POLL);
-                let outcome = runtime.block_on(self.apply_change(&authenticator));
-                self.note_trouble(outcome.err().as_ref().map(one_line), &authenticator);
-            }
-        })
+    pub fn watch(mut self, authenticator: Arc<Authenticator>) -> std::io::Result<()> {
+        let runtime = Handle::current();
+        supervised::spawn_thread("issuers", move || self.keep_polling(&runtime, &authenticator))
+    }
+
+    fn keep_polling(&mut self, runtime: &Handle, authenticator: &Authenticator) {
+        loop {
+            thread::sleep(POLL_INTERVAL);
+            let outcome = runtime.block_on(self.apply_change(authenticator));
+            let error = outcome.err().as_ref().map(one_line);
+            self.report_error(error, authenticator);
+        }
     }
 
     async fn apply_change(&mut self, authenticator: &Authenticator) -> Result<()> {
-        if self.loaded.iter().all(ReadFile::is_unchanged) {
+        if self.loaded.iter().all(LoadedFile::is_unchanged) {
             return Ok(());
         }
-        let (settings, files) = self.read_files()?;
+        let Loaded { settings, files } = self.load()?;
         authenticator.replace(settings).await?;
         self.loaded = files;
-        self.trouble = None;
+        self.last_error = None;
         tracing::info!("issuers loaded");
         Ok(())
     }
 
-    fn note_trouble(&mut self, trouble: Option<String>, authenticator: &Authenticator) {
-        if trouble == self.trouble {
+    /// Logs an error, or that it is gone, unless that is already known.
+    fn report_error(&mut self, error: Option<String>, authenticator: &Authenticator) {
+        if error == self.last_error {
             return;
         }
-        authenticator.set_file_error(trouble.clone());
-        match &trouble {
+        authenticator.set_file_error(error.clone());
+        match &error {
             Some(error) => tracing::error!(%error, "issuers not loaded; keeping the last good ones"),
             None => tracing::info!("the file matches the loaded issuers again"),
         }
-        self.trouble = trouble;
+        self.last_error = error;
     }
 }
 
+/// Settings, and the files that they came from.
+struct Loaded {
+    settings: Settings,
+    files: Vec<LoadedFile>,
+}
+
 /// A file, with the content that it had when it was read.
-struct ReadFile {
+struct LoadedFile {
     path: PathBuf,
     content: Vec<u8>,
 }
 
-impl ReadFile {
+impl LoadedFile {
     fn read(path: &Path) -> Result<Self> {
         let content = std::fs::read(path).with_context(|| format!("cannot read `{}`", path.display()))?;
         Ok(Self { path: path.into(), content })
@@ -113,5 +126,8 @@ impl ReadFile {
 }
 
 fn one_line(error: &anyhow::Error) -> String {
-    error.downcast_ref::<InvalidPolicy>().map_or_else(|| format!("{error:#}"), InvalidPolicy::summary)
+    match error.downcast_ref::<InvalidPolicy>() {
+        Some(invalid) => invalid.summary(),
+        None => format!("{error:#}"),
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! No standard claim says which a token is. But each provider leaves a mark on the tokens that it
 //! gives to a client for itself. Where a user could have brought such a mark about, by choosing a
-//! name, the token is refused: as a service it might get the client's rights.
+//! name, the token is rejected: as a service it might get the client's rights.
 
 use serde_json::Value;
 
@@ -10,6 +10,7 @@ use super::Unidentified;
 use super::claims::{self, Condition};
 use crate::base::names::SubjectKind;
 
+/// Which of an issuer's tokens are those of service accounts.
 #[derive(Clone, Debug)]
 pub(super) struct ServiceRule {
     /// Whether every token is a service's.
@@ -28,18 +29,21 @@ impl Default for ServiceRule {
 
 impl ServiceRule {
     pub fn kind_of(&self, claims: &Value) -> Result<SubjectKind, Unidentified> {
-        let is_met = |conditions: &Vec<Condition>| conditions.iter().all(|condition| condition.holds(claims));
-        if self.all || self.when.iter().any(is_met) {
+        if self.all || self.when.iter().any(|conditions| all_hold(conditions, claims)) {
             return Ok(SubjectKind::ServiceAccount);
         }
         if !self.known_marks {
             return Ok(SubjectKind::User);
         }
-        if is_doubtful(claims) {
+        if is_ambiguous(claims) {
             return Err(Unidentified::bad_token("the token has a service account's name, but may be a user's"));
         }
         Ok(if has_known_mark(claims) { SubjectKind::ServiceAccount } else { SubjectKind::User })
     }
+}
+
+fn all_hold(conditions: &[Condition], claims: &Value) -> bool {
+    conditions.iter().all(|condition| condition.holds(claims))
 }
 
 fn has_known_mark(claims: &Value) -> bool {
@@ -79,7 +83,8 @@ fn has_known_mark(claims: &Value) -> bool {
         || is_pipeline
 }
 
-fn is_doubtful(claims: &Value) -> bool {
+/// Whether the token has a service's name, but also a sign that a user may have chosen that name.
+fn is_ambiguous(claims: &Value) -> bool {
     // Okta's `uid` and Cognito's `username` are there only when someone has signed in.
     let has_signed_in = (claims["cid"].is_string() && !claims["uid"].is_null())
         || (claims["token_use"].is_string() && !claims["username"].is_null());
@@ -88,7 +93,7 @@ fn is_doubtful(claims: &Value) -> bool {
 }
 
 fn subject_is(claims: &Value, other_claim: &str) -> bool {
-    claims::id(&claims["sub"]).is_some_and(|subject| claims::id(&claims[other_claim]) == Some(subject))
+    claims::as_id(&claims["sub"]).is_some_and(|subject| claims::as_id(&claims[other_claim]) == Some(subject))
 }
 
 fn is_named_as_its_client(claims: &Value) -> bool {
@@ -101,7 +106,8 @@ fn has_keycloak_session_note(claims: &Value) -> bool {
 }
 
 fn has_keycloak_service_name(claims: &Value) -> bool {
-    let named = claims["preferred_username"].as_str().and_then(|name| name.strip_prefix("service-account-"));
+    let user_name = claims["preferred_username"].as_str().unwrap_or_default();
+    let Some(named_client) = user_name.strip_prefix("service-account-") else { return false };
     let mut clients = ["azp", "client_id", "clientId"].into_iter().filter_map(|name| claims[name].as_str());
-    named.is_some_and(|named| clients.any(|client| client.eq_ignore_ascii_case(named)))
+    clients.any(|client| client.eq_ignore_ascii_case(named_client))
 }

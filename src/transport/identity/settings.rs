@@ -7,12 +7,13 @@ use hyper::header::HeaderName;
 
 use super::IdentitySource;
 use super::api_callers::ApiCallers;
-use super::claims::Spelling;
+use super::claims::IdFormat;
 use super::credentials::TokenLocation;
 use super::groups::GroupClaim;
 use super::issuer::{IdClaim, Issuer, Mapping};
 use super::key_source::{KeyLocation, KeySource};
 
+/// One version of the file of issuers, or the flags that stand for it.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(super) issuers: Vec<Issuer>,
@@ -23,6 +24,7 @@ pub(crate) struct Settings {
     /// The short form's reading of claims that Envoy verified, whichever issuer they are from.
     pub(super) any_issuer: Option<Mapping>,
     pub(super) header_groups: Option<HeaderGroups>,
+    /// Who may use the HTTP listener. Without this, it asks for no token.
     pub(super) api_callers: Option<ApiCallers>,
 }
 
@@ -46,15 +48,14 @@ pub(crate) struct ShortForm {
 
 impl Settings {
     pub fn from_flags(flags: ShortForm, sources: &[IdentitySource]) -> Result<Self> {
-        let claim = IdClaim { path: flags.user_claim, spelling: Spelling::default() };
-        let groups = flags.groups_claim.map(|path| GroupClaim::new(path, flags.groups_separator, Spelling::default()));
-        let mapping = Mapping {
-            user: claim.clone(),
-            service_account: claim,
-            groups: groups.into_iter().collect(),
-            ..Mapping::default()
+        let claim = IdClaim { path: flags.user_claim, format: IdFormat::default() };
+        let groups = match flags.groups_claim {
+            Some(path) => vec![GroupClaim::new(path, flags.groups_separator, IdFormat::default())],
+            None => Vec::new(),
         };
-        let issuers = match (sources.contains(&IdentitySource::Jwt), flags.jwks, flags.issuer) {
+        let mapping = Mapping { user: claim.clone(), service_account: claim, groups, ..Mapping::default() };
+        let verifies_tokens = sources.contains(&IdentitySource::Jwt);
+        let issuers = match (verifies_tokens, flags.jwks, flags.issuer) {
             (false, None, None) if flags.audiences.is_empty() => Vec::new(),
             (true, Some(jwks), Some(issuer)) if !flags.audiences.is_empty() => vec![Issuer {
                 urls: vec![issuer],

@@ -4,12 +4,14 @@ use std::str::FromStr;
 
 use hyper::header::HeaderName;
 
+const DEFAULT_METADATA_KEY: &str = "jwt_payload";
+
 /// Where a caller's identity may come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum IdentitySource {
     /// A header that a trusted proxy sets to the user's id.
     Header(HeaderName),
-    /// A token, verified here.
+    /// A JWT, verified here.
     Jwt,
     /// The claims that Envoy's jwt_authn filter put under this `payload_in_metadata` key.
     JwtMetadata(String),
@@ -21,17 +23,18 @@ impl FromStr for IdentitySource {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, &'static str> {
-        match text.split_once(':').map_or((text, None), |(kind, name)| (kind, Some(name))) {
-            ("header", Some(name)) => {
+        match text.split_once(':') {
+            Some(("header", name)) => {
                 let name = HeaderName::from_str(name).map_err(|_| "that is not a header name")?;
                 if holds_secrets(&name) {
                     return Err("that header holds a secret, not a user id; for a bearer token, use `jwt`");
                 }
                 Ok(Self::Header(name))
             }
-            ("jwt", None) => Ok(Self::Jwt),
-            ("jwt-metadata", key) if key != Some("") => Ok(Self::JwtMetadata(key.unwrap_or("jwt_payload").into())),
-            ("mtls", None) => Ok(Self::Mtls),
+            Some(("jwt-metadata", key)) if !key.is_empty() => Ok(Self::JwtMetadata(key.into())),
+            None if text == "jwt-metadata" => Ok(Self::JwtMetadata(DEFAULT_METADATA_KEY.into())),
+            None if text == "jwt" => Ok(Self::Jwt),
+            None if text == "mtls" => Ok(Self::Mtls),
             _ => Err("write header:NAME, jwt, jwt-metadata[:KEY] or mtls"),
         }
     }

@@ -8,11 +8,12 @@ use serde_json::Value;
 use tokio::sync::watch;
 
 use super::issuer::LACKS_CLAIMS;
-use super::jwt::{Token, check_purpose};
+use super::jwt::{Jwt, check_purpose};
 use super::key_set::KeySet;
 use super::key_source::KeySource;
 use super::{Identity, IdentitySource, Settings, Unidentified};
 
+/// The settings and their keys. They are replaced together, so no request mixes two versions.
 pub(super) struct Trust {
     pub settings: Settings,
     /// One for each issuer, in order. There are none if no token is verified here.
@@ -27,9 +28,11 @@ pub(crate) struct IdentityHealth {
     pub issuers: Vec<IssuerHealth>,
 }
 
+/// The state of one issuer's keys.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct IssuerHealth {
     pub issuer: String,
+    /// How many it has that are usable.
     pub keys: usize,
     /// Why the last load of its keys failed.
     pub last_error: Option<String>,
@@ -46,20 +49,22 @@ impl IdentityHealth {
 }
 
 impl Trust {
-    /// Starts loading keys. Those that `before` has from the same place are kept, so a reload leaves no gap.
+    /// Starts loading keys. Those that `previous` has from the same place are kept, so a reload leaves no gap.
     pub fn new(
         settings: Settings,
         sources: &[IdentitySource],
-        before: Option<&Self>,
+        previous: Option<&Self>,
         refresh: Duration,
         changes: &watch::Sender<()>,
     ) -> Self {
         let mut key_sets = Vec::new();
         if settings.needs_keys(sources) {
             for issuer in &settings.issuers {
-                let kept = before.and_then(|before| before.key_set_from(&issuer.keys)).cloned();
-                key_sets
-                    .push(kept.unwrap_or_else(|| KeySet::follow(issuer.keys.clone(), refresh, changes.clone()).into()));
+                let key_set = match previous.and_then(|previous| previous.key_set_from(&issuer.keys)) {
+                    Some(kept) => kept.clone(),
+                    None => Arc::new(KeySet::start(issuer.keys.clone(), refresh, changes.clone())),
+                };
+                key_sets.push(key_set);
             }
         }
         Self { settings, key_sets }
@@ -86,42 +91,51 @@ impl Trust {
         health
     }
 
+    /// Verifies a JWT, and returns the caller that it names.
+    ///
     /// This never waits for keys: a proxy may let a request through on a timeout.
-    pub fn identify_token(&self, text: &str) -> Result<Identity, Unidentified> {
-        let token = Token::parse(text)?;
+    pub fn identify_jwt(&self, text: &str) -> Result<Identity, Unidentified> {
+        let jwt = Jwt::parse(text)?;
         // The claims are unproven here. They only choose the issuer whose keys and rules then apply.
-        let index = self.find_issuer(&token.claims)?;
+        let index = self.find_issuer(&jwt.claims)?;
         let key_set = self.key_sets.get(index).ok_or(Unidentified::NoKeys)?;
         let state = key_set.state();
         if state.keys.is_empty() {
             return Err(Unidentified::NoKeys);
         }
-        if !token.is_signed_by(&state.keys) {
+        if !jwt.is_signed_by(&state.keys) {
+            // The issuer may have rotated its keys.
             key_set.refresh_soon();
             return Err(Unidentified::bad_token("no trusted key signed the token"));
         }
-        token.check_use()?;
-        self.settings.issuers[index].identify(&token.claims)
+        jwt.check_purpose_and_times()?;
+        self.settings.issuers[index].identify(&jwt.claims)
     }
 
     /// The caller in claims whose signature and times Envoy has checked.
     pub fn identify_claims(&self, claims: &Value) -> Result<Identity, Unidentified> {
         check_purpose(claims)?;
-        match &self.settings.any_issuer {
-            Some(mapping) => mapping.identify(claims),
-            None => {
-                // No signature is checked here, so a SPIFFE ID in some other issuer's token must choose nothing.
-                let issuer = self.settings.issuers.iter().find(|issuer| issuer.is_named_by(claims));
-                issuer.filter(|_| claims["iss"].is_string()).ok_or_else(|| unknown_issuer(claims))?.identify(claims)
-            }
+        if let Some(mapping) = &self.settings.any_issuer {
+            return mapping.identify(claims);
         }
+        // No signature is checked here to confirm the choice of issuer. So only a single `iss` may make it:
+        // not a list of them, and not a SPIFFE ID, which could be in some other issuer's token.
+        if claims["iss"].is_string()
+            && let Some(issuer) = self.settings.issuers.iter().find(|issuer| issuer.is_named_by(claims))
+        {
+            return issuer.identify(claims);
+        }
+        Err(unknown_issuer(claims))
     }
 
+    /// The index of the issuer that the claims name, or else of their subject's trust domain.
     fn find_issuer(&self, claims: &Value) -> Result<usize, Unidentified> {
         let issuers = &self.settings.issuers;
-        let named = issuers.iter().position(|issuer| issuer.is_named_by(claims));
-        let found = named.or_else(|| issuers.iter().position(|issuer| issuer.is_trust_domain_of(claims)));
-        found.ok_or_else(|| unknown_issuer(claims))
+        if let Some(index) = issuers.iter().position(|issuer| issuer.is_named_by(claims)) {
+            return Ok(index);
+        }
+        let trust_domain = issuers.iter().position(|issuer| issuer.is_trust_domain_of(claims));
+        trust_domain.ok_or_else(|| unknown_issuer(claims))
     }
 }
 

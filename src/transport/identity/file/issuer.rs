@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::Checker;
 use crate::base::text::Quoted;
-use crate::format::syntax::{At, Place, Text};
-use crate::transport::identity::claims::{Condition, Pattern, Spelling};
+use crate::format::syntax::{At, OneOrMore, Place, Text};
+use crate::transport::identity::claims::{Condition, IdFormat, Pattern};
 use crate::transport::identity::format::{Conditions, Format, GroupsEntry, IssuerEntry, ServiceAccountsEntry};
 use crate::transport::identity::groups::GroupClaim;
 use crate::transport::identity::issuer::{IdClaim, Issuer, Mapping};
@@ -78,30 +78,11 @@ impl Checker<'_> {
     }
 
     fn key_source(&mut self, entry: &At<IssuerEntry>, urls: &[String]) -> Option<KeySource> {
-        let location = match (&entry.jwks, &entry.discovery_url, urls.first()) {
-            (Some(_), Some(url), _) => {
-                self.reporter.error(url.place, "give `jwks` or `discovery_url`, not both");
-                return None;
-            }
-            (Some(jwks), None, _) => self.located(jwks.place, KeyLocation::parse(jwks))?,
-            (None, _, None) => {
-                self.reporter.error(entry.place, "without an `issuer`, the keys need `jwks`");
-                return None;
-            }
-            (None, Some(url), _) => self.located(url.place, discovery(url, urls))?,
-            (None, None, Some(issuer)) => {
-                let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
-                let Ok(location) = discovery(&url, urls) else {
-                    let message =
-                        format!("the keys of {} cannot be discovered, since it is no https URL", Quoted(issuer));
-                    self.reporter.error(entry.place, message).help("give `jwks` or `discovery_url`");
-                    return None;
-                };
-                location
-            }
-        };
+        let location = self.key_location(entry, urls)?;
         // A discovery document could send the token anywhere.
-        if let Some(file) = entry.jwks_token_file.as_ref().filter(|_| !matches!(location, KeyLocation::Url(_))) {
+        if let Some(file) = &entry.jwks_token_file
+            && !matches!(location, KeyLocation::Url(_))
+        {
             self.reporter.error(file.place, "`jwks_token_file` needs a URL in `jwks`");
         }
         let location = match location {
@@ -115,8 +96,36 @@ impl Checker<'_> {
         })
     }
 
-    fn located(&mut self, place: Place, location: Result<KeyLocation>) -> Option<KeyLocation> {
-        location.map_err(|error| _ = self.reporter.error(place, error.to_string())).ok()
+    /// The keys are at `jwks`, or are discovered at `discovery_url`, or else under the issuer's first URL.
+    fn key_location(&mut self, entry: &At<IssuerEntry>, urls: &[String]) -> Option<KeyLocation> {
+        if let Some(jwks) = &entry.jwks {
+            if let Some(url) = &entry.discovery_url {
+                self.reporter.error(url.place, "give `jwks` or `discovery_url`, not both");
+                return None;
+            }
+            return self.ok_or_report(jwks.place, KeyLocation::parse(jwks));
+        }
+        let Some(issuer) = urls.first() else {
+            self.reporter.error(entry.place, "without an `issuer`, the keys need `jwks`");
+            return None;
+        };
+        if let Some(url) = &entry.discovery_url {
+            return self.ok_or_report(url.place, discovery(url, urls));
+        }
+        let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
+        let location = discovery(&url, urls).ok();
+        if location.is_none() {
+            let message = format!("the keys of {} cannot be discovered, since it is no https URL", Quoted(issuer));
+            self.reporter.error(entry.place, message).help("give `jwks` or `discovery_url`");
+        }
+        location
+    }
+
+    fn ok_or_report(&mut self, place: Place, location: Result<KeyLocation>) -> Option<KeyLocation> {
+        if let Err(error) = &location {
+            self.reporter.error(place, error.to_string());
+        }
+        location.ok()
     }
 
     /// A workload's id is its SPIFFE ID, as with `--identity mtls`.
@@ -137,30 +146,28 @@ impl Checker<'_> {
         let user = match &entry.user {
             Some(user) => IdClaim {
                 path: self.text(&user.claim),
-                spelling: self.spelling(user.format, user.strip_prefix.as_ref()),
+                format: self.id_format(user.format, user.strip_prefix.as_ref()),
             },
-            None => IdClaim { path: "sub".into(), spelling: Spelling::default() },
+            None => IdClaim { path: "sub".into(), format: IdFormat::default() },
         };
-        let services = entry.service_accounts.as_ref();
-        let service_account = services.map_or_else(|| user.clone(), |services| self.service_claim(services, &user));
-        let service_rule = services.map(|services| self.service_rule(services)).unwrap_or_default();
-        let groups = entry.groups.as_ref().map(|groups| self.entries(groups)).unwrap_or_default();
+        let mut service_account = user.clone();
+        let mut service_rule = ServiceRule::default();
+        if let Some(services) = &entry.service_accounts {
+            service_account = self.service_claim(services, &user);
+            service_rule = self.service_rule(services);
+        }
+        let groups = self.optional_entries(entry.groups.as_ref());
         let groups = groups.iter().map(|group| self.group_claim(group)).collect();
 
         let prefix = self.optional_text(entry.prefix.as_ref()).unwrap_or_default();
-        let group_prefix = entry.group_prefix.as_ref().map_or(prefix.as_str(), |own| own.as_str());
-        let ids = entry.ids.as_ref().map(|ids| self.patterns(ids)).unwrap_or_default();
-        if let Some(list) = &entry.ids {
-            if !prefix.is_empty() {
-                self.reporter
-                    .error(list.place, "give `prefix` or `ids`, not both")
-                    .help("`require` can narrow a claim");
-            } else if ids.iter().any(|pattern| pattern.literal().is_empty()) {
-                self.reporter
-                    .error(list.place, "`*` would claim every id")
-                    .help("remove `ids`, to take those that no other issuer claims");
-            }
-        }
+        let group_prefix = match &entry.group_prefix {
+            Some(group_prefix) => group_prefix.as_str(),
+            None => &prefix,
+        };
+        let ids = match &entry.ids {
+            Some(list) => self.id_patterns(list, &prefix),
+            None => Vec::new(),
+        };
         Mapping {
             user,
             service_account,
@@ -172,24 +179,35 @@ impl Checker<'_> {
         }
     }
 
+    fn id_patterns(&mut self, list: &At<OneOrMore>, prefix: &str) -> Vec<Pattern> {
+        let patterns = self.patterns(list);
+        if !prefix.is_empty() {
+            self.reporter.error(list.place, "give `prefix` or `ids`, not both").help("`require` can narrow a claim");
+        } else if patterns.iter().any(|pattern| pattern.literal().is_empty()) {
+            let problem = self.reporter.error(list.place, "`*` would claim every id");
+            problem.help("remove `ids`, to take those that no other issuer claims");
+        }
+        patterns
+    }
+
     fn service_claim(&mut self, entry: &ServiceAccountsEntry, user: &IdClaim) -> IdClaim {
         let path = self.optional_text(entry.claim.as_ref()).unwrap_or_else(|| user.path.clone());
-        IdClaim { path, spelling: self.spelling(None, entry.strip_prefix.as_ref()) }
+        IdClaim { path, format: self.id_format(None, entry.strip_prefix.as_ref()) }
     }
 
     fn service_rule(&mut self, entry: &ServiceAccountsEntry) -> ServiceRule {
-        let alternatives = entry.when.as_ref().map(|when| self.entries(when)).unwrap_or_default();
+        let alternatives = self.optional_entries(entry.when.as_ref());
         let when = alternatives.iter().map(|conditions| self.conditions(conditions)).collect();
         ServiceRule { all: entry.all, when, known_marks: entry.known_marks.unwrap_or(true) }
     }
 
     fn group_claim(&mut self, entry: &GroupsEntry) -> GroupClaim {
-        let spelling = self.spelling(entry.format, entry.strip_prefix.as_ref());
-        GroupClaim::new(self.text(&entry.claim), self.optional_text(entry.separator.as_ref()), spelling)
+        let format = self.id_format(entry.format, entry.strip_prefix.as_ref());
+        GroupClaim::new(self.text(&entry.claim), self.optional_text(entry.separator.as_ref()), format)
     }
 
-    fn spelling(&mut self, format: Option<Format>, strip_prefix: Option<&Text>) -> Spelling {
-        Spelling {
+    fn id_format(&mut self, format: Option<Format>, strip_prefix: Option<&Text>) -> IdFormat {
+        IdFormat {
             is_backstage: format == Some(Format::Backstage),
             strip_prefix: self.optional_text(strip_prefix).unwrap_or_default(),
         }
@@ -199,11 +217,11 @@ impl Checker<'_> {
         if map.value.0.is_empty() {
             self.reporter.error(map.place, "this names no claim").help("name one, or remove the key");
         }
-        map.value
-            .0
-            .iter()
-            .map(|(claim, values)| Condition { claim: self.text(claim), values: self.patterns(values) })
-            .collect()
+        let mut conditions = Vec::new();
+        for (claim, values) in &map.value.0 {
+            conditions.push(Condition { claim: self.text(claim), values: self.patterns(values) });
+        }
+        conditions
     }
 }
 

@@ -18,6 +18,7 @@ use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
 use crate::format::syntax::{At, OneOrMore, Place, Reader, Reporter, Text, decode};
 
+/// `path` names the file in diagnostics, and relative paths in it start from its folder.
 pub(super) fn parse(path: &Path, content: &[u8]) -> Result<Settings, InvalidPolicy> {
     let name = path.to_string_lossy();
     let mut reporter = Reporter::default();
@@ -39,7 +40,7 @@ pub(super) fn parse(path: &Path, content: &[u8]) -> Result<Settings, InvalidPoli
     Ok(settings)
 }
 
-/// Reports each fault and carries on with a stand-in value, which is never used.
+/// Reports each error and carries on with a stand-in value, which is never used.
 struct Checker<'s> {
     /// What the file's relative paths start from.
     folder: &'s Path,
@@ -48,7 +49,9 @@ struct Checker<'s> {
 
 impl Checker<'_> {
     fn settings(&mut self, document: &IssuersDocument) -> Settings {
-        if let Some(version) = document.version.as_ref().filter(|version| version.value != "1") {
+        if let Some(version) = &document.version
+            && version.value != "1"
+        {
             self.reporter
                 .error(version.place, format!("unknown version {}", Quoted(version)))
                 .help("this release reads version 1");
@@ -83,34 +86,38 @@ impl Checker<'_> {
 
     fn header_groups(&mut self, entry: &HeaderGroupsEntry) -> Option<HeaderGroups> {
         let separator = self.optional_text(entry.separator.as_ref()).unwrap_or_else(|| ",".into());
-        let Some(header) = HeaderName::from_str(&entry.header).ok().filter(|header| !holds_secrets(header)) else {
-            self.reporter
-                .error(entry.header.place, format!("{} is not a header that can hold groups", Quoted(&entry.header)));
-            return None;
-        };
-        Some(HeaderGroups { header, separator })
+        match HeaderName::from_str(&entry.header) {
+            Ok(header) if !holds_secrets(&header) => Some(HeaderGroups { header, separator }),
+            _ => {
+                let message = format!("{} is not a header that can hold groups", Quoted(&entry.header));
+                self.reporter.error(entry.header.place, message);
+                None
+            }
+        }
     }
 
     fn api_callers(&mut self, entry: &At<AuthZenEntry>) -> ApiCallers {
         if entry.callers.is_none() && entry.token_file.is_none() {
             self.reporter.error(entry.place, "`authzen` needs `callers` or `token_file`");
         }
-        let callers = entry.callers.as_ref().map(|callers| self.entries(callers)).unwrap_or_default();
-        let mut principals = Vec::new();
-        for caller in callers {
-            match Subject::parse(caller).filter(|subject| subject.kind != SubjectKind::Group) {
-                Some(subject) => {
-                    let value = format!("{}:{}", subject.kind.as_str(), subject.id).into();
-                    principals.extend(self.pattern(&Text { place: caller.place, value }));
-                }
-                None => {
-                    _ = self
-                        .reporter
-                        .error(caller.place, format!("{} is not `user:ID` or `serviceaccount:ID`", Quoted(caller)))
-                }
+        let callers = self.optional_entries(entry.callers.as_ref());
+        let principals = callers.iter().filter_map(|caller| self.caller_pattern(caller)).collect();
+        ApiCallers::new(principals, self.path(entry.token_file.as_ref()))
+    }
+
+    fn caller_pattern(&mut self, caller: &Text) -> Option<Pattern> {
+        match Subject::parse(caller) {
+            Some(subject) if subject.kind != SubjectKind::Group => {
+                // The kind is written as an identity has it, however the file spells it.
+                let value = format!("{}:{}", subject.kind.as_str(), subject.id).into();
+                self.pattern(&Text { place: caller.place, value })
+            }
+            _ => {
+                self.reporter
+                    .error(caller.place, format!("{} is not `user:ID` or `serviceaccount:ID`", Quoted(caller)));
+                None
             }
         }
-        ApiCallers::new(principals, self.path(entry.token_file.as_ref()))
     }
 
     /// A list's entries. An empty list would be a restriction that is silently missing.
@@ -119,6 +126,14 @@ impl Checker<'_> {
             self.reporter.error(list.place, "this has no value").help("give it one, or remove the key");
         }
         &list.value.0
+    }
+
+    /// The same for a key that may be absent, and then has no entries.
+    fn optional_entries<'d, T>(&mut self, list: Option<&'d At<OneOrMore<T>>>) -> &'d [T] {
+        match list {
+            Some(list) => self.entries(list),
+            None => &[],
+        }
     }
 
     fn text(&mut self, text: &Text) -> String {
