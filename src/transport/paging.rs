@@ -22,7 +22,7 @@ pub(crate) fn entry_bytes(entry: &impl Message) -> usize {
     1 + prost::length_delimiter_len(bytes) + bytes
 }
 
-/// How many of the first items fit in `room` bytes. It is at least one, if there is any, so that paging always advances.
+/// How many of the first items fit in `room` bytes. It is at least one, if there is any, so paging advances.
 pub(crate) fn count_fitting<T>(items: &[T], room: usize, bytes_of: impl Fn(&T) -> usize) -> usize {
     let mut used = 0;
     for (index, item) in items.iter().enumerate() {

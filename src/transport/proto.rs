@@ -1,7 +1,7 @@
 //! The gRPC messages, clients and servers of package `scopegate.v1`, as first released.
 //!
 //! These types never change, so whole struct literals, exhaustive matches and your own servers keep
-//! compiling. They work with every later sidecar. Newer fields and RPCs are only in [`crate::transport::api`].
+//! compiling. They work with every later sidecar. Newer fields and RPCs are only in [`api`].
 
 use std::fmt;
 

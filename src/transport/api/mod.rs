@@ -14,7 +14,7 @@
 //! # assert_eq!(request.min_revision, 0);
 //! ```
 //!
-//! [`crate::transport::proto`] speaks the same protocol with types that never change.
+//! [`proto`](super::proto) speaks the same protocol with types that never change.
 
 mod convert;
 mod display;

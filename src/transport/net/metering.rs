@@ -123,7 +123,8 @@ impl BufferSize {
         self.prefix_received = 0;
         self.message_remaining = length;
         if compressed_flag != 0 || length > REQUEST_BYTES {
-            // tonic rejects such a message without reserving its length. If the body goes on being read, it is not gRPC.
+            // tonic rejects such a message without reserving its length.
+            // So whatever goes on reading this body does not read it as gRPC.
             self.framing = Framing::Whole;
         } else {
             self.largest_message = self.largest_message.max(length);

@@ -117,6 +117,9 @@ fn peer_of(stream: &Stream) -> Option<Peer> {
     Some(Peer(tcp.peer_addr().ok()?.ip()))
 }
 
+/// A handler reports errors in its response, so it never fails.
+type HandlerResult<B> = Result<Response<B>, Infallible>;
+
 /// What the calls on one connection share.
 struct Connection<H> {
     handler: H,
@@ -161,8 +164,7 @@ impl<H: Handler> Connection<H> {
     fn call(
         &self,
         mut request: Request<Incoming>,
-    ) -> impl Future<Output = Result<Response<impl Body<Data = Bytes, Error: Into<StdError>> + use<H>>, Infallible>> + use<H>
-    {
+    ) -> impl Future<Output = HandlerResult<impl Body<Data = Bytes, Error: Into<StdError>> + use<H>>> + use<H> {
         if let Some(peer) = self.peer {
             request.extensions_mut().insert(peer);
         }

@@ -1,4 +1,4 @@
-//! What a long-running server needs from its process: logs, signals, supervised work, and which files are being written.
+//! What a server needs from its process: logs, signals, supervised work, and which files are being written.
 
 pub(crate) mod logging;
 pub(crate) mod supervised;
