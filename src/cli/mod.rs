@@ -1,38 +1,8 @@
 //! The command line. Each subcommand has a file, except the questions in `ask`.
 
-mod admin;
-mod ask;
-mod check;
-mod commit;
-mod completions;
-mod control;
-mod demo;
-mod diff;
-mod export;
-mod fleet;
-mod groups;
-mod history;
-mod identity;
-mod init;
-mod inject;
-mod injection;
-mod injector;
-mod keygen;
-mod logging;
+mod commands;
+mod flags;
 mod output;
-mod preset;
-mod publish;
-mod query;
-mod remote;
-mod review;
-mod rollback;
-mod schema;
-mod serve;
-mod source;
-mod telemetry;
-mod test;
-mod transport;
-mod validate;
 
 use std::ffi::OsString;
 use std::io::{self, Write as _};
@@ -43,6 +13,10 @@ use anyhow::{Context as _, Result, bail};
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, CommandFactory as _, FromArgMatches as _, Parser, Subcommand};
 
+use self::commands::{
+    admin, ask, check, completions, control, demo, diff, export, fleet, groups, history, init, inject, injector,
+    keygen, preset, publish, review, rollback, schema, serve, test, validate,
+};
 use crate::base::sources::Sources;
 use crate::engine::snapshot::Snapshot;
 use crate::transport::process::flag_variable;
@@ -87,7 +61,7 @@ enum Command {
 
 /// How a command ends when nothing went wrong.
 #[derive(Clone, Copy)]
-enum Outcome {
+pub(crate) enum Outcome {
     Yes = 0,
     No = 1,
     /// The input has errors, which the command has printed.

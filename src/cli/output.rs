@@ -7,7 +7,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-pub(super) enum Format {
+pub(crate) enum Format {
     #[default]
     Text,
     Json,
@@ -32,7 +32,7 @@ impl Format {
 }
 
 /// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
-pub(super) fn print(line: impl Display) -> Result<()> {
+pub(crate) fn print(line: impl Display) -> Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     writeln!(out, "{line}")?;
     Ok(out.flush()?)

@@ -1,0 +1,25 @@
+//! The commands.
+
+pub(super) mod admin;
+pub(super) mod ask;
+pub(super) mod check;
+pub(super) mod completions;
+pub(super) mod control;
+pub(super) mod demo;
+pub(super) mod diff;
+pub(super) mod export;
+pub(super) mod fleet;
+pub(super) mod groups;
+pub(super) mod history;
+pub(super) mod init;
+pub(super) mod inject;
+pub(super) mod injector;
+pub(super) mod keygen;
+pub(super) mod preset;
+pub(super) mod publish;
+pub(super) mod review;
+pub(super) mod rollback;
+pub(super) mod schema;
+pub(super) mod serve;
+pub(super) mod test;
+pub(super) mod validate;

@@ -1,0 +1,51 @@
+//! The flags for calling a control plane.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use tonic::service::interceptor::InterceptedService;
+
+use super::transport::ClientTlsArgs;
+use crate::transport::api::control_service_client::ControlServiceClient;
+use crate::transport::feed::{Authorized, ConnectConfig};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Calling the control plane")]
+pub(crate) struct Credentials {
+    /// A file with the token, in place of SCOPEGATE_TOKEN
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Send the token beyond loopback without TLS
+    #[arg(long)]
+    insecure_connect: bool,
+    #[command(flatten)]
+    tls: ClientTlsArgs,
+}
+
+impl Credentials {
+    pub fn to_config(&self) -> ConnectConfig {
+        ConnectConfig { tls: self.tls.settings(), token_file: self.token_file.clone(), insecure: self.insecure_connect }
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Remote {
+    /// The control plane's URL
+    #[arg(long, visible_alias = "from", value_name = "URL")]
+    to: String,
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+impl Remote {
+    pub async fn connect(&self) -> Result<Authorized> {
+        let config = self.credentials.to_config();
+        let token = config.token_for(std::slice::from_ref(&self.to))?;
+        Ok(InterceptedService::new(config.tls.connect(&self.to).await?, token))
+    }
+
+    pub async fn control(&self) -> Result<ControlServiceClient<Authorized>> {
+        Ok(ControlServiceClient::new(self.connect().await?)
+            .max_decoding_message_size(crate::base::limits::POLICY_BYTES))
+    }
+}
