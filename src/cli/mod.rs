@@ -6,10 +6,9 @@ mod output;
 
 use std::ffi::OsString;
 use std::io::{self, Write as _};
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Result, bail};
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, CommandFactory as _, FromArgMatches as _, Parser, Subcommand};
 
@@ -17,8 +16,8 @@ use self::commands::{
     admin, ask, check, completions, control, demo, diff, export, fleet, groups, history, init, inject, injector,
     keygen, preset, publish, review, rollback, schema, serve, test, validate,
 };
-use crate::base::sources::Sources;
-use crate::engine::snapshot::Snapshot;
+use crate::services::authoring::load::load;
+use crate::services::client::block_on;
 use crate::transport::process::flag_variable;
 
 /// Scoped role-based access decisions, beside your app.
@@ -143,16 +142,6 @@ fn either<A, B>((first, a): (&str, Option<A>), (second, b): (&str, Option<B>)) -
         (None, Some(b), ..) | (_, Some(b), false, true) => Ok(Either::Second(b)),
         _ => bail!("give exactly one of --{first} and --{second}"),
     }
-}
-
-fn load(path: &Path) -> Result<Snapshot> {
-    crate::engine::compile::compile(&Sources::read(path)?)
-        .with_context(|| format!("the policy `{}` is invalid", path.display()))
-}
-
-/// Runs a command that needs only one thread.
-fn block_on<T>(calls: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(calls)
 }
 
 fn interval(text: &str) -> Result<std::time::Duration> {

@@ -2,9 +2,8 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::time::Duration;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::cli::flags::query::{QueryArgs, warn_of_prefixes, warn_of_spellings};
@@ -12,11 +11,8 @@ use crate::cli::flags::transport::ClientTlsArgs;
 use crate::cli::output::Format;
 use crate::cli::{Either, Outcome, block_on, either, load};
 use crate::engine::decision::{BindingRef, Reason};
+use crate::services::client::sidecar;
 use crate::transport::api::CheckRequest;
-use crate::transport::api::decision_service_client::DecisionServiceClient;
-use crate::transport::net::describe_status;
-
-const CALL_TIME: Duration = Duration::from_secs(10);
 
 /// Decide one query, from policy files or by asking a sidecar
 ///
@@ -70,10 +66,7 @@ impl Check {
             }
             Either::Second(server) => block_on(async {
                 warn_of_prefixes(&(&request).into())?;
-                let mut client = DecisionServiceClient::new(self.tls.settings().connect(&server).await?);
-                let call = tokio::time::timeout(CALL_TIME, client.check(request)).await;
-                let response =
-                    call.context("the server did not answer in time")?.map_err(describe_status)?.into_inner();
+                let response = sidecar::check(&server, &self.tls.settings(), request).await?;
                 let reason = response.reason().of_decision();
                 let message = reason.map_or_else(|| format!("reason {}", response.reason), |reason| reason.to_string());
                 Ok(Answer {

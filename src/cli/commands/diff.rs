@@ -1,18 +1,16 @@
 //! `scopegate diff`
 
 use std::io::{self, Write as _};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 
 use crate::analysis::guard::Judgement;
-use crate::base::sources::Sources;
+use crate::cli::Outcome;
 use crate::cli::flags::query::warn_of_spellings;
 use crate::cli::output::{Format, print};
-use crate::cli::{Outcome, load};
-use crate::engine::compile::compile_stored;
 use crate::engine::decision::Query;
-use crate::engine::snapshot::Snapshot;
+use crate::services::authoring::load::{load, load_in_force};
 
 /// List who gains and loses which access from one policy to another
 ///
@@ -44,6 +42,9 @@ enum DiffFormat {
 impl Diff {
     pub fn run(self) -> Result<Outcome> {
         let old = load_in_force(&self.old)?;
+        for fault in old.tolerated_errors() {
+            writeln!(io::stderr(), "in the old policy: {fault:#}")?;
+        }
         let new = load(&self.new)?;
         if let Some(principal) = &self.principal {
             warn_of_spellings(&old.policy, &Query::new(principal, "*:*", "/").groups(&self.group))?;
@@ -55,16 +56,6 @@ impl Diff {
         self.format.print(&diff, crate::analysis::diff::Diff::markdown)?;
         Ok(diff.is_empty().into())
     }
-}
-
-/// Loads the old policy as a stored revision, so that the change that corrects one can be reviewed.
-fn load_in_force(path: &Path) -> Result<Snapshot> {
-    let compiled = compile_stored(&Sources::read(path)?);
-    let snapshot = compiled.with_context(|| format!("the policy `{}` is invalid", path.display()))?;
-    for fault in snapshot.tolerated_errors() {
-        writeln!(io::stderr(), "in the old policy: {fault:#}")?;
-    }
-    Ok(snapshot)
 }
 
 impl DiffFormat {

@@ -4,15 +4,13 @@ use std::fs;
 use std::io::{self, Write as _};
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Result, ensure};
 
 use crate::cli::flags::remote::Remote;
 use crate::cli::output::print;
 use crate::cli::{Outcome, block_on};
 use crate::engine::compile::compile_stored;
-use crate::transport::api::ExportRequest;
-use crate::transport::feed::DeltaAssembler;
-use crate::transport::net::describe_status;
+use crate::services::client::export;
 
 /// Write a revision's files to a folder, and print its number last
 #[derive(clap::Args)]
@@ -34,24 +32,9 @@ impl Export {
             "`{}` is not empty",
             self.dir.display()
         );
-        let (sources, revision) = block_on(async {
-            let request = ExportRequest { revision: self.revision.unwrap_or(0) };
-            let mut parts = self.remote.control().await?.export(request).await.map_err(describe_status)?.into_inner();
-            let mut assembler = DeltaAssembler::default();
-            while let Some(update) = parts.message().await.map_err(describe_status)?.and_then(|part| part.update) {
-                assembler.apply(&update.splices).map_err(anyhow::Error::msg)?;
-                if let Some(revision) = update.revision {
-                    return Ok((assembler.finish(&revision.digest).map_err(anyhow::Error::msg)?, revision.number));
-                }
-            }
-            bail!("the export was cut short")
-        })?;
-        for (name, content) in sources.iter() {
-            let path = self.dir.join(name);
-            let written =
-                fs::create_dir_all(path.parent().unwrap_or(&self.dir)).and_then(|()| fs::write(&path, content));
-            written.with_context(|| format!("cannot write `{}`", path.display()))?;
-        }
+        let (sources, revision) =
+            block_on(async { export::download(self.remote.control().await?, self.revision).await })?;
+        export::write_files(&self.dir, &sources)?;
         if let Ok(snapshot) = compile_stored(&sources) {
             for fault in snapshot.tolerated_errors() {
                 writeln!(io::stderr(), "correct this before you publish the files: {fault:#}")?;

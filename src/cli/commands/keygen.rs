@@ -1,14 +1,12 @@
 //! `scopegate keygen`
 
-use std::fs::File;
-use std::io::Write as _;
-use std::os::unix::fs::OpenOptionsExt as _;
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 
 use crate::cli::Outcome;
 use crate::cli::output::print;
+use crate::services::authoring::key_file;
 use crate::transport::feed::SigningKey;
 
 /// Make a key for `control --signing-key`, and print its public half for `serve --trusted-key`
@@ -22,12 +20,7 @@ pub(crate) struct Keygen {
 
 impl Keygen {
     pub fn run(self) -> Result<Outcome> {
-        if !self.file.exists() {
-            let pem = SigningKey::generate()?;
-            let file = File::options().write(true).create_new(true).mode(0o600).open(&self.file);
-            file.and_then(|mut file| file.write_all(pem.as_bytes()))
-                .with_context(|| format!("cannot write `{}`", self.file.display()))?;
-        }
+        key_file::create_if_missing(&self.file)?;
         print(SigningKey::read(&self.file)?.public())?;
         Ok(Outcome::Yes)
     }

@@ -1,13 +1,10 @@
 //! `scopegate schema`
 
 use anyhow::Result;
-use serde_json::{Value, json};
 
-use crate::analysis::policy_tests::TestDocument;
 use crate::cli::Outcome;
 use crate::cli::output::print;
-use crate::format::document::Document;
-use crate::format::syntax::file_schema;
+use crate::services::authoring::schema::{policy_schema, test_schema};
 
 /// Print a JSON Schema, with which editors complete and check files
 #[derive(clap::Args)]
@@ -33,15 +30,8 @@ impl Schema {
 impl Files {
     pub fn schema(self) -> Result<String> {
         let schema = match self {
-            Self::Test => file_schema::<TestDocument>(),
-            Self::Policy => {
-                let mut schema = file_schema::<Document>();
-                // A document with an `apiVersion` is a catalog entity, and has its own tool's schema.
-                let own = Value::from_iter(["properties", "additionalProperties"].map(|key| (key, schema.remove(key))));
-                schema.insert("if".into(), json!({"not": {"required": ["apiVersion"]}}));
-                schema.insert("then".into(), own);
-                schema
-            }
+            Self::Test => test_schema(),
+            Self::Policy => policy_schema(),
         };
         Ok(serde_json::to_string_pretty(&schema)?)
     }

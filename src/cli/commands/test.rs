@@ -2,15 +2,15 @@
 
 use std::fs;
 use std::io::{self, Write as _};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
 
 use crate::analysis::policy_tests;
-use crate::base::sources::Sources;
 use crate::cli::output::Format;
 use crate::cli::{Outcome, load};
-use crate::format::files::{FileKind, Listing};
+use crate::format::files::FileKind;
+use crate::services::authoring::test_files::test_files;
 
 /// Run a policy's *.test.yaml files
 ///
@@ -49,15 +49,4 @@ impl Test {
         let covered = !self.deny_unexercised || results.unexercised.is_empty();
         Ok((!results.tests.is_empty() && results.failed() == 0 && covered).into())
     }
-}
-
-fn test_files(policy: &Path) -> Result<Sources> {
-    if policy.is_dir() {
-        return Ok(Listing::of(policy)?.contents(FileKind::Test)?);
-    }
-    let beside = ["test.yaml", "test.yml", "test.json"].map(|extension| policy.with_extension(extension));
-    beside.iter().filter(|path| path.exists()).try_fold(Sources::new(), |files, path| {
-        let content = fs::read(path).with_context(|| format!("cannot read `{}`", path.display()))?;
-        Ok(files.with(path.file_name().unwrap_or_default().to_string_lossy(), content))
-    })
 }

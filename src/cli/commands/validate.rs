@@ -1,7 +1,7 @@
 //! `scopegate validate`
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use serde::Serialize;
@@ -12,9 +12,7 @@ use crate::base::text::count;
 use crate::cli::Outcome;
 use crate::cli::output::Format;
 use crate::engine::snapshot::{Snapshot, Stats};
-use crate::format::document::policy_keys;
-use crate::format::files::{FileKind, Listing};
-use crate::format::syntax::{Reader, Reporter};
+use crate::services::authoring::test_files::policy_in_tests;
 
 /// List a policy's errors and warnings
 ///
@@ -53,20 +51,6 @@ impl Validate {
         self.format.print(&findings)?;
         Ok(outcome)
     }
-}
-
-/// Warns of policy in a file that its name makes a test, such as one for an environment called `test`.
-fn policy_in_tests(path: &Path) -> Result<Vec<Diagnostic>> {
-    let (tests, mut reporter) = (Listing::of(path)?.contents(FileKind::Test)?, Reporter::default());
-    for (name, content) in tests.iter() {
-        for document in Reader::new().read(name, content, &mut reporter) {
-            if let Some(key) = policy_keys(&document).find(|key| key.written == key.meant) {
-                let message = format!("`{}` has no effect in a test file", key.meant);
-                reporter.warning(key.place, message).help("take `.test` out of its name");
-            }
-        }
-    }
-    Ok(reporter.finish().into_iter().filter(|found| found.severity == Severity::Warning).collect())
 }
 
 impl fmt::Display for Findings<'_> {

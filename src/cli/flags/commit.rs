@@ -1,15 +1,16 @@
 //! The flags for making a revision, and waiting for the sidecars to have it.
 
 use std::io::{self, Write as _};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context as _, Result};
 use tonic::{Code, Status};
 
 use crate::cli::Outcome;
 use crate::cli::output::print;
+use crate::services::client::fleet;
+use crate::transport::api::Commit;
 use crate::transport::api::control_service_client::ControlServiceClient;
-use crate::transport::api::{Commit, FleetRequest, Follower};
 use crate::transport::feed::Authorized;
 use crate::transport::net::describe_status;
 
@@ -71,28 +72,14 @@ impl CommitArgs {
         self.wait_for_fleet(client, revision).await.context("the revision is published, but the fleet cannot be seen")
     }
 
-    async fn wait_for_fleet(&self, mut client: ControlServiceClient<Authorized>, revision: u64) -> Result<Outcome> {
-        let started = Instant::now();
-        loop {
-            let fleet = client.fleet(FleetRequest {}).await.map_err(describe_status)?.into_inner();
-            // A sidecar whose number is higher than the store's, or clashes with it, has another policy.
-            let has_it = |sidecar: &&Follower| {
-                (revision..=fleet.revision).contains(&sidecar.revision)
-                    && (sidecar.error.is_empty() || sidecar.revision < fleet.revision)
-            };
-            let behind: Vec<_> = fleet.sidecars.iter().filter(|sidecar| !has_it(sidecar)).collect();
-            let done = behind.is_empty() && fleet.reported_revision >= revision;
-            if done || started.elapsed() >= self.wait_timeout {
-                behind.iter().try_for_each(|sidecar| print(format_args!("behind: {sidecar}")))?;
-                if fleet.reported_revision < revision {
-                    print("behind: a replica, whose sidecars are not known")?;
-                }
-                let all = fleet.sidecars.len();
-                print(format_args!("{} of {all} connected sidecars serve revision {revision}", all - behind.len()))?;
-                return Ok(done.into());
-            }
-            tokio::time::sleep((started.elapsed() / 4).clamp(Duration::from_millis(10), Duration::from_millis(500)))
-                .await;
+    async fn wait_for_fleet(&self, client: ControlServiceClient<Authorized>, revision: u64) -> Result<Outcome> {
+        let (fleet, behind, done) = fleet::wait(client, revision, self.wait_timeout).await?;
+        behind.iter().try_for_each(|sidecar| print(format_args!("behind: {sidecar}")))?;
+        if fleet.reported_revision < revision {
+            print("behind: a replica, whose sidecars are not known")?;
         }
+        let all = fleet.sidecars.len();
+        print(format_args!("{} of {all} connected sidecars serve revision {revision}", all - behind.len()))?;
+        Ok(done.into())
     }
 }

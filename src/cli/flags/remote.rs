@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use tonic::service::interceptor::InterceptedService;
 
 use super::transport::ClientTlsArgs;
+use crate::services::client::connection;
 use crate::transport::api::control_service_client::ControlServiceClient;
 use crate::transport::feed::{Authorized, ConnectConfig};
 
@@ -40,12 +40,10 @@ pub(crate) struct Remote {
 impl Remote {
     pub async fn connect(&self) -> Result<Authorized> {
         let config = self.credentials.to_config();
-        let token = config.token_for(std::slice::from_ref(&self.to))?;
-        Ok(InterceptedService::new(config.tls.connect(&self.to).await?, token))
+        connection::connect(&self.to, &config).await
     }
 
     pub async fn control(&self) -> Result<ControlServiceClient<Authorized>> {
-        Ok(ControlServiceClient::new(self.connect().await?)
-            .max_decoding_message_size(crate::base::limits::POLICY_BYTES))
+        connection::control(&self.to, &self.credentials.to_config()).await
     }
 }
