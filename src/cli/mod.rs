@@ -13,8 +13,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, CommandFactory as _, FromArgMatches as _, Parser, Subcommand};
 
 use self::commands::{
-    admin, ask, check, completions, control, demo, diff, export, fleet, groups, history, init, inject, injector,
-    keygen, preset, publish, review, rollback, schema, serve, test, validate,
+    admin, check, completions, control, demo, diff, export, fleet, groups, history, init, inject, injector, keygen,
+    preset, publish, questions, review, rollback, schema, serve, test, validate,
 };
 use crate::services::authoring::load::load;
 use crate::services::client::block_on;
@@ -37,7 +37,7 @@ enum Command {
     Check(Box<check::Check>),
     Test(test::Test),
     #[command(flatten)]
-    Ask(ask::Ask),
+    Ask(questions::Ask),
     Diff(diff::Diff),
     Review(review::Review),
     Groups(groups::Groups),

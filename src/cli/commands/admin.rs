@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 use tonic::Code;
 
+use crate::cli::flags::connection::Remote;
 use crate::cli::flags::query::name_and_value;
-use crate::cli::flags::remote::Remote;
 use crate::cli::output::{Format, print};
 use crate::cli::{Outcome, block_on};
 use crate::transport::api::admin_service_client::AdminServiceClient;

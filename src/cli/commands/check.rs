@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
+use crate::cli::flags::listen::ClientTlsArgs;
 use crate::cli::flags::query::{QueryArgs, warn_of_prefixes, warn_of_spellings};
-use crate::cli::flags::transport::ClientTlsArgs;
 use crate::cli::output::Format;
 use crate::cli::{Either, Outcome, block_on, either, load};
 use crate::engine::decision::{BindingRef, Reason};

@@ -7,8 +7,8 @@ use anyhow::Result;
 use ipnet::IpNet;
 
 use crate::cli::flags::identity::IdentityArgs;
+use crate::cli::flags::listen::ListenArgs;
 use crate::cli::flags::logging::LogArgs;
-use crate::cli::flags::transport::ListenArgs;
 use crate::cli::{Outcome, interval};
 use crate::services::control::{self, ControlConfig};
 use crate::transport::net::Address;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use crate::cli::flags::remote::Remote;
+use crate::cli::flags::connection::Remote;
 use crate::cli::output::print;
 use crate::cli::{Outcome, block_on};
 use crate::engine::compile::compile_stored;

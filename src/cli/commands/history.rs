@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use crate::cli::flags::remote::Remote;
+use crate::cli::flags::connection::Remote;
 use crate::cli::output::Format;
 use crate::cli::{Outcome, block_on};
 use crate::services::client::history;

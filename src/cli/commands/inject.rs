@@ -8,7 +8,7 @@ use serde::de::IgnoredAny;
 
 use crate::cli::Outcome;
 use crate::cli::flags::injection::InjectionArgs;
-use crate::services::kubernetes::manifests;
+use crate::services::kubernetes::manifest;
 
 /// Add the sidecar to the labelled pods and workloads of a manifest, and print it as YAML
 ///
@@ -32,7 +32,7 @@ impl Inject {
         // YAML does not read all of JSON's escapes, and standard input has no name to tell which it is.
         let is_piped_json = name == "-" && serde_json::from_slice::<IgnoredAny>(&content).is_ok();
         let name = if is_piped_json { "stdin.json" } else { &name };
-        let (yaml, changed) = manifests::inject(&self.injection.into_config(), name, &content)?;
+        let (yaml, changed) = manifest::inject(&self.injection.into_config(), name, &content)?;
         io::stdout().write_all(yaml.as_bytes())?;
         if changed == 0 {
             writeln!(

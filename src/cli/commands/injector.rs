@@ -6,8 +6,8 @@ use anyhow::Result;
 
 use crate::cli::Outcome;
 use crate::cli::flags::injection::InjectionArgs;
+use crate::cli::flags::listen::ListenArgs;
 use crate::cli::flags::logging::LogArgs;
-use crate::cli::flags::transport::ListenArgs;
 use crate::services::kubernetes::{self, InjectorConfig};
 use crate::transport::net::Address;
 

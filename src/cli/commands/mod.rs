@@ -1,7 +1,6 @@
 //! The commands.
 
 pub(super) mod admin;
-pub(super) mod ask;
 pub(super) mod check;
 pub(super) mod completions;
 pub(super) mod control;
@@ -17,6 +16,7 @@ pub(super) mod injector;
 pub(super) mod keygen;
 pub(super) mod preset;
 pub(super) mod publish;
+pub(super) mod questions;
 pub(super) mod review;
 pub(super) mod rollback;
 pub(super) mod schema;

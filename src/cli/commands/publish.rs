@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 
 use crate::cli::flags::commit::CommitArgs;
-use crate::cli::flags::remote::Remote;
+use crate::cli::flags::connection::Remote;
 use crate::cli::{Outcome, block_on};
 use crate::services::client::publish;
 

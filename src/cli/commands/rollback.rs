@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::cli::flags::commit::CommitArgs;
-use crate::cli::flags::remote::Remote;
+use crate::cli::flags::connection::Remote;
 use crate::cli::{Outcome, block_on};
 use crate::transport::api::RollbackRequest;
 

@@ -3,7 +3,7 @@
 mod annotations;
 mod config;
 mod container;
-pub(crate) mod manifests;
+pub(crate) mod manifest;
 mod patch;
 mod run;
 mod webhook;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::transport::ClientTlsArgs;
+use super::listen::ClientTlsArgs;
 use crate::services::client::connection;
 use crate::transport::api::control_service_client::ControlServiceClient;
 use crate::transport::feed::{Authorized, ConnectConfig};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use super::remote::Credentials;
+use super::connection::Credentials;
 use crate::cli::{Either, either, interval};
 use crate::services::sidecar::config::{FeedConfig, FilesConfig, PolicySource};
 use crate::transport::feed::TrustedKey;
