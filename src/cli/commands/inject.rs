@@ -1,14 +1,13 @@
 //! `scopegate inject`
 
-use std::io::{self, Read as _, Write as _};
+use std::io::{self, Write as _};
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result};
-use serde::de::IgnoredAny;
+use anyhow::Result;
 
 use crate::cli::Outcome;
 use crate::cli::flags::injection::InjectionArgs;
-use crate::services::kubernetes::manifest;
+use crate::services::kubernetes::Manifest;
 
 /// Add the sidecar to the labelled pods and workloads of a manifest, and print it as YAML
 ///
@@ -23,18 +22,10 @@ pub(crate) struct Inject {
 
 impl Inject {
     pub fn run(self) -> Result<Outcome> {
-        let (name, mut content) = (self.file.to_string_lossy(), Vec::new());
-        let read = match &*name {
-            "-" => io::stdin().read_to_end(&mut content),
-            _ => std::fs::File::open(&self.file).and_then(|mut file| file.read_to_end(&mut content)),
-        };
-        read.with_context(|| format!("cannot read `{name}`"))?;
-        // YAML does not read all of JSON's escapes, and standard input has no name to tell which it is.
-        let is_piped_json = name == "-" && serde_json::from_slice::<IgnoredAny>(&content).is_ok();
-        let name = if is_piped_json { "stdin.json" } else { &name };
-        let (yaml, changed) = manifest::inject(&self.injection.into_config(), name, &content)?;
-        io::stdout().write_all(yaml.as_bytes())?;
-        if changed == 0 {
+        let manifest = Manifest::read(&self.file)?;
+        let injected = manifest.inject(&self.injection.into_config())?;
+        io::stdout().write_all(injected.yaml.as_bytes())?;
+        if injected.changed_pods == 0 {
             writeln!(
                 io::stderr(),
                 "nothing changed: each pod lacks the label `scopegate.io/inject: \"true\"` \

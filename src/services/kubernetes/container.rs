@@ -1,126 +1,217 @@
-//! Describes the sidecar's container and its volume.
+//! Describes the sidecar's container and its volume. The sidecar gets all its flags as `SCOPEGATE_*` variables.
 
 use serde_json::{Value, json};
 
-use super::Injection;
-use super::annotations::{Annotations, PREFIX, fault, quantity};
-use super::patch::{CONTAINER, VOLUME, env_entry, list};
+use super::annotations::{Annotations, PREFIX, annotation_error, flag_names};
+use super::pod::{env_entry, items};
+use super::{Injection, quantity};
+use crate::transport::net::is_private;
 use crate::transport::process::flag_variable;
 
-fn flag(name: &str, value: &str) -> Value {
-    env_entry(&flag_variable(name), value)
+pub(super) const CONTAINER_NAME: &str = "scopegate";
+pub(super) const VOLUME_NAME: &str = "scopegate";
+
+const POLICY_FOLDER: &str = "/etc/scopegate/policy";
+const STATE_FOLDER: &str = "/var/lib/scopegate";
+const DEFAULT_FEED_SECRET: &str = "scopegate-feed";
+const DEFAULT_CPU_REQUEST: &str = "25m";
+const DEFAULT_MEMORY_REQUEST: &str = "32Mi";
+const NON_ROOT_UID: u32 = 65532;
+
+/// Only a startup probe holds the app back until the policy is loaded.
+const STARTUP_PROBE: Probe = Probe { path: "/readyz", period_seconds: 1, failure_threshold: 300 };
+const READINESS_PROBE: Probe = Probe { path: "/readyz", period_seconds: 5, failure_threshold: 2 };
+const LIVENESS_PROBE: Probe = Probe { path: "/healthz", period_seconds: 10, failure_threshold: 3 };
+
+/// What a pod that has no sidecar gets.
+pub(super) struct SidecarSpec {
+    pub container: Value,
+    pub volume: Value,
 }
 
-impl Injection {
-    pub(super) fn sidecar(
-        &self,
-        spec: &Value,
-        annotations: &Annotations<'_>,
-        address: &str,
-    ) -> Result<(Value, Value), String> {
-        let ops_port = free_ops_port(spec, annotations)?;
-        let mut env =
-            vec![flag("listen", address), flag("ops-listen", &format!(":{ops_port}")), flag("log-format", "json")];
+/// The parts of a sidecar that differ between files and a feed.
+struct PolicySourceSpec {
+    env: Vec<Value>,
+    /// The ConfigMap with the files, or else the state folder.
+    volume: Value,
+    mount: Value,
+}
+
+/// A probe of an endpoint on the operations port.
+struct Probe {
+    path: &'static str,
+    period_seconds: u32,
+    failure_threshold: u32,
+}
+
+impl Probe {
+    fn to_json(&self, port: u16) -> Value {
+        json!({
+            "httpGet": {"path": self.path, "port": port},
+            "periodSeconds": self.period_seconds,
+            "failureThreshold": self.failure_threshold,
+        })
+    }
+}
+
+/// The sidecar for a pod, serving gRPC at `address`, or why the pod cannot have one.
+pub(super) fn sidecar_spec(
+    injection: &Injection,
+    pod_spec: &Value,
+    annotations: &Annotations<'_>,
+    address: &str,
+) -> Result<SidecarSpec, String> {
+    require_free_ports(pod_spec, annotations)?;
+    let operations_port = annotations.operations_port();
+    let policy_source = match annotations.get("policy-configmap") {
+        Some(name) => config_map_source(name, annotations)?,
+        None => feed_source(injection, annotations)?,
+    };
+
+    let mut env = vec![
+        flag_entry("listen", address),
+        flag_entry("ops-listen", &format!(":{operations_port}")),
+        flag_entry("log-format", "json"),
         // Kubernetes stops a native sidecar only after the app has ended.
-        env.push(flag("shutdown-grace", "0s"));
-        let (volume, mount) = self.policy_source(annotations, &mut env)?;
-        env.extend(annotations.flags().map(|(name, value)| flag(name, value)));
-        env.extend(
-            annotations
-                .get("decision-log")
-                .into_iter()
-                .flat_map(|filter| [flag("decision-log", "-"), flag("decision-log-filter", filter)]),
-        );
-        env.extend(annotations.get("otlp-endpoint").map(|url| env_entry("OTEL_EXPORTER_OTLP_ENDPOINT", url)));
+        flag_entry("shutdown-grace", "0s"),
+    ];
+    env.extend(policy_source.env);
+    env.extend(annotated_env(annotations));
 
-        let probe = |path, period, failures| {
-            let request = json!({"path": path, "port": ops_port});
-            json!({"httpGet": request, "periodSeconds": period, "failureThreshold": failures})
-        };
-        let container = json!({
-            "name": CONTAINER,
-            "image": self.image,
-            "args": ["serve"],
-            "restartPolicy": "Always",
-            "env": env,
-            "ports": [{"name": "scopegate-ops", "containerPort": ops_port}],
-            "volumeMounts": [mount],
-            // Only a startup probe holds the app back until the policy is loaded.
-            "startupProbe": probe("/readyz", 1, 300),
-            "readinessProbe": probe("/readyz", 5, 2),
-            "livenessProbe": probe("/healthz", 10, 3),
-            "resources": resources(annotations)?,
-            "securityContext": {
-                "runAsNonRoot": true,
-                "runAsUser": 65532,
-                "allowPrivilegeEscalation": false,
-                "readOnlyRootFilesystem": true,
-                "capabilities": {"drop": ["ALL"]},
-                "seccompProfile": {"type": "RuntimeDefault"},
-            },
-        });
-        Ok((container, volume))
-    }
-
-    /// The volume and its mount for a ConfigMap or a feed. Their settings go to `env`.
-    fn policy_source(&self, annotations: &Annotations<'_>, env: &mut Vec<Value>) -> Result<(Value, Value), String> {
-        const POLICY: &str = "/etc/scopegate/policy";
-        const STATE: &str = "/var/lib/scopegate";
-        if let Some(name) = annotations.get("policy-configmap") {
-            if let Some(other) =
-                ["feed", "feed-secret", "max-staleness"].into_iter().find(|other| annotations.get(other).is_some())
-            {
-                return Err(fault(other, format!("cannot go with `{PREFIX}policy-configmap`")));
-            }
-            env.push(flag("policy", POLICY));
-            // A mount with `subPath` would never be updated.
-            return Ok((
-                json!({"name": VOLUME, "configMap": {"name": name}}),
-                json!({"name": VOLUME, "mountPath": POLICY, "readOnly": true}),
-            ));
-        }
-        let feed = annotations.get("feed").filter(|feed| *feed != "default").or(self.default_feed.as_deref());
-        let feed = feed.ok_or_else(|| fault("policy-configmap", format!("or `{PREFIX}feed` must name the policy")))?;
-        if !self.insecure_connect && !feed.parse().is_ok_and(|url| crate::transport::net::is_private(&url)) {
-            return Err(fault("feed", "must be an https URL"));
-        }
-        let secret = annotations.get("feed-secret").unwrap_or("scopegate-feed");
-        let from_secret = |name, key, optional| {
-            let reference = json!({"name": secret, "key": key, "optional": optional});
-            json!({"name": flag_variable(name), "valueFrom": {"secretKeyRef": reference}})
-        };
-        env.extend([flag("feed", feed), flag("state", STATE), from_secret("token", "token", false)]);
-        env.extend(feed.starts_with("https:").then(|| from_secret("ca-cert", "ca.crt", true)));
-        env.extend((!self.trusted_keys.is_empty()).then(|| flag("trusted-key", &self.trusted_keys.join(","))));
-        env.extend(self.insecure_connect.then(|| flag("insecure-connect", "true")));
-        Ok((json!({"name": VOLUME, "emptyDir": {}}), json!({"name": VOLUME, "mountPath": STATE})))
-    }
+    let container = json!({
+        "name": CONTAINER_NAME,
+        "image": injection.image,
+        "args": ["serve"],
+        // This makes an init container a native sidecar, which keeps running beside the app.
+        "restartPolicy": "Always",
+        "env": env,
+        "ports": [{"name": "scopegate-ops", "containerPort": operations_port}],
+        "volumeMounts": [policy_source.mount],
+        "startupProbe": STARTUP_PROBE.to_json(operations_port),
+        "readinessProbe": READINESS_PROBE.to_json(operations_port),
+        "livenessProbe": LIVENESS_PROBE.to_json(operations_port),
+        "resources": resources(annotations)?,
+        "securityContext": {
+            "runAsNonRoot": true,
+            "runAsUser": NON_ROOT_UID,
+            "allowPrivilegeEscalation": false,
+            "readOnlyRootFilesystem": true,
+            "capabilities": {"drop": ["ALL"]},
+            "seccompProfile": {"type": "RuntimeDefault"},
+        },
+    });
+    Ok(SidecarSpec { container, volume: policy_source.volume })
 }
 
-/// The operations port, if neither of the sidecar's ports is taken.
-fn free_ops_port(spec: &Value, annotations: &Annotations<'_>) -> Result<u64, String> {
-    let containers = list(&spec["containers"]).iter().chain(list(&spec["initContainers"]));
-    let mut taken: Vec<_> = containers
-        .flat_map(|container| list(&container["ports"]))
-        .filter_map(|port| port["containerPort"].as_u64())
-        .collect();
-    let mut port = 0;
-    for (name, default) in [("port", 9191), ("ops-port", 9192)] {
-        port = annotations.port(name, default).into();
+/// The variable that sets one of the sidecar's flags.
+fn flag_entry(flag: &str, value: &str) -> Value {
+    env_entry(&flag_variable(flag), value)
+}
+
+/// The variables that only annotations ask for.
+fn annotated_env(annotations: &Annotations<'_>) -> Vec<Value> {
+    let mut env = Vec::new();
+    for name in flag_names() {
+        if let Some(value) = annotations.get(name) {
+            env.push(flag_entry(name, value));
+        }
+    }
+    if let Some(filter) = annotations.get("decision-log") {
+        env.push(flag_entry("decision-log", "-"));
+        env.push(flag_entry("decision-log-filter", filter));
+    }
+    if let Some(url) = annotations.get("otlp-endpoint") {
+        env.push(env_entry("OTEL_EXPORTER_OTLP_ENDPOINT", url));
+    }
+    env
+}
+
+fn config_map_source(config_map: &str, annotations: &Annotations<'_>) -> Result<PolicySourceSpec, String> {
+    for name in ["feed", "feed-secret", "max-staleness"] {
+        if annotations.get(name).is_some() {
+            return Err(annotation_error(name, format!("cannot go with `{PREFIX}policy-configmap`")));
+        }
+    }
+    Ok(PolicySourceSpec {
+        env: vec![flag_entry("policy", POLICY_FOLDER)],
+        volume: json!({"name": VOLUME_NAME, "configMap": {"name": config_map}}),
+        // A mount with `subPath` would never be updated.
+        mount: json!({"name": VOLUME_NAME, "mountPath": POLICY_FOLDER, "readOnly": true}),
+    })
+}
+
+fn feed_source(injection: &Injection, annotations: &Annotations<'_>) -> Result<PolicySourceSpec, String> {
+    let url = feed_url(injection, annotations)?;
+    let secret = annotations.get("feed-secret").unwrap_or(DEFAULT_FEED_SECRET);
+    let mut env = vec![
+        flag_entry("feed", url),
+        flag_entry("state", STATE_FOLDER),
+        secret_entry("token", json!({"name": secret, "key": "token", "optional": false})),
+    ];
+    if url.starts_with("https:") {
+        env.push(secret_entry("ca-cert", json!({"name": secret, "key": "ca.crt", "optional": true})));
+    }
+    if !injection.trusted_keys.is_empty() {
+        env.push(flag_entry("trusted-key", &injection.trusted_keys.join(",")));
+    }
+    if injection.insecure_connect {
+        env.push(flag_entry("insecure-connect", "true"));
+    }
+    Ok(PolicySourceSpec {
+        env,
+        volume: json!({"name": VOLUME_NAME, "emptyDir": {}}),
+        mount: json!({"name": VOLUME_NAME, "mountPath": STATE_FOLDER}),
+    })
+}
+
+/// The pod's own feed or else the default one, if the feed token is safe on the way there.
+fn feed_url<'a>(injection: &'a Injection, annotations: &Annotations<'a>) -> Result<&'a str, String> {
+    let url = match annotations.get("feed") {
+        None | Some("default") => injection.default_feed.as_deref(),
+        Some(url) => Some(url),
+    };
+    let Some(url) = url else {
+        return Err(annotation_error("policy-configmap", format!("or `{PREFIX}feed` must name the policy")));
+    };
+    let keeps_token_private = url.parse().is_ok_and(|url| is_private(&url));
+    if !keeps_token_private && !injection.insecure_connect {
+        return Err(annotation_error("feed", "must be an https URL"));
+    }
+    Ok(url)
+}
+
+/// The variable that sets one of the sidecar's flags from a key of a Secret.
+fn secret_entry(flag: &str, secret_key: Value) -> Value {
+    json!({"name": flag_variable(flag), "valueFrom": {"secretKeyRef": secret_key}})
+}
+
+/// A pod's containers share their ports. So the sidecar's two must differ from all that the pod declares, and from
+/// each other.
+fn require_free_ports(pod_spec: &Value, annotations: &Annotations<'_>) -> Result<(), String> {
+    let mut taken = declared_ports(pod_spec);
+    for (name, port) in [("port", annotations.grpc_port()), ("ops-port", annotations.operations_port())] {
+        let port = u64::from(port);
         if taken.contains(&port) {
-            return Err(fault(name, format!("must name a free port: {port} is in use in this pod")));
+            return Err(annotation_error(name, format!("must name a free port: {port} is in use in this pod")));
         }
         taken.push(port);
     }
-    Ok(port)
+    Ok(())
+}
+
+fn declared_ports(pod_spec: &Value) -> Vec<u64> {
+    let containers = items(&pod_spec["containers"]).iter().chain(items(&pod_spec["initContainers"]));
+    let ports = containers.flat_map(|container| items(&container["ports"]));
+    ports.filter_map(|port| port["containerPort"].as_u64()).collect()
 }
 
 fn resources(annotations: &Annotations<'_>) -> Result<Value, String> {
-    let memory = annotations.get("memory-request").unwrap_or("32Mi");
-    let mut resources = json!({"requests": {"cpu": annotations.get("cpu-request").unwrap_or("25m"), "memory": memory}});
+    let cpu = annotations.get("cpu-request").unwrap_or(DEFAULT_CPU_REQUEST);
+    let memory = annotations.get("memory-request").unwrap_or(DEFAULT_MEMORY_REQUEST);
+    let mut resources = json!({"requests": {"cpu": cpu, "memory": memory}});
     if let Some(limit) = annotations.get("memory-limit") {
-        if quantity(limit) < quantity(memory) {
-            return Err(fault("memory-limit", format!("is below the request of {memory}")));
+        if quantity::parse(limit) < quantity::parse(memory) {
+            return Err(annotation_error("memory-limit", format!("is below the request of {memory}")));
         }
         resources["limits"] = json!({"memory": limit});
     }

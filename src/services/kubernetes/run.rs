@@ -15,7 +15,7 @@ pub(crate) fn run(config: InjectorConfig) -> Result<()> {
 async fn serve(config: InjectorConfig) -> Result<()> {
     let shutdown = Shutdown::new()?;
     let server = config.listen.bind(&config.address, Capacity::SMALL).await?;
-    server.spawn("the webhook", webhook::routes(config.injection), &shutdown)?;
+    server.spawn("the webhook", webhook::endpoints(config.injection), &shutdown)?;
     shutdown.run(config.shutdown_grace, || ()).await;
     Ok(())
 }
