@@ -6,6 +6,7 @@ use std::io::{self, Write as _};
 use anyhow::Result;
 use serde::Serialize;
 
+/// The value of `--format`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
     #[default]
@@ -22,10 +23,13 @@ impl Format {
     }
 
     /// Prints one line for each item, or a JSON list.
-    pub fn print_list(self, items: &[impl Display + Serialize], if_empty: &str) -> Result<()> {
+    pub fn print_list(self, items: &[impl Display + Serialize], text_if_empty: &str) -> Result<()> {
         match self {
-            Self::Text if items.is_empty() => print(if_empty),
-            Self::Text => print(items.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n")),
+            Self::Text if items.is_empty() => print(text_if_empty),
+            Self::Text => {
+                let lines: Vec<_> = items.iter().map(ToString::to_string).collect();
+                print(lines.join("\n"))
+            }
             Self::Json => print(serde_json::to_string_pretty(items)?),
         }
     }
@@ -33,7 +37,12 @@ impl Format {
 
 /// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
 pub(crate) fn print(line: impl Display) -> Result<()> {
-    let mut out = io::BufWriter::new(io::stdout().lock());
-    writeln!(out, "{line}")?;
-    Ok(out.flush()?)
+    let mut stdout = io::BufWriter::new(io::stdout().lock());
+    writeln!(stdout, "{line}")?;
+    Ok(stdout.flush()?)
+}
+
+/// Prints a line that is not part of the result, such as a warning.
+pub(crate) fn print_to_stderr(line: impl Display) -> Result<()> {
+    Ok(writeln!(io::stderr(), "{line}")?)
 }

@@ -1,4 +1,15 @@
-//! The programs that run: the sidecar, the control plane, their console, the Kubernetes injector, and the demo.
+//! What the commands do, without their flags or their printing.
+//!
+//! Each module may import only those in the rows above its own:
+//!
+//! | Module | Is |
+//! | --- | --- |
+//! | `authoring` | Work on local files: loading a policy, finding its tests, writing a starter |
+//! | `console` | The web pages that a sidecar and a control plane both serve |
+//! | `kubernetes` | Adding the sidecar to pods |
+//! | `client` | Calls to a running control plane or sidecar |
+//! | `sidecar`, `control` | The two servers |
+//! | `demo` | Both servers, with an example policy |
 
 pub(crate) mod authoring;
 pub(crate) mod client;

@@ -1,4 +1,4 @@
-//! `scopegate control`
+//! `scopegate control`: runs a replica of the control plane.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -6,47 +6,49 @@ use std::time::Duration;
 use anyhow::Result;
 use ipnet::IpNet;
 
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::flags::identity::IdentityArgs;
 use crate::cli::flags::listen::ListenArgs;
 use crate::cli::flags::logging::LogArgs;
-use crate::cli::{Outcome, interval};
+use crate::cli::flags::values::{network, positive_duration};
 use crate::services::control::{self, ControlConfig};
 use crate::transport::net::Address;
 
 /// Run the control plane: store policy revisions, and stream them to sidecars
 ///
-/// It needs two different secrets: SCOPEGATE_PUBLISH_TOKEN and SCOPEGATE_FEED_TOKEN, or files with them.
-/// With --identity, it also serves the admin API and the console.
+/// It requires two different secrets that you choose: the publish token in SCOPEGATE_PUBLISH_TOKEN, and the feed token
+/// in SCOPEGATE_FEED_TOKEN, or files with them. With --identity, it also serves the admin API and the console.
 #[derive(clap::Args)]
 pub(crate) struct Control {
-    /// An SQLite file, or a PostgreSQL connection string (a URL, or host=… user=…) that any number of replicas share
+    /// Where revisions are stored: an SQLite file, or a PostgreSQL connection string (a URL, or host=… user=…) that any
+    /// number of replicas can share
     #[arg(long, value_name = "PATH_OR_URL", default_value = "scopegate.db")]
     store: String,
-    /// Trust this authority for PostgreSQL's certificate, in place of the system's
+    /// Verify PostgreSQL's certificate with this CA certificate, in place of the system's
     #[arg(long, value_name = "FILE")]
     store_ca_cert: Option<PathBuf>,
-    /// Where to listen: HOST:PORT, :PORT or unix:PATH
+    /// Where to listen: HOST:PORT, :PORT for every interface, or unix:PATH
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9190")]
     listen: Address,
-    /// A file with the token that publishers need
+    /// A file with the publish token, which `publish`, `rollback`, `history`, `export` and `fleet` must send
     #[arg(long, value_name = "FILE")]
     publish_token_file: Option<PathBuf>,
-    /// A file with the token that sidecars need
+    /// A file with the feed token, which sidecars must send
     #[arg(long, value_name = "FILE")]
     feed_token_file: Option<PathBuf>,
-    /// Sign revisions with this Ed25519 key, in PEM; give two while rotating
+    /// Sign revisions with the Ed25519 key in this PEM file, as `keygen` writes it; give two while you rotate keys
     #[arg(long, value_name = "FILE", value_delimiter = ',')]
     signing_key: Vec<PathBuf>,
     /// How often to tell sidecars that their revision is still the newest
-    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = interval)]
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = positive_duration)]
     heartbeat: Duration,
     /// How long to keep answering after SIGTERM
     #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
     shutdown_grace: Duration,
-    /// A name by which the console is reached, besides localhost and IP addresses; repeat for more
+    /// A host name at which the console may be reached, besides localhost and IP addresses; repeat for more
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     http_host: Vec<String>,
-    /// For --identity header:NAME: the addresses of the proxies that set it, such as 10.1.2.0/24
+    /// For --identity header:NAME: the addresses of the proxies that may set the header, such as 10.1.2.0/24
     #[arg(long, value_name = "CIDR", value_delimiter = ',', value_parser = network)]
     trusted_proxy: Vec<IpNet>,
     #[command(flatten)]
@@ -58,9 +60,9 @@ pub(crate) struct Control {
 }
 
 impl Control {
-    pub fn run(self) -> Result<Outcome> {
+    pub fn run(self) -> Result<ExitStatus> {
         control::run(self.into_config(), |_address| Ok(()))?;
-        Ok(Outcome::Yes)
+        Ok(ExitStatus::Yes)
     }
 
     fn into_config(self) -> ControlConfig {
@@ -81,10 +83,4 @@ impl Control {
             demo_users: None,
         }
     }
-}
-
-fn network(text: &str) -> Result<IpNet, &'static str> {
-    text.parse()
-        .or_else(|_| text.parse::<std::net::IpAddr>().map(Into::into))
-        .map_err(|_| "write an IP address, or a network such as 10.1.2.0/24")
 }

@@ -1,8 +1,8 @@
-//! `scopegate demo`
+//! `scopegate demo`: runs the demo, and says where to find it.
 
 use anyhow::Result;
 
-use crate::cli::Outcome;
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::output::print;
 use crate::services::demo::{self, DemoAddresses, DemoConfig};
 
@@ -11,7 +11,7 @@ use crate::services::demo::{self, DemoAddresses, DemoConfig};
 /// It listens on loopback only, lets anyone there sign in as its users, and keeps nothing when it ends.
 #[derive(clap::Args)]
 pub(crate) struct Demo {
-    /// The console's port
+    /// The port of the control plane and its console
     #[arg(long, value_name = "PORT", default_value_t = 9190)]
     console_port: u16,
     /// The sidecar's gRPC port
@@ -20,10 +20,10 @@ pub(crate) struct Demo {
 }
 
 impl Demo {
-    pub fn run(self) -> Result<Outcome> {
+    pub fn run(self) -> Result<ExitStatus> {
         let config = DemoConfig { console_port: self.console_port, sidecar_port: self.sidecar_port };
         demo::run(&config, print_welcome)?;
-        Ok(Outcome::Yes)
+        Ok(ExitStatus::Yes)
     }
 }
 

@@ -1,30 +1,30 @@
-//! `scopegate diff`
+//! `scopegate diff`: prints the diff of two policies, or the guard's judgement of the change.
 
-use std::io::{self, Write as _};
+use std::fmt::Display;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use serde::Serialize;
 
-use crate::analysis::guard::Judgement;
-use crate::cli::Outcome;
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::flags::query::warn_of_spellings;
-use crate::cli::output::{Format, print};
+use crate::cli::output::{Format, print, print_to_stderr};
 use crate::engine::decision::Query;
-use crate::services::authoring::load::{load, load_in_force};
+use crate::services::authoring::load::{load, load_as_stored};
 
 /// List who gains and loses which access from one policy to another
 ///
 /// Exits 1 if access differs, and 0 if not. With --as, exits 1 only if that principal may not make the change.
 #[derive(clap::Args)]
 pub(crate) struct Diff {
-    /// The policy as it is
+    /// The policy before the change, as a file or folder
     old: PathBuf,
-    /// The policy as it would be
+    /// The policy after the change, as a file or folder
     new: PathBuf,
-    /// Judge, under OLD, whether this principal may make the change
+    /// Ask the guard whether this principal may make the change, by the rules of OLD
     #[arg(long = "as", value_name = "PRINCIPAL")]
     principal: Option<String>,
-    /// With --as: a platform group that is asserted for the principal; repeat for more
+    /// With --as: an asserted group, which is a platform group that the principal is in; repeat for more
     #[arg(long, value_name = "ID", requires = "principal")]
     group: Vec<String>,
     /// How to print the result
@@ -32,6 +32,7 @@ pub(crate) struct Diff {
     format: DiffFormat,
 }
 
+/// The value of this command's `--format`.
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum DiffFormat {
     Text,
@@ -40,30 +41,32 @@ enum DiffFormat {
 }
 
 impl Diff {
-    pub fn run(self) -> Result<Outcome> {
-        let old = load_in_force(&self.old)?;
-        for fault in old.tolerated_errors() {
-            writeln!(io::stderr(), "in the old policy: {fault:#}")?;
+    pub fn run(self) -> Result<ExitStatus> {
+        let old = load_as_stored(&self.old)?;
+        for error in old.tolerated_errors() {
+            print_to_stderr(format_args!("in the old policy: {error:#}"))?;
         }
         let new = load(&self.new)?;
-        if let Some(principal) = &self.principal {
-            warn_of_spellings(&old.policy, &Query::new(principal, "*:*", "/").groups(&self.group))?;
-            let judgement = old.guard(&new, principal, &self.group)?;
-            self.format.print(&judgement, Judgement::markdown)?;
-            return Ok(judgement.allowed.into());
-        }
-        let diff = old.diff(&new);
-        self.format.print(&diff, crate::analysis::diff::Diff::markdown)?;
-        Ok(diff.is_empty().into())
+
+        let Some(author) = &self.principal else {
+            let diff = old.diff(&new);
+            self.format.print(&diff, || diff.markdown())?;
+            return Ok(ExitStatus::yes_if(diff.is_empty()));
+        };
+        // The query is never decided. It only carries the author's names to the warning.
+        warn_of_spellings(&old.policy, &Query::new(author, "*:*", "/").groups(&self.group))?;
+        let judgement = old.guard(&new, author, &self.group)?;
+        self.format.print(&judgement, || judgement.markdown())?;
+        Ok(ExitStatus::yes_if(judgement.allowed))
     }
 }
 
 impl DiffFormat {
-    fn print<T: std::fmt::Display + serde::Serialize>(self, result: &T, markdown: fn(&T) -> String) -> Result<()> {
+    fn print(self, result: &(impl Display + Serialize), to_markdown: impl FnOnce() -> String) -> Result<()> {
         match self {
             Self::Text => Format::Text.print(result),
             Self::Json => Format::Json.print(result),
-            Self::Markdown => print(markdown(result)),
+            Self::Markdown => print(to_markdown()),
         }
     }
 }

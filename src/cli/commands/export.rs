@@ -1,46 +1,36 @@
-//! `scopegate export`
+//! `scopegate export`: writes a revision's files to a folder.
 
-use std::fs;
-use std::io::{self, Write as _};
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
-use crate::cli::flags::connection::Remote;
-use crate::cli::output::print;
-use crate::cli::{Outcome, block_on};
-use crate::engine::compile::compile_stored;
-use crate::services::client::export;
+use crate::cli::exit_status::ExitStatus;
+use crate::cli::flags::connection::ControlPlaneArgs;
+use crate::cli::output::{print, print_to_stderr};
+use crate::services::client::{block_on, export};
 
-/// Write a revision's files to a folder, and print its number last
+/// Download a revision's files from a control plane to a folder
+///
+/// The last word of the output is the revision's number.
 #[derive(clap::Args)]
 pub(crate) struct Export {
-    /// A folder that is empty or does not exist
+    /// The folder to write to, which must be empty or not exist
     dir: PathBuf,
-    /// Which revision [default: the newest]
+    /// The revision to download [default: the newest]
     #[arg(long, value_name = "N")]
     revision: Option<u64>,
     #[command(flatten)]
-    remote: Remote,
+    control_plane: ControlPlaneArgs,
 }
 
 impl Export {
-    pub fn run(self) -> Result<Outcome> {
-        // Files that were there would become part of the policy.
-        ensure!(
-            !fs::read_dir(&self.dir).is_ok_and(|mut entries| entries.next().is_some()),
-            "`{}` is not empty",
-            self.dir.display()
-        );
-        let (sources, revision) =
-            block_on(async { export::download(self.remote.control().await?, self.revision).await })?;
-        export::write_files(&self.dir, &sources)?;
-        if let Ok(snapshot) = compile_stored(&sources) {
-            for fault in snapshot.tolerated_errors() {
-                writeln!(io::stderr(), "correct this before you publish the files: {fault:#}")?;
-            }
+    pub fn run(self) -> Result<ExitStatus> {
+        let control_plane = self.control_plane.into_config();
+        let export = block_on(export::to_folder(&control_plane, self.revision, &self.dir))?;
+        for error in export.tolerated_errors() {
+            print_to_stderr(format_args!("correct this before you publish the files: {error:#}"))?;
         }
-        print(format_args!("exported revision {revision}"))?;
-        Ok(Outcome::Yes)
+        print(format_args!("exported revision {}", export.revision))?;
+        Ok(ExitStatus::Yes)
     }
 }

@@ -1,27 +1,27 @@
-//! `scopegate keygen`
+//! `scopegate keygen`: makes a signing key, and prints its public key.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::cli::Outcome;
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::output::print;
 use crate::services::authoring::key_file;
-use crate::transport::feed::SigningKey;
 
-/// Make a key for `control --signing-key`, and print its public half for `serve --trusted-key`
+/// Make a key for signing revisions, and print its public key
 ///
-/// If the file exists, it is kept, and its public half is printed.
+/// Give the file to `control --signing-key`, and the public key to `serve --trusted-key`. If the file exists, it is
+/// kept, and its public key is printed.
 #[derive(clap::Args)]
 pub(crate) struct Keygen {
-    /// The private key's file
+    /// The file to write the private key to
     file: PathBuf,
 }
 
 impl Keygen {
-    pub fn run(self) -> Result<Outcome> {
-        key_file::create_if_missing(&self.file)?;
-        print(SigningKey::read(&self.file)?.public())?;
-        Ok(Outcome::Yes)
+    pub fn run(self) -> Result<ExitStatus> {
+        let key = key_file::read_or_create(&self.file)?;
+        print(key.public())?;
+        Ok(ExitStatus::Yes)
     }
 }

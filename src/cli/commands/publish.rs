@@ -1,42 +1,42 @@
-//! `scopegate publish`
+//! `scopegate publish`: makes local files a control plane's next revision.
 
-use std::io::{self, Write as _};
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::flags::commit::CommitArgs;
-use crate::cli::flags::connection::Remote;
-use crate::cli::{Outcome, block_on};
-use crate::services::client::publish;
+use crate::cli::flags::connection::ControlPlaneArgs;
+use crate::cli::output::print_to_stderr;
+use crate::services::client::block_on;
+use crate::services::client::publish::{PublishablePolicy, publish};
 
-/// Make a policy the next revision, and print its number last
+/// Send a policy to a control plane, as its next revision
 ///
-/// Exits 1 if the control plane refuses it as a conflict, or if --wait runs out.
+/// The last word of the output is the revision's number. Exits 1 if --base-revision is not the newest revision, if
+/// publishing would undo edits made through the admin API, or if --wait times out.
 #[derive(clap::Args)]
 pub(crate) struct Publish {
-    /// A policy file or folder
+    /// The policy file or folder to publish
     path: PathBuf,
     #[command(flatten)]
     commit: CommitArgs,
     #[command(flatten)]
-    remote: Remote,
+    control_plane: ControlPlaneArgs,
 }
 
 impl Publish {
-    pub fn run(self) -> Result<Outcome> {
-        let sources = publish::read(&self.path)?;
-        let snapshot = crate::engine::compile::compile(&sources)
-            .with_context(|| format!("the policy `{}` is invalid", self.path.display()))?;
-        snapshot.warnings().iter().try_for_each(|warning| writeln!(io::stderr(), "{warning:#}"))?;
-
-        let parts = publish::messages(&sources, &snapshot, self.commit.commit(String::new()));
+    pub fn run(self) -> Result<ExitStatus> {
+        let policy = PublishablePolicy::read(&self.path)?;
+        for warning in policy.warnings() {
+            print_to_stderr(format_args!("{warning:#}"))?;
+        }
+        let control_plane = self.control_plane.into_config();
+        let commit = self.commit.to_commit(String::new());
         block_on(async {
-            let mut client = self.remote.control().await?;
-            let result = client.publish(tokio_stream::iter(parts)).await;
-            self.commit
-                .conclude(client, result.map(|response| (response.get_ref().revision, response.get_ref().created)))
-                .await
+            let mut client = control_plane.control_client().await?;
+            let reply = publish(&mut client, &policy, commit).await?;
+            self.commit.print_and_wait(&mut client, reply).await
         })
     }
 }

@@ -1,74 +1,196 @@
-//! The commands that ask why, who and what: `explain`, `who`, `permissions`, `resources`, `bindings`
+//! The commands that ask a local policy why, who and what: `explain`, `who`, `permissions`, `resources`, `bindings`
 //! and `filter`.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+use serde::Serialize;
 
-use crate::base::text::{Quoted, did_you_mean};
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::flags::query::{ContextArgs, QueryArgs, ResourceArgs, warn_of_spellings};
 use crate::cli::output::Format;
-use crate::cli::{Outcome, load};
+use crate::engine::decision::Query;
+use crate::engine::snapshot::Snapshot;
+use crate::services::authoring::load::{load, require_declared_permission};
 use crate::transport::api::CheckRequest;
 
 #[derive(clap::Subcommand)]
-pub(crate) enum Ask {
-    /// Decide one query and say why; exit 1 for a deny
-    Explain {
-        #[command(flatten)]
-        query: QueryArgs,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// List who may do something; exit 1 for nobody
-    Who {
-        /// What they do: TYPE:ACTION
-        permission: String,
-        /// Where
-        scope: String,
-        #[command(flatten)]
-        resource: ResourceArgs,
-        /// The environment, such as prod
-        #[arg(long)]
-        env: Option<String>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// List what a principal may do at a scope; exit 1 for nothing
-    Permissions {
-        /// user:ID or serviceaccount:ID
-        principal: String,
-        /// Where
-        scope: String,
-        #[command(flatten)]
-        resource: ResourceArgs,
-        #[command(flatten)]
-        context: ContextArgs,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// List the registered resources that a principal may act on; exit 1 for none
-    Resources {
-        #[command(flatten)]
-        action: Action,
-        /// Only those at this scope and below
-        #[arg(default_value = "/")]
-        scope: String,
-    },
-    /// List the bindings that apply at a scope, the nearest first; exit 1 for none
-    Bindings {
-        /// The scope
-        scope: String,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Describe all that a principal may act on, for use in a database query; exit 1 for nothing
-    Filter(Action),
+pub(crate) enum Question {
+    Explain(Explain),
+    Who(Who),
+    Permissions(Permissions),
+    Resources(Resources),
+    Bindings(Bindings),
+    Filter(Filter),
 }
 
+impl Question {
+    pub fn run(self) -> Result<ExitStatus> {
+        match self {
+            Self::Explain(command) => command.run(),
+            Self::Who(command) => command.run(),
+            Self::Permissions(command) => command.run(),
+            Self::Resources(command) => command.run(),
+            Self::Bindings(command) => command.run(),
+            Self::Filter(command) => command.run(),
+        }
+    }
+}
+
+/// Decide one query, and explain why it is allowed or denied
+///
+/// Exits 0 for an allow, and 1 for a deny.
 #[derive(clap::Args)]
-pub(crate) struct Common {
-    /// A policy file or folder
+pub(crate) struct Explain {
+    #[command(flatten)]
+    query: QueryArgs,
+    #[command(flatten)]
+    question: QuestionArgs,
+}
+
+impl Explain {
+    fn run(self) -> Result<ExitStatus> {
+        let request = self.query.into_request()?;
+        let query = Query::from(&request);
+        let snapshot = self.question.load_and_warn(&query)?;
+        let explanation = snapshot.explain(&query)?;
+        self.question.format.print(&explanation)?;
+        Ok(ExitStatus::yes_if(explanation.allowed))
+    }
+}
+
+/// List who has a permission at a scope
+///
+/// Exits 1 if nobody does.
+#[derive(clap::Args)]
+pub(crate) struct Who {
+    /// What they do, as TYPE:ACTION, such as catalog:edit
+    permission: String,
+    /// Where they do it: / or a path such as /payments/api
+    scope: String,
+    #[command(flatten)]
+    resource: ResourceArgs,
+    /// The query's environment, such as prod
+    #[arg(long)]
+    env: Option<String>,
+    #[command(flatten)]
+    question: QuestionArgs,
+}
+
+impl Who {
+    fn run(self) -> Result<ExitStatus> {
+        let mut request = CheckRequest {
+            permission: self.permission,
+            scope: self.scope,
+            environment: self.env.unwrap_or_default(),
+            ..CheckRequest::default()
+        };
+        self.resource.add_to(&mut request)?;
+        let query = Query::from(&request);
+        let snapshot = self.question.load_and_warn(&query)?;
+        require_declared_permission(&snapshot, &request.permission)?;
+        self.question.print_list(&snapshot.principals(&query)?)
+    }
+}
+
+/// List the permissions that a principal has at a scope
+///
+/// Exits 1 if it has none.
+#[derive(clap::Args)]
+pub(crate) struct Permissions {
+    /// Who acts: user:ID or serviceaccount:ID
+    principal: String,
+    /// Where they act: / or a path such as /payments/api
+    scope: String,
+    #[command(flatten)]
+    resource: ResourceArgs,
+    #[command(flatten)]
+    context: ContextArgs,
+    #[command(flatten)]
+    question: QuestionArgs,
+}
+
+impl Permissions {
+    fn run(self) -> Result<ExitStatus> {
+        let mut request = CheckRequest { principal: self.principal, scope: self.scope, ..CheckRequest::default() };
+        self.context.add_to(&mut request);
+        self.resource.add_to(&mut request)?;
+        let query = Query::from(&request);
+        let snapshot = self.question.load_and_warn(&query)?;
+        self.question.print_list(&snapshot.permissions(&query)?)
+    }
+}
+
+/// List the registered resources on which a principal has a permission
+///
+/// Exits 1 if there are none.
+#[derive(clap::Args)]
+pub(crate) struct Resources {
+    #[command(flatten)]
+    search: SearchArgs,
+    #[command(flatten)]
+    question: QuestionArgs,
+    /// List only the resources at this scope and below it
+    #[arg(default_value = "/")]
+    scope: String,
+}
+
+impl Resources {
+    fn run(self) -> Result<ExitStatus> {
+        let request = self.search.into_request(self.scope);
+        let query = Query::from(&request);
+        let snapshot = self.question.load_and_warn(&query)?;
+        require_declared_permission(&snapshot, &request.permission)?;
+        self.question.print_list(&snapshot.resources(&query)?)
+    }
+}
+
+/// List the bindings that apply at a scope, the nearest first
+///
+/// Exits 1 if there are none.
+#[derive(clap::Args)]
+pub(crate) struct Bindings {
+    /// The scope: / or a path such as /payments/api
+    scope: String,
+    #[command(flatten)]
+    question: QuestionArgs,
+}
+
+impl Bindings {
+    fn run(self) -> Result<ExitStatus> {
+        let snapshot = load(&self.question.policy)?;
+        self.question.print_list(&snapshot.bindings(&self.scope)?)
+    }
+}
+
+/// Describe the resources on which a principal has a permission, as conditions for your own database
+///
+/// Unlike `resources`, it also covers resources that the policy does not register. Exits 1 if there can be none.
+#[derive(clap::Args)]
+pub(crate) struct Filter {
+    #[command(flatten)]
+    search: SearchArgs,
+    #[command(flatten)]
+    question: QuestionArgs,
+}
+
+impl Filter {
+    fn run(self) -> Result<ExitStatus> {
+        let request = self.search.into_request("/".into());
+        let query = Query::from(&request);
+        let snapshot = self.question.load_and_warn(&query)?;
+        require_declared_permission(&snapshot, &request.permission)?;
+        let filter = snapshot.filter(&query)?;
+        self.question.format.print(&filter)?;
+        Ok(ExitStatus::yes_if(!filter.clauses.is_empty()))
+    }
+}
+
+// The flags that all six commands have.
+#[derive(clap::Args)]
+struct QuestionArgs {
+    /// The policy file or folder to ask
     #[arg(long, value_name = "PATH")]
     policy: PathBuf,
     /// How to print the result
@@ -76,82 +198,37 @@ pub(crate) struct Common {
     format: Format,
 }
 
+impl QuestionArgs {
+    /// Loads the policy, and warns of names in the query that it spells differently.
+    fn load_and_warn(&self, query: &Query<'_>) -> Result<Snapshot> {
+        let snapshot = load(&self.policy)?;
+        warn_of_spellings(&snapshot.policy, query)?;
+        Ok(snapshot)
+    }
+
+    /// An empty list is the answer no.
+    fn print_list(&self, items: &[impl Display + Serialize]) -> Result<ExitStatus> {
+        self.format.print_list(items, "none")?;
+        Ok(ExitStatus::yes_if(!items.is_empty()))
+    }
+}
+
+// A query that leaves the resource open, for the commands that search for resources.
 #[derive(clap::Args)]
-pub(crate) struct Action {
-    /// user:ID or serviceaccount:ID
+struct SearchArgs {
+    /// Who acts: user:ID or serviceaccount:ID
     principal: String,
-    /// TYPE:ACTION
+    /// What they do, as TYPE:ACTION, such as catalog:edit
     permission: String,
     #[command(flatten)]
     context: ContextArgs,
-    #[command(flatten)]
-    common: Common,
 }
 
-impl Action {
-    fn split(self, scope: String) -> (CheckRequest, Common) {
-        let Self { principal, permission, context, common } = self;
-        (context.fill(CheckRequest { principal, permission, scope, ..CheckRequest::default() }), common)
-    }
-}
-
-impl Common {
-    /// Loads the policy, and warns of names in the request that it spells differently.
-    fn load(&self, request: &CheckRequest) -> Result<crate::engine::snapshot::Snapshot> {
-        let snapshot = load(&self.policy)?;
-        warn_of_spellings(&snapshot.policy, &request.into())?;
-        Ok(snapshot)
-    }
-
-    /// Loads the policy. A list for a misspelled permission would look like a true "none".
-    fn load_for(&self, request: &CheckRequest) -> Result<crate::engine::snapshot::Snapshot> {
-        let snapshot = self.load(request)?;
-        let permissions = &snapshot.policy.permissions;
-        if permissions.find(&request.permission).is_none() {
-            let help = did_you_mean(&request.permission, permissions.names());
-            bail!("the policy does not declare the permission {}{help}", Quoted(&request.permission));
-        }
-        Ok(snapshot)
-    }
-
-    fn list(&self, items: &[impl std::fmt::Display + serde::Serialize]) -> Result<bool> {
-        self.format.print_list(items, "none").map(|()| !items.is_empty())
-    }
-}
-
-impl Ask {
-    pub fn run(self) -> Result<Outcome> {
-        let blank = CheckRequest::default();
-        let yes = match self {
-            Self::Explain { query, common } => {
-                let request = query.request()?;
-                let snapshot = common.load(&request)?;
-                let explanation = snapshot.explain(&(&request).into())?;
-                common.format.print(&explanation)?;
-                explanation.allowed
-            }
-            Self::Who { permission, scope, resource, env, common } => {
-                let request =
-                    resource.fill(CheckRequest { permission, scope, environment: env.unwrap_or_default(), ..blank })?;
-                common.list(&common.load_for(&request)?.principals(&(&request).into())?)?
-            }
-            Self::Permissions { principal, scope, resource, context, common } => {
-                let request = resource.fill(context.fill(CheckRequest { principal, scope, ..blank }))?;
-                common.list(&common.load(&request)?.permissions(&(&request).into())?)?
-            }
-            Self::Resources { action, scope } => {
-                let (request, common) = action.split(scope);
-                common.list(&common.load_for(&request)?.resources(&(&request).into())?)?
-            }
-            Self::Bindings { scope, common } => common.list(&load(&common.policy)?.bindings(&scope)?)?,
-            Self::Filter(action) => {
-                let (request, common) = action.split("/".into());
-                let snapshot = common.load_for(&request)?;
-                let filter = snapshot.filter(&(&request).into())?;
-                common.format.print(&filter)?;
-                !filter.clauses.is_empty()
-            }
-        };
-        Ok(yes.into())
+impl SearchArgs {
+    fn into_request(self, scope: String) -> CheckRequest {
+        let Self { principal, permission, context } = self;
+        let mut request = CheckRequest { principal, permission, scope, ..CheckRequest::default() };
+        context.add_to(&mut request);
+        request
     }
 }

@@ -1,17 +1,21 @@
-//! `scopegate review`
+//! `scopegate review`: prints an access review as CSV.
 
-use std::io::{self, Write as _};
+use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 
 use crate::analysis::review::COLUMNS;
-use crate::cli::{Outcome, load};
+use crate::cli::exit_status::ExitStatus;
+use crate::engine::snapshot::Snapshot;
+use crate::services::authoring::load::load;
 
-/// Print an access review as CSV: a row for each binding that reaches each principal
+const BYTE_ORDER_MARK: &str = "\u{feff}";
+
+/// Print everyone's access as CSV, with a row for each principal and each binding that reaches it
 #[derive(clap::Args)]
 pub(crate) struct Review {
-    /// A policy file or folder
+    /// The policy file or folder to review
     path: PathBuf,
     /// Start with a byte-order mark, which Excel needs to read UTF-8
     #[arg(long)]
@@ -19,16 +23,28 @@ pub(crate) struct Review {
 }
 
 impl Review {
-    pub fn run(self) -> Result<Outcome> {
-        let (snapshot, mut out) = (load(&self.path)?, io::stdout().lock());
-        out.write_all(if self.bom { "\u{feff}".as_bytes() } else { b"" })?;
-        let mut csv = csv::Writer::from_writer(out);
-        let written = csv.write_record(COLUMNS).and_then(|()| snapshot.review(|row| csv.write_record(row)));
-        match written.map_err(csv::Error::into_kind) {
-            Ok(()) => csv.flush()?,
-            Err(csv::ErrorKind::Io(error)) => return Err(error.into()),
-            Err(other) => anyhow::bail!("cannot write CSV: {other:?}"),
+    pub fn run(self) -> Result<ExitStatus> {
+        let snapshot = load(&self.path)?;
+        let mut stdout = io::stdout().lock();
+        if self.bom {
+            stdout.write_all(BYTE_ORDER_MARK.as_bytes())?;
         }
-        Ok(Outcome::Yes)
+        let mut writer = csv::Writer::from_writer(stdout);
+        write_rows(&mut writer, &snapshot).map_err(expose_io_error)?;
+        writer.flush()?;
+        Ok(ExitStatus::Yes)
+    }
+}
+
+fn write_rows(writer: &mut csv::Writer<impl Write>, snapshot: &Snapshot) -> csv::Result<()> {
+    writer.write_record(COLUMNS)?;
+    snapshot.review(|row| writer.write_record(row))
+}
+
+/// `main` stays silent about a broken pipe only if it gets the I/O error itself.
+fn expose_io_error(error: csv::Error) -> anyhow::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error.into(),
+        other => anyhow!("cannot write CSV: {other:?}"),
     }
 }

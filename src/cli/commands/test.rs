@@ -1,18 +1,17 @@
-//! `scopegate test`
+//! `scopegate test`: runs a policy's tests, and prints their results.
 
 use std::fs;
-use std::io::{self, Write as _};
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
 
 use crate::analysis::policy_tests;
-use crate::cli::output::Format;
-use crate::cli::{Outcome, load};
-use crate::format::files::FileKind;
-use crate::services::authoring::test_files::test_files;
+use crate::cli::exit_status::ExitStatus;
+use crate::cli::output::{Format, print_to_stderr};
+use crate::services::authoring::load::load;
+use crate::services::authoring::test_files;
 
-/// Run a policy's *.test.yaml files
+/// Run a policy's tests, which are in its *.test.yaml files
 ///
 /// Exits 0 if all tests pass, 1 if one fails or there is none, and 2 if a file has errors.
 #[derive(clap::Args)]
@@ -22,7 +21,7 @@ pub(crate) struct Test {
     /// Also write the results to this file as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// Exit 1 if no test exercises some binding
+    /// Exit 1 if the policy has a binding that no test exercises
     #[arg(long)]
     deny_unexercised: bool,
     /// How to print the result
@@ -31,22 +30,25 @@ pub(crate) struct Test {
 }
 
 impl Test {
-    pub fn run(self) -> Result<Outcome> {
-        let is_test =
-            self.path.file_name().and_then(|name| FileKind::of(&name.to_string_lossy())) == Some(FileKind::Test);
-        anyhow::ensure!(!is_test, "`{}` is a test file; give the policy's folder or file", self.path.display());
+    pub fn run(self) -> Result<ExitStatus> {
+        test_files::reject_test_file(&self.path)?;
         let snapshot = load(&self.path)?;
-        let results = policy_tests::run(&snapshot, &test_files(&self.path)?).context("the tests are invalid")?;
+        let files = test_files::read(&self.path)?;
+        let results = policy_tests::run(&snapshot, &files).context("the tests are invalid")?;
+
+        // The JSON has the warnings in it.
         if self.format == Format::Text {
             for warning in &results.warnings {
-                writeln!(io::stderr(), "{warning:#}")?;
+                print_to_stderr(format_args!("{warning:#}"))?;
             }
         }
         self.format.print(&results)?;
         if let Some(path) = &self.junit {
             fs::write(path, results.junit()).with_context(|| format!("cannot write `{}`", path.display()))?;
         }
-        let covered = !self.deny_unexercised || results.unexercised.is_empty();
-        Ok((!results.tests.is_empty() && results.failed() == 0 && covered).into())
+
+        let has_passed = !results.tests.is_empty() && results.failed() == 0;
+        let lacks_coverage = self.deny_unexercised && !results.unexercised.is_empty();
+        Ok(ExitStatus::yes_if(has_passed && !lacks_coverage))
     }
 }

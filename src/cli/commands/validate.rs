@@ -1,4 +1,4 @@
-//! `scopegate validate`
+//! `scopegate validate`: prints a policy's diagnostics, and a summary.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -6,20 +6,19 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::base::diagnostic::{Diagnostic, InvalidPolicy, Severity};
-use crate::base::sources::Sources;
+use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::base::text::count;
-use crate::cli::Outcome;
+use crate::cli::exit_status::ExitStatus;
 use crate::cli::output::Format;
-use crate::engine::snapshot::{Snapshot, Stats};
-use crate::services::authoring::test_files::policy_in_tests;
+use crate::engine::snapshot::Stats;
+use crate::services::authoring::validation::validate;
 
 /// List a policy's errors and warnings
 ///
 /// Exits 0 if the policy would load, and 2 if not.
 #[derive(clap::Args)]
 pub(crate) struct Validate {
-    /// A policy file or folder
+    /// The policy file or folder to validate
     path: PathBuf,
     /// Exit 1 if there are warnings
     #[arg(long)]
@@ -29,44 +28,59 @@ pub(crate) struct Validate {
     format: Format,
 }
 
+impl Validate {
+    pub fn run(self) -> Result<ExitStatus> {
+        let validation = validate(&self.path)?;
+        let output = ValidateOutput {
+            valid: validation.is_valid(),
+            diagnostics: &validation.diagnostics,
+            stats: validation.stats.as_ref(),
+        };
+        self.format.print(&output)?;
+
+        if !validation.is_valid() {
+            return Ok(ExitStatus::Error);
+        }
+        if self.deny_warnings && !validation.diagnostics.is_empty() {
+            return Ok(ExitStatus::No);
+        }
+        Ok(ExitStatus::Yes)
+    }
+}
+
+/// A validation as it is printed. The fields' names are the keys of the JSON.
 #[derive(Serialize)]
-struct Findings<'a> {
+struct ValidateOutput<'a> {
     valid: bool,
     diagnostics: &'a [Diagnostic],
     #[serde(skip)]
-    stats: Option<Stats>,
+    stats: Option<&'a Stats>,
 }
 
-impl Validate {
-    pub fn run(self) -> Result<Outcome> {
-        let compiled = crate::engine::compile::compile(&Sources::read(&self.path)?);
-        let own = compiled.as_ref().map_or_else(InvalidPolicy::diagnostics, Snapshot::warnings);
-        let diagnostics = &[own, &policy_in_tests(&self.path)?].concat();
-        let findings =
-            Findings { valid: compiled.is_ok(), diagnostics, stats: compiled.as_ref().ok().map(Snapshot::stats) };
-        let outcome = match findings.valid {
-            true => Outcome::from(!self.deny_warnings || diagnostics.is_empty()),
-            false => Outcome::Invalid,
-        };
-        self.format.print(&findings)?;
-        Ok(outcome)
-    }
-}
-
-impl fmt::Display for Findings<'_> {
+impl fmt::Display for ValidateOutput<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.diagnostics.iter().try_for_each(|diagnostic| write!(f, "{diagnostic}\n\n"))?;
+        for diagnostic in self.diagnostics {
+            write!(f, "{diagnostic}\n\n")?;
+        }
         let errors = self.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error).count();
+        let warnings = self.diagnostics.len() - errors;
         match self.stats {
-            Some(Stats { scopes, roles, groups, bindings, .. }) => {
-                let parts = [(scopes, "scope"), (roles, "role"), (groups, "group"), (bindings, "binding")];
-                write!(f, "valid: {}", parts.map(|(number, noun)| count(number, noun)).join(", "))?;
-            }
+            Some(stats) => write!(f, "valid: {}", describe_size(stats))?,
             None => write!(f, "invalid: {}", count(errors, "error"))?,
         }
-        match self.diagnostics.len() - errors {
-            0 => Ok(()),
-            warnings => write!(f, "; {}", count(warnings, "warning")),
+        if warnings > 0 {
+            write!(f, "; {}", count(warnings, "warning"))?;
         }
+        Ok(())
     }
+}
+
+fn describe_size(stats: &Stats) -> String {
+    let counts = [
+        count(stats.scopes, "scope"),
+        count(stats.roles, "role"),
+        count(stats.groups, "group"),
+        count(stats.bindings, "binding"),
+    ];
+    counts.join(", ")
 }

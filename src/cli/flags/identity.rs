@@ -1,11 +1,11 @@
-//! The flags that say how callers are identified.
+//! The flags that say how a server identifies its callers.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
 
-use crate::cli::interval;
+use super::values::positive_duration;
 use crate::transport::identity::{IdentityConfig, IdentitySource, IssuersConfig, ShortForm};
 
 /// The flags that a file of issuers takes the place of.
@@ -22,34 +22,37 @@ const SHORT_FORM: [&str; 7] = [
 #[derive(clap::Args)]
 #[command(next_help_heading = "Identity")]
 pub(crate) struct IdentityArgs {
-    /// Trust this source of identity: header:NAME, jwt, jwt-metadata[:KEY] or mtls; of several, the first that a request has decides
+    /// How to identify callers: jwt, header:NAME, or on a sidecar also jwt-metadata[:KEY] or mtls. If you give several,
+    /// the first for which a request has a credential decides
     #[arg(long, value_name = "SOURCE", value_delimiter = ',')]
     identity: Vec<IdentitySource>,
-    /// A file of token issuers, read again when it changes; --jwks and the --jwt flags are its short form
+    /// A file that lists the issuers whose JWTs are accepted, read again when it changes. For one issuer, you can give
+    /// --jwks and the --jwt flags instead
     #[arg(long, value_name = "FILE", conflicts_with_all = SHORT_FORM)]
     issuers: Option<PathBuf>,
-    /// For jwt: the issuer's key set, as a file or an https URL
+    /// The key set (JWKS) that verifies JWTs, as a file or an https URL
     #[arg(long, value_name = "FILE_OR_URL")]
     jwks: Option<String>,
-    /// How often to load each key set again; an unknown key brings that forward
-    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = interval)]
+    /// How often to load each key set again; a JWT with an unknown key causes an earlier load
+    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = positive_duration)]
     jwks_refresh: Duration,
-    /// Trust this authority for the key set's URL, in place of the system's
+    /// Verify the server of --jwks with this CA certificate, in place of the system's
     #[arg(long, value_name = "FILE")]
     jwks_ca_cert: Option<PathBuf>,
-    /// For jwt: the `iss` that tokens must have
+    /// The `iss` claim that a JWT must have
     #[arg(long, value_name = "ISSUER")]
     jwt_issuer: Option<String>,
-    /// For jwt: an `aud` that tokens must have; of several, one
+    /// The `aud` claim that a JWT must have; if you give several, one match is enough
     #[arg(long, value_name = "AUDIENCE", value_delimiter = ',')]
     jwt_audience: Vec<String>,
-    /// The claim with the caller's id
+    /// The claim that holds the caller's id
     #[arg(long, value_name = "CLAIM", default_value = "sub")]
     jwt_user_claim: String,
-    /// The claim with the user's platform groups, such as groups or realm_access.roles
+    /// The claim that holds the caller's asserted groups, such as groups or realm_access.roles
     #[arg(long, value_name = "CLAIM")]
     jwt_groups_claim: Option<String>,
-    /// Split that claim here if it is one text, such as at ' ' or ','; scope and scp are split at spaces anyway
+    /// If the groups claim is one string, split it at this text, such as ' ' or ','. The `scope` and `scp` claims are
+    /// split at spaces without this flag
     #[arg(long, value_name = "TEXT", requires = "jwt_groups_claim", value_parser = NonEmptyStringValueParser::new())]
     jwt_groups_separator: Option<String>,
 }

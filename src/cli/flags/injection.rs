@@ -1,21 +1,21 @@
-//! The flags that say what injected pods get.
+//! The flags that say what all injected pods get.
 
 use crate::services::kubernetes::Injection;
 
-/// What all injected pods get.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Injection")]
 pub(crate) struct InjectionArgs {
-    /// The sidecar's image
+    /// The sidecar's container image
     #[arg(long, default_value = concat!("scopegate:", env!("CARGO_PKG_VERSION")))]
     image: String,
-    /// Leave pods in this namespace alone, like those in kube-system; the injector's own belongs here
+    /// Never inject into pods in this namespace; repeat for more. Name the injector's own namespace here. kube-system
+    /// is always skipped
     #[arg(long, value_name = "NAMESPACE", value_delimiter = ',')]
     skip_namespace: Vec<String>,
-    /// The feed for pods that name no policy, or whose feed is `default`
+    /// The control plane to follow, for pods whose annotations name no policy, or give `default` as their feed
     #[arg(long, value_name = "URL")]
     default_feed: Option<String>,
-    /// A public key that sidecars require feed revisions to be signed with; repeat for more
+    /// Make sidecars serve only revisions that are signed with this public key; repeat for more
     #[arg(long, value_name = "KEY", value_delimiter = ',')]
     trusted_key: Vec<String>,
     /// Let sidecars follow a feed without TLS

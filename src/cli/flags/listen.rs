@@ -1,32 +1,34 @@
-//! The flags for listening and connecting safely.
+//! The flags for a server's listeners: their TLS settings and their limits.
 
 use std::num::{NonZeroU16, NonZeroUsize};
 use std::path::PathBuf;
 
-use crate::transport::net::{ClientTls, ListenConfig, TlsFiles};
+use super::values::{MIB, file_mode};
+use crate::transport::net::{ListenConfig, TlsFiles};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Transport")]
 pub(crate) struct ListenArgs {
-    /// The server's certificate chain, in PEM; reloaded when it changes
+    /// Serve TLS with this certificate chain, in PEM; it is read again when it changes
     #[arg(long, value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
-    /// The server's private key, in PEM
+    /// The private key of --tls-cert, in PEM
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
-    /// Require client certificates signed by this authority, in PEM
+    /// Require each client to show a certificate that this CA signed; the file is in PEM
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_client_ca: Option<PathBuf>,
-    /// Listen beyond loopback without the TLS that it otherwise requires
+    /// Allow listening on an address that is not loopback, without the TLS settings that this otherwise requires
     #[arg(long)]
     insecure_listen: bool,
-    /// The permissions of a Unix socket, in octal; the default lets an app under any uid connect
-    #[arg(long, value_name = "MODE", default_value = "666", value_parser = octal)]
+    /// The file mode of a Unix socket, in octal; the default lets an app under any uid connect
+    #[arg(long, value_name = "MODE", default_value = "666", value_parser = file_mode)]
     socket_mode: u32,
-    /// Past this many connections, close the idlest [default: 512; 65536 on a control plane]
+    /// The most connections to keep open; past it, the idlest is closed [default: 512; 65536 on a control plane]
     #[arg(long, value_name = "N")]
     max_connections: Option<NonZeroUsize>,
-    /// When unfinished calls hold more than this, close the connection that holds most [default: 64; 2048 on a control plane]
+    /// The most memory for unfinished calls, in MiB; past it, the connection that holds the most is closed
+    /// [default: 64; 2048 on a control plane]
     #[arg(long, value_name = "MIB")]
     max_buffered_mib: Option<NonZeroU16>,
 }
@@ -42,30 +44,7 @@ impl ListenArgs {
             insecure: self.insecure_listen,
             socket_mode: self.socket_mode,
             max_connections: self.max_connections.map(NonZeroUsize::get),
-            max_buffered_bytes: self.max_buffered_mib.map(|mib| usize::from(mib.get()) << 20),
+            max_buffered_bytes: self.max_buffered_mib.map(|mib| usize::from(mib.get()) * MIB),
         }
-    }
-}
-
-fn octal(text: &str) -> Result<u32, &'static str> {
-    u32::from_str_radix(text, 8).ok().filter(|mode| *mode <= 0o777).ok_or("write an octal mode such as 660")
-}
-
-#[derive(clap::Args)]
-pub(crate) struct ClientTlsArgs {
-    /// Trust this authority for the server's certificate, in place of the system's
-    #[arg(long, value_name = "FILE")]
-    ca_cert: Option<PathBuf>,
-    /// A certificate to show the server, in PEM
-    #[arg(long, value_name = "FILE", requires = "client_key")]
-    client_cert: Option<PathBuf>,
-    /// The private key of --client-cert, in PEM
-    #[arg(long, value_name = "FILE", requires = "client_cert")]
-    client_key: Option<PathBuf>,
-}
-
-impl ClientTlsArgs {
-    pub fn settings(&self) -> ClientTls {
-        ClientTls { ca: self.ca_cert.clone(), identity: self.client_cert.clone().zip(self.client_key.clone()) }
     }
 }

@@ -11,7 +11,7 @@ pub(crate) struct LogArgs {
     /// How to write logs, which go to standard error
     #[arg(long, value_enum, default_value_t)]
     log_format: Format,
-    /// error, warn, info, debug, trace or off
+    /// How much to log: off, error, warn, info, debug or trace
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log_level: LevelFilter,
 }

@@ -1,56 +1,63 @@
-//! The flags that say where a sidecar's policy comes from.
+//! The flags that say where a sidecar's policy comes from: files or a feed.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use super::connection::Credentials;
-use crate::cli::{Either, either, interval};
+use super::connection::ConnectionArgs;
+use super::either::{Either, Flag, either};
+use super::values::positive_duration;
 use crate::services::sidecar::config::{FeedConfig, FilesConfig, PolicySource};
 use crate::transport::feed::TrustedKey;
 
 #[derive(clap::Args)]
-pub(crate) struct SourceArgs {
-    /// A policy file or folder
+pub(crate) struct PolicySourceArgs {
+    /// The policy file or folder to serve; it is loaded again when it changes
     #[arg(long, value_name = "PATH", help_heading = "Files")]
     policy: Option<PathBuf>,
-    /// How often to compare the files' content, in case an event was lost; less often for a large policy
-    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = interval, help_heading = "Files")]
+    /// How often to compare the files' content, in case a file event was lost; a large policy is polled less often
+    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = positive_duration, help_heading = "Files")]
     poll_interval: Duration,
-    /// Do without file events and only poll
+    /// Find changes by polling alone, without the operating system's file events
     #[arg(long, help_heading = "Files")]
     poll_only: bool,
 
-    /// Follow a control plane in place of files, with SCOPEGATE_TOKEN; repeat for more replicas
+    /// Get the policy from this control plane in place of files, with the feed token in SCOPEGATE_TOKEN; repeat for
+    /// more replicas
     #[arg(long, value_name = "URL", value_delimiter = ',', help_heading = "Feed")]
     feed: Vec<String>,
-    /// Keep the last good revision in this folder, to start from while the feed is down
+    /// The state folder: the last good revision is kept here, to start from while the feed is down
     #[arg(long, value_name = "DIR", help_heading = "Feed")]
     state: Option<PathBuf>,
-    /// Refuse all checks once the feed has not confirmed the revision for this long
-    #[arg(long, value_name = "TIME", value_parser = interval, help_heading = "Feed")]
+    /// Refuse all checks once the feed has not confirmed the revision for this long, such as 10m
+    #[arg(long, value_name = "TIME", value_parser = positive_duration, help_heading = "Feed")]
     max_staleness: Option<Duration>,
-    /// Serve only revisions that this public key signed; of several, any
+    /// Serve only revisions that are signed with this public key, as `keygen` prints it; if you give several, one
+    /// is enough
     #[arg(long, value_name = "KEY", value_delimiter = ',', help_heading = "Feed")]
     trusted_key: Vec<TrustedKey>,
     /// Connect again if the feed is silent for this long
-    #[arg(long, value_name = "TIME", default_value = "15s", value_parser = interval, help_heading = "Feed")]
+    #[arg(long, value_name = "TIME", default_value = "15s", value_parser = positive_duration, help_heading = "Feed")]
     feed_timeout: Duration,
-    /// The name that `scopegate fleet` shows [default: the host's]
+    /// This sidecar's name, as `scopegate fleet` shows it [default: the host's name]
     #[arg(long, help_heading = "Feed")]
     name: Option<String>,
     #[command(flatten)]
-    credentials: Credentials,
+    connection: ConnectionArgs,
 }
 
-impl SourceArgs {
+impl PolicySourceArgs {
     pub fn into_config(self) -> Result<PolicySource> {
-        let feed = Some(self.feed).filter(|urls| !urls.is_empty());
-        match either(("policy", self.policy), ("feed", feed))? {
+        let urls = if self.feed.is_empty() { None } else { Some(self.feed) };
+        let policy = Flag { name: "policy", value: self.policy };
+        let feed = Flag { name: "feed", value: urls };
+        match either(policy, feed)? {
             Either::First(path) => {
-                let for_feed = self.state.is_some() || self.max_staleness.is_some() || !self.trusted_key.is_empty();
-                ensure!(!for_feed, "--state, --max-staleness and --trusted-key go with --feed, not --policy");
+                // Ignoring these would leave the operator relying on a protection that is not there.
+                let has_feed_flags =
+                    self.state.is_some() || self.max_staleness.is_some() || !self.trusted_key.is_empty();
+                ensure!(!has_feed_flags, "--state, --max-staleness and --trusted-key go with --feed, not --policy");
                 Ok(PolicySource::Files(FilesConfig {
                     path,
                     poll_interval: self.poll_interval,
@@ -59,7 +66,7 @@ impl SourceArgs {
             }
             Either::Second(urls) => Ok(PolicySource::Feed(FeedConfig {
                 urls,
-                connect: self.credentials.to_config(),
+                connect: self.connection.into_config(),
                 name: self.name,
                 state_folder: self.state,
                 trusted_keys: self.trusted_key,

@@ -1,22 +1,22 @@
-//! The arguments that spell a query.
-
-use std::collections::BTreeMap;
-use std::io::{self, Write as _};
+//! The arguments that make up a query, and the warnings about how their names are spelled.
 
 use anyhow::{Result, ensure};
 
+use super::values::{NamedValue, named_value};
 use crate::base::text::Quoted;
+use crate::cli::output::print_to_stderr;
 use crate::engine::decision::Query;
 use crate::engine::model::{Policy, taken_literally};
 use crate::transport::api::CheckRequest;
 
+// A whole query.
 #[derive(clap::Args)]
 pub(crate) struct QueryArgs {
     /// Who acts: user:ID or serviceaccount:ID
     principal: String,
-    /// What they do: TYPE:ACTION
+    /// What they do, as TYPE:ACTION, such as catalog:edit
     permission: String,
-    /// Where: / or a path such as /payments/api
+    /// Where they do it: / or a path such as /payments/api
     scope: String,
     #[command(flatten)]
     resource: ResourceArgs,
@@ -24,77 +24,77 @@ pub(crate) struct QueryArgs {
     context: ContextArgs,
 }
 
+// What a query says of the resource.
 #[derive(clap::Args)]
 pub(crate) struct ResourceArgs {
-    /// The resource's id
+    /// The id of the resource that is acted on
     #[arg(long)]
     id: Option<String>,
     /// The resource's owner, such as group:backend
     #[arg(long, value_name = "PRINCIPAL")]
     owner: Option<String>,
-    /// One of the resource's attributes; repeat for more
-    #[arg(long, alias = "attribute", value_name = "NAME=VALUE", value_parser = name_and_value)]
-    attr: Vec<(String, String)>,
+    /// An attribute of the resource, such as tier=gold; repeat for more
+    #[arg(long, alias = "attribute", value_name = "NAME=VALUE", value_parser = named_value)]
+    attr: Vec<NamedValue>,
 }
 
+// A query's environment and asserted groups.
 #[derive(clap::Args)]
 pub(crate) struct ContextArgs {
-    /// The environment, such as prod
+    /// The query's environment, such as prod
     #[arg(long)]
     env: Option<String>,
-    /// A platform group that the identity provider asserts; repeat for more
+    /// An asserted group: a platform group that the principal is in, as a JWT would say; repeat for more
     #[arg(long, value_name = "ID")]
     group: Vec<String>,
 }
 
 impl QueryArgs {
-    pub fn request(self) -> Result<CheckRequest> {
+    pub fn into_request(self) -> Result<CheckRequest> {
         let Self { principal, permission, scope, resource, context } = self;
-        resource.fill(context.fill(CheckRequest { principal, permission, scope, ..CheckRequest::default() }))
+        let mut request = CheckRequest { principal, permission, scope, ..CheckRequest::default() };
+        context.add_to(&mut request);
+        resource.add_to(&mut request)?;
+        Ok(request)
     }
 }
 
 impl ResourceArgs {
-    pub fn fill(self, request: CheckRequest) -> Result<CheckRequest> {
-        let mut attributes = BTreeMap::new();
-        for (name, value) in self.attr {
-            ensure!(!attributes.contains_key(&name), "attribute {} is given twice", Quoted(&name));
-            attributes.insert(name, value);
+    pub fn add_to(self, request: &mut CheckRequest) -> Result<()> {
+        request.resource_id = self.id.unwrap_or_default();
+        request.owner = self.owner.unwrap_or_default();
+        for NamedValue { name, value } in self.attr {
+            ensure!(!request.attributes.contains_key(&name), "attribute {} is given twice", Quoted(&name));
+            request.attributes.insert(name, value);
         }
-        Ok(CheckRequest {
-            resource_id: self.id.unwrap_or_default(),
-            owner: self.owner.unwrap_or_default(),
-            attributes,
-            ..request
-        })
+        Ok(())
     }
 }
 
 impl ContextArgs {
-    pub fn fill(self, request: CheckRequest) -> CheckRequest {
-        CheckRequest { environment: self.env.unwrap_or_default(), groups: self.group, ..request }
+    pub fn add_to(self, request: &mut CheckRequest) {
+        request.environment = self.env.unwrap_or_default();
+        request.groups = self.group;
     }
 }
 
-/// Warns of names that are spelled as in a catalog. They stay literal, so that the answer is the one a sidecar gives.
-pub(crate) fn warn_of_spellings(policy: &Policy, query: &Query<'_>) -> io::Result<()> {
+/// Warns of names that are spelled as in a catalog, such as `user:account/sam` for `user:sam`.
+///
+/// They are not corrected, so that the decision is the one that a sidecar gives.
+pub(crate) fn warn_of_spellings(policy: &Policy, query: &Query<'_>) -> Result<()> {
     for note in policy.spelling_notes(query) {
-        writeln!(io::stderr(), "warning: {note}")?;
+        print_to_stderr(format_args!("warning: {note}"))?;
     }
     Ok(())
 }
 
-/// The same for a query to a sidecar, whose policy is not at hand. Only a prefix can give a spelling away there.
-pub(crate) fn warn_of_prefixes(query: &Query<'_>) -> io::Result<()> {
-    let unknown = Policy::default();
+/// The same for a query to a sidecar. Without its policy, only a prefix such as `account/` shows such a spelling.
+pub(crate) fn warn_of_prefixes(query: &Query<'_>) -> Result<()> {
+    let empty_policy = Policy::default();
     for name in [query.principal, query.owner] {
-        if let Some(meant) = unknown.principal_readings(name).first() {
-            writeln!(io::stderr(), "warning: {}", taken_literally(name, meant))?;
+        if let Some(meant) = empty_policy.principal_readings(name).first() {
+            print_to_stderr(format_args!("warning: {}", taken_literally(name, meant)))?;
         }
     }
     Ok(())
-}
-
-pub(crate) fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(name, value)| (name.into(), value.into())).ok_or("write NAME=VALUE")
 }

@@ -1,4 +1,4 @@
-//! The flags for metrics and the decision log.
+//! The flags for a sidecar's metrics and decision log.
 
 use std::path::PathBuf;
 
@@ -8,19 +8,20 @@ use crate::transport::net::Address;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Telemetry (OTEL_* variables switch on OTLP)")]
 pub(crate) struct TelemetryArgs {
-    /// Serve /healthz, /readyz, /metrics and /status here, over plain HTTP; :PORT is every interface
+    /// Serve /healthz, /readyz, /metrics and /status at this address, over plain HTTP; :PORT is every interface
     #[arg(long, value_name = "ADDR")]
     ops_listen: Option<Address>,
-    /// Append a JSON line for each decision to this file, or to standard output for -
+    /// Append a JSON line for each decision to this file; - means standard output
     #[arg(long, value_name = "FILE")]
     decision_log: Option<PathBuf>,
-    /// Which decisions to log
-    #[arg(long, value_enum, default_value_t = Filter::All)]
-    decision_log_filter: Filter,
+    /// Which decisions go to --decision-log
+    #[arg(long, value_enum, default_value_t = LoggedDecisions::All)]
+    decision_log_filter: LoggedDecisions,
 }
 
+/// The value of `--decision-log-filter`.
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Filter {
+enum LoggedDecisions {
     All,
     Denies,
 }
@@ -30,7 +31,7 @@ impl TelemetryArgs {
         TelemetryConfig {
             operations_address: self.ops_listen,
             decision_log: self.decision_log,
-            log_denies_only: self.decision_log_filter == Filter::Denies,
+            log_denies_only: self.decision_log_filter == LoggedDecisions::Denies,
         }
     }
 }

@@ -1,37 +1,39 @@
-//! Finds a policy's test files.
+//! Finds and reads the test files that belong to a policy.
 
 use std::fs;
 use std::path::Path;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, bail};
 
-use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::base::sources::Sources;
-use crate::format::document::policy_keys;
 use crate::format::files::{FileKind, Listing};
-use crate::format::syntax::{Reader, Reporter};
 
-pub(crate) fn test_files(policy: &Path) -> Result<Sources> {
-    if policy.is_dir() {
-        return Ok(Listing::of(policy)?.contents(FileKind::Test)?);
+/// What replaces the extension of a policy file to give the names of its test files.
+const TEST_EXTENSIONS: [&str; 3] = ["test.yaml", "test.yml", "test.json"];
+
+/// Rejects the path of a test file, where that of a policy belongs.
+pub(crate) fn reject_test_file(path: &Path) -> Result<()> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    if FileKind::of(&name) == Some(FileKind::Test) {
+        bail!("`{}` is a test file; give the policy's folder or file", path.display());
     }
-    let beside = ["test.yaml", "test.yml", "test.json"].map(|extension| policy.with_extension(extension));
-    beside.iter().filter(|path| path.exists()).try_fold(Sources::new(), |files, path| {
-        let content = fs::read(path).with_context(|| format!("cannot read `{}`", path.display()))?;
-        Ok(files.with(path.file_name().unwrap_or_default().to_string_lossy(), content))
-    })
+    Ok(())
 }
 
-/// Warns of policy in a file that its name makes a test, such as one for an environment called `test`.
-pub(crate) fn policy_in_tests(path: &Path) -> Result<Vec<Diagnostic>> {
-    let (tests, mut reporter) = (Listing::of(path)?.contents(FileKind::Test)?, Reporter::default());
-    for (name, content) in tests.iter() {
-        for document in Reader::new().read(name, content, &mut reporter) {
-            if let Some(key) = policy_keys(&document).find(|key| key.written == key.meant) {
-                let message = format!("`{}` has no effect in a test file", key.meant);
-                reporter.warning(key.place, message).help("take `.test` out of its name");
-            }
-        }
+/// All test files in a policy's folder, or those beside its one file: `shop.test.yaml` for `shop.yaml`.
+pub(crate) fn read(policy_path: &Path) -> Result<Sources> {
+    if policy_path.is_dir() {
+        return Ok(Listing::of(policy_path)?.contents(FileKind::Test)?);
     }
-    Ok(reporter.finish().into_iter().filter(|found| found.severity == Severity::Warning).collect())
+    let mut files = Sources::new();
+    for extension in TEST_EXTENSIONS {
+        let path = policy_path.with_extension(extension);
+        if !path.exists() {
+            continue;
+        }
+        let content = fs::read(&path).with_context(|| format!("cannot read `{}`", path.display()))?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        files = files.with(name, content);
+    }
+    Ok(files)
 }
