@@ -22,7 +22,7 @@ export function address(page, parameters = {}) {
 }
 
 /** The current page's name and parameters. */
-export function here() {
+export function currentPage() {
   const [page, query] = location.hash.slice(2).split("?");
   return { page: page || "scope", parameters: Object.fromEntries(new URLSearchParams(query)) };
 }
@@ -40,11 +40,12 @@ export const scopeLink = (scope) => link("scope", { scope }, scope);
 export const tag = (text, kind = "") => h("span", { class: `tag ${kind}` }, text);
 export const soft = (text) => h("span", { class: "soft" }, text);
 /** A message from the server, with what it quotes in backticks set as code. */
-export const prose = (text) => text.split(/`([^`]*)`/).map((part, index) => index % 2 ? h("code", {}, part) : part);
+export const withCodeSpans = (text) =>
+  text.split(/`([^`]*)`/).map((part, index) => index % 2 ? h("code", {}, part) : part);
 export const notice = (kind, text) =>
-  h("p", { class: `notice ${kind}`, role: kind === "bad" ? "alert" : "status" }, text ? prose(text) : []);
+  h("p", { class: `notice ${kind}`, role: kind === "bad" ? "alert" : "status" }, text ? withCodeSpans(text) : []);
 export const heading = (title, ...actions) => h("div", { class: "bar" }, h("h1", {}, title), actions);
-export const lines = (items) => h("ul", { class: "plain" }, items.map((item) => h("li", {}, item)));
+export const plainList = (items) => h("ul", { class: "plain" }, items.map((item) => h("li", {}, item)));
 export const facts = (pairs) => h("dl", {}, pairs.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
 
 export function card(title, actions, ...content) {
@@ -52,7 +53,7 @@ export function card(title, actions, ...content) {
 }
 
 /** A group's name links to the group that it means at that scope. */
-export function principal(name, scope) {
+export function principalLink(name, scope) {
   return name.startsWith("group:") ? link("group", { id: name.slice(6), scope }, name) : name;
 }
 
@@ -64,7 +65,7 @@ export function table(columns, rows, ifEmpty) {
 
 /** Links to a list's other pages. `list` starts the name of its offset parameter. */
 export function pager({ total, offset, items }, list = "") {
-  const { page, parameters } = here();
+  const { page, parameters } = currentPage();
   const to = (start, text) => link(page, { ...parameters, [`${list}offset`]: start }, text);
   const end = offset + items.length;
   return items.length < total && h(
@@ -77,7 +78,7 @@ export function pager({ total, offset, items }, list = "") {
 }
 
 export function searchBox(label) {
-  const { page, parameters: { scope, search } } = here();
+  const { page, parameters: { scope, search } } = currentPage();
   const input = h("input", { type: "search", name: "search", value: search, placeholder: label, "aria-label": label });
   return form(() => go(address(page, { scope, search: input.value })), input);
 }

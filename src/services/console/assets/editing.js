@@ -1,7 +1,7 @@
 // The two steps of every edit: fill in a form, then read its effect on access before saving.
 
 import { apply, session } from "./api.js";
-import { field, form, go, h, notice, prose, refresh } from "./dom.js";
+import { field, form, go, h, notice, refresh, withCodeSpans } from "./dom.js";
 
 /** The values of `scopegate.v1.Operation`. */
 export const Operation = { create: 1, replace: 2, delete: 3, addMembers: 4, removeMembers: 5, disable: 6, enable: 7 };
@@ -10,10 +10,10 @@ export const create = (kind, entry) => ({ operation: Operation.create, kind, def
 export const remove = (kind, id, scope) => ({ operation: Operation.delete, kind, id, scope });
 
 /** The entries of a text with one on each line. */
-export const entries = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
+export const splitLines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
 
 /** A list that a policy must leave out if it is empty. */
-export const optional = (list) => list.length > 0 ? list : undefined;
+export const omitIfEmpty = (list) => list.length > 0 ? list : undefined;
 
 /**
  * A button that starts an edit, or nothing on a sidecar. `toEdit` turns the values of `fields` into
@@ -29,7 +29,7 @@ export function editButton(label, { title = label, fields = [], primary, then },
       const buttons = h("div", { class: "bar" }, h("span", {}), cancel, back, next);
       const attempt = async (values) => {
         next.disabled = true;
-        await submit(values).catch((error) => problem.replaceChildren(...prose(error.message)));
+        await submit(values).catch((error) => problem.replaceChildren(...withCodeSpans(error.message)));
         next.disabled = false;
       };
       problem.textContent = "";
@@ -54,7 +54,7 @@ export function editButton(label, { title = label, fields = [], primary, then },
           "ul",
           {},
           (effect.changes.length > 0 ? effect.changes : ["This changes nothing."]).map((text) =>
-            h("li", {}, prose(text))
+            h("li", {}, withCodeSpans(text))
           ),
         ),
         effect.notes.map((note) => notice("warn", note)),

@@ -17,11 +17,11 @@ import {
   table,
   tag,
 } from "./dom.js";
-import { create, editButton, entries, Operation, remove } from "./editing.js";
+import { create, editButton, Operation, remove, splitLines } from "./editing.js";
 import { bindingTable } from "./scopes.js";
 
-/** How many nodes a row of the graph holds. The lists have the rest. */
-const ROW = 4;
+/** How many nodes the graph shows for one relation. The lists have the rest. */
+const MOST_NODES = 4;
 
 export const groupLink = ({ id, scope }) => link("group", { id, scope }, id);
 const membersField = (required) =>
@@ -36,7 +36,7 @@ export async function groupsPage(parameters) {
     membersField(false),
   ];
   const define = ({ id, scope, parent, members }) =>
-    create("groups", { id, scope, parent: parent || undefined, members: entries(members) });
+    create("groups", { id, scope, parent: parent || undefined, members: splitLines(members) });
   const rows = groups.items.map((
     group,
   ) => [groupLink(group), group.name, scopeLink(group.scope), group.source, group.tags.map((each) => tag(each))]);
@@ -67,10 +67,10 @@ function graph(group) {
     ["Owner of", group.owner_of.items.map(toOwned), group.owner_of.total],
   ];
   const shown = sides.map(([, nodes, total]) =>
-    total > ROW ? [...nodes.slice(0, ROW - 1), { label: `${total - ROW + 1} more` }] : nodes
+    total > MOST_NODES ? [...nodes.slice(0, MOST_NODES - 1), { label: `${total - MOST_NODES + 1} more` }] : nodes
   );
-  const tall = (index) => shown[index].length > 0 ? 22 + shown[index].length * 34 : 0;
-  const height = Math.max(tall(0), tall(1) + tall(2) + tall(3), 60);
+  const heightOf = (index) => shown[index].length > 0 ? 22 + shown[index].length * 34 : 0;
+  const height = Math.max(heightOf(0), heightOf(1) + heightOf(2) + heightOf(3), 60);
 
   const box = (x, y, { label, href }, kind) => {
     const text = h("text", { x: x + 80, y: y + 14 }, label.length > 23 ? `${label.slice(0, 22)}…` : label);
@@ -79,8 +79,8 @@ function graph(group) {
   };
   const drawn = sides.map(([relation], index) => {
     const [x, top] = index === 0
-      ? [1, (height - tall(0)) / 2]
-      : [399, [1, 2].filter((i) => i < index).reduce((sum, i) => sum + tall(i), 0)];
+      ? [1, (height - heightOf(0)) / 2]
+      : [399, [1, 2].filter((i) => i < index).reduce((sum, i) => sum + heightOf(i), 0)];
     const [from, to] = index === 0 ? [200, 161] : [360, 399];
     return shown[index].map((node, row) => {
       const y = top + 22 + row * 34;
@@ -124,7 +124,7 @@ export async function groupPage(parameters) {
   const add = editButton(
     "Add members",
     { fields: [membersField(true)] },
-    (values) => change(Operation.addMembers, entries(values.members)),
+    (values) => change(Operation.addMembers, splitLines(values.members)),
   );
   const relations = [
     ...group.child_of.map((parent) => ["Child of", groupLink(parent)]),

@@ -1,8 +1,22 @@
 // The plain lists: users, resource groups and environments, and the history.
 
 import { read, session } from "./api.js";
-import { card, field, h, heading, lines, link, pager, prose, scopeLink, searchBox, soft, table, tag } from "./dom.js";
-import { create, editButton, entries, Operation, optional, remove } from "./editing.js";
+import {
+  card,
+  field,
+  h,
+  heading,
+  link,
+  pager,
+  plainList,
+  scopeLink,
+  searchBox,
+  soft,
+  table,
+  tag,
+  withCodeSpans,
+} from "./dom.js";
+import { create, editButton, omitIfEmpty, Operation, remove, splitLines } from "./editing.js";
 import { groupLink } from "./groups.js";
 
 export async function principalsPage(parameters) {
@@ -49,14 +63,14 @@ export async function resourcesPage(parameters) {
     field("Resource ids, one on each line; none means all of that type", "ids", { rows: 2 }),
   ];
   const define = ({ id, scope, scopes, type, ids }) => {
-    const resources = type || ids ? [{ type: type || "*", ids: optional(entries(ids)) }] : undefined;
-    return create("resource_groups", { id, scope, scopes: optional(entries(scopes)), resources });
+    const resources = type || ids ? [{ type: type || "*", ids: omitIfEmpty(splitLines(ids)) }] : undefined;
+    return create("resource_groups", { id, scope, scopes: omitIfEmpty(splitLines(scopes)), resources });
   };
   const rows = groups.items.map(({ id, scope, scopes, resources }) => [
     id,
     scopeLink(scope),
-    lines(scopes),
-    lines(resources),
+    plainList(scopes),
+    plainList(resources),
     editButton("Delete", { title: `Delete ${id}` }, () => remove("resource_groups", id, scope)),
   ]);
   const list = table(["Resource group", "Defined at", "Covers", "Selects", ""], rows, "None is defined.");
@@ -71,12 +85,12 @@ export async function historyPage(parameters) {
   const history = await read("history", parameters);
   const rows = history.items.map(({ revision, time, author, message, audit }) => {
     const { changes = [], notes = [] } = JSON.parse(audit || "{}");
-    const details = [...changes, ...notes].filter((text) => text !== message).map((text) => soft(prose(text)));
+    const details = [...changes, ...notes].filter((text) => text !== message).map((text) => soft(withCodeSpans(text)));
     return [revision, h("time", { datetime: time }, new Date(time).toLocaleString()), [
       author,
       " ",
       !audit && tag("published"),
-    ], lines([prose(message), ...details])];
+    ], plainList([withCodeSpans(message), ...details])];
   });
   const older = history.next_before > 0 && h("p", {}, link("history", { before: history.next_before }, "Older"));
   return [

@@ -1,7 +1,7 @@
 // Signs in, and shows the page that the address names.
 
 import { hasToken, read, session, signIn } from "./api.js";
-import { address, field, form, h, here, notice, refresh, soft, tag } from "./dom.js";
+import { address, currentPage, field, form, h, notice, refresh, soft, tag } from "./dom.js";
 import { groupPage, groupsPage } from "./groups.js";
 import { historyPage, principalsPage, resourcesPage } from "./lists.js";
 import { checkPage, whoPage } from "./questions.js";
@@ -60,11 +60,11 @@ function drawHeader(current, signedIn) {
   document.querySelector("#session").replaceChildren(...parts.filter(Boolean));
 }
 
-let newest = 0;
+let latestDraw = 0;
 
 async function show() {
-  const turn = ++newest;
-  const { page, parameters } = here();
+  const thisDraw = ++latestDraw;
+  const { page, parameters } = currentPage();
   const [tab, draw] = PAGES.get(page) ?? PAGES.get("scope");
   const main = document.querySelector("main");
   main.setAttribute("aria-busy", "true");
@@ -77,7 +77,7 @@ async function show() {
     content = error.status === 401 ? await signInPage(error) : notice("bad", error.message);
   }
   // A slow answer must not replace a page that was asked for later.
-  if (turn !== newest) return;
+  if (thisDraw !== latestDraw) return;
   drawHeader(tab, signedIn);
   document.title = `${tab} · Scopegate`;
   main.replaceChildren(h("div", {}, content));

@@ -1,4 +1,4 @@
-// Trying a check, and seeing who has access.
+// The pages that answer a query: Check, and Who.
 
 import { read, session } from "./api.js";
 import {
@@ -13,11 +13,11 @@ import {
   link,
   notice,
   pager,
-  principal,
-  prose,
+  principalLink,
   scopeLink,
   soft,
   table,
+  withCodeSpans,
 } from "./dom.js";
 
 function queryForm(page, parameters, action) {
@@ -41,7 +41,7 @@ function queryForm(page, parameters, action) {
   );
 }
 
-/** The form, and below it the answer or what is wrong with the question. */
+/** The form, and below it the answer or what is wrong with the query. */
 async function ask(page, parameters, action, show) {
   const withNotes = (found) => [(found.notes ?? []).map((note) => notice("warn", note)), show(found)];
   const answer = parameters.permission &&
@@ -55,15 +55,15 @@ function binding({ role, scope, file, line }) {
 
 function explanation({ allowed, message, grant, misses, more_misses: more }) {
   if (allowed) {
-    const way = [
+    const steps = [
       ["Binding", binding(grant.binding)],
       ["Who", grant.through.join(" → ") + (grant.asserted ? " (the first group is asserted)" : "")],
       ["Role", grant.roles.join(" → ")],
       ["Permission", grant.permissions.join(" → ")],
     ];
-    return [notice("good", `Allowed: ${message}.`), card("Why", null, facts(way))];
+    return [notice("good", `Allowed: ${message}.`), card("Why", null, facts(steps))];
   }
-  const rows = misses.map((miss) => [binding(miss.binding), prose(miss.message)]);
+  const rows = misses.map((miss) => [binding(miss.binding), withCodeSpans(miss.message)]);
   const closest = table(["Binding", "Why not"], rows, "No binding of this principal comes close.");
   return [notice("bad", `Denied: ${message}.`), card("Why", null, closest, more > 0 && soft(`And ${more} more.`))];
 }
@@ -75,7 +75,7 @@ export async function checkPage(parameters) {
 export async function whoPage(parameters) {
   const kinds = { any: "any that is not disabled", asserted_group: "anyone for whom it is asserted", principal: "" };
   const row = ({ kind, principal: name }) => [
-    [principal(name, "/"), " ", soft(kinds[kind])],
+    [principalLink(name, "/"), " ", soft(kinds[kind])],
     kind === "principal" && link("check", { ...parameters, offset: null, principal: name }, "Why?"),
   ];
   const list = (found) =>

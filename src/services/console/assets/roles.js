@@ -2,7 +2,7 @@
 
 import { read } from "./api.js";
 import { address, card, field, heading, link, pager, scopeLink, searchBox, soft, table, tag } from "./dom.js";
-import { create, editButton, entries, Operation, remove } from "./editing.js";
+import { create, editButton, Operation, remove, splitLines } from "./editing.js";
 import { bindingTable } from "./scopes.js";
 
 function contentFields({ permissions = [], includes = [] }) {
@@ -17,7 +17,7 @@ function contentFields({ permissions = [], includes = [] }) {
 }
 
 function definition({ id, scope, permissions, includes }) {
-  return create("roles", { id, scope, includes: entries(includes), permissions: entries(permissions) });
+  return create("roles", { id, scope, includes: splitLines(includes), permissions: splitLines(permissions) });
 }
 
 export async function rolesPage(parameters) {

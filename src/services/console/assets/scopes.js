@@ -7,17 +7,17 @@ import {
   field,
   h,
   heading,
-  lines,
   link,
   pager,
-  principal,
+  plainList,
+  principalLink,
   scopeLink,
   searchBox,
   soft,
   table,
   tag,
 } from "./dom.js";
-import { create, editButton, entries, optional, remove } from "./editing.js";
+import { create, editButton, omitIfEmpty, remove, splitLines } from "./editing.js";
 
 const parentOf = (scope) => scope.slice(0, scope.lastIndexOf("/")) || "/";
 
@@ -34,7 +34,7 @@ function limits({ resource_group: group, expires, disabled }) {
 export function bindingTable(bindings, last = () => null) {
   const rows = bindings.items.map((binding) => [
     link("role", { id: binding.role, scope: binding.scope }, binding.role),
-    lines(binding.principals.map((name) => principal(name, binding.scope))),
+    plainList(binding.principals.map((name) => principalLink(name, binding.scope))),
     [scopeLink(binding.scope), " ", tag(binding.level)],
     binding.environments.length > 0 ? binding.environments.map((name) => tag(name, "good")) : soft("all"),
     limits(binding),
@@ -48,8 +48,8 @@ function tree({ scope, children }) {
     const properties = { href: address("scope", { scope: path }), "aria-current": path === scope && "page" };
     return h("a", properties, path.split("/").pop() || "/");
   };
-  let branch = [node(scope), lines(children.items.map(node))];
-  for (let path = scope; path !== "/";) branch = [node(path = parentOf(path)), lines([branch])];
+  let branch = [node(scope), plainList(children.items.map(node))];
+  for (let path = scope; path !== "/";) branch = [node(path = parentOf(path)), plainList([branch])];
   return h(
     "nav",
     { class: "tree", "aria-label": "Scopes" },
@@ -73,9 +73,9 @@ function addBinding({ scope, roles }) {
     (values) =>
       create("bindings", {
         role: values.role,
-        principals: entries(values.principals),
+        principals: splitLines(values.principals),
         scope,
-        environments: optional(entries(values.environments)),
+        environments: omitIfEmpty(splitLines(values.environments)),
         resource_group: values.resource_group === "all" ? undefined : values.resource_group,
         expires: values.expires || undefined,
       }),
