@@ -1,4 +1,4 @@
-//! A token issuer for the demo's users. Its key is made at the start and never stored.
+//! An issuer of JWTs for the demo's users. Its key is made at the start and never stored.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 pub(super) const NAME: &str = "demo";
 const TOKEN_LIFETIME: Duration = Duration::from_secs(86_400);
 
+/// Signs JWTs that the demo's control plane accepts.
 pub(super) struct DemoIssuer {
     key: Ed25519KeyPair,
 }
@@ -23,6 +24,7 @@ impl DemoIssuer {
         Ok(Self { key })
     }
 
+    /// The public key, as a JWKS.
     pub fn key_set(&self) -> Value {
         json!({"keys": [{"kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(self.key.public_key())}]})
     }

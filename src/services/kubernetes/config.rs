@@ -7,6 +7,7 @@ use crate::transport::process::logging::LogConfig;
 
 /// What all injected pods get.
 pub(crate) struct Injection {
+    /// The sidecar's container image.
     pub image: String,
     /// Pods in these are left alone, like those in kube-system.
     pub skipped_namespaces: Vec<String>,
@@ -21,6 +22,7 @@ pub(crate) struct Injection {
 /// The admission webhook's server.
 pub(crate) struct InjectorConfig {
     pub injection: Injection,
+    /// Where to listen.
     pub address: Address,
     pub listen: ListenConfig,
     pub logs: LogConfig,
