@@ -44,8 +44,8 @@ pub(crate) async fn list(client: &mut ControlClient) -> Result<FleetResponse> {
 
 /// Polls until the rollout is complete or the timeout has passed, and returns its last state.
 ///
-/// A sidecar cannot complete it by disconnecting: the control plane keeps one that left while behind in the list for
-/// longer than it takes to connect again.
+/// A sidecar that is reconnecting is not missed: the control plane keeps one that left while behind in the list for
+/// longer than a sidecar waits to connect again.
 pub(crate) async fn wait_for(client: &mut ControlClient, revision: u64, timeout: Duration) -> Result<Rollout> {
     let started = Instant::now();
     loop {
@@ -73,8 +73,8 @@ pub(crate) async fn wait_for(client: &mut ControlClient, revision: u64, timeout:
 /// | 6, with an error | No | There is nothing later to reject, so its 6 is not the store's 6. |
 /// | 7 | No | This store has made no 7. |
 ///
-/// The list has no digests, so the third row cannot tell a lost 5 from the store's. That matters only if the store
-/// was restored, and a second revision is published during the wait.
+/// The list has no digests, so once there is a 6, a lost 5 cannot be told from the store's. That matters only if the
+/// store was restored, and a second revision is published during the wait.
 fn has_revision(sidecar: &Follower, wanted: u64, newest: u64) -> bool {
     let is_in_range = (wanted..=newest).contains(&sidecar.revision);
     let disagrees_with_store = sidecar.revision == newest && !sidecar.error.is_empty();
