@@ -8,6 +8,7 @@ use std::fs::{self, File};
 use std::io::{self, Write as _};
 use std::os::unix::fs::OpenOptionsExt as _;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
 use anyhow::{Context as _, Error, Result, ensure};
@@ -24,6 +25,8 @@ const OWNER_ONLY: u32 = 0o600;
 /// The folder that holds the saved revision, and the draft of the next.
 pub(crate) struct StateFolder {
     folder: PathBuf,
+    /// Whether the last attempt to save failed, so that any file that is left holds an older revision.
+    is_outdated: AtomicBool,
 }
 
 /// What the state file holds. The sources have the revision's digest, but its signatures are not verified yet.
@@ -37,7 +40,7 @@ pub(super) struct SavedRevision {
 impl StateFolder {
     /// Creates the folder if need be. One that cannot be written fails here, and not at the first update.
     pub fn open(folder: PathBuf) -> Result<Self> {
-        let state = Self { folder };
+        let state = Self { folder, is_outdated: AtomicBool::new(false) };
         state.try_writing().with_context(|| format!("cannot write to `{}`", state.folder.display()))?;
         Ok(state)
     }
@@ -97,10 +100,19 @@ impl StateFolder {
     /// must not go back to.
     pub(super) fn commit_draft(&self, written: io::Result<()>) {
         let saved = written.and_then(|()| self.rename_draft());
+        self.is_outdated.store(saved.is_err(), Ordering::Relaxed);
         if let Err(error) = saved {
-            let removed = fs::remove_file(self.saved_path()).is_ok();
+            let removed = self.discard_saved().is_ok();
             tracing::error!(%error, removed, "cannot save the policy; a restart will need the feed");
         }
+    }
+
+    /// A file can be writable in a folder that is not. An empty one is never served.
+    fn discard_saved(&self) -> io::Result<()> {
+        if fs::remove_file(self.saved_path()).is_ok() {
+            return Ok(());
+        }
+        File::options().write(true).truncate(true).open(self.saved_path())?.sync_all()
     }
 
     fn rename_draft(&self) -> io::Result<()> {
@@ -111,9 +123,43 @@ impl StateFolder {
 
     /// Records that the feed has just confirmed the saved revision.
     pub(super) fn confirm(&self) {
+        if self.is_outdated.load(Ordering::Relaxed) {
+            return;
+        }
         // Failing leaves the policy looking older than it is, which is safe.
         if let Ok(file) = File::open(self.saved_path()) {
             let _ = file.set_modified(SystemTime::now());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_outlives_a_failed_save_is_not_confirmed() {
+        let folder = tempfile::tempdir().unwrap();
+        let state = StateFolder::open(folder.path().to_owned()).unwrap();
+        let sources = Sources::new().with("p.yaml", "scopes: [/a]");
+        let revision = Revision { number: 1, digest: sources.digest().as_bytes().into(), ..Revision::default() };
+        let is_confirmed_anew = || {
+            File::open(state.saved_path()).unwrap().set_modified(SystemTime::UNIX_EPOCH).unwrap();
+            state.confirm();
+            state.read().unwrap().unwrap().confirmed_at > SystemTime::UNIX_EPOCH
+        };
+
+        state.commit_draft(state.write_draft(&sources, &revision));
+        assert!(is_confirmed_anew());
+
+        // Root may delete any file, so put this one back as if that had failed.
+        let old_file = fs::read(state.saved_path()).unwrap();
+        state.commit_draft(Err(io::ErrorKind::ReadOnlyFilesystem.into()));
+        assert!(state.read().unwrap().is_none());
+        fs::write(state.saved_path(), old_file).unwrap();
+        assert!(!is_confirmed_anew());
+
+        state.commit_draft(state.write_draft(&sources, &revision));
+        assert!(is_confirmed_anew());
     }
 }
