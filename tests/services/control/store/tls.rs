@@ -168,6 +168,34 @@ fn certificates_from_the_usual_openssl_commands_are_verified() {
     Attempt::new(&home, &url).starts_like_psql();
 }
 
+#[test]
+#[ignore = "needs PostgreSQL and OpenSSL; run scripts/test"]
+fn an_old_style_certificate_needs_the_right_purpose_and_a_valid_authority() {
+    let mut hosted = Hosted::start();
+    let home = Folder::new();
+    let self_signed = |name: &str, settings: &str| {
+        openssl(&home, &format!("req -new -x509 -nodes {settings} -keyout {name}.key -out {name}.crt"));
+    };
+    self_signed("client", "-subj /CN=db.test -addext extendedKeyUsage=clientAuth");
+    self_signed("no-signing", "-subj /CN=root -addext keyUsage=digitalSignature");
+    self_signed("for-clients", "-subj /CN=root -addext extendedKeyUsage=clientAuth");
+    openssl(&home, "req -new -nodes -subj /CN=root -keyout expired.key -out expired.csr");
+    openssl(&home, "x509 -req -in expired.csr -signkey expired.key -days -1 -out expired.crt");
+    openssl(&home, "req -new -nodes -subj /CN=db.test -keyout leaf.key -out leaf.csr");
+
+    let mut refuses = |server: &str, authority: &str| {
+        hosted.server.change_certificate(&home.path(&format!("{server}.crt")), &home.path(&format!("{server}.key")));
+        let settings = format!("sslmode=verify-full sslrootcert={}", home.path(&format!("{authority}.crt")));
+        hosted.remote(&settings).fails_like_psql("invalid peer certificate");
+    };
+    refuses("client", "client");
+    for authority in ["no-signing", "for-clients", "expired"] {
+        let signing = format!("-CA {authority}.crt -CAkey {authority}.key -CAcreateserial");
+        openssl(&home, &format!("x509 -req -in leaf.csr {signing} -out leaf.crt"));
+        refuses("leaf", authority);
+    }
+}
+
 fn openssl(folder: &Folder, arguments: &str) {
     Run::of(Command::new("openssl").args(arguments.split(' ')).current_dir(folder.path(""))).expect(0, "");
 }

@@ -13,10 +13,12 @@ use tokio_rustls::rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls13_signa
 use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName, SignatureVerificationAlgorithm, UnixTime};
 use tokio_rustls::rustls::server::ParsedCertificate;
 use tokio_rustls::rustls::{CertificateError, DigitallySignedStruct, Error};
+use x509_cert::der::oid::AssociatedOid;
 use x509_cert::der::oid::db::rfc4519::COMMON_NAME;
-use x509_cert::der::{Decode as _, Encode as _, EncodeValue as _};
+use x509_cert::der::oid::db::rfc5280::ID_KP_SERVER_AUTH;
+use x509_cert::der::{Decode, Encode as _, EncodeValue as _};
 use x509_cert::ext::pkix::name::GeneralName;
-use x509_cert::ext::pkix::{BasicConstraints, NameConstraints, SubjectAltName};
+use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage, NameConstraints, SubjectAltName};
 use x509_cert::spki::AlgorithmIdentifierOwned;
 use x509_cert::{Certificate, Version};
 
@@ -49,25 +51,22 @@ impl<'a> OldCertificate<'a> {
         content.issuer == content.subject && authorities.iter().any(|authority| authority[..] == self.der[..])
     }
 
-    /// Checks that it is valid, and is one of the authorities or signed by one. No intermediate is followed.
+    /// Checks that it is valid for a server, and is one of the authorities or signed by one. No intermediate is followed.
     pub fn verify_issuer(&self, authorities: &[CertificateDer<'_>], now: UnixTime) -> Result<(), CertificateError> {
-        let validity = self.parsed.tbs_certificate.validity;
-        if now.as_secs() < validity.not_before.to_unix_duration().as_secs() {
-            return Err(CertificateError::NotValidYet);
-        }
-        if now.as_secs() > validity.not_after.to_unix_duration().as_secs() {
-            return Err(CertificateError::Expired);
+        check_dates(&self.parsed, now)?;
+        if !may_serve(&self.parsed) {
+            return Err(CertificateError::InvalidPurpose);
         }
         let mut issuers = authorities.iter().filter_map(|der| Certificate::from_der(der).ok());
-        if self.is_own_authority(authorities) || issuers.any(|issuer| self.is_signed_by(&issuer)) {
+        if self.is_own_authority(authorities) || issuers.any(|issuer| self.is_issued_by(&issuer, now)) {
             return Ok(());
         }
         Err(CertificateError::UnknownIssuer)
     }
 
-    fn is_signed_by(&self, issuer: &Certificate) -> bool {
+    fn is_issued_by(&self, issuer: &Certificate, now: UnixTime) -> bool {
         let content = &self.parsed.tbs_certificate;
-        if content.issuer != issuer.tbs_certificate.subject || !may_issue(issuer) {
+        if content.issuer != issuer.tbs_certificate.subject || !may_issue(issuer) || check_dates(issuer, now).is_err() {
             return false;
         }
         let Ok(message) = content.to_der() else { return false };
@@ -156,10 +155,34 @@ pub(super) fn may_limit_names(authority: &CertificateDer<'_>) -> bool {
     !matches!(parsed.tbs_certificate.get::<NameConstraints>(), Ok(None))
 }
 
-/// An old authority does not say that it is one, so only a stated denial counts.
+fn check_dates(certificate: &Certificate, now: UnixTime) -> Result<(), CertificateError> {
+    let validity = certificate.tbs_certificate.validity;
+    if now.as_secs() < validity.not_before.to_unix_duration().as_secs() {
+        return Err(CertificateError::NotValidYet);
+    }
+    if now.as_secs() > validity.not_after.to_unix_duration().as_secs() {
+        return Err(CertificateError::Expired);
+    }
+    Ok(())
+}
+
 fn may_issue(authority: &Certificate) -> bool {
-    match authority.tbs_certificate.get::<BasicConstraints>() {
-        Ok(Some((_is_critical, constraints))) => constraints.ca,
+    permits(authority, |constraints: BasicConstraints| constraints.ca)
+        && permits(authority, |usage: KeyUsage| usage.key_cert_sign())
+        && may_serve(authority)
+}
+
+fn may_serve(certificate: &Certificate) -> bool {
+    permits(certificate, |ExtendedKeyUsage(purposes)| purposes.contains(&ID_KP_SERVER_AUTH))
+}
+
+/// Whether an extension passes a test. An old certificate has no extensions, so one that is absent forbids nothing.
+fn permits<'c, Extension: Decode<'c> + AssociatedOid>(
+    certificate: &'c Certificate,
+    test: fn(Extension) -> bool,
+) -> bool {
+    match certificate.tbs_certificate.get::<Extension>() {
+        Ok(Some((_is_critical, extension))) => test(extension),
         Ok(None) => true,
         Err(_) => false,
     }

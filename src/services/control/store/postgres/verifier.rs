@@ -5,7 +5,7 @@
 //! - The chain is good, and only the name is wrong. That is enough for `verify-ca`. For `verify-full`, the host may be
 //!   in the common name, which libpq reads and rustls does not.
 //! - The certificate is of X.509 version 1, or is itself one of the authorities. rustls stops at those before it looks
-//!   for an issuer, so [`OldCertificate`] checks the dates, the issuer and the name.
+//!   for an issuer, so [`OldCertificate`] checks the dates, the purpose, the issuer and the name.
 //!
 //! [`OldCertificate`] knows neither name constraints nor revocation lists. So it is never used with the former, and
 //! never checks an issuer with the latter. Nor is it used with the system's authorities.
