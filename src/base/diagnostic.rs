@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::Serialize;
+use unicode_width::UnicodeWidthStr as _;
 
 use crate::base::text::{Escaped, count};
 
@@ -39,12 +40,28 @@ pub struct Diagnostic {
     pub help: Option<String>,
     /// The source line, or the part of a long one that is near the column.
     pub text: String,
-    /// How many characters of `text` come before the column.
+    /// How many bytes of `text` come before the column.
     #[serde(skip)]
     pub(crate) caret: usize,
     /// Whether this is a warning only because the policy is a stored revision.
     #[serde(skip)]
     pub(crate) tolerated: bool,
+}
+
+impl Diagnostic {
+    /// Writes the source line, and a caret under the column.
+    ///
+    /// The annotate-snippets crate is a worse fit for these two lines. As of 0.12 its gutter is fixed and starts
+    /// with an empty row, so this layout could only be cut out of its output. It drops zero-width joiners from the
+    /// line, which changes the user's text. And it adds up the widths of single characters, which misplaces the
+    /// caret after an emoji that is made of several.
+    fn write_source_line(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // `text` is public, so a caller may have shortened it.
+        let before_column = self.text.get(..self.caret).unwrap_or(&self.text);
+        // A terminal gives two cells to `漢`, and none to a combining accent.
+        let padding = " ".repeat(before_column.width());
+        write!(f, "\n  | {}\n  | {padding}^", self.text)
+    }
 }
 
 impl fmt::Display for Diagnostic {
@@ -58,7 +75,7 @@ impl fmt::Display for Diagnostic {
             return self.help.iter().try_for_each(|help| write!(f, " ({help})"));
         }
         if !self.text.is_empty() {
-            write!(f, "\n  | {}\n  | {:caret$}^", self.text, "", caret = self.caret)?;
+            self.write_source_line(f)?;
         }
         self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
     }

@@ -1,6 +1,6 @@
 //! Errors and warnings: their message, help and place.
 
-use scopegate::Sources;
+use scopegate::{Diagnostic, Sources};
 
 use crate::support::policies::{errors, with_model};
 
@@ -31,6 +31,66 @@ fn an_error_shows_its_line_with_a_caret() {
   |                        ^
   help: did you mean `viewer`?";
     assert_eq!(found[0].to_string(), expected);
+}
+
+/// The source line that a diagnostic draws, and how many spaces lead up to its caret.
+fn drawing(diagnostic: &Diagnostic) -> (String, usize) {
+    let drawn = diagnostic.to_string();
+    let rows: Vec<_> = drawn.lines().filter_map(|row| row.strip_prefix("  | ")).collect();
+    assert_eq!(rows.len(), 2, "{drawn}");
+    assert_eq!(rows[1].trim_start(), "^", "{drawn}");
+    (rows[0].to_owned(), rows[1].len() - 1)
+}
+
+#[test]
+fn the_caret_goes_by_display_width_and_the_column_by_characters() {
+    let names_and_widths = [
+        ("漢字", 4),
+        ("🚀", 2),
+        ("e\u{301}e\u{301}", 2),
+        // Emoji with a joiner, a skin tone and a variation selector.
+        ("👩\u{200d}💻", 2),
+        ("👍\u{1f3fd}", 2),
+        ("❤\u{fe0f}", 2),
+    ];
+    for (name, width) in names_and_widths {
+        let line = format!("groups: [{{metadata: {{a: {name}}}, id: g, zzz: 1}}]");
+        let ascii_before = "groups: [{metadata: {a: }, id: g, ".len();
+        let found = errors(&with_model(line.as_str()));
+        assert_eq!(found[0].column as usize, ascii_before + name.chars().count() + 1, "{name}");
+        assert_eq!(drawing(&found[0]), (line, ascii_before + width));
+    }
+}
+
+#[test]
+fn the_caret_allows_for_escapes() {
+    let found = errors(&Sources::new().with("p.json", "[\"a\u{202e}\",\t?]"));
+    assert_eq!(drawing(&found[0]), (r#"["a\u{202e}", ?]"#.to_owned(), 14));
+}
+
+#[test]
+fn the_caret_may_be_at_or_past_the_end_of_the_line() {
+    // The text ends where the byte that is not UTF-8 starts.
+    let mut found = errors(&Sources::new().with("p.yaml", ["a: 漢".as_bytes(), b"\xff"].concat()));
+    assert_eq!(drawing(&found[0]), ("a: 漢".to_owned(), 5));
+
+    found[0].text.truncate(2);
+    assert_eq!(drawing(&found[0]), ("a:".to_owned(), 2));
+}
+
+#[test]
+fn an_empty_line_is_not_drawn() {
+    let found = errors(&Sources::new().with("p.yaml", b"a: b\n\xff"));
+    assert_eq!(found[0].line, 2);
+    assert!(!found[0].to_string().contains('|'), "{}", found[0]);
+}
+
+#[test]
+fn a_long_line_is_cut_around_the_caret() {
+    let wide = "漢".repeat(100_000);
+    let found = errors(&Sources::new().with("p.json", format!("[\"{wide}\"?{wide}")));
+    let shown = "漢".repeat(79);
+    assert_eq!(drawing(&found[0]), (format!("{shown}\"?{shown}"), 2 * 79 + 1));
 }
 
 #[test]

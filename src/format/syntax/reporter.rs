@@ -214,13 +214,13 @@ fn advance(cursor: &mut (Place, &str), target: Place) {
     }
 }
 
-/// The part of a line around a split, and how many of its characters precede the split.
+/// The part of a line around a split, and how many of its bytes precede the split.
 fn excerpt(before: &str, after: &str) -> (String, usize) {
     let length = |chars: &mut dyn Iterator<Item = char>| -> usize {
         chars.take(CONTEXT).take_while(|c| *c != '\n').map(char::len_utf8).sum()
     };
     let show = |text: &str| Escaped(&text.replace('\t', " ")).to_string();
     let before = show(&before[before.len() - length(&mut before.chars().rev())..]);
-    let caret = before.chars().count();
+    let caret = before.len();
     (before + &show(&after[..length(&mut after.chars())]), caret)
 }
