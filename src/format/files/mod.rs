@@ -2,6 +2,7 @@
 
 mod checksums;
 mod listing;
+mod walk;
 
 use std::fs::File;
 use std::io::{self, Read as _};

@@ -4,33 +4,13 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
+use super::Place;
+use super::excerpt::{advance, excerpt};
 use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::base::text::{Escaped, Quoted, likely_meant};
 
 /// Searching for suggestions takes time, so only the first problems get them.
 const PROBLEMS_WITH_SUGGESTIONS: usize = 100;
-/// How many characters of a long line are shown on each side of the column.
-const CONTEXT: usize = 80;
-
-/// A position in one of a policy's files. Lines and columns count from 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Place {
-    pub file: u32,
-    pub line: u32,
-    pub column: u32,
-}
-
-impl Place {
-    /// The place just after `text`, which starts here.
-    pub(super) fn after(self, text: &str) -> Self {
-        text.bytes().fold(self, |place, byte| match byte {
-            b'\n' => Self { line: place.line + 1, column: 1, ..place },
-            // The later bytes of a character.
-            0x80..0xc0 => place,
-            _ => Self { column: place.column + 1, ..place },
-        })
-    }
-}
 
 pub(crate) struct Problem {
     place: Place,
@@ -204,23 +184,4 @@ impl<'s> Reporter<'s> {
         });
         diagnostics.collect()
     }
-}
-
-/// Moves a place, and the text from there on, forward to `target`.
-fn advance(cursor: &mut (Place, &str), target: Place) {
-    while let Some(next) = cursor.1.chars().next().filter(|_| cursor.0 < target) {
-        let (passed, rest) = cursor.1.split_at(next.len_utf8());
-        *cursor = (cursor.0.after(passed), rest);
-    }
-}
-
-/// The part of a line around a split, and how many of its bytes precede the split.
-fn excerpt(before: &str, after: &str) -> (String, usize) {
-    let length = |chars: &mut dyn Iterator<Item = char>| -> usize {
-        chars.take(CONTEXT).take_while(|c| *c != '\n').map(char::len_utf8).sum()
-    };
-    let show = |text: &str| Escaped(&text.replace('\t', " ")).to_string();
-    let before = show(&before[before.len() - length(&mut before.chars().rev())..]);
-    let caret = before.len();
-    (before + &show(&after[..length(&mut after.chars())]), caret)
 }

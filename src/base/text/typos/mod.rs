@@ -4,10 +4,16 @@
 //! `catalog:create` is as far from `catalog:delete` as `create` is from `delete`. Numbers are never
 //! misspelled, since `team1` and `team2` are two teams.
 
+#[cfg(feature = "sidecar")]
+mod sure;
+
 use std::collections::BTreeSet;
 
 use strsim::osa_distance;
 use unicode_normalization::UnicodeNormalization as _;
+
+#[cfg(feature = "sidecar")]
+pub(crate) use self::sure::surely_meant;
 
 /// Longer names are not compared.
 const LONGEST_NAME: usize = 120;
@@ -17,24 +23,6 @@ const MOST_SLIPS: usize = 3;
 /// The candidate that `given` is most likely a misspelling of, if it may be one at all.
 pub(crate) fn likely_meant<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     nearest(given, candidates, |_, _| true)
-}
-
-/// Like [`likely_meant`], but only where `given` can hardly be a name of its own. A wrong, missing or
-/// extra letter counts in words of `shortest_word` letters or more: `rob` is no typo of `bob`.
-#[cfg(feature = "sidecar")]
-pub(crate) fn surely_meant<'a>(
-    given: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
-    shortest_word: usize,
-) -> Option<&'a str> {
-    // `alice2` is somebody else than `alice`.
-    let candidates = candidates.into_iter().filter(|candidate| !without_digits(candidate).eq(without_digits(given)));
-    nearest(given, candidates, |given, meant| is_sure_typo(given, meant, shortest_word))
-}
-
-#[cfg(feature = "sidecar")]
-fn without_digits(name: &str) -> impl Iterator<Item = u8> {
-    name.bytes().filter(|byte| !byte.is_ascii_digit())
 }
 
 /// The nearest candidate for which `counts` accepts each word that differs.
@@ -131,22 +119,6 @@ fn slips_in_word(given: &str, meant: &str) -> Option<usize> {
     is_typo.then_some(slips)
 }
 
-/// Whether a word that is near another is unlikely to be a word of its own.
-#[cfg(feature = "sidecar")]
-fn is_sure_typo(given: &str, meant: &str, shortest_word: usize) -> bool {
-    let longer = given.chars().count().max(meant.chars().count());
-    if is_swap(given, meant) {
-        // `amy` and `may` are both names.
-        return longer >= 4 || (longer == 3 && starts_alike(given, meant));
-    }
-    if has_doubled_letter(given, meant) {
-        return true;
-    }
-    // So are `jason` and `mason`.
-    let may_rhyme = longer < 7 && !starts_alike(given, meant);
-    longer >= shortest_word && !may_rhyme && !differs_in_ending(given, meant)
-}
-
 fn starts_alike(given: &str, meant: &str) -> bool {
     given.chars().next() == meant.chars().next()
 }
@@ -159,21 +131,6 @@ fn unshared_letters(given: &str, meant: &str) -> usize {
 /// Whether two neighbouring letters have changed places.
 fn is_swap(given: &str, meant: &str) -> bool {
     osa_distance(given, meant) == 1 && strsim::hamming(given, meant) == Ok(2)
-}
-
-/// Whether `given` is `meant` with one letter typed twice.
-#[cfg(feature = "sidecar")]
-fn has_doubled_letter(given: &str, meant: &str) -> bool {
-    meant.char_indices().any(|(at, letter)| given == format!("{}{letter}{}", &meant[..at], &meant[at..]))
-}
-
-/// Whether the words are like `maria` and `mario`, or `teama` and `teamb`.
-#[cfg(feature = "sidecar")]
-fn differs_in_ending(given: &str, meant: &str) -> bool {
-    ["aeiou", "abc"].into_iter().any(|endings| {
-        let [given_stem, meant_stem] = [given, meant].map(|word| word.strip_suffix(|c| endings.contains(c)));
-        given_stem.is_some() && given_stem == meant_stem
-    })
 }
 
 #[cfg(test)]

@@ -3,14 +3,17 @@
 //! A wrong value is reported and replaced by an empty one. That is safe because a policy with an
 //! error never loads.
 
+mod access;
+
 use std::cell::RefCell;
 use std::{fmt, slice};
 
 use foldhash::HashMap;
-use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, MapAccess, SeqAccess, Visitor};
+use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
 
+use self::access::{Entries, Items, PlaceThenValue};
 use super::node::{Node, Value};
-use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID, pack};
+use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID};
 use super::{Reporter, scalar};
 use crate::base::text::{Quoted, likely_meant};
 
@@ -245,97 +248,5 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
 
     serde::forward_to_deserialize_any! {
         i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char bytes byte_buf unit unit_struct tuple tuple_struct ignored_any
-    }
-}
-
-struct PlaceThenValue<'a, 'r, 's> {
-    value: Decoder<'a, 'r, 's>,
-    place_given: bool,
-}
-
-impl<'de> SeqAccess<'de> for PlaceThenValue<'_, '_, '_> {
-    type Error = Error;
-
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Error> {
-        match std::mem::replace(&mut self.place_given, true) {
-            false => seed.deserialize(pack(self.value.node.place).into_deserializer()).map(Some),
-            true => seed.deserialize(self.value).map(Some),
-        }
-    }
-}
-
-struct Items<'a, 'r, 's> {
-    list: Decoder<'a, 'r, 's>,
-    nodes: slice::Iter<'a, Node>,
-}
-
-impl<'de> SeqAccess<'de> for Items<'_, '_, '_> {
-    type Error = Error;
-
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Error> {
-        let Some(node) = self.nodes.next() else { return Ok(None) };
-        let item = Decoder { node, ..self.list };
-        seed.deserialize(item).map(Some).map_err(|error| item.give_up(error))
-    }
-
-    fn size_hint(&self) -> Option<usize> {
-        Some(self.nodes.len())
-    }
-}
-
-struct Entries<'a, 'r, 's> {
-    value: Decoder<'a, 'r, 's>,
-    entries: &'a [[Node; 2]],
-    next: usize,
-    /// The keys that a struct takes. A map takes any.
-    fields: Option<&'static [&'static str]>,
-    seen: HashMap<&'a str, u32>,
-}
-
-impl<'a> Entries<'a, '_, '_> {
-    /// The line of an earlier entry with the same key as the one at `index`.
-    fn earlier(&mut self, index: usize, key: &'a str) -> Option<u32> {
-        if self.entries.len() > 16 {
-            return self.seen.insert(key, self.entries[index][0].place.line);
-        }
-        self.entries[..index].iter().find(|[other, _]| other.text() == Some(key)).map(|[other, _]| other.place.line)
-    }
-}
-
-impl<'de> MapAccess<'de> for Entries<'_, '_, '_> {
-    type Error = Error;
-
-    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Error> {
-        while let Some([node, value]) = self.entries.get(self.next) {
-            self.next += 1;
-            let decoder = Decoder { node, key: "", ..self.value };
-            let Some(key) = node.text() else {
-                decoder.expected("a key", None);
-                continue;
-            };
-            if let Some(line) = self.earlier(self.next - 1, key) {
-                let help = format!("it is also on line {line}; join the two");
-                decoder.complain(format!("duplicate key {}", Quoted(key)), Some(help));
-            } else if let Some(fields) = self.fields.filter(|fields| !fields.contains(&key)) {
-                if decoder.format == Format::Foreign {
-                    decoder.warn_if_misspelled(key, fields);
-                    continue;
-                }
-                decoder.unknown("key", key, fields);
-            } else {
-                self.value = Decoder { node: value, key, ..self.value };
-                return seed.deserialize(decoder).map(Some);
-            }
-            // The skipped value may be a list of definitions.
-            if let Value::List(items) = &value.value {
-                let ids = items.iter().filter_map(|item| item.get("id").unwrap_or(item).text());
-                ids.for_each(|id| decoder.reporter.borrow_mut().note_unread(id));
-            }
-        }
-        Ok(None)
-    }
-
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Error> {
-        seed.deserialize(self.value)
     }
 }

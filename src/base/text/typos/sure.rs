@@ -1,0 +1,47 @@
+//! Tells the typos that can hardly be names of their own.
+
+use super::{is_swap, nearest, starts_alike};
+
+/// Like [`super::likely_meant`], but only where `given` can hardly be a name of its own. A wrong, missing or
+/// extra letter counts in words of `shortest_word` letters or more: `rob` is no typo of `bob`.
+pub(crate) fn surely_meant<'a>(
+    given: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+    shortest_word: usize,
+) -> Option<&'a str> {
+    // `alice2` is somebody else than `alice`.
+    let candidates = candidates.into_iter().filter(|candidate| !without_digits(candidate).eq(without_digits(given)));
+    nearest(given, candidates, |given, meant| is_sure_typo(given, meant, shortest_word))
+}
+
+fn without_digits(name: &str) -> impl Iterator<Item = u8> {
+    name.bytes().filter(|byte| !byte.is_ascii_digit())
+}
+
+/// Whether a word that is near another is unlikely to be a word of its own.
+fn is_sure_typo(given: &str, meant: &str, shortest_word: usize) -> bool {
+    let longer = given.chars().count().max(meant.chars().count());
+    if is_swap(given, meant) {
+        // `amy` and `may` are both names.
+        return longer >= 4 || (longer == 3 && starts_alike(given, meant));
+    }
+    if has_doubled_letter(given, meant) {
+        return true;
+    }
+    // So are `jason` and `mason`.
+    let may_rhyme = longer < 7 && !starts_alike(given, meant);
+    longer >= shortest_word && !may_rhyme && !differs_in_ending(given, meant)
+}
+
+/// Whether `given` is `meant` with one letter typed twice.
+fn has_doubled_letter(given: &str, meant: &str) -> bool {
+    meant.char_indices().any(|(at, letter)| given == format!("{}{letter}{}", &meant[..at], &meant[at..]))
+}
+
+/// Whether the words are like `maria` and `mario`, or `teama` and `teamb`.
+fn differs_in_ending(given: &str, meant: &str) -> bool {
+    ["aeiou", "abc"].into_iter().any(|endings| {
+        let [given_stem, meant_stem] = [given, meant].map(|word| word.strip_suffix(|c| endings.contains(c)));
+        given_stem.is_some() && given_stem == meant_stem
+    })
+}
