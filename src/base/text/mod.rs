@@ -8,18 +8,34 @@ pub(crate) use self::typos::likely_meant;
 #[cfg(feature = "sidecar")]
 pub(crate) use self::typos::surely_meant;
 
-/// Each character, and whether it does not show or changes how the text around it shows.
-pub(crate) fn mark_invisible(text: &str) -> impl Iterator<Item = (char, bool)> {
-    text.chars().scan(false, |may_shape, c| {
-        let invisible = is_formatting(c) && !(*may_shape && is_shaping(c));
-        // Arabic and later scripts, and emoji. In Latin, Greek and Cyrillic a joiner does nothing.
-        *may_shape = c >= '\u{600}' && !invisible;
-        Some((c, invisible))
+/// [`Quoted`] cuts text after this many characters.
+const QUOTED_CHARS: usize = 120;
+/// Joiners matter from here on: in Arabic and later scripts, and in emoji. In Latin, Greek and Cyrillic they do
+/// nothing.
+const FIRST_SHAPED_CHAR: char = '\u{600}';
+
+/// A character, judged in its context.
+pub(crate) struct MarkedChar {
+    pub character: char,
+    /// Whether it does not show, or changes how the text around it shows.
+    pub is_invisible: bool,
+}
+
+/// Each character of a text, and whether it is invisible. A joiner or variation selector is not, if it follows a
+/// visible character that it can shape.
+pub(crate) fn mark_invisible(text: &str) -> impl Iterator<Item = MarkedChar> {
+    let mut follows_shaped_char = false;
+    text.chars().map(move |character| {
+        let is_invisible = is_formatting(character) && !(follows_shaped_char && is_shaping(character));
+        follows_shaped_char = character >= FIRST_SHAPED_CHAR && !is_invisible;
+        MarkedChar { character, is_invisible }
     })
 }
 
 pub(crate) fn has_invisible(text: &str) -> bool {
-    !text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && mark_invisible(text).any(|(_, invisible)| invisible)
+    // Nearly every name passes this test, which is much the quicker.
+    let is_printable_ascii = text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+    !is_printable_ascii && mark_invisible(text).any(|marked| marked.is_invisible)
 }
 
 /// Whether the text has a letter and a separate accent where keyboards type one character, as file
@@ -47,10 +63,14 @@ pub(crate) struct Escaped<'a>(pub &'a str);
 
 impl fmt::Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        mark_invisible(self.0).try_for_each(|(c, invisible)| match invisible {
-            true => write!(f, "{}", c.escape_default()),
-            false => f.write_char(c),
-        })
+        for MarkedChar { character, is_invisible } in mark_invisible(self.0) {
+            if is_invisible {
+                write!(f, "{}", character.escape_default())?;
+            } else {
+                f.write_char(character)?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -59,7 +79,7 @@ pub(crate) struct Quoted<'a>(pub &'a str);
 
 impl fmt::Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0.char_indices().nth(120) {
+        match self.0.char_indices().nth(QUOTED_CHARS) {
             Some((end, _)) => write!(f, "`{}…`", Escaped(&self.0[..end])),
             None => write!(f, "`{}`", Escaped(self.0)),
         }
@@ -68,17 +88,22 @@ impl fmt::Display for Quoted<'_> {
 
 /// Each text [`Quoted`], with commas between.
 pub(crate) fn quoted_list<'a>(texts: impl IntoIterator<Item = &'a str>) -> String {
-    texts.into_iter().map(|text| Quoted(text).to_string()).collect::<Vec<_>>().join(", ")
+    let quoted: Vec<_> = texts.into_iter().map(|text| Quoted(text).to_string()).collect();
+    quoted.join(", ")
 }
 
 /// `1 role`, `2 roles`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    let ending = if number == 1 { "" } else { "s" };
+    format!("{number} {noun}{ending}")
 }
 
 /// ``; did you mean `…`?`` to end a message with, or nothing if no candidate is close.
 pub(crate) fn did_you_mean<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    likely_meant(given, candidates).map(|near| format!("; did you mean {}?", Quoted(near))).unwrap_or_default()
+    match likely_meant(given, candidates) {
+        Some(meant) => format!("; did you mean {}?", Quoted(meant)),
+        None => String::new(),
+    }
 }
 
 /// A copy of each text.

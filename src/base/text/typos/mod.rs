@@ -3,6 +3,10 @@
 //! Names are compared word by word, so what two names share buys no tolerance for the rest:
 //! `catalog:create` is as far from `catalog:delete` as `create` is from `delete`. Numbers are never
 //! misspelled, since `team1` and `team2` are two teams.
+//!
+//! A typo is one letter added, dropped or replaced, or two neighbours swapped. Case and punctuation are no typos:
+//! `resourceGroups` has the same words as `resource_groups`. A candidate is near if each word has few typos for its
+//! length, and the whole name has at most [`MAX_TYPOS`]. The candidate with the fewest wins.
 
 #[cfg(feature = "sidecar")]
 mod sure;
@@ -16,50 +20,80 @@ use unicode_normalization::UnicodeNormalization as _;
 pub(crate) use self::sure::surely_meant;
 
 /// Longer names are not compared.
-const LONGEST_NAME: usize = 120;
-/// The most slips of the finger in one name.
-const MOST_SLIPS: usize = 3;
+const MAX_NAME_BYTES: usize = 120;
+/// The most typos in one name.
+const MAX_TYPOS: usize = 3;
 
 /// The candidate that `given` is most likely a misspelling of, if it may be one at all.
 pub(crate) fn likely_meant<'a>(given: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     nearest(given, candidates, |_, _| true)
 }
 
-/// The nearest candidate for which `counts` accepts each word that differs.
+/// A candidate that is near the given name. The best sorts first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct NearName<'a> {
+    typos: usize,
+    /// The edit distance with case and punctuation, which breaks ties.
+    exact_distance: usize,
+    name: &'a str,
+}
+
+/// The nearest candidate. `accepts` gets each word that differs, as given and as meant, and may rule it out.
 fn nearest<'a>(
     given: &str,
     candidates: impl IntoIterator<Item = &'a str>,
-    counts: impl Fn(&str, &str) -> bool,
+    accepts: impl Fn(&str, &str) -> bool,
 ) -> Option<&'a str> {
     let given_words = words(given);
-    let candidates = candidates.into_iter().filter(|candidate| may_be_near(given, candidate));
-    let near = candidates.filter_map(|candidate| {
-        let slips = slips(&given_words, &words(candidate), &counts)?;
-        Some((slips, osa_distance(given, candidate), candidate))
-    });
-    near.min().map(|(_, _, candidate)| candidate)
+    let mut near_names = Vec::new();
+    for name in candidates {
+        if may_be_near(given, name)
+            && let Some(typos) = typos_in_name(&given_words, &words(name), &accepts)
+        {
+            near_names.push(NearName { typos, exact_distance: osa_distance(given, name), name });
+        }
+    }
+    near_names.into_iter().min().map(|best| best.name)
 }
 
 /// A quick test that spares most of a large policy's names the full comparison.
 fn may_be_near(given: &str, candidate: &str) -> bool {
-    if candidate.len() > LONGEST_NAME || given.len().abs_diff(candidate.len()) > 2 * MOST_SLIPS {
-        return false;
-    }
-    let [given_digits, candidate_digits] = [given, candidate].map(|name| name.bytes().filter(u8::is_ascii_digit));
-    let both_numbered = given_digits.clone().next().is_some() && candidate_digits.clone().next().is_some();
-    if both_numbered && !given_digits.eq(candidate_digits) {
-        return false;
-    }
-    let mut surplus = [0_isize; 26];
-    for (name, sign) in [(given, 1), (candidate, -1)] {
-        for letter in name.bytes().filter(u8::is_ascii_alphabetic) {
-            surplus[usize::from(letter.to_ascii_lowercase() - b'a')] += sign;
-        }
-    }
-    surplus.iter().map(|count| count.unsigned_abs()).sum::<usize>() <= 2 * MOST_SLIPS
+    // A replaced letter makes two differences: one letter is missing, and another is extra.
+    const MAX_DIFFERENCE: usize = 2 * MAX_TYPOS;
+    candidate.len() <= MAX_NAME_BYTES
+        && given.len().abs_diff(candidate.len()) <= MAX_DIFFERENCE
+        && !have_different_numbers(given, candidate)
+        && unmatched_letters(given, candidate) <= MAX_DIFFERENCE
 }
 
-/// The words of a name in lower case, with accents composed. Punctuation ends one, and so does a capital after a small letter.
+/// Whether both names have digits, and not the same ones.
+fn have_different_numbers(given: &str, candidate: &str) -> bool {
+    let both_have_digits = digits(given).next().is_some() && digits(candidate).next().is_some();
+    both_have_digits && !digits(given).eq(digits(candidate))
+}
+
+fn digits(name: &str) -> impl Iterator<Item = u8> {
+    name.bytes().filter(u8::is_ascii_digit)
+}
+
+/// How many ASCII letters are left over when those of two names are paired off, in any order and case.
+fn unmatched_letters(given: &str, candidate: &str) -> usize {
+    let mut surplus_by_letter = [0_isize; 26];
+    for letter in given.bytes().filter(u8::is_ascii_alphabetic) {
+        surplus_by_letter[alphabet_index(letter)] += 1;
+    }
+    for letter in candidate.bytes().filter(u8::is_ascii_alphabetic) {
+        surplus_by_letter[alphabet_index(letter)] -= 1;
+    }
+    surplus_by_letter.into_iter().map(isize::unsigned_abs).sum()
+}
+
+fn alphabet_index(letter: u8) -> usize {
+    usize::from(letter.to_ascii_lowercase() - b'a')
+}
+
+/// The words of a name in lower case, with accents composed. Punctuation ends a word, and so does a capital after
+/// a small letter.
 fn words(name: &str) -> Vec<String> {
     let mut spaced = String::with_capacity(name.len());
     let mut after_small_letter = false;
@@ -76,8 +110,8 @@ fn words(name: &str) -> Vec<String> {
     spaced.split_whitespace().map(String::from).collect()
 }
 
-/// How many slips turn one name into the other, if slips explain the difference.
-fn slips(given: &[String], meant: &[String], counts: impl Fn(&str, &str) -> bool) -> Option<usize> {
+/// How many typos turn one name's words into the other's, if typos explain the difference.
+fn typos_in_name(given: &[String], meant: &[String], accepts: impl Fn(&str, &str) -> bool) -> Option<usize> {
     if given.is_empty() || meant.is_empty() {
         return None;
     }
@@ -85,50 +119,68 @@ fn slips(given: &[String], meant: &[String], counts: impl Fn(&str, &str) -> bool
         return Some(0);
     }
     if given.len() != meant.len() {
-        return slips_across_words(given, meant, counts);
+        return typos_across_words(given, meant, accepts);
     }
     let mut total = 0;
-    for (given, meant) in given.iter().zip(meant).filter(|(given, meant)| given != meant) {
-        total += slips_in_word(given, meant).filter(|_| counts(given, meant))?;
+    for (given_word, meant_word) in given.iter().zip(meant) {
+        if given_word == meant_word {
+            continue;
+        }
+        total += typos_in_word(given_word, meant_word)?;
+        if !accepts(given_word, meant_word) {
+            return None;
+        }
     }
-    (total <= MOST_SLIPS).then_some(total)
+    (total <= MAX_TYPOS).then_some(total)
 }
 
-/// For names that are split in different places: the words that differ are compared as one.
-fn slips_across_words(given: &[String], meant: &[String], counts: impl Fn(&str, &str) -> bool) -> Option<usize> {
-    let shared_start = given.iter().zip(meant).take_while(|(given, meant)| given == meant).count();
-    let [given, meant] = [given, meant].map(|words| &words[shared_start..]);
-    let shared_end = given.iter().rev().zip(meant.iter().rev()).take_while(|(given, meant)| given == meant).count();
-    let [given, meant] = [given, meant].map(|words| words[..words.len() - shared_end].concat());
-    slips_in_word(&given, &meant).filter(|slips| *slips == 1 && counts(&given, &meant))
+/// For names that are split in different places, such as `resourcegrups` and `resource_groups`. The words between
+/// those that they share are joined and compared as one, which may have a single typo.
+fn typos_across_words(given: &[String], meant: &[String], accepts: impl Fn(&str, &str) -> bool) -> Option<usize> {
+    let shared_start = shared_prefix_length(given.iter(), meant.iter());
+    let given = &given[shared_start..];
+    let meant = &meant[shared_start..];
+    let shared_end = shared_prefix_length(given.iter().rev(), meant.iter().rev());
+    let given_middle = given[..given.len() - shared_end].concat();
+    let meant_middle = meant[..meant.len() - shared_end].concat();
+
+    let typos = typos_in_word(&given_middle, &meant_middle)?;
+    (typos == 1 && accepts(&given_middle, &meant_middle)).then_some(typos)
 }
 
-/// How many slips turn one word into the other, if they are few for its length.
-fn slips_in_word(given: &str, meant: &str) -> Option<usize> {
-    let lengths = [given, meant].map(|word| word.chars().count());
-    let shorter = lengths[0].min(lengths[1]);
-    let longer = lengths[0].max(lengths[1]);
-    let slips = osa_distance(given, meant);
-    let is_typo = match slips {
+fn shared_prefix_length<T: PartialEq>(left: impl Iterator<Item = T>, right: impl Iterator<Item = T>) -> usize {
+    left.zip(right).take_while(|(left, right)| left == right).count()
+}
+
+/// How many typos turn one word into the other, if they are few for its length.
+fn typos_in_word(given: &str, meant: &str) -> Option<usize> {
+    let given_length = given.chars().count();
+    let meant_length = meant.chars().count();
+    let shorter = given_length.min(meant_length);
+    let longer = given_length.max(meant_length);
+    let typos = osa_distance(given, meant);
+    let is_misspelling = match typos {
         1 => longer >= 3 || is_swap(given, meant),
         // Two edits also lead from `import` to `export`, and from `restart` to `restore`.
         2 => starts_alike(given, meant) && (shorter >= 8 || (longer >= 6 && unshared_letters(given, meant) <= 1)),
         3 => starts_alike(given, meant) && shorter >= 8 && unshared_letters(given, meant) <= 1,
         _ => false,
     };
-    is_typo.then_some(slips)
+    is_misspelling.then_some(typos)
 }
 
 fn starts_alike(given: &str, meant: &str) -> bool {
     given.chars().next() == meant.chars().next()
 }
 
+/// How many letters occur in only one of two words.
 fn unshared_letters(given: &str, meant: &str) -> usize {
-    let [given, meant] = [given, meant].map(|word| word.chars().collect::<BTreeSet<_>>());
-    given.symmetric_difference(&meant).count()
+    let given_letters: BTreeSet<_> = given.chars().collect();
+    let meant_letters: BTreeSet<_> = meant.chars().collect();
+    given_letters.symmetric_difference(&meant_letters).count()
 }
 
-/// Whether two neighbouring letters have changed places.
+/// Whether two neighbouring letters have changed places. No other single edit changes two positions.
 fn is_swap(given: &str, meant: &str) -> bool {
     osa_distance(given, meant) == 1 && strsim::hamming(given, meant) == Ok(2)
 }

@@ -2,6 +2,10 @@
 
 use super::{is_swap, nearest, starts_alike};
 
+const VOWELS: [char; 5] = ['a', 'e', 'i', 'o', 'u'];
+/// The letters that number a short series, as digits would.
+const SERIES_LETTERS: [char; 3] = ['a', 'b', 'c'];
+
 /// Like [`super::likely_meant`], but only where `given` can hardly be a name of its own. A wrong, missing or
 /// extra letter counts in words of `shortest_word` letters or more: `rob` is no typo of `bob`.
 pub(crate) fn surely_meant<'a>(
@@ -28,7 +32,7 @@ fn is_sure_typo(given: &str, meant: &str, shortest_word: usize) -> bool {
     if has_doubled_letter(given, meant) {
         return true;
     }
-    // So are `jason` and `mason`.
+    // Short words with different first letters, such as `jason` and `mason`, are often both names.
     let may_rhyme = longer < 7 && !starts_alike(given, meant);
     longer >= shortest_word && !may_rhyme && !differs_in_ending(given, meant)
 }
@@ -40,8 +44,11 @@ fn has_doubled_letter(given: &str, meant: &str) -> bool {
 
 /// Whether the words are like `maria` and `mario`, or `teama` and `teamb`.
 fn differs_in_ending(given: &str, meant: &str) -> bool {
-    ["aeiou", "abc"].into_iter().any(|endings| {
-        let [given_stem, meant_stem] = [given, meant].map(|word| word.strip_suffix(|c| endings.contains(c)));
-        given_stem.is_some() && given_stem == meant_stem
-    })
+    differs_in_last_letter(given, meant, &VOWELS) || differs_in_last_letter(given, meant, &SERIES_LETTERS)
+}
+
+/// Whether both words end in one of `letters`, and are the same before that.
+fn differs_in_last_letter(given: &str, meant: &str, letters: &[char]) -> bool {
+    let given_stem = given.strip_suffix(letters);
+    given_stem.is_some() && given_stem == meant.strip_suffix(letters)
 }
