@@ -7,7 +7,8 @@ use unicode_width::UnicodeWidthStr as _;
 
 use crate::base::text::{Escaped, count};
 
-/// How help starts that only respells a name that its reader gave, and so gives nothing else away.
+/// The start of help that only gives another spelling of a name that the user wrote. Such help reveals nothing
+/// else of the policy.
 pub(crate) const SPELLING_HELP: &str = "a policy writes it as";
 
 /// Whether a [`Diagnostic`] stops the policy from loading.
@@ -72,12 +73,18 @@ impl fmt::Display for Diagnostic {
         };
         write!(f, "{}:{}:{}: {severity}: {}", Escaped(&self.file), self.line, self.column, self.message)?;
         if f.alternate() {
-            return self.help.iter().try_for_each(|help| write!(f, " ({help})"));
+            if let Some(help) = &self.help {
+                write!(f, " ({help})")?;
+            }
+            return Ok(());
         }
         if !self.text.is_empty() {
             self.write_source_line(f)?;
         }
-        self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+        if let Some(help) = &self.help {
+            write!(f, "\n  help: {help}")?;
+        }
+        Ok(())
     }
 }
 
@@ -101,14 +108,20 @@ impl InvalidPolicy {
     /// The number of errors and the first of them, on one line.
     #[cfg(feature = "sidecar")]
     pub(crate) fn summary(&self) -> String {
-        let first = self.errors().next().map(|first| format!(", first {first:#}"));
-        format!("found {}{}", count(self.errors().count(), "error"), first.unwrap_or_default())
+        let errors = count(self.errors().count(), "error");
+        match self.errors().next() {
+            Some(first) => format!("found {errors}, first {first:#}"),
+            None => format!("found {errors}"),
+        }
     }
 }
 
 impl fmt::Display for InvalidPolicy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "found {}", count(self.errors().count(), "error"))?;
-        self.diagnostics.iter().try_for_each(|diagnostic| write!(f, "\n\n{diagnostic}"))
+        for diagnostic in &self.diagnostics {
+            write!(f, "\n\n{diagnostic}")?;
+        }
+        Ok(())
     }
 }

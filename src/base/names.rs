@@ -1,5 +1,7 @@
 //! The spelling of principals and scopes, which policies and queries share.
 
+use crate::base::limits;
+
 /// The part of a principal before its first colon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 // Copying a `Subject` with padding in it stalls the processor for a tenth of a check.
@@ -31,73 +33,95 @@ impl SubjectKind {
 pub(crate) struct Subject<'a> {
     pub kind: SubjectKind,
     pub id: &'a str,
+    /// The whole of it, as written.
     text: &'a str,
+}
+
+/// A subject's text, split where case starts to matter.
+struct CaseSplit<'a> {
+    /// The kind and its colon. For a user in a policy that ignores their case, the id too.
+    any_case: &'a str,
+    exact: &'a str,
 }
 
 impl<'a> Subject<'a> {
     #[inline(always)]
     pub fn parse(text: &'a str) -> Option<Self> {
-        SubjectKind::ALL.into_iter().find_map(|kind| {
-            let (word, rest) = text.split_at_checked(kind.as_str().len())?;
-            let id = rest.strip_prefix(':').filter(|id| !id.is_empty())?;
-            word.eq_ignore_ascii_case(kind.as_str()).then_some(Self { kind, id, text })
-        })
-    }
-
-    /// The leading part whose case does not matter, and the rest.
-    #[inline]
-    fn split(&self, fold_users: bool) -> (&'a str, &'a str) {
-        match self.kind {
-            SubjectKind::User if fold_users => (self.text, ""),
-            _ => self.text.split_at(self.text.len() - self.id.len()),
+        for kind in SubjectKind::ALL {
+            if let Some((word, rest)) = text.split_at_checked(kind.as_str().len())
+                && let Some(id) = rest.strip_prefix(':')
+                && !id.is_empty()
+                && word.eq_ignore_ascii_case(kind.as_str())
+            {
+                return Some(Self { kind, id, text });
+            }
         }
+        None
     }
 
-    pub fn is(&self, other: &Self, fold_users: bool) -> bool {
-        let (this, other) = (self.split(fold_users), other.split(fold_users));
-        this.0.eq_ignore_ascii_case(other.0) && this.1 == other.1
+    #[inline]
+    fn split_by_case(&self, case_insensitive_users: bool) -> CaseSplit<'a> {
+        if self.kind == SubjectKind::User && case_insensitive_users {
+            return CaseSplit { any_case: self.text, exact: "" };
+        }
+        let (any_case, exact) = self.text.split_at(self.text.len() - self.id.len());
+        CaseSplit { any_case, exact }
     }
 
-    /// Calls `with` on the one spelling that a snapshot stores. It allocates nothing unless the
+    /// Whether two spellings name the same subject.
+    pub fn is(&self, other: &Self, case_insensitive_users: bool) -> bool {
+        let this = self.split_by_case(case_insensitive_users);
+        let other = other.split_by_case(case_insensitive_users);
+        this.any_case.eq_ignore_ascii_case(other.any_case) && this.exact == other.exact
+    }
+
+    /// Calls `with` on the one spelling that a snapshot stores: `user:Ann` for `User:Ann`, or `user:ann` if the case
+    /// of users is ignored. A callback lets that spelling live on the stack, so nothing is allocated unless the
     /// subject is over the id limit.
     #[inline]
-    pub fn canonical<R>(&self, fold_users: bool, with: impl FnOnce(&str) -> R) -> R {
-        let (folded, exact) = self.split(fold_users);
-        if !folded.bytes().any(|byte| byte.is_ascii_uppercase()) {
+    pub fn canonical<R>(&self, case_insensitive_users: bool, with: impl FnOnce(&str) -> R) -> R {
+        let CaseSplit { any_case, exact } = self.split_by_case(case_insensitive_users);
+        if !any_case.bytes().any(|byte| byte.is_ascii_uppercase()) {
             return with(self.text);
         }
-        let mut buffer = [0; crate::base::limits::ID_BYTES];
-        let copy = buffer.get_mut(..self.text.len()).and_then(|copy| {
+        let mut buffer = [0; limits::ID_BYTES];
+        if let Some(copy) = buffer.get_mut(..self.text.len()) {
             copy.copy_from_slice(self.text.as_bytes());
-            copy[..folded.len()].make_ascii_lowercase();
-            str::from_utf8(copy).ok()
-        });
-        match copy {
-            Some(copy) => with(copy),
-            None => with(&(folded.to_ascii_lowercase() + exact)),
+            copy[..any_case.len()].make_ascii_lowercase();
+            if let Ok(canonical) = str::from_utf8(copy) {
+                return with(canonical);
+            }
         }
+        with(&(any_case.to_ascii_lowercase() + exact))
     }
 }
 
 /// How many segments a scope has, or what is wrong with its spelling.
 pub(crate) fn scope_depth(scope: &str) -> Result<usize, &'static str> {
-    match scope.strip_prefix('/') {
-        None => Err("does not start with `/`"),
-        Some("") => Ok(0),
-        Some(path) if path.ends_with('/') => Err("ends with `/`"),
-        Some(path) => path.split('/').try_fold(0, |depth, segment| match segment {
-            "" => Err("has an empty segment"),
-            "." | ".." => Err("has a `.` or `..` segment"),
-            _ if segment.contains(char::is_control) => Err("holds a control character"),
-            _ => Ok(depth + 1),
-        }),
+    let Some(path) = scope.strip_prefix('/') else { return Err("does not start with `/`") };
+    if path.is_empty() {
+        return Ok(0);
     }
+    if path.ends_with('/') {
+        return Err("ends with `/`");
+    }
+    let mut depth = 0;
+    for segment in path.split('/') {
+        match segment {
+            "" => return Err("has an empty segment"),
+            "." | ".." => return Err("has a `.` or `..` segment"),
+            _ if segment.contains(char::is_control) => return Err("holds a control character"),
+            _ => depth += 1,
+        }
+    }
+    Ok(depth)
 }
 
 /// The scopes from just below `/` down to a well-formed scope: `/a`, then `/a/b`.
 pub(crate) fn scope_lineage(scope: &str) -> impl Iterator<Item = &str> {
     let ancestors = scope.match_indices('/').skip(1).map(|(end, _)| &scope[..end]);
-    ancestors.chain((scope != "/").then_some(scope))
+    let itself = if scope == "/" { None } else { Some(scope) };
+    ancestors.chain(itself)
 }
 
 /// Whether one well-formed scope is another, or lies below it.

@@ -35,9 +35,11 @@ impl Sources {
     /// length in eight big-endian bytes.
     pub fn digest(&self) -> Digest {
         let mut hash = Sha256::new();
-        for part in self.iter().flat_map(|(name, content)| [name.as_bytes(), content]) {
-            hash.update((part.len() as u64).to_be_bytes());
-            hash.update(part);
+        for (name, content) in self.iter() {
+            for part in [name.as_bytes(), content] {
+                hash.update((part.len() as u64).to_be_bytes());
+                hash.update(part);
+            }
         }
         Digest(hash.finalize().into())
     }
