@@ -1,4 +1,8 @@
 //! Reads YAML and JSON files into typed documents in which every value knows its place.
+//!
+//! It takes two steps. A [`Reader`] parses a file into untyped trees of [`Node`], which are alike for both
+//! syntaxes. Then [`decode()`] turns a tree into any type that derives `Deserialize`. Both give their errors to a
+//! [`Reporter`] and go on, so that one run shows a user all that is wrong.
 
 mod decode;
 #[cfg(feature = "sidecar")]
@@ -24,7 +28,7 @@ mod yaml;
 #[cfg(feature = "sidecar")]
 pub(crate) use decode::decode_manifest;
 pub(crate) use decode::{decode, decode_foreign};
-use error::Fault;
+use error::ParseError;
 #[cfg(feature = "sidecar")]
 pub(crate) use file_schema::file_schema;
 pub(crate) use node::Node;

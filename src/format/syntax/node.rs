@@ -22,13 +22,17 @@ pub(super) enum Value {
     /// A scalar that can only be text.
     Quoted(CompactString),
     List(Rc<[Node]>),
-    /// Keys and values by turns.
+    /// The first key, its value, the second key, and so on. A key may occur twice.
     Map(Rc<[Node]>),
 }
 
 impl Node {
     pub fn is_null(&self) -> bool {
         matches!(&self.value, Value::Bare(text) if matches!(text.as_str(), "" | "~" | "null" | "Null" | "NULL"))
+    }
+
+    pub fn is_map(&self) -> bool {
+        matches!(self.value, Value::Map(_))
     }
 
     /// The text of a scalar that is not null.
@@ -57,9 +61,10 @@ impl Node {
         }
     }
 
-    /// The value of a map's key.
+    /// The value of a map's key. If the key is repeated, the first value.
     pub fn get(&self, key: &str) -> Option<&Node> {
-        self.entries().iter().find(|[name, _]| name.text() == Some(key)).map(|[_, value]| value)
+        let [_, value] = self.entries().iter().find(|[name, _]| name.text() == Some(key))?;
+        Some(value)
     }
 
     /// How a message refers to the value.

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Fault, Node, Place, Reporter, encoding, json, yaml};
+use super::encoding::{self, FileText};
+use super::{Node, ParseError, Place, Reporter, json, yaml};
 use crate::base::limits;
 
 /// Whether a file with this name is read as JSON. Any other is YAML.
@@ -12,9 +13,10 @@ pub(crate) fn is_json(name: &str) -> bool {
 
 /// A file's text with `\n` line ends, if it is UTF-8, or UTF-16 with a byte-order mark.
 pub(crate) fn text_of_file(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
-    match encoding::decode(bytes, Place { file: 0, line: 1, column: 1 }) {
-        (text, None) => Ok(text),
-        (_, Some(fault)) => Err(format!("line {}: {}", fault.place.line, fault.message)),
+    let FileText { text, error } = encoding::decode(bytes, Place::start_of_file(0));
+    match error {
+        None => Ok(text),
+        Some(error) => Err(format!("line {}: {}", error.place.line, error.message)),
     }
 }
 
@@ -29,42 +31,58 @@ impl Reader {
         Self { bytes_left: limits::POLICY_BYTES, alias_bytes_left: limits::ALIAS_BYTES }
     }
 
-    /// The documents of one file, less the empty ones. Faults go to the report.
+    /// The documents of one file, without the empty ones. A file that cannot be parsed has none, and its
+    /// error goes to the reporter.
     pub fn read<'s>(&mut self, name: &'s str, bytes: &'s [u8], reporter: &mut Reporter<'s>) -> Vec<Node> {
-        let start = reporter.next_file();
-        let (text, fault) = match self.admit(bytes.len()) {
+        let start = reporter.start_of_next_file();
+        let FileText { text, error } = match self.count_toward_limits(bytes.len()) {
             Ok(()) => encoding::decode(bytes, start),
-            Err(message) => (Cow::Borrowed(""), Some(Fault::new(start, message))),
+            Err(message) => FileText { text: Cow::Borrowed(""), error: Some(ParseError::new(start, message)) },
         };
-        let parsed = match fault {
-            Some(fault) => Err(fault),
-            None if is_json(name) => json::parse(&text, start),
-            None => encoding::check_comments(&text, start)
-                .and_then(|()| yaml::parse(&text, start, &mut self.alias_bytes_left)),
+        let parsed = match error {
+            Some(error) => Err(error),
+            None => self.parse(name, &text, start),
         };
-        if parsed.is_err() {
-            reporter.note_unread(&text);
-            reporter.note_unread(&String::from_utf8_lossy(
-                bytes.get(text.len()..).filter(|_| bytes.len() <= limits::FILE_BYTES).unwrap_or_default(),
-            ));
-        }
-        let parsed = parsed.map_err(|fault| fault.with_likely_cause(&text));
+        let mut documents = match parsed {
+            Ok(documents) => documents,
+            Err(error) => {
+                note_file_as_unread(&text, bytes, reporter);
+                let error = error.with_likely_cause(&text);
+                reporter.error(error.place, error.message).help = error.help;
+                Vec::new()
+            }
+        };
         reporter.add_file(name, text);
-        let mut documents = parsed.unwrap_or_else(|fault| {
-            reporter.error(fault.place, fault.message).help = fault.help;
-            Vec::new()
-        });
         documents.retain(|document| !document.is_null());
         documents
     }
 
-    fn admit(&mut self, bytes: usize) -> Result<(), String> {
-        if bytes > limits::FILE_BYTES {
+    fn parse(&mut self, name: &str, text: &str, start: Place) -> Result<Vec<Node>, ParseError> {
+        if is_json(name) {
+            return json::parse(text, start);
+        }
+        encoding::check_comments(text, start)?;
+        yaml::parse(text, start, &mut self.alias_bytes_left)
+    }
+
+    fn count_toward_limits(&mut self, file_bytes: usize) -> Result<(), String> {
+        if file_bytes > limits::FILE_BYTES {
             return Err(format!("the file is over the size limit of {} MiB", limits::FILE_BYTES >> 20));
         }
-        self.bytes_left = self.bytes_left.checked_sub(bytes).ok_or_else(|| {
-            format!("the policy's files are over the total size limit of {} MiB", limits::POLICY_BYTES >> 20)
-        })?;
+        if file_bytes > self.bytes_left {
+            let limit = limits::POLICY_BYTES >> 20;
+            return Err(format!("the policy's files are over the total size limit of {limit} MiB"));
+        }
+        self.bytes_left -= file_bytes;
         Ok(())
     }
+}
+
+/// Notes a whole file as unread. `text` is as much of `bytes` as could be decoded.
+fn note_file_as_unread(text: &str, bytes: &[u8], reporter: &mut Reporter<'_>) {
+    reporter.note_unread(text);
+    // Names may be defined after a byte that is not UTF-8, too. A file over the limit is not copied for that.
+    let is_within_limit = bytes.len() <= limits::FILE_BYTES;
+    let rest = if is_within_limit { bytes.get(text.len()..).unwrap_or_default() } else { &[] };
+    reporter.note_unread(&String::from_utf8_lossy(rest));
 }

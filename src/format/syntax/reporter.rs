@@ -1,55 +1,84 @@
 //! Collects errors and warnings while a policy is read and compiled.
+//!
+//! One mistake should give one diagnostic. If a role is dropped for an error, every binding that uses it would
+//! add "unknown role" and bury the cause. So whoever drops text passes it to [`Reporter::note_unread`], and whoever
+//! misses a name first asks [`Reporter::may_be_unread`]. That is only a search for a substring, so it may hide a
+//! real error until the first is fixed. It cannot let a bad policy load, because any unread text makes
+//! [`Reporter::has_errors`] true.
+//!
+//! Some errors count only in the light of what is read later: a file that does not parse may turn out to belong
+//! to a template. A caller takes a [`Mark`], reads, and then holds the errors since the mark, together with their
+//! unread text. Later it restores them, as errors or as warnings.
 
 use std::borrow::Cow;
 
 use foldhash::HashMap;
 
 use super::Place;
-use super::excerpt::{advance, excerpt};
+use super::excerpt::{Excerpt, ExcerptCursor};
 use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::base::text::{Escaped, Quoted, likely_meant};
 
-/// Searching for suggestions takes time, so only the first problems get them.
-const PROBLEMS_WITH_SUGGESTIONS: usize = 100;
+/// Searching for suggestions takes time, so only the first diagnostics get them.
+const DIAGNOSTICS_WITH_SUGGESTIONS: usize = 100;
+/// Each name costs a search of the unread text, so only this many get one.
+const SEARCHED_NAMES: usize = 100;
 
-pub(crate) struct Problem {
+/// A [`Diagnostic`] that does not have its file's name and its source line yet.
+pub(crate) struct PendingDiagnostic {
     place: Place,
     severity: Severity,
     message: String,
     pub help: Option<String>,
+    /// Whether this is a warning only because the policy is a stored revision.
     tolerated: bool,
 }
 
-impl Problem {
+impl PendingDiagnostic {
     pub fn help(&mut self, help: impl Into<String>) {
         self.help = Some(help.into());
     }
+
+    /// Whether this adds nothing to an earlier one. Of several errors at one place, the first is the cause.
+    fn is_redundant_after(&self, earlier: &Self) -> bool {
+        self.place == earlier.place && (earlier.severity == Severity::Error || self.message == earlier.message)
+    }
 }
 
+/// A file that has been read, kept so that diagnostics can show its lines.
+struct SourceFile<'s> {
+    name: &'s str,
+    text: Cow<'s, str>,
+}
+
+/// The diagnostics about one policy so far. It borrows the policy's sources.
 #[derive(Default)]
 pub(crate) struct Reporter<'s> {
-    files: Vec<(&'s str, Cow<'s, str>)>,
-    problems: Vec<Problem>,
+    /// Indexed by [`Place::file`].
+    files: Vec<SourceFile<'s>>,
+    diagnostics: Vec<PendingDiagnostic>,
     /// Text that could not be read, and that may define what the rest refers to.
-    lost: String,
-    lost_names: HashMap<String, bool>,
+    unread_text: String,
+    /// The answers that [`Self::may_be_unread`] has given.
+    unread_by_name: HashMap<String, bool>,
     /// Whether the policy is a stored revision, which an earlier release may have accepted.
-    stored: bool,
+    is_stored_revision: bool,
 }
 
-/// How far a report had come at some point.
+/// How much a reporter had collected at some point.
 #[derive(Clone, Copy)]
 pub(crate) struct Mark {
-    problems: usize,
-    lost: usize,
+    diagnostics: usize,
+    unread_bytes: usize,
 }
 
-/// Errors that were taken out of a report until it is known whether they count.
+/// Errors that were taken out of a reporter until it is known whether they count.
 #[derive(Default)]
 #[must_use]
 pub(crate) struct HeldErrors {
-    errors: Vec<Problem>,
-    lost: String,
+    errors: Vec<PendingDiagnostic>,
+    /// The text that was dropped because of them.
+    unread_text: String,
 }
 
 impl HeldErrors {
@@ -61,78 +90,79 @@ impl HeldErrors {
 impl<'s> Reporter<'s> {
     #[cfg(feature = "sidecar")]
     pub fn for_stored_revision() -> Self {
-        Self { stored: true, ..Self::default() }
+        Self { is_stored_revision: true, ..Self::default() }
     }
 
-    /// The start of the file that will be added next.
-    pub(super) fn next_file(&self) -> Place {
-        Place { file: self.files.len() as u32, line: 1, column: 1 }
+    pub(super) fn start_of_next_file(&self) -> Place {
+        Place::start_of_file(self.files.len() as u32)
     }
 
     pub(super) fn add_file(&mut self, name: &'s str, text: Cow<'s, str>) {
-        self.files.push((name, text));
+        self.files.push(SourceFile { name, text });
     }
 
-    pub fn error(&mut self, place: Place, message: impl Into<String>) -> &mut Problem {
+    pub fn error(&mut self, place: Place, message: impl Into<String>) -> &mut PendingDiagnostic {
         self.add(place, Severity::Error, message.into())
     }
 
-    pub fn warning(&mut self, place: Place, message: impl Into<String>) -> &mut Problem {
+    pub fn warning(&mut self, place: Place, message: impl Into<String>) -> &mut PendingDiagnostic {
         self.add(place, Severity::Warning, message.into())
     }
 
-    /// Reports a fault that an earlier release accepted: an error, unless the policy is a stored revision.
+    /// Reports a mistake that an earlier release accepted: an error, unless the policy is a stored revision.
     /// The caller goes on as that release did.
-    pub fn error_unless_stored(&mut self, place: Place, message: impl Into<String>) -> &mut Problem {
-        if !self.stored {
+    pub fn error_unless_stored(&mut self, place: Place, message: impl Into<String>) -> &mut PendingDiagnostic {
+        if !self.is_stored_revision {
             return self.error(place, message);
         }
-        let problem = self.warning(place, message);
-        problem.tolerated = true;
-        problem
+        let warning = self.warning(place, message);
+        warning.tolerated = true;
+        warning
+    }
+
+    fn add(&mut self, place: Place, severity: Severity, message: String) -> &mut PendingDiagnostic {
+        let index = self.diagnostics.len();
+        self.diagnostics.push(PendingDiagnostic { place, severity, message, help: None, tolerated: false });
+        &mut self.diagnostics[index]
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { problems: self.problems.len(), lost: self.lost.len() }
+        Mark { diagnostics: self.diagnostics.len(), unread_bytes: self.unread_text.len() }
     }
 
-    /// Takes out the errors since a mark. Warnings stay.
+    /// Takes out the errors and the unread text since a mark. Warnings stay.
     pub fn hold_errors(&mut self, since: Mark) -> HeldErrors {
-        let errors = self.problems.extract_if(since.problems.., |problem| problem.severity == Severity::Error);
-        HeldErrors { errors: errors.collect(), lost: self.lost.split_off(since.lost) }
+        let errors = self.diagnostics.extract_if(since.diagnostics.., |found| found.severity == Severity::Error);
+        HeldErrors { errors: errors.collect(), unread_text: self.unread_text.split_off(since.unread_bytes) }
     }
 
     pub fn restore(&mut self, held: HeldErrors) {
-        self.problems.extend(held.errors);
-        self.lost.push_str(&held.lost);
+        self.diagnostics.extend(held.errors);
+        self.unread_text.push_str(&held.unread_text);
     }
 
-    /// Puts errors back as warnings, each of which goes on to say what is done about it.
+    /// Puts errors back as warnings that end in `consequence`, such as "it is ignored". Their unread text is
+    /// dropped: the policy may load, so an unknown name in it must be reported.
     pub fn restore_as_warnings(&mut self, held: HeldErrors, consequence: &str) {
         for error in held.errors {
             self.warning(error.place, format!("{}; {consequence}", error.message)).help = error.help;
         }
     }
 
-    /// Turns the errors since a mark into warnings. The caller sees to it that what was faulty grants nothing.
+    /// Turns the errors since a mark into warnings. The caller must make sure that what they are about grants
+    /// nothing.
     pub fn downgrade_errors(&mut self, since: Mark, consequence: &str) {
         let held = self.hold_errors(since);
         self.restore_as_warnings(held, consequence);
     }
 
-    fn add(&mut self, place: Place, severity: Severity, message: String) -> &mut Problem {
-        let index = self.problems.len();
-        self.problems.push(Problem { place, severity, message, help: None, tolerated: false });
-        &mut self.problems[index]
-    }
-
     pub fn has_errors(&self) -> bool {
-        // Whatever is lost had its error reported. The first test guards against a slip in that.
-        !self.lost.is_empty() || self.problems.iter().any(|problem| problem.severity == Severity::Error)
+        // Unread text always comes with an error. Should a caller forget that error, the policy still must not load.
+        !self.unread_text.is_empty() || self.diagnostics.iter().any(|found| found.severity == Severity::Error)
     }
 
     pub fn wants_suggestions(&self) -> bool {
-        self.problems.len() < PROBLEMS_WITH_SUGGESTIONS
+        self.diagnostics.len() < DIAGNOSTICS_WITH_SUGGESTIONS
     }
 
     /// "did you mean …?", if one of the candidates is close.
@@ -140,48 +170,53 @@ impl<'s> Reporter<'s> {
         if !self.wants_suggestions() {
             return None;
         }
-        likely_meant(given, candidates).map(|name| format!("did you mean {}?", Quoted(name)))
+        let meant = likely_meant(given, candidates)?;
+        Some(format!("did you mean {}?", Quoted(meant)))
     }
 
     /// Notes text that was dropped because of a reported error.
     pub fn note_unread(&mut self, text: &str) {
-        self.lost.extend([text, "\n"]);
+        self.unread_text.push_str(text);
+        self.unread_text.push('\n');
     }
 
-    /// Whether a name may be undeclared only because its definition has an error. Reporting each
-    /// use of it would bury that error.
+    /// Whether a name may be undeclared only because its definition has an error. Past [`SEARCHED_NAMES`], every
+    /// new name is taken to be such a one.
     pub fn may_be_unread(&mut self, name: &str) -> bool {
-        if self.lost.is_empty() {
+        if self.unread_text.is_empty() {
             return false;
         }
-        // Each new name costs a search of the lost text, so only the first ones get it.
-        let searchable = self.lost_names.len() < PROBLEMS_WITH_SUGGESTIONS;
-        *self.lost_names.entry(name.into()).or_insert_with(|| !searchable || self.lost.contains(name))
+        if let Some(answer) = self.unread_by_name.get(name) {
+            return *answer;
+        }
+        let is_past_limit = self.unread_by_name.len() >= SEARCHED_NAMES;
+        let answer = is_past_limit || self.unread_text.contains(name);
+        self.unread_by_name.insert(name.into(), answer);
+        answer
     }
 
     /// `file:line`.
     pub fn locate(&self, place: Place) -> String {
-        format!("{}:{}", Escaped(self.files[place.file as usize].0), place.line)
+        let file = &self.files[place.file as usize];
+        format!("{}:{}", Escaped(file.name), place.line)
     }
 
-    /// The problems in order of place. Of several errors at one place, the first is the cause.
+    /// The diagnostics in order of place, each with its source line.
     pub fn finish(mut self) -> Vec<Diagnostic> {
-        self.problems.sort_by_key(|problem| (problem.place, problem.severity));
-        self.problems.dedup_by(|next, kept| {
-            next.place == kept.place && (kept.severity == Severity::Error || next.message == kept.message)
-        });
-        let mut cursor = (Place::default(), "");
-        let diagnostics = self.problems.into_iter().map(|Problem { place, severity, message, help, tolerated }| {
-            let (file, text) = &self.files[place.file as usize];
-            if cursor.0.line == 0 || cursor.0.file != place.file {
-                cursor = (Place { line: 1, column: 1, ..place }, text);
-            }
-            advance(&mut cursor, place);
-            let (before, after) = text.split_at(text.len() - cursor.1.len());
-            let (text, caret) = excerpt(before, after);
+        // The sort is stable, so the first error that was reported at a place is the one that stays.
+        self.diagnostics.sort_by_key(|found| (found.place, found.severity));
+        self.diagnostics.dedup_by(|later, earlier| later.is_redundant_after(earlier));
+
+        let numbered_files = self.files.iter().zip(0..);
+        let mut cursors: Vec<_> = numbered_files.map(|(file, index)| ExcerptCursor::new(index, &file.text)).collect();
+        let mut finished = Vec::with_capacity(self.diagnostics.len());
+        for PendingDiagnostic { place, severity, message, help, tolerated } in self.diagnostics {
+            let file_index = place.file as usize;
+            let file = self.files[file_index].name.to_owned();
+            let Excerpt { text, caret } = cursors[file_index].excerpt_at(place);
             let Place { line, column, .. } = place;
-            Diagnostic { severity, file: (*file).into(), line, column, message, help, text, caret, tolerated }
-        });
-        diagnostics.collect()
+            finished.push(Diagnostic { severity, file, line, column, message, help, text, caret, tolerated });
+        }
+        finished
     }
 }

@@ -4,6 +4,8 @@ use serde_json::Value;
 
 const TRUE_WORDS: [&str; 4] = ["true", "yes", "on", "y"];
 const FALSE_WORDS: [&str; 4] = ["false", "no", "off", "n"];
+/// The first prefix that an integer starts with gives its radix.
+const RADIX_PREFIXES: [(&str, u32); 5] = [("0x", 16), ("0o", 8), ("0b", 2), ("0", 8), ("", 10)];
 
 /// The value of a field that can only be a boolean, where no word can be meant as text.
 pub(crate) fn flag(text: &str) -> Option<bool> {
@@ -15,17 +17,24 @@ pub(crate) fn flag(text: &str) -> Option<bool> {
 }
 
 fn boolean_word(text: &str) -> Option<bool> {
-    let is_among = |words: [&str; 4]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    if is_among(TRUE_WORDS) { Some(true) } else { is_among(FALSE_WORDS).then_some(false) }
+    if TRUE_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        Some(true)
+    } else if FALSE_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        Some(false)
+    } else {
+        None
+    }
 }
 
 /// What Kubernetes makes of a scalar without quotes. It follows YAML 1.1, where `yes` is a boolean
 /// and `0644` is octal.
-pub(super) fn in_manifest(text: &str) -> Value {
-    if let Some(boolean) = boolean_word(text).filter(|_| has_regular_case(text)) {
+pub(super) fn manifest_value(text: &str) -> Value {
+    if let Some(boolean) = boolean_word(text)
+        && has_regular_case(text)
+    {
         return boolean.into();
     }
-    number(text).unwrap_or_else(|| text.into())
+    parse_number(text).unwrap_or_else(|| text.into())
 }
 
 /// Whether a word is like `yes`, `Yes` or `YES`.
@@ -33,12 +42,12 @@ fn has_regular_case(word: &str) -> bool {
     word.bytes().skip(1).all(|byte| byte.is_ascii_lowercase()) || word.bytes().all(|byte| byte.is_ascii_uppercase())
 }
 
-fn number(text: &str) -> Option<Value> {
+fn parse_number(text: &str) -> Option<Value> {
     if !text.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
         return None;
     }
     let text = text.replace('_', "").to_ascii_lowercase();
-    if let Some(integer) = integer(&text) {
+    if let Some(integer) = parse_integer(&text) {
         return Some(integer.into());
     }
     let float = text.parse::<f64>().ok().filter(|float| float.is_finite())?;
@@ -47,11 +56,12 @@ fn number(text: &str) -> Option<Value> {
     Some(if whole as f64 == float { whole.into() } else { float.into() })
 }
 
-fn integer(text: &str) -> Option<i64> {
+/// An integer in lower case, with an optional sign and an optional prefix for its radix.
+fn parse_integer(text: &str) -> Option<i64> {
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-    let prefixes = [("0x", 16), ("0o", 8), ("0b", 2), ("0", 8), ("", 10)];
-    let (digits, radix) =
-        prefixes.into_iter().find_map(|(prefix, radix)| Some((unsigned.strip_prefix(prefix)?, radix)))?;
+    let (prefix, radix) = RADIX_PREFIXES.into_iter().find(|(prefix, _)| unsigned.starts_with(prefix))?;
+    let digits = &unsigned[prefix.len()..];
+    // `from_str_radix` would accept a second sign, as in `0x-1`.
     if digits.starts_with(['+', '-']) {
         return None;
     }
