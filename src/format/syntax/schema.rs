@@ -1,5 +1,6 @@
 //! The JSON Schema of the field types.
 
+use std::any::type_name;
 use std::borrow::Cow;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -14,15 +15,16 @@ pub(crate) fn nullable_text(_: &mut SchemaGenerator) -> Schema {
     json_schema!({"type": ["string", "number", "boolean", "null"], MAY_BE_NULL: true})
 }
 
+/// Implements `JsonSchema` with a schema that is written out wherever the type is used, and has no definition.
 macro_rules! inline_schema {
-    ($type:ty $(where $parameter:ident)?, |$generator:pat_param| $schema:block) => {
-        impl$(<$parameter: JsonSchema>)? JsonSchema for $type {
+    ($type:ty where $parameter:ident, |$generator:pat_param| $schema:block) => {
+        impl<$parameter: JsonSchema> JsonSchema for $type {
             fn inline_schema() -> bool {
                 true
             }
 
             fn schema_name() -> Cow<'static, str> {
-                std::any::type_name::<Self>().into()
+                type_name::<Self>().into()
             }
 
             fn json_schema($generator: &mut SchemaGenerator) -> Schema $schema
@@ -38,8 +40,8 @@ inline_schema!(At<T> where T, |generator| {
     }
     // A list or map has a place only so that it can be reported for being empty.
     if schema.remove(MAY_BE_NULL).is_some() {
-        let least = if schema.get("items").is_some() { "minItems" } else { "minProperties" };
-        schema.insert(least.into(), 1.into());
+        let minimum_key = if schema.get("items").is_some() { "minItems" } else { "minProperties" };
+        schema.insert(minimum_key.into(), 1.into());
     }
     schema
 });
