@@ -3,6 +3,8 @@
 #[cfg(feature = "sidecar")]
 use std::fs;
 use std::fs::Metadata;
+#[cfg(unix)]
+use std::os::unix::fs::MetadataExt as _;
 #[cfg(feature = "sidecar")]
 use std::path::Path;
 use std::path::PathBuf;
@@ -12,15 +14,18 @@ use std::time::SystemTime;
 pub(crate) const VOLUME_DATA: &str = "..data";
 pub(super) const CHECKSUMS: &str = "SHA256SUMS";
 
+/// What a file in a policy folder is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum FileKind {
     Policy,
+    /// Policy tests, such as `roles.test.yaml`.
     Test,
+    /// A `SHA256SUMS` file.
     Checksums,
 }
 
 impl FileKind {
-    /// What a file in a policy folder is, by its path there.
+    /// What a file in a policy folder is, by its path there. `None` for one that is ignored.
     pub fn of(name: &str) -> Option<Self> {
         if name.split('/').any(|part| part.starts_with('.')) {
             return None;
@@ -46,19 +51,20 @@ pub(crate) struct Stamp {
 impl Stamp {
     pub fn of(metadata: &Metadata) -> Self {
         #[cfg(unix)]
-        let identity = (std::os::unix::fs::MetadataExt::dev(metadata), std::os::unix::fs::MetadataExt::ino(metadata));
+        let identity = (metadata.dev(), metadata.ino());
         #[cfg(not(unix))]
         let identity = (0, 0);
         Self { bytes: metadata.len(), modified: metadata.modified().ok(), identity }
     }
 }
 
+/// One file of a [`Listing`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct ListedFile {
     /// Its path within the policy.
     pub name: String,
     pub kind: FileKind,
-    /// Where it really is.
+    /// Where it is, with all links followed.
     pub path: PathBuf,
     pub stamp: Stamp,
     /// The name of an earlier entry that leads to the same file.
@@ -73,6 +79,7 @@ impl ListedFile {
     }
 }
 
+/// The files of a policy, without their contents. Two listings are equal if nothing changed between them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Listing {
     /// The path that the user gave.
