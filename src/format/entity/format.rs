@@ -4,8 +4,10 @@ use serde::Deserialize;
 
 use crate::format::syntax::{List, Node, Text, nullable};
 
+/// Free-form data.
 pub(super) type Object = serde_json::Map<String, serde_json::Value>;
 
+/// The top level of an entity. All but `metadata` and `spec` are Harness's keys.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub(super) struct Header {
@@ -34,7 +36,8 @@ impl Header {
     pub fn forget_repeated(&mut self, document: &Node) {
         forget_if_repeated(&mut self.r#type, document, "type");
         forget_if_repeated(&mut self.spec, document, "spec");
-        let (Some(spec), Some(map)) = (&mut self.spec, document.get("spec")) else { return };
+        let Some(spec) = &mut self.spec else { return };
+        let Some(map) = document.get("spec") else { return };
         forget_if_repeated(&mut spec.r#type, map, "type");
         forget_if_repeated(&mut spec.lifecycle, map, "lifecycle");
         forget_if_repeated(&mut spec.parent, map, "parent");
@@ -58,6 +61,7 @@ pub(super) struct BackstageName {
     pub namespace: Option<Text>,
 }
 
+/// An entity's `spec`, with the keys of all kinds.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub(super) struct Spec {

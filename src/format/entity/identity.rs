@@ -1,13 +1,18 @@
 //! Works out which tool a document is for, and the kind, id and scope of its entity.
 //!
-//! A fault in these is an error, unlike doubt in any other field. Neither tool accepts such an entity, and
+//! A mistake in these is an error, unlike doubt in any other field. Neither tool accepts such an entity, and
 //! skipping it would let a query claim the resource, or let a binding reach a group further up.
 
 use super::format::{BackstageName, Header};
-use super::reference::backstage_id;
-use super::{Tool, stated};
+use super::reference::{DEFAULT_NAMESPACE, backstage_id};
+use super::{IGNORED, Tool, non_empty};
 use crate::base::text::{Quoted, likely_meant};
 use crate::format::syntax::{At, Node, Place, Reporter, Text, decode_foreign};
+
+/// The levels of Harness's tree, by depth.
+const HARNESS_LEVELS: [&str; 3] = ["account", "organization", "project"];
+/// A vendor within this many edits of Harness or Backstage is taken for a typo.
+const MAX_VENDOR_TYPOS: usize = 2;
 
 /// A kind of entity that has a meaning here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +46,7 @@ impl EntityKind {
     }
 }
 
+/// Which entity a document describes.
 pub(super) struct Identity {
     pub id: Text,
     pub scope: Text,
@@ -51,17 +57,17 @@ pub(super) struct Identity {
 }
 
 /// The tool whose entity this is. `None` for a document that is skipped.
-pub(super) fn tool(document: &Node, api_version: &Node, reporter: &mut Reporter<'_>) -> Option<Tool> {
+pub(super) fn read_tool(document: &Node, api_version: &Node, reporter: &mut Reporter<'_>) -> Option<Tool> {
     let version = api_version.text().unwrap_or_default();
-    let has_our_kind = has_known_kind(document);
+    let is_known_kind = has_known_kind(document);
     match version.split_once('/') {
         Some(("harness.io", "v1")) => return Some(Tool::Harness),
         Some(("backstage.io", _)) => return Some(Tool::Backstage),
         // Plugins' own kinds, such as software templates.
-        Some((vendor, _)) if vendor.ends_with(".backstage.io") && !has_our_kind => return None,
+        Some((vendor, _)) if vendor.ends_with(".backstage.io") && !is_known_kind => return None,
         _ => {}
     }
-    if has_our_kind && may_be_meant_as_ours(version) {
+    if is_known_kind && may_be_misspelled_version(version) {
         reporter
             .error(api_version.place, format!("unknown apiVersion {}", Quoted(version)))
             .help("write `harness.io/v1` or `backstage.io/v1alpha1`");
@@ -78,28 +84,35 @@ pub(crate) fn has_known_kind(document: &Node) -> bool {
     document.get("kind").and_then(Node::text).and_then(EntityKind::named).is_some()
 }
 
-/// Whether an `apiVersion` names no vendor, or a slip for one of ours, such as `backstage/v1alpha1`.
-fn may_be_meant_as_ours(version: &str) -> bool {
+/// Whether an `apiVersion` names no vendor, or has a typo of Harness or Backstage, such as `backstage/v1alpha1`.
+fn may_be_misspelled_version(version: &str) -> bool {
     let Some((vendor, _)) = version.split_once('/') else { return true };
     let vendor = vendor.to_lowercase();
-    let without_ending = vendor.rsplit_once('.').map_or(vendor.as_str(), |(name, _)| name);
-    let is_near = |ours: &str| strsim::osa_distance(without_ending, ours) <= 2;
-    let is_near_whole = |ours: &str| strsim::osa_distance(&vendor, ours) <= 2;
-    ["harness", "backstage"].into_iter().any(is_near) || ["harness.io", "backstage.io"].into_iter().any(is_near_whole)
+    let without_ending = match vendor.rsplit_once('.') {
+        Some((name, _)) => name,
+        None => &vendor,
+    };
+    is_near_any(without_ending, ["harness", "backstage"]) || is_near_any(&vendor, ["harness.io", "backstage.io"])
+}
+
+fn is_near_any(vendor: &str, known: [&str; 2]) -> bool {
+    known.iter().any(|name| strsim::osa_distance(vendor, name) <= MAX_VENDOR_TYPOS)
 }
 
 /// The entity's kind, if it is one that has a meaning here. A misspelled kind must not be skipped in
 /// silence, because a query may claim any owner for a resource that is not registered.
-pub(super) fn kind(document: &Node, reporter: &mut Reporter<'_>) -> Option<EntityKind> {
-    let Some((place, name)) = document.get("kind").and_then(|kind| Some((kind.place, kind.text()?))) else {
+pub(super) fn read_kind(document: &Node, reporter: &mut Reporter<'_>) -> Option<EntityKind> {
+    let Some(At { place, value: name }) = document.get("kind").and_then(text_with_place) else {
         reporter.error(document.place, "the entity has no `kind`");
         return None;
     };
     if let Some(kind) = EntityKind::named(name) {
         return Some(kind);
     }
-    let help = likely_meant(name, KINDS.map(|kind| kind.name)).map(|near| format!("did you mean `{near}`?"));
-    if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
+    let meant = likely_meant(name, KINDS.map(|kind| kind.name));
+    let help = meant.map(|meant| format!("did you mean `{meant}`?"));
+    let is_word = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+    if !is_word {
         reporter.error(place, format!("kind {} is not a word in ASCII letters", Quoted(name))).help = help;
     } else if let Some(help) = help {
         reporter.warning(place, format!("entities of kind {} are skipped", Quoted(name))).help(help);
@@ -107,13 +120,18 @@ pub(super) fn kind(document: &Node, reporter: &mut Reporter<'_>) -> Option<Entit
     None
 }
 
-pub(super) fn harness(document: &Node, header: &Header, reporter: &mut Reporter<'_>) -> Option<Identity> {
+fn text_with_place(node: &Node) -> Option<At<&str>> {
+    Some(At { place: node.place, value: node.text()? })
+}
+
+/// A Harness entity is at the scope that its organization and project identifiers spell.
+pub(super) fn read_harness(document: &Node, header: &Header, reporter: &mut Reporter<'_>) -> Option<Identity> {
     require_texts(document, &["apiVersion", "kind", "identifier", "orgIdentifier", "projectIdentifier"], reporter)?;
     let Some(id) = header.identifier.clone() else {
         reporter.error(document.place, "the entity has no `identifier`");
         return None;
     };
-    let segments = match (stated(&header.org_identifier), stated(&header.project_identifier)) {
+    let segments = match (non_empty(&header.org_identifier), non_empty(&header.project_identifier)) {
         (None, None) => vec![],
         (Some(organization), None) => vec![organization],
         (Some(organization), Some(project)) => vec![organization, project],
@@ -131,39 +149,44 @@ pub(super) fn harness(document: &Node, header: &Header, reporter: &mut Reporter<
         place: segments.last().map_or(id.place, |segment| segment.place),
         value: format!("/{}", path.join("/")).into(),
     };
-    let may_be_misplaced = stated(&header.scope).is_some_and(|level| check_level(level, segments.len(), reporter));
+    let may_be_misplaced = match non_empty(&header.scope) {
+        Some(level) => check_level(level, segments.len(), reporter),
+        None => false,
+    };
     Some(Identity { id, scope, namespace: None, may_be_misplaced })
 }
 
 /// Warns if `scope` contradicts the identifiers, which are what counts. Returns whether it may mean a level
 /// below theirs: an entity that is placed too high would grant in more of the tree than was meant.
 fn check_level(claimed: &Text, depth: usize, reporter: &mut Reporter<'_>) -> bool {
-    const LEVELS: [&str; 3] = ["account", "organization", "project"];
     let word = claimed.to_ascii_lowercase();
-    let claimed_depth = LEVELS.iter().position(|level| level.starts_with(word.as_str()));
+    // A prefix counts, as in `ORG`.
+    let claimed_depth = HARNESS_LEVELS.iter().position(|level| level.starts_with(word.as_str()));
     if claimed_depth == Some(depth) {
         return false;
     }
-    let may_be_lower = claimed_depth.unwrap_or(LEVELS.len() - 1) > depth;
+    // An unknown word may stand for the lowest level.
+    let may_be_lower = claimed_depth.unwrap_or(HARNESS_LEVELS.len() - 1) > depth;
     let consequence = if may_be_lower { "; it grants nothing" } else { "" };
-    let level = LEVELS[depth];
+    let level = HARNESS_LEVELS[depth];
     let message =
         format!("`scope` is {}, but the identifiers put the entity at {level} level{consequence}", Quoted(claimed));
     reporter.warning(claimed.place, message).help("check `orgIdentifier` and `projectIdentifier`");
     may_be_lower
 }
 
-pub(super) fn backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<Identity> {
+/// A Backstage entity is at `/`. A namespace other than the default one becomes part of its id.
+pub(super) fn read_backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<Identity> {
     require_texts(document, &["apiVersion", "kind"], reporter)?;
     require_once(document, "metadata", reporter)?;
-    let Some(metadata) = document.get("metadata") else { return nameless(document.place, reporter) };
+    let Some(metadata) = document.get("metadata") else { return report_missing_name(document.place, reporter) };
     require_texts(metadata, &["name", "namespace"], reporter)?;
     if metadata.get("name").is_none_or(Node::is_null) {
-        return nameless(metadata.place, reporter);
+        return report_missing_name(metadata.place, reporter);
     }
     let mark = reporter.mark();
     let decoded = decode_foreign(metadata, reporter);
-    reporter.downgrade_errors(mark, super::IGNORED);
+    reporter.downgrade_errors(mark, IGNORED);
     let BackstageName { name, namespace } = decoded?;
 
     // Such a name would pass for one in another namespace.
@@ -172,7 +195,7 @@ pub(super) fn backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<
         return None;
     }
     let namespace = namespace.filter(|namespace| !namespace.is_empty());
-    let id = backstage_id(namespace.as_ref().map_or("default", |namespace| namespace.as_str()), &name);
+    let id = backstage_id(namespace_or_default(&namespace), &name);
     Some(Identity {
         id: At { place: name.place, value: id.into() },
         scope: At { place: name.place, value: "/".into() },
@@ -181,16 +204,26 @@ pub(super) fn backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<
     })
 }
 
-fn nameless(place: Place, reporter: &mut Reporter<'_>) -> Option<Identity> {
+pub(super) fn namespace_or_default(namespace: &Option<Text>) -> &str {
+    match namespace {
+        Some(namespace) => namespace,
+        None => DEFAULT_NAMESPACE,
+    }
+}
+
+fn report_missing_name(place: Place, reporter: &mut Reporter<'_>) -> Option<Identity> {
     reporter.error(place, "the entity has no `metadata.name`");
     None
 }
 
-/// Requires that a map has each of these keys at most once, and no list or map as its value.
+/// Requires that a map has each of these keys at most once, and no list or map as its value. Returns `None`
+/// once it has reported an error.
 fn require_texts(map: &Node, keys: &[&str], reporter: &mut Reporter<'_>) -> Option<()> {
     for key in keys {
         require_once(map, key, reporter)?;
-        if let Some(value) = map.get(key).filter(|value| value.is_collection()) {
+        if let Some(value) = map.get(key)
+            && value.is_collection()
+        {
             reporter.error(value.place, format!("the entity's `{key}` is not text"));
             return None;
         }

@@ -1,7 +1,9 @@
 //! Reads Harness and Backstage catalog entities into one form, whichever tool wrote them.
 //!
-//! These are other tools' files, and refusing one holds back every revocation that comes with it. So once it is
+//! These are other tools' files, and rejecting one holds back every revocation that comes with it. So once it is
 //! clear which entity a document describes, any doubt in it costs a warning and grants nothing.
+//!
+//! `identity` works out which entity that is, `relations` whom it names, and `read` puts the two together.
 
 mod format;
 mod identity;
@@ -20,11 +22,11 @@ pub(crate) use self::relations::{NO_MEMBERSHIP, NO_OWNER};
 use crate::base::names::SubjectKind;
 use crate::format::syntax::{At, Place, Text};
 
-/// What is done about a value that cannot be read.
+/// Ends a warning about a value that cannot be read.
 const IGNORED: &str = "it is ignored";
-/// What is done about an entity that cannot be registered.
+/// Ends a warning about an entity that cannot be registered.
 pub(crate) const SKIPPED: &str = "the entity is skipped";
-/// What is done about a reference to a group that cannot exist.
+/// Ends a warning about a reference to a group that cannot exist.
 pub(crate) const NO_GRANT: &str = "the reference grants nothing";
 
 /// What a policy's entities say.
@@ -38,6 +40,7 @@ pub(crate) struct Catalog {
     pub groupings: Vec<ResourceEntity>,
 }
 
+/// A user or a group, or the part that a resource has in common with them.
 pub(crate) struct Entity {
     pub tool: Tool,
     pub id: Text,
@@ -47,15 +50,17 @@ pub(crate) struct Entity {
     pub memberships: Vec<Membership>,
 }
 
+/// An entity that registers a resource.
 pub(crate) struct ResourceEntity {
     pub entity: Entity,
     pub kind: EntityKind,
     pub resource_type: &'static str,
     pub owner: Owner,
-    /// Sorted by name.
+    /// The names and values that selectors can match, sorted by name.
     pub attributes: Vec<(CompactString, CompactString)>,
 }
 
+/// What an entity says of its owner.
 pub(crate) enum Owner {
     Unstated,
     /// The entity states one that cannot be read, or two.
@@ -63,6 +68,7 @@ pub(crate) enum Owner {
     Named(At<EntityRef>),
 }
 
+/// A statement that a user, service account or group is in a group.
 pub(crate) struct Membership {
     pub member: EntityRef,
     pub group: EntityRef,
@@ -99,15 +105,21 @@ impl Catalog {
     /// Every reference to a group, but for those of systems and domains, in order of place.
     pub fn group_references(&self) -> Vec<(&EntityRef, Place)> {
         let memberships = self.groups.iter().chain(&self.users).flat_map(|entity| &entity.memberships);
-        let linked = memberships.flat_map(|link| [(&link.member, link.place), (&link.group, link.place)]);
-        let mut references: Vec<_> = linked.filter(|(target, _)| target.kind == SubjectKind::Group).collect();
+        let mut references = Vec::new();
+        for membership in memberships {
+            for target in [&membership.member, &membership.group] {
+                if target.kind == SubjectKind::Group {
+                    references.push((target, membership.place));
+                }
+            }
+        }
         references.extend(self.resources.iter().filter_map(ResourceEntity::owning_group));
         references.sort_by_key(|(_, place)| *place);
         references
     }
 }
 
-/// Exports write an empty string for a field that is not set.
-fn stated(text: &Option<Text>) -> Option<&Text> {
+/// A field's text, unless it is empty. Exports write an empty string for a field that is not set.
+fn non_empty(text: &Option<Text>) -> Option<&Text> {
     text.as_ref().filter(|text| !text.is_empty())
 }

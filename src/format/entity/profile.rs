@@ -1,7 +1,7 @@
 //! The descriptive fields of users, groups and resources.
 
 #[cfg(feature = "sidecar")]
-use std::borrow::Cow;
+use std::{borrow::Cow, slice};
 
 use serde::Serialize;
 use serde_json::{Map, Value};
@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 pub(crate) struct Profile {
     pub name: Option<String>,
     pub r#type: Option<String>,
+    /// An entity's `spec.profile`.
     pub profile: Map<String, Value>,
     pub metadata: Map<String, Value>,
 }
@@ -23,21 +24,34 @@ impl Profile {
         self.profile.retain(|key, value| other.profile.get(key) == Some(value));
         self.metadata.retain(|key, value| other.metadata.get(key) == Some(value));
     }
+}
 
-    #[cfg(feature = "sidecar")]
+#[cfg(feature = "sidecar")]
+impl Profile {
+    /// The name to show: its own, or else the `title` or `name` in its metadata.
     pub fn name(&self) -> Option<&str> {
-        self.name.as_deref().or_else(|| ["title", "name"].iter().find_map(|key| self.metadata.get(*key)?.as_str()))
+        self.name.as_deref().or(self.metadata_text("title")).or(self.metadata_text("name"))
     }
 
-    #[cfg(feature = "sidecar")]
+    fn metadata_text(&self, key: &str) -> Option<&str> {
+        self.metadata.get(key)?.as_str()
+    }
+
+    /// The `tags` in its metadata, which may be a list or a single value.
     pub fn tags(&self) -> Vec<Cow<'_, str>> {
-        let tags = match self.metadata.get("tags") {
-            Some(Value::Array(tags)) => tags.as_slice(),
-            tag => tag.map_or(&[][..], std::slice::from_ref),
+        let values = match self.metadata.get("tags") {
+            Some(Value::Array(values)) => values.as_slice(),
+            Some(value) => slice::from_ref(value),
+            None => &[],
         };
-        tags.iter()
-            .filter(|tag| !tag.is_null())
-            .map(|tag| tag.as_str().map_or_else(|| tag.to_string().into(), Cow::from))
-            .collect()
+        let mut tags = Vec::new();
+        for value in values {
+            match value {
+                Value::Null => {}
+                Value::String(text) => tags.push(Cow::Borrowed(text.as_str())),
+                other => tags.push(Cow::Owned(other.to_string())),
+            }
+        }
+        tags
     }
 }

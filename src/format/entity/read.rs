@@ -4,28 +4,28 @@ use compact_str::CompactString;
 
 use super::format::{Header, Spec};
 use super::identity::{self, Identity};
-use super::relations::References;
-use super::{
-    Catalog, Dialect, Entity, EntityKind, IGNORED, Owner, Profile, ResourceEntity, SKIPPED, Tool, stated, substitution,
-};
+use super::relations::ReferenceReader;
+use super::substitution::warn_of_substitutions;
+use super::{Catalog, Dialect, Entity, EntityKind, IGNORED, Owner, Profile, ResourceEntity, SKIPPED, Tool, non_empty};
 use crate::base::names::SubjectKind;
 use crate::format::syntax::{Node, Reporter, Text, decode_foreign};
 
 impl Catalog {
     /// Adds a document that has an `apiVersion`. If that reports an error, nothing is added.
     pub fn add(&mut self, document: &Node, api_version: &Node, reporter: &mut Reporter<'_>) {
-        let Some(tool) = identity::tool(document, api_version, reporter) else { return };
-        let Some(kind) = identity::kind(document, reporter) else { return };
-        substitution::warn_of_substitutions(document, reporter);
+        let Some(tool) = identity::read_tool(document, api_version, reporter) else { return };
+        let Some(kind) = identity::read_kind(document, reporter) else { return };
+        warn_of_substitutions(document, reporter);
 
+        // A value that does not decode is left empty, which grants nothing, so a warning is enough.
         let mark = reporter.mark();
         let mut header: Header = decode_foreign(document, reporter).unwrap_or_default();
         header.forget_repeated(document);
         reporter.downgrade_errors(mark, IGNORED);
 
         let identity = match tool {
-            Tool::Harness => identity::harness(document, &header, reporter),
-            Tool::Backstage => identity::backstage(document, reporter),
+            Tool::Harness => identity::read_harness(document, &header, reporter),
+            Tool::Backstage => identity::read_backstage(document, reporter),
         };
         if kind.is_grouping() {
             reporter.downgrade_errors(mark, SKIPPED);
@@ -47,17 +47,19 @@ impl Catalog {
         let Identity { id, scope, namespace, may_be_misplaced } = identity;
         let dialect = match tool {
             Tool::Harness => Dialect::Harness,
-            Tool::Backstage => Dialect::Backstage { namespace: namespace.as_ref().map_or("default", |text| text) },
+            Tool::Backstage => Dialect::Backstage { namespace: identity::namespace_or_default(&namespace) },
         };
         let spec = header.spec.take().unwrap_or_default();
-        let mut references = References { dialect, reporter };
+        // References are read even where they are then dropped, so that their warnings are given.
+        let mut references = ReferenceReader { dialect, reporter };
 
         if let Some(resource_type) = kind.resource_type {
-            let owner = references.owner(document, &header, &spec);
-            let entity = Entity { tool, id, scope, profile: profile(header, &spec), memberships: Vec::new() };
-            let attributes = attributes(kind, &entity.profile, &spec);
+            let owner = references.read_owner(document, &header, &spec);
+            let entity = Entity { tool, id, scope, profile: build_profile(header, &spec), memberships: Vec::new() };
+            let attributes = selector_attributes(kind, &entity.profile, &spec);
             let mut resource = ResourceEntity { entity, kind, resource_type, owner, attributes };
             if may_be_misplaced {
+                // It stays registered, so that no query can claim an owner or attributes for it.
                 resource.owner = Owner::Doubtful;
                 resource.attributes.clear();
             }
@@ -66,47 +68,62 @@ impl Catalog {
             return;
         }
 
-        let mut entity = Entity { tool, id, scope, profile: profile(header, &spec), memberships: Vec::new() };
-        let list = if kind.name == "group" {
-            entity.memberships = references.of_group(&entity.as_target(SubjectKind::Group), &spec);
-            &mut self.groups
+        let mut entity = Entity { tool, id, scope, profile: build_profile(header, &spec), memberships: Vec::new() };
+        let is_group = kind.name == "group";
+        let memberships = if is_group {
+            references.read_group_memberships(&entity.as_target(SubjectKind::Group), &spec)
         } else {
-            entity.memberships = references.of_user(&entity.as_target(SubjectKind::User), &spec);
-            &mut self.users
+            references.read_user_memberships(&entity.as_target(SubjectKind::User), &spec)
         };
-        if may_be_misplaced {
-            entity.memberships.clear();
+        if !may_be_misplaced {
+            entity.memberships = memberships;
         }
+        let list = if is_group { &mut self.groups } else { &mut self.users };
         list.push(entity);
+
         warn_of_disabled(document, reporter);
+        if let Some(spec_node) = document.get("spec") {
+            warn_of_disabled(spec_node, reporter);
+        }
     }
 }
 
 /// Whoever writes `disabled` on a user or a group believes that its access has ended.
-fn warn_of_disabled(document: &Node, reporter: &mut Reporter<'_>) {
-    let maps = [Some(document), document.get("spec")];
-    for flag in maps.into_iter().flatten().filter_map(|map| map.get("disabled")) {
-        if !flag.text().is_some_and(|text| text.eq_ignore_ascii_case("false")) {
-            reporter
-                .warning(flag.place, "`disabled` has no effect in an entity")
-                .help("disable a user under `principals` in a policy file");
-        }
+fn warn_of_disabled(map: &Node, reporter: &mut Reporter<'_>) {
+    let Some(flag) = map.get("disabled") else { return };
+    let is_false = flag.text().is_some_and(|text| text.eq_ignore_ascii_case("false"));
+    if !is_false {
+        reporter
+            .warning(flag.place, "`disabled` has no effect in an entity")
+            .help("disable a user under `principals` in a policy file");
     }
 }
 
-fn attributes(kind: EntityKind, profile: &Profile, spec: &Spec) -> Vec<(CompactString, CompactString)> {
-    let lifecycle = stated(&spec.lifecycle).map(|text| text.as_str());
-    let attributes = [("kind", Some(kind.name)), ("lifecycle", lifecycle), ("type", profile.r#type.as_deref())];
-    attributes.into_iter().filter_map(|(name, value)| Some((name.into(), value?.into()))).collect()
+/// A resource's attributes, sorted by name.
+fn selector_attributes(kind: EntityKind, profile: &Profile, spec: &Spec) -> Vec<(CompactString, CompactString)> {
+    let mut attributes = Vec::with_capacity(3);
+    attributes.push(("kind".into(), kind.name.into()));
+    if let Some(lifecycle) = non_empty(&spec.lifecycle) {
+        attributes.push(("lifecycle".into(), lifecycle.value.clone()));
+    }
+    if let Some(entity_type) = &profile.r#type {
+        attributes.push(("type".into(), entity_type.into()));
+    }
+    attributes
 }
 
-fn profile(header: Header, spec: &Spec) -> Profile {
-    let text = |text: &Option<Text>| stated(text).map(|text| text.to_string());
-    let shown = spec.profile.get("displayName").and_then(|name| name.as_str()).map(String::from);
+fn build_profile(header: Header, spec: &Spec) -> Profile {
+    let display_name = spec.profile.get("displayName").and_then(|name| name.as_str());
+    let name = non_empty_str(&header.name).or(display_name);
+    let entity_type = non_empty_str(&spec.r#type).or(non_empty_str(&header.r#type));
     Profile {
-        name: text(&header.name).or(shown),
-        r#type: text(&spec.r#type).or_else(|| text(&header.r#type)),
+        name: name.map(String::from),
+        r#type: entity_type.map(String::from),
         profile: spec.profile.clone(),
         metadata: header.metadata,
     }
+}
+
+fn non_empty_str(field: &Option<Text>) -> Option<&str> {
+    non_empty(field).map(|text| text.as_str())
 }

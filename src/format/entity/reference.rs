@@ -2,6 +2,9 @@
 
 use crate::base::names::SubjectKind;
 
+/// The Backstage namespace of an entity that names none.
+pub(super) const DEFAULT_NAMESPACE: &str = "default";
+
 /// The product that an entity was written for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tool {
@@ -28,36 +31,53 @@ pub(crate) struct EntityRef {
 }
 
 impl Dialect<'_> {
-    /// Reads a reference, whose kind is `implied` if it states none.
+    /// Reads a reference, whose kind is `implied` if it states none. An error completes "the reference …".
     pub fn parse(self, text: &str, implied: SubjectKind) -> Result<EntityRef, &'static str> {
-        let (kind, rest) = match text.split_once(':').filter(|(kind, _)| !kind.contains('/')) {
-            Some((kind, rest)) => (SubjectKind::parse(kind).ok_or("is not a user, service account or group")?, rest),
-            None => (implied, text),
+        let (kind, path) = match text.split_once(':') {
+            // A colon after a slash belongs to the name.
+            Some((kind_word, path)) if !kind_word.contains('/') => {
+                let kind = SubjectKind::parse(kind_word).ok_or("is not a user, service account or group")?;
+                (kind, path)
+            }
+            _ => (implied, text),
         };
-        let (prefix, name) = rest.split_once('/').map_or((None, rest), |(prefix, name)| (Some(prefix), name));
+        let (prefix, name) = match path.split_once('/') {
+            Some((prefix, name)) => (Some(prefix), name),
+            None => (None, path),
+        };
         if name.is_empty() || prefix == Some("") {
             return Err("has an empty part");
         }
-        let (scope, id) = match self {
-            Self::Harness => (harness_scope(prefix.unwrap_or("account"))?, name.into()),
-            Self::Backstage { .. } if name.contains(['/', ':']) => return Err("is not `[kind:][namespace/]name`"),
-            Self::Backstage { namespace } => ("/".into(), backstage_id(prefix.unwrap_or(namespace), name)),
-        };
-        let tool = if matches!(self, Self::Harness) { Tool::Harness } else { Tool::Backstage };
-        Ok(EntityRef { tool, kind, scope, id })
+        match self {
+            Self::Harness => {
+                let scope = harness_scope(prefix.unwrap_or("account"))?;
+                Ok(EntityRef { tool: Tool::Harness, kind, scope, id: name.into() })
+            }
+            Self::Backstage { namespace } => {
+                if name.contains(['/', ':']) {
+                    return Err("is not `[kind:][namespace/]name`");
+                }
+                let id = backstage_id(prefix.unwrap_or(namespace), name);
+                Ok(EntityRef { tool: Tool::Backstage, kind, scope: "/".into(), id })
+            }
+        }
     }
 }
 
+/// `account` as `/`, and `account.payments.api` as `/payments/api`.
 fn harness_scope(prefix: &str) -> Result<String, &'static str> {
-    match prefix.split('.').collect::<Vec<_>>()[..] {
-        ["account", ref below @ ..] if below.len() <= 2 && !below.contains(&"") => Ok(format!("/{}", below.join("/"))),
+    let parts: Vec<_> = prefix.split('.').collect();
+    match parts.as_slice() {
+        ["account", below @ ..] if below.len() <= 2 && !below.contains(&"") => Ok(format!("/{}", below.join("/"))),
         _ => Err("is not `kind:account[.org[.project]]/id`"),
     }
 }
 
+/// The id of a Backstage entity, in lower case: `name` in the default namespace, and `namespace/name` in any other.
 pub(super) fn backstage_id(namespace: &str, name: &str) -> String {
-    match namespace.eq_ignore_ascii_case("default") {
-        true => name.to_ascii_lowercase(),
-        false => format!("{namespace}/{name}").to_ascii_lowercase(),
+    if namespace.eq_ignore_ascii_case(DEFAULT_NAMESPACE) {
+        name.to_ascii_lowercase()
+    } else {
+        format!("{namespace}/{name}").to_ascii_lowercase()
     }
 }

@@ -3,39 +3,45 @@
 //! A reference that cannot be read gets a warning, and grants nothing.
 
 use super::format::{Header, Spec};
-use super::{Dialect, EntityRef, Membership, Owner, stated};
+use super::{Dialect, EntityRef, Membership, Owner, non_empty};
 use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
 use crate::format::syntax::{At, List, Node, Reporter, Text};
 
+/// Ends a warning about an owner that does not count.
 pub(crate) const NO_OWNER: &str = "the resource has no owner";
+/// Ends a warning about a membership that does not count.
 pub(crate) const NO_MEMBERSHIP: &str = "it makes nobody a member";
 
-pub(super) struct References<'a, 's> {
+/// Reads the references of one entity.
+pub(super) struct ReferenceReader<'a, 's> {
     pub dialect: Dialect<'a>,
     pub reporter: &'a mut Reporter<'s>,
 }
 
-impl References<'_, '_> {
+impl ReferenceReader<'_, '_> {
+    /// Reads a reference, whose kind is `implied` if it states none. `consequence` ends the warning if that fails.
     fn read(&mut self, text: &Text, implied: SubjectKind, consequence: &str) -> Option<EntityRef> {
-        let fault = match self.dialect.parse(text, implied) {
+        let reason = match self.dialect.parse(text, implied) {
             Ok(target) => return Some(target),
-            Err(fault) => fault,
+            Err(reason) => reason,
         };
-        let message = format!("reference {} {fault}; {consequence}", Quoted(text));
-        self.reporter.warning(text.place, message).help = self.harness_spelling(text);
+        let message = format!("reference {} {reason}; {consequence}", Quoted(text));
+        self.reporter.warning(text.place, message).help = self.harness_spelling_help(text);
         None
     }
 
     /// Help for a Backstage reference that was carried over into a Harness entity.
-    fn harness_spelling(&self, text: &str) -> Option<String> {
+    fn harness_spelling_help(&self, text: &str) -> Option<String> {
+        if !matches!(self.dialect, Dialect::Harness) {
+            return None;
+        }
         let respelled = text.replacen("default/", "account/", 1);
-        let is_valid =
-            matches!(self.dialect, Dialect::Harness) && self.dialect.parse(&respelled, SubjectKind::Group).is_ok();
-        is_valid.then(|| format!("did you mean {}?", Quoted(&respelled)))
+        self.dialect.parse(&respelled, SubjectKind::Group).ok()?;
+        Some(format!("did you mean {}?", Quoted(&respelled)))
     }
 
-    fn group(&mut self, text: &Text) -> Option<EntityRef> {
+    fn read_group(&mut self, text: &Text) -> Option<EntityRef> {
         let target = self.read(text, SubjectKind::Group, NO_MEMBERSHIP)?;
         if target.kind != SubjectKind::Group {
             self.reporter.warning(text.place, format!("reference {} is not a group; {NO_MEMBERSHIP}", Quoted(text)));
@@ -44,34 +50,39 @@ impl References<'_, '_> {
         Some(target)
     }
 
-    pub fn owner(&mut self, document: &Node, header: &Header, spec: &Spec) -> Owner {
+    /// The owner in `spec.owner` or, for Harness, in a top-level `owner`. If both are given, they must agree.
+    pub fn read_owner(&mut self, document: &Node, header: &Header, spec: &Spec) -> Owner {
         if document.repeated_key("spec").is_some() {
             return Owner::Doubtful;
         }
-        let inner = document.get("spec").map_or(Owner::Unstated, |map| self.owner_in(map, &spec.owner));
+        let in_spec = match document.get("spec") {
+            Some(spec_node) => self.read_owner_in(spec_node, &spec.owner),
+            None => Owner::Unstated,
+        };
         // A Backstage entity has no top-level owner, so one there means nothing.
         if !matches!(self.dialect, Dialect::Harness) {
-            return inner;
+            return in_spec;
         }
-        match (inner, self.owner_in(document, &header.owner)) {
+        let at_top = self.read_owner_in(document, &header.owner);
+        match (in_spec, at_top) {
             (Owner::Unstated, only) | (only, Owner::Unstated) => only,
-            (Owner::Named(inner), Owner::Named(top)) if inner.value == top.value => Owner::Named(inner),
-            (Owner::Named(inner), Owner::Named(_)) => {
+            (Owner::Named(in_spec), Owner::Named(at_top)) if in_spec.value == at_top.value => Owner::Named(in_spec),
+            (Owner::Named(in_spec), Owner::Named(_)) => {
                 let message = format!("`spec.owner` and `owner` name different owners; {NO_OWNER}");
-                self.reporter.warning(inner.place, message).help("keep one of them");
+                self.reporter.warning(in_spec.place, message).help("keep one of them");
                 Owner::Doubtful
             }
-            _ => Owner::Doubtful,
+            (Owner::Doubtful, _) | (_, Owner::Doubtful) => Owner::Doubtful,
         }
     }
 
     /// The owner that one map states. `decoded` is its `owner` as text.
-    fn owner_in(&mut self, map: &Node, decoded: &Option<Text>) -> Owner {
-        // Decoding has warned of both.
+    fn read_owner_in(&mut self, map: &Node, decoded: &Option<Text>) -> Owner {
+        // Decoding has already warned of either mistake.
         if map.repeated_key("owner").is_some() || map.get("owner").is_some_and(Node::is_collection) {
             return Owner::Doubtful;
         }
-        let Some(text) = stated(decoded) else { return Owner::Unstated };
+        let Some(text) = non_empty(decoded) else { return Owner::Unstated };
         match self.read(text, SubjectKind::Group, NO_OWNER) {
             Some(value) => Owner::Named(At { place: text.place, value }),
             None => Owner::Doubtful,
@@ -79,39 +90,39 @@ impl References<'_, '_> {
     }
 
     /// The groups that a user is in.
-    pub fn of_user(&mut self, user: &EntityRef, spec: &Spec) -> Vec<Membership> {
-        let mut found = Vec::new();
-        for text in entries(&spec.member_of) {
-            if let Some(group) = self.group(text) {
-                found.push(Membership { member: user.clone(), group, place: text.place });
+    pub fn read_user_memberships(&mut self, user: &EntityRef, spec: &Spec) -> Vec<Membership> {
+        let mut memberships = Vec::new();
+        for text in non_empty_entries(&spec.member_of) {
+            if let Some(group) = self.read_group(text) {
+                memberships.push(Membership { member: user.clone(), group, place: text.place });
             }
         }
-        found
+        memberships
     }
 
     /// The group that a group is in, and all who are in it.
-    pub fn of_group(&mut self, group: &EntityRef, spec: &Spec) -> Vec<Membership> {
-        let mut found = Vec::new();
-        if let Some(text) = stated(&spec.parent)
-            && let Some(parent) = self.group(text)
+    pub fn read_group_memberships(&mut self, group: &EntityRef, spec: &Spec) -> Vec<Membership> {
+        let mut memberships = Vec::new();
+        if let Some(text) = non_empty(&spec.parent)
+            && let Some(parent) = self.read_group(text)
         {
-            found.push(Membership { member: group.clone(), group: parent, place: text.place });
+            memberships.push(Membership { member: group.clone(), group: parent, place: text.place });
         }
-        for text in entries(&spec.children) {
-            if let Some(member) = self.group(text) {
-                found.push(Membership { member, group: group.clone(), place: text.place });
+        for text in non_empty_entries(&spec.children) {
+            if let Some(member) = self.read_group(text) {
+                memberships.push(Membership { member, group: group.clone(), place: text.place });
             }
         }
-        for text in entries(&spec.members) {
+        for text in non_empty_entries(&spec.members) {
             if let Some(member) = self.read(text, SubjectKind::User, NO_MEMBERSHIP) {
-                found.push(Membership { member, group: group.clone(), place: text.place });
+                memberships.push(Membership { member, group: group.clone(), place: text.place });
             }
         }
-        found
+        memberships
     }
 }
 
 /// The entries that name something. One that is not text is decoded as empty, with a warning.
-fn entries(list: &List<Text>) -> impl Iterator<Item = &Text> {
+fn non_empty_entries(list: &List<Text>) -> impl Iterator<Item = &Text> {
     list.iter().filter(|text| !text.is_empty())
 }

@@ -3,29 +3,36 @@
 use crate::base::text::Quoted;
 use crate::format::syntax::{Node, Reporter};
 
+/// The keys whose values can affect a decision, at the top level and in `spec`.
 const HEADER_FIELDS: [&str; 4] = ["metadata", "spec", "owner", "type"];
 const SPEC_FIELDS: [&str; 7] = ["owner", "parent", "children", "members", "memberOf", "type", "lifecycle"];
 
 pub(super) fn warn_of_substitutions(document: &Node, reporter: &mut Reporter<'_>) {
-    let header_values = values_of(document, &HEADER_FIELDS);
-    let spec_values = document.get("spec").into_iter().flat_map(|spec| values_of(spec, &SPEC_FIELDS));
-    warn_of_keys(document, reporter);
-    for value in header_values.chain(spec_values) {
-        warn_of_keys(value, reporter);
+    warn_if_substitution(document, reporter);
+    warn_in_fields(document, &HEADER_FIELDS, reporter);
+    if let Some(spec) = document.get("spec") {
+        warn_in_fields(spec, &SPEC_FIELDS, reporter);
+    }
+}
+
+/// Looks at the values of some keys of a map, and at the items of those that are lists.
+fn warn_in_fields(map: &Node, fields: &[&str], reporter: &mut Reporter<'_>) {
+    for (key, value) in map.pairs() {
+        if !key.text().is_some_and(|name| fields.contains(&name)) {
+            continue;
+        }
+        warn_if_substitution(value, reporter);
         for item in value.as_list().unwrap_or_default() {
-            warn_of_keys(item, reporter);
+            warn_if_substitution(item, reporter);
         }
     }
 }
 
-fn values_of<'n>(map: &'n Node, fields: &'static [&str]) -> impl Iterator<Item = &'n Node> {
-    map.pairs().filter(|(key, _)| key.text().is_some_and(|key| fields.contains(&key))).map(|(_, value)| value)
-}
-
 /// Plugins add substitutions of their own, so any key that starts with `$` counts.
-fn warn_of_keys(node: &Node, reporter: &mut Reporter<'_>) {
+fn warn_if_substitution(node: &Node, reporter: &mut Reporter<'_>) {
     for (key, _) in node.pairs() {
-        if let Some(name) = key.text().filter(|name| name.starts_with('$') && *name != "$schema") {
+        let Some(name) = key.text() else { continue };
+        if name.starts_with('$') && name != "$schema" {
             reporter
                 .warning(key.place, format!("{} is not followed, so what it stands for grants nothing", Quoted(name)))
                 .help("write the value in the entity");
