@@ -17,14 +17,19 @@ const OTHER_WORDS: [&str; 2] = ["scope", "rules"];
 const ENTITY_KEYS: [&str; 4] = ["apiVersion", "kind", "metadata", "spec"];
 /// The policy keys whose value is a scalar.
 const SETTINGS: [&str; 2] = ["preset", "case_insensitive_users"];
+/// A key of this length or more may have two typos. A shorter one may have one.
+const LONG_KEY_BYTES: usize = 10;
 
 /// The fields of [`Document`] that have an effect.
-static POLICY_KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
+static POLICY_KEYS: LazyLock<Vec<&str>> = LazyLock::new(keys_with_effect);
+
+/// Asks serde for the fields, so that a new one is recognized without being listed here.
+fn keys_with_effect() -> Vec<&'static str> {
     let mut fields: &[&str] = &[];
     // This always fails, once it has been told the fields.
     let _ = Document::deserialize(FieldNames(&mut fields));
     fields.iter().copied().filter(|field| !WITHOUT_EFFECT.contains(field)).collect()
-});
+}
 
 /// A key that shows a map to hold policy.
 pub(crate) struct PolicyKey<'n> {
@@ -36,30 +41,36 @@ pub(crate) struct PolicyKey<'n> {
 
 /// The keys of a map that are policy keys, or misspellings of them.
 pub(crate) fn policy_keys(node: &Node) -> impl Iterator<Item = PolicyKey<'_>> {
-    node.pairs().filter_map(|(key, value)| {
-        let written = key.text()?;
-        let meant = policy_key_for(written)?;
-        // `environment: prod` is some tool's own field, and not a slip for a list of `environments`.
-        let could_be_policy = written == meant || value.is_collection() || SETTINGS.contains(&meant);
-        (could_be_policy && !is_another_tools(written, meant, value)).then_some(PolicyKey {
-            written,
-            meant,
-            place: key.place,
-        })
-    })
+    node.pairs().filter_map(|(key, value)| as_policy_key(key, value))
+}
+
+fn as_policy_key<'n>(key: &'n Node, value: &Node) -> Option<PolicyKey<'n>> {
+    let written = key.text()?;
+    let meant = policy_key_for(written)?;
+    // `environment: prod` is some tool's own field, and not a typo for a list of `environments`.
+    let could_be_policy = written == meant || value.is_collection() || SETTINGS.contains(&meant);
+    if !could_be_policy || belongs_to_another_tool(written, meant, value) {
+        return None;
+    }
+    Some(PolicyKey { written, meant, place: key.place })
 }
 
 /// Whether a value has the shape that Kustomize, Helm or CloudFormation give to a key that they share with policy.
-fn is_another_tools(written: &str, meant: &str, value: &Node) -> bool {
-    let is_map_without = |keys: &[&str]| {
-        value.is_collection() && value.as_list().is_none() && keys.iter().all(|key| value.get(key).is_none())
-    };
+fn belongs_to_another_tool(written: &str, meant: &str, value: &Node) -> bool {
     if meant == "resources" {
-        let is_list_of_paths =
-            value.as_list().is_some_and(|items| !items.is_empty() && !items.iter().any(Node::is_collection));
-        return is_list_of_paths || is_map_without(&["type", "id"]);
+        return is_list_of_scalars(value) || is_map_without(value, &["type", "id"]);
     }
-    written == "route" && is_map_without(&["match"])
+    written == "route" && is_map_without(value, &["match"])
+}
+
+/// Whether a value is like Kustomize's list of paths. An empty list is not.
+fn is_list_of_scalars(value: &Node) -> bool {
+    let items = value.as_list().unwrap_or_default();
+    !items.is_empty() && !items.iter().any(Node::is_collection)
+}
+
+fn is_map_without(value: &Node, keys: &[&str]) -> bool {
+    value.is_map() && keys.iter().all(|key| value.get(key).is_none())
 }
 
 /// The policy key that a word is, or is a misspelling of.
@@ -72,7 +83,7 @@ pub(crate) fn policy_key_for(word: &str) -> Option<&'static str> {
 }
 
 fn is_close(word: &str, key: &str) -> bool {
-    let tolerance = if key.len() < 10 { 1 } else { 2 };
+    let tolerance = if key.len() < LONG_KEY_BYTES { 1 } else { 2 };
     // Measuring the distance is slow, so two cheap tests go first.
     if word.len().abs_diff(key.len()) > tolerance {
         return false;

@@ -12,13 +12,14 @@ pub(crate) struct Preset {
     pub starter: &'static str,
 }
 
+/// Builds each preset from `NAME.yaml` and `NAME.starter.yaml` in this folder.
 macro_rules! presets {
     ($($name:literal),*) => {
         [$(Preset {
             name: $name,
             file: concat!("<preset ", $name, ">"),
             text: include_str!(concat!($name, ".yaml")),
-#[cfg(feature = "sidecar")]
+            #[cfg(feature = "sidecar")]
             starter: include_str!(concat!($name, ".starter.yaml")),
         }),*]
     };
@@ -32,6 +33,7 @@ impl Preset {
     }
 }
 
+/// Whether a file name, as diagnostics and explanations show it, is a preset's.
 #[cfg(feature = "sidecar")]
 pub(crate) fn is_preset_file(name: &str) -> bool {
     PRESETS.iter().any(|preset| preset.file == name)
