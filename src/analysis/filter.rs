@@ -2,16 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::time::SystemTime;
 
 use serde::Serialize;
 
-use super::probe::{claims_for, sorted};
-use crate::analysis::diff::Access;
+pub use crate::analysis::clause::Clause;
 use crate::base::text::{Quoted, quoted_list};
-use crate::base::timestamp;
-use crate::engine::decision::{InvalidQuery, Query, Reason, ResolvedQuery, ResourceClaims};
-use crate::engine::model::{Binding, BindingId, GroupId, Id, PermissionId, ScopeId, Selector};
+use crate::engine::decision::{InvalidQuery, Query, Reason, ResolvedQuery};
+use crate::engine::model::{GroupId, ScopeId};
 use crate::engine::snapshot::Snapshot;
 
 /// A resource passes if it matches any clause. With no clause, nothing passes.
@@ -26,22 +23,6 @@ pub struct Filter<'a> {
     pub case_insensitive_users: bool,
 }
 
-/// Matches the resources for which all its parts hold.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[non_exhaustive]
-pub struct Clause<'a> {
-    /// The resource's scope is this one, or lies below it.
-    pub scope: &'a str,
-    /// The resource's scope has one of these numbers of segments. `/` has none.
-    pub depths: Vec<u32>,
-    /// Unless this is empty, the resource has one of these ids.
-    pub ids: Vec<&'a str>,
-    /// Whether the resource must have one of the filter's owners.
-    pub owned: bool,
-    /// Each of these attributes has one of its values.
-    pub attributes: BTreeMap<&'a str, Vec<&'a str>>,
-}
-
 /// The principal, or one of its groups. A group's name means that group only where it is the nearest.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[non_exhaustive]
@@ -52,16 +33,6 @@ pub struct Owner<'a> {
     pub scope: &'a str,
     /// It does not count at these scopes and below, where another group has its name.
     pub except: Vec<&'a str>,
-}
-
-impl Clause<'_> {
-    fn includes(&self, other: &Self) -> bool {
-        crate::base::names::is_within(other.scope, self.scope)
-            && other.depths.iter().all(|depth| self.depths.contains(depth))
-            && (self.ids.is_empty() || self.ids == other.ids)
-            && (!self.owned || other.owned)
-            && self.attributes.iter().all(|(name, values)| other.attributes.get(name) == Some(values))
-    }
 }
 
 impl Snapshot {
@@ -109,75 +80,6 @@ impl Snapshot {
         clauses.sort_unstable();
         let owners = if clauses.iter().any(|clause| clause.owned) { self.owners(&resolved) } else { Vec::new() };
         Ok(Filter { clauses, owners, case_insensitive_users: policy.case_insensitive_users })
-    }
-
-    /// All that a binding would give of a permission to anyone whom it named, with every gate open.
-    pub(crate) fn granted_by(&self, id: BindingId, permission: PermissionId, now: SystemTime) -> Vec<Access> {
-        let (policy, binding) = (&self.policy, self.policy.binding(id));
-        let places = policy
-            .turning_points(binding, &[])
-            .into_iter()
-            .flat_map(|scope| policy.selectors(binding).iter().map(move |selector| (scope, selector)));
-        let owned = |texts: Vec<&str>| texts.into_iter().map(String::from).collect();
-        let access = |place, environment: &str| {
-            let resolved = policy
-                .resolve(
-                    &Query::new("user:*", policy.permissions.name(permission), "/").environment(environment).at(now),
-                )
-                .ok()?;
-            let Clause { scope, depths, ids, attributes, .. } = self.clause(&resolved, binding, place, true)?;
-            Some(Access {
-                scope: scope.into(),
-                depths,
-                permissions: vec![policy.permissions.name(permission).into()],
-                environments: vec![environment.into()],
-                ids: owned(ids),
-                attributes: attributes.into_iter().map(|(name, values)| (name.into(), owned(values))).collect(),
-                until: binding.expires.map(timestamp::format),
-                ..Access::default()
-            })
-        };
-        places
-            .flat_map(|place| {
-                policy.environments.names().chain(["", "*"]).filter_map(move |environment| access(place, environment))
-            })
-            .collect()
-    }
-
-    /// Tries a resource that has just what the selector asks for, at each depth from a scope down.
-    fn clause<'a>(
-        &'a self,
-        resolved: &ResolvedQuery<'_>,
-        binding: &Binding,
-        (scope, selector): (ScopeId, &'a Selector),
-        open_gates: bool,
-    ) -> Option<Clause<'a>> {
-        let ids = selector.ids.as_ref().map(sorted).unwrap_or_default();
-        let attributes: BTreeMap<_, _> =
-            selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted(values))).collect();
-        let claimed = claims_for(&attributes);
-        let resource = ResourceClaims {
-            id: None,
-            owner: selector.owned.then_some(resolved.actor.subject),
-            attributes: Some(&claimed),
-        };
-        let grants = |position: &_| {
-            self.evaluator(&ResolvedQuery { position: *position, resource, ..*resolved }).is_ok_and(|mut evaluator| {
-                // The id goes in after the registry has been passed by: the clause is about any resource.
-                evaluator.resource.id = ids.first().copied();
-                evaluator.closed_gate = evaluator.closed_gate.filter(|_| !open_gates);
-                evaluator.evaluate_with(binding, Some(std::slice::from_ref(selector))).is_ok()
-            })
-        };
-        let depths: Vec<_> =
-            self.policy.at_each_depth(scope).filter(grants).map(|position| position.level.index() as u32).collect();
-        (!depths.is_empty()).then(|| Clause {
-            scope: self.policy.scopes.name(scope),
-            depths,
-            ids: ids.clone(),
-            owned: selector.owned,
-            attributes,
-        })
     }
 
     fn owners(&self, resolved: &ResolvedQuery<'_>) -> Vec<Owner<'_>> {

@@ -5,14 +5,13 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
+use crate::analysis::probe::STRANGERS;
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Escaped;
 use crate::engine::decision::{Actor, InvalidQuery, Query, ResolvedQuery, ResourceClaims};
 use crate::engine::model::{BindingId, Criticality, ScopePosition};
 use crate::engine::snapshot::Snapshot;
 
-/// No policy can name these, so they stand for any principal that it does not name.
-pub(super) const STRANGERS: [&str; 2] = ["user:*", "serviceaccount:*"];
 /// Takes the place of the part of a query that a list ranges over.
 const ANY_PERMISSION: &str = "*:*";
 

@@ -2,7 +2,9 @@
 //!
 //! None of this holds an access rule. It picks queries, and asks the rule that checks use.
 
+mod access;
 pub(crate) mod binding;
+mod clause;
 pub(crate) mod diff;
 pub(crate) mod explain;
 pub(crate) mod filter;
@@ -11,6 +13,7 @@ mod fingerprint;
 pub(crate) mod groups;
 pub(crate) mod guard;
 pub(crate) mod lists;
+mod markdown;
 mod paths;
 #[cfg(feature = "sidecar")]
 pub(crate) mod policy_tests;

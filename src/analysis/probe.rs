@@ -14,6 +14,9 @@ use foldhash::HashSet;
 use crate::base::names::scope_depth;
 use crate::engine::model::{Binding, BindingId, Id, LevelId, Policy, ScopeId, ScopePosition, Selector};
 
+/// No policy can name these, so they stand for any principal that it does not name.
+pub(super) const STRANGERS: [&str; 2] = ["user:*", "serviceaccount:*"];
+
 static EVERY_RESOURCE: std::sync::LazyLock<Selector> = std::sync::LazyLock::new(Selector::default);
 
 impl Policy {

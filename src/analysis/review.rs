@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use super::lists::STRANGERS;
+use super::probe::STRANGERS;
 use crate::analysis::binding::BindingView;
 use crate::base::text::Escaped;
 use crate::engine::model::{BindingId, Criticality, Holder, Id, PermissionId, Policy, Selector};

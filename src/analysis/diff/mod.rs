@@ -4,21 +4,22 @@
 //! that shows it. A gain is such a query that the new policy allows and the old one denies. A loss
 //! is the same with the policies exchanged.
 
-mod changed;
-pub(crate) mod render;
+mod binding_probe;
+mod indirect_changes;
+mod policy_index;
+mod render;
 mod routes;
 mod search;
-mod side;
-mod trial;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
 use serde::Serialize;
 
+use self::policy_index::{Names, Side, Who};
 use self::search::Search;
-use self::side::{Names, Side, Who};
-use super::lists::STRANGERS;
+pub use crate::analysis::access::Access;
+use crate::analysis::probe::STRANGERS;
 use crate::engine::snapshot::Snapshot;
 
 /// How access differs between two policies. It prints as text for people.
@@ -53,32 +54,6 @@ pub struct Change {
     pub principals: Vec<String>,
     /// What each of them gains or loses.
     pub access: Vec<Access>,
-}
-
-/// Some permissions on some resources. The other policy lacks at least a part of it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-#[non_exhaustive]
-pub struct Access {
-    /// It is at this scope or below.
-    pub scope: String,
-    /// The numbers of segments that the resource's scope may have. Empty means any.
-    pub depths: Vec<u32>,
-    /// Sorted.
-    pub permissions: Vec<String>,
-    /// Empty means all. Otherwise `""` is a query that names none, and `*` an undeclared one.
-    pub environments: Vec<String>,
-    /// Unless this is empty, only resources with these ids.
-    pub ids: Vec<String>,
-    /// Only resources that this group owns or, for `self`, that the principal or any of its groups does.
-    pub owner: Option<String>,
-    /// Only resources for which each of these attributes has one of its values.
-    pub attributes: BTreeMap<String, Vec<String>>,
-    /// Only when a query asserts this group too.
-    pub asserting: Option<String>,
-    /// When it ends, in RFC 3339.
-    pub until: Option<String>,
-    /// Whether both policies allow it for now, and the other one ends it sooner.
-    pub later: bool,
 }
 
 /// A route that differs.

@@ -3,6 +3,7 @@
 use std::fmt::{self, Write as _};
 
 use super::{Access, Change, Diff, Direction, RouteChange};
+use crate::analysis::markdown::code;
 use crate::base::names::scope_depth;
 use crate::base::text::{Escaped, count};
 
@@ -14,13 +15,6 @@ type Mark = fn(&str) -> String;
 
 fn plain(text: &str) -> String {
     Escaped(text).to_string()
-}
-
-/// A code span, which needs a longer run of backticks than any inside it.
-pub(crate) fn code(text: &str) -> String {
-    let fence = "`".repeat(text.split(|c| c != '`').map(str::len).max().unwrap_or(0) + 1);
-    let pad = if fence.len() > 1 { " " } else { "" };
-    format!("{fence}{pad}{}{pad}{fence}", Escaped(text))
 }
 
 fn list(texts: &[String], mark: Mark) -> String {

@@ -10,10 +10,10 @@ use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
 use super::Access;
-use super::changed::Changed;
-use super::side::{Side, Standing, Who};
-use super::trial::Trial;
-use crate::analysis::lists::STRANGERS;
+use super::binding_probe::Trial;
+use super::indirect_changes::Changed;
+use super::policy_index::{Side, Standing, Who};
+use crate::analysis::probe::STRANGERS;
 use crate::base::names::is_within;
 use crate::engine::model::{BindingId, Id, PermissionId, RoleId};
 

@@ -3,7 +3,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{Change, Guard, Refusal};
-use crate::analysis::diff::{Access, Diff, Direction};
+use crate::analysis::access::Access;
+use crate::analysis::diff::{Diff, Direction};
 use crate::base::text::Quoted;
 use crate::engine::model::{BindingId, Criticality, GovernedKind, Policy, RoleId};
 use crate::format::document::Verb;

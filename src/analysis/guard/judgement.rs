@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::analysis::diff::Diff;
-use crate::analysis::diff::render::code;
+use crate::analysis::markdown::code;
 
 /// What a change does, and whether a principal may make it. It prints as text for people.
 #[derive(Clone, Debug, Serialize)]

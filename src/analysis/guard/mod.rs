@@ -1,5 +1,6 @@
 //! Says whether a principal may turn one policy into another. All is judged under the old policy.
 
+mod binding_access;
 mod governing;
 mod granting;
 mod judgement;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use crate::analysis::diff::Access;
+use crate::analysis::access::Access;
 use crate::analysis::probe::{last_moment, path_below};
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;

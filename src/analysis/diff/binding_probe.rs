@@ -6,8 +6,8 @@ use std::time::SystemTime;
 use fixedbitset::FixedBitSet;
 
 use super::Access;
-use super::changed::Changed;
-use super::side::{Side, Standing, Who};
+use super::indirect_changes::Changed;
+use super::policy_index::{Side, Standing, Who};
 use crate::analysis::probe::{claims_for, last_moment, path_below, sorted};
 use crate::base::names::{is_within, scope_depth};
 use crate::base::timestamp;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::side::{Side, Who};
-use crate::analysis::lists::STRANGERS;
+use super::policy_index::{Side, Who};
+use crate::analysis::probe::STRANGERS;
 use crate::engine::model::{BindingId, Holder, Id, ScopeId};
 
 pub(super) struct Changed<'a> {
