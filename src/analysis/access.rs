@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+/// The value of [`Access::owner`] for resources that the principal or any of its groups owns.
+pub(super) const SELF_OWNER: &str = "self";
+
 /// Some permissions on some resources. The other policy lacks at least a part of it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[non_exhaustive]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::analysis::probe::{claims_for, sorted};
+use crate::analysis::probe::{example_attributes, sorted_texts};
 use crate::engine::decision::{ResolvedQuery, ResourceClaims};
 use crate::engine::model::{Binding, Id, ScopeId, Selector};
 use crate::engine::snapshot::Snapshot;
@@ -44,10 +44,10 @@ impl Snapshot {
         (scope, selector): (ScopeId, &'a Selector),
         open_gates: bool,
     ) -> Option<Clause<'a>> {
-        let ids = selector.ids.as_ref().map(sorted).unwrap_or_default();
+        let ids = selector.ids.as_ref().map(sorted_texts).unwrap_or_default();
         let attributes: BTreeMap<_, _> =
-            selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted(values))).collect();
-        let claimed = claims_for(&attributes);
+            selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted_texts(values))).collect();
+        let claimed = example_attributes(&attributes);
         let resource = ResourceClaims {
             id: None,
             owner: selector.owned.then_some(resolved.actor.subject),
@@ -61,8 +61,12 @@ impl Snapshot {
                 evaluator.evaluate_with(binding, Some(std::slice::from_ref(selector))).is_ok()
             })
         };
-        let depths: Vec<_> =
-            self.policy.at_each_depth(scope).filter(grants).map(|position| position.level.index() as u32).collect();
+        let depths: Vec<_> = self
+            .policy
+            .positions_at_each_depth(scope)
+            .filter(grants)
+            .map(|position| position.level.index() as u32)
+            .collect();
         (!depths.is_empty()).then(|| Clause {
             scope: self.policy.scopes.name(scope),
             depths,

@@ -55,7 +55,7 @@ impl Snapshot {
 
         let mut by_scope = BTreeMap::<ScopeId, Vec<Clause<'_>>>::new();
         for binding in bindings.iter().map(|id| policy.binding(*id)) {
-            for scope in policy.turning_points(binding, openers) {
+            for scope in policy.probe_scopes(binding, openers) {
                 by_scope.entry(scope).or_default().extend(
                     policy
                         .selectors(binding)

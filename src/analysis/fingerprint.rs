@@ -1,94 +1,109 @@
-//! Texts by which the same thing is known in two policies, whatever its ids and places there.
+//! Fingerprints: texts by which the same thing is recognized in two policies.
+//!
+//! Ids are positions in one policy's tables, and mean nothing in another. So a fingerprint is made of
+//! names. It leaves out files and lines, and sorts whatever has no order. A role or group is named with
+//! its scope, because another scope may define the same name. The parts are joined by `Debug`, which
+//! quotes and escapes each string, so no name can be mistaken for the structure around it.
+//!
+//! [`Policy::binding_key`] is a hash of these texts. Users read a key in the console and send it back
+//! to delete the binding, so the texts must stay the same byte for byte. That is why the parts are
+//! tuples: a struct's `Debug` text would change with the names of its fields.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use super::probe::sorted;
 use crate::analysis::binding::BindingView;
+use crate::analysis::probe::{accepted_attributes, sorted_texts};
 #[cfg(feature = "sidecar")]
 use crate::base::sources::Digest;
-use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, RoleId, ScopeId};
+use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, ScopeId};
 
-/// A text that two bindings share only if they say the same, role and principals aside.
-pub(crate) fn terms(policy: &Policy, binding: &Binding, with_resource_group: bool) -> String {
-    let environments = binding
-        .environments
-        .as_ref()
-        .map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect::<BTreeSet<_>>());
-    let group =
-        policy.resource_group(binding).filter(|_| with_resource_group).map(|group| resource_group_terms(policy, group));
-    format!(
-        "{:?}",
-        (
-            policy.scopes.name(binding.scope),
-            environments,
-            binding.expires,
-            matches!(binding.coverage, Coverage::ThisScope),
-            group
-        )
-    )
+/// How many hexadecimal digits a binding's key has.
+#[cfg(feature = "sidecar")]
+const KEY_DIGITS: usize = 12;
+
+/// Where, until when and on which resources a binding applies.
+///
+/// A named resource group counts by its content. So two enabled bindings with this fingerprint can
+/// differ in effect only by their roles and principals.
+pub(super) fn conditions_fingerprint(policy: &Policy, binding: &Binding) -> String {
+    let resources = policy.resource_group(binding).map(|group| resource_group_fingerprint(policy, group));
+    join_conditions(policy, binding, resources)
 }
 
-pub(crate) fn resource_group_terms(policy: &Policy, group: &ResourceGroup) -> String {
-    let paths = |scopes: &[ScopeId]| scopes.iter().map(|scope| policy.scopes.name(*scope)).collect::<BTreeSet<_>>();
-    let selectors = group.selectors.iter().map(|selector| {
-        let attributes: BTreeMap<_, _> =
-            selector.attributes.iter().map(|(name, values)| (name, sorted(values))).collect();
-        (
-            selector.resource_type.map(|id| policy.types.name(id)),
-            selector.ids.as_ref().map(sorted),
-            selector.owned,
-            attributes,
-        )
-    });
-    format!("{:?}", (paths(&group.scopes), paths(&group.subtrees), selectors.collect::<BTreeSet<_>>()))
+fn join_conditions(policy: &Policy, binding: &Binding, resources: Option<String>) -> String {
+    let scope = policy.scopes.name(binding.scope);
+    let environments: Option<BTreeSet<&str>> =
+        binding.environments.as_ref().map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect());
+    let is_this_scope_only = matches!(binding.coverage, Coverage::ThisScope);
+    format!("{:?}", (scope, environments, binding.expires, is_this_scope_only, resources))
+}
+
+/// A resource group's scopes and selectors, without its name.
+pub(super) fn resource_group_fingerprint(policy: &Policy, group: &ResourceGroup) -> String {
+    let mut selectors = BTreeSet::new();
+    for selector in &group.selectors {
+        let resource_type = selector.resource_type.map(|id| policy.types.name(id));
+        let ids = selector.ids.as_ref().map(sorted_texts);
+        let attributes = accepted_attributes(selector);
+        selectors.insert((resource_type, ids, selector.owned, attributes));
+    }
+    format!("{:?}", (scope_paths(policy, &group.scopes), scope_paths(policy, &group.subtrees), selectors))
+}
+
+fn scope_paths<'a>(policy: &'a Policy, scopes: &[ScopeId]) -> BTreeSet<&'a str> {
+    scopes.iter().map(|scope| policy.scopes.name(*scope)).collect()
 }
 
 impl Policy {
-    pub(crate) fn group_path(&self, id: GroupId) -> String {
+    /// A group with the scope that defines it, such as `group:interns at /payments`.
+    pub(super) fn qualified_group_name(&self, id: GroupId) -> String {
         format!("group:{} at {}", self.groups.name(id), self.scopes.name(self.groups.scope(id)))
     }
 
-    pub(crate) fn role_path(&self, id: RoleId) -> (&str, &str) {
-        (self.roles.name(id), self.scopes.name(self.roles.scope(id)))
-    }
-
-    /// Whom a binding names, sorted.
-    pub(crate) fn binding_principals(&self, id: BindingId) -> Vec<String> {
-        let groups = self.inverse().binding_groups.from(id).iter().map(|group| self.group_path(*group));
-        let others = BindingView::new(self, id).principals.into_iter().filter(|name| !name.starts_with("group:"));
-        let mut principals: Vec<_> = others.chain(groups).collect();
+    /// Whom a binding names, sorted, with each group's name qualified by its scope.
+    pub(super) fn qualified_principals(&self, id: BindingId) -> Vec<String> {
+        let mut principals = BindingView::new(self, id).principals;
+        principals.retain(|name| !name.starts_with("group:"));
+        for group in self.inverse().binding_groups.from(id) {
+            principals.push(self.qualified_group_name(*group));
+        }
         principals.sort_unstable();
         principals
     }
 
-    /// A binding's role, scope and resources.
-    pub(crate) fn binding_offer(&self, id: BindingId) -> String {
+    /// What a binding grants: its role, scope and resources, but not to whom, in which environments or how long.
+    pub(super) fn grant_fingerprint(&self, id: BindingId) -> String {
         let binding = self.binding(id);
+        let role_name = self.roles.name(binding.role);
+        let role_scope = self.scopes.name(self.roles.scope(binding.role));
         let resources = match &binding.coverage {
-            Coverage::All => "all".into(),
-            Coverage::ThisScope => "this scope".into(),
-            // A named resource group is an object of its own, so only which one it is counts here.
+            Coverage::All => "all".to_owned(),
+            Coverage::ThisScope => "this scope".to_owned(),
+            // Like a role, a named resource group is an object of its own, so only which one it is counts here.
             Coverage::Named(group) => {
-                format!(
-                    "{:?}",
-                    (self.resource_groups.name(*group), self.scopes.name(self.resource_groups.scope(*group)))
-                )
+                let name = self.resource_groups.name(*group);
+                let scope = self.scopes.name(self.resource_groups.scope(*group));
+                format!("{:?}", (name, scope))
             }
-            Coverage::Inline(group) => resource_group_terms(self, group),
+            Coverage::Inline(group) => resource_group_fingerprint(self, group),
         };
-        format!("{:?}", (self.role_path(binding.role), self.scopes.name(binding.scope), resources))
+        format!("{:?}", ((role_name, role_scope), self.scopes.name(binding.scope), resources))
     }
 
     /// All that a binding says, with the scopes that its names resolve to.
-    pub(crate) fn binding_identity(&self, id: BindingId) -> String {
+    pub(super) fn binding_fingerprint(&self, id: BindingId) -> String {
         let binding = self.binding(id);
-        let limits = (binding.disabled, terms(self, binding, false));
-        format!("{:?}", (&binding.id, self.binding_offer(id), self.binding_principals(id), limits))
+        let grant = self.grant_fingerprint(id);
+        let principals = self.qualified_principals(id);
+        // The resources are in `grant`.
+        let conditions = join_conditions(self, binding, None);
+        format!("{:?}", (&binding.id, grant, principals, (binding.disabled, conditions)))
     }
 
-    /// Names a binding, with or without an id, for as long as it says the same.
+    /// A short name for a binding, with or without an id, that lasts for as long as it says the same.
     #[cfg(feature = "sidecar")]
     pub(crate) fn binding_key(&self, id: BindingId) -> String {
-        format!("{:.12}", Digest::of(self.binding_identity(id).as_bytes()).to_string())
+        let digest = Digest::of(self.binding_fingerprint(id).as_bytes()).to_string();
+        format!("{digest:.KEY_DIGITS$}")
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
-use crate::analysis::probe::STRANGERS;
+use crate::analysis::probe::{ANY_USER, WILDCARD_PRINCIPALS};
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Escaped;
 use crate::engine::decision::{Actor, InvalidQuery, Query, ResolvedQuery, ResourceClaims};
@@ -56,7 +56,7 @@ impl Snapshot {
     /// If the rest of the query is malformed.
     pub fn principals(&self, query: &Query<'_>) -> Result<Vec<Permitted>, InvalidQuery> {
         let (policy, inverse) = (&self.policy, self.policy.inverse());
-        let resolved = policy.resolve(&Query { principal: STRANGERS[0], groups: &[], ..*query })?;
+        let resolved = policy.resolve(&Query { principal: ANY_USER, groups: &[], ..*query })?;
         let allowed = |name: &str, asserted: &[String]| {
             Subject::parse(name).is_some_and(|subject| {
                 self.decide(&ResolvedQuery { actor: Actor { subject, asserted }, ..resolved }).is_ok()
@@ -92,7 +92,8 @@ impl Snapshot {
         candidates.dedup();
 
         let entry = |kind| move |principal| Permitted { kind, principal };
-        let (any, others): (Vec<_>, Vec<_>) = STRANGERS.into_iter().partition(|stranger| allowed(stranger, &[]));
+        let (any, others): (Vec<_>, Vec<_>) =
+            WILDCARD_PRINCIPALS.into_iter().partition(|stranger| allowed(stranger, &[]));
         let platform = groups.iter().filter(|id| policy.is_assertable(**id));
         let asserted = platform
             .map(|id| [policy.groups.name(*id).to_owned()])
@@ -149,7 +150,7 @@ impl Snapshot {
     ///
     /// If the scope is malformed.
     pub fn bindings(&self, scope: &str) -> Result<Vec<BindingView<'_>>, InvalidQuery> {
-        let position = self.policy.resolve(&Query::new(STRANGERS[0], ANY_PERMISSION, scope))?.position;
+        let position = self.policy.resolve(&Query::new(ANY_USER, ANY_PERMISSION, scope))?.position;
         Ok(self.bindings_reaching(position).map(|id| BindingView::new(&self.policy, id)).collect())
     }
 

@@ -2,9 +2,12 @@
 
 use crate::base::text::Escaped;
 
-/// A code span, which needs a longer run of backticks than any inside it.
-pub(crate) fn code(text: &str) -> String {
-    let fence = "`".repeat(text.split(|c| c != '`').map(str::len).max().unwrap_or(0) + 1);
-    let pad = if fence.len() > 1 { " " } else { "" };
-    format!("{fence}{pad}{}{pad}{fence}", Escaped(text))
+/// The text as a code span, with invisible characters escaped.
+pub(super) fn code_span(text: &str) -> String {
+    // A span ends at a run of backticks as long as the one that opened it.
+    let longest_run = text.split(|c| c != '`').map(str::len).max().unwrap_or(0);
+    let fence = "`".repeat(longest_run + 1);
+    // A backtick at either end of the text would join the fence. Markdown drops these spaces.
+    let padding = if longest_run > 0 { " " } else { "" };
+    format!("{fence}{padding}{}{padding}{fence}", Escaped(text))
 }

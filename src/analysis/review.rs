@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use super::probe::STRANGERS;
+use super::probe::WILDCARD_PRINCIPALS;
 use crate::analysis::binding::BindingView;
 use crate::base::text::Escaped;
 use crate::engine::model::{BindingId, Criticality, Holder, Id, PermissionId, Policy, Selector};
@@ -42,7 +42,8 @@ impl Snapshot {
                 })
             };
 
-        for (stranger, bindings) in STRANGERS.into_iter().zip([&policy.any_user, &policy.any_service_account]) {
+        for (stranger, bindings) in WILDCARD_PRINCIPALS.into_iter().zip([&policy.any_user, &policy.any_service_account])
+        {
             rows(stranger, false, bindings, &|_| None)?;
         }
         for id in policy.groups.ids().filter(|id| policy.is_assertable(*id)) {
@@ -98,7 +99,7 @@ fn describe(policy: &Policy, id: BindingId) -> [String; 8] {
 }
 
 pub(crate) fn selector_words(policy: &Policy, selector: &Selector) -> String {
-    let list = |name: &str, values| format!(" with {name} {}", super::probe::sorted(values).join("|"));
+    let list = |name: &str, values| format!(" with {name} {}", super::probe::sorted_texts(values).join("|"));
     let ids = selector.ids.iter().map(|ids| list("id", ids));
     let conditions = ids
         .chain(selector.attributes.iter().map(|(name, values)| list(name, values)))

@@ -8,7 +8,7 @@ use fixedbitset::FixedBitSet;
 use super::Access;
 use super::indirect_changes::Changed;
 use super::policy_index::{Side, Standing, Who};
-use crate::analysis::probe::{claims_for, last_moment, path_below, sorted};
+use crate::analysis::probe::{example_attributes, last_instant_before, path_at_depth, sorted_texts};
 use crate::base::names::{is_within, scope_depth};
 use crate::base::timestamp;
 use crate::engine::decision::Query;
@@ -93,7 +93,7 @@ impl<'a> Trial<'a> {
             .filter(|_| self.gated)
             .collect();
         let mut scopes: BTreeSet<_> =
-            policy.turning_points(binding, &openers).into_iter().map(|scope| policy.scopes.name(scope)).collect();
+            policy.probe_scopes(binding, &openers).into_iter().map(|scope| policy.scopes.name(scope)).collect();
 
         let groups = self.here.groups.iter().chain(extra.iter().flat_map(|standing| &standing.groups));
         let groups: BTreeSet<_> = groups.map(|id| policy.groups.name(*id)).filter(|_| selector.owned).collect();
@@ -110,7 +110,7 @@ impl<'a> Trial<'a> {
             .chain([selector.owned.then(|| "self".into())])
             .collect();
 
-        let ids = selector.ids.as_ref().map_or(vec![""], sorted);
+        let ids = selector.ids.as_ref().map_or(vec![""], sorted_texts);
         let mut places: Vec<_> = scopes.iter().flat_map(|scope| ids.iter().map(|id| (*scope, *id))).collect();
         if selector.ids.is_none() && (selector.owned || !selector.attributes.is_empty()) {
             let selected = |kind: &str| selector.resource_type.is_none_or(|id| policy.types.name(id) == kind);
@@ -147,7 +147,7 @@ impl<'a> Trial<'a> {
     /// A selector's attributes, split into single values wherever the other policy could tell them apart.
     fn attribute_variants(&self, selector: &'a Selector) -> (Vec<BTreeMap<&'a str, Vec<&'a str>>>, bool) {
         let whole: BTreeMap<_, _> =
-            selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted(values))).collect();
+            selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted_texts(values))).collect();
         let other = self.lacks.policy;
         let looks_at = |name: &str| {
             let bindings = other.bindings.iter().filter(|_| self.gated || selector.owned);
@@ -176,9 +176,9 @@ impl<'a> Trial<'a> {
         let policy = self.has.policy;
         let own_depth = scope_depth(subject.scope).unwrap_or(0);
         let depths = own_depth..if subject.id.is_empty() { policy.levels.len() } else { own_depth + 1 };
-        let paths: Vec<(usize, String)> = depths.map(|depth| (depth, path_below(subject.scope, depth))).collect();
+        let paths: Vec<(usize, String)> = depths.map(|depth| (depth, path_at_depth(subject.scope, depth))).collect();
         let groups: Vec<_> = self.who.asserted.iter().cloned().chain(subject.asserting.map(String::from)).collect();
-        let (attributes, ends) = (claims_for(&subject.attributes), self.ends());
+        let (attributes, ends) = (example_attributes(&subject.attributes), self.ends());
         let owner =
             subject.owner.as_deref().map_or("", |owner| if owner == "self" { self.who.principal } else { owner });
 
@@ -258,8 +258,8 @@ impl<'a> Trial<'a> {
                     .is_ok()
             })
         };
-        let end = *ends.iter().find(|end| grants(query.at(last_moment(**end))))?;
-        let query = query.at(last_moment(end));
+        let end = *ends.iter().find(|end| grants(query.at(last_instant_before(**end))))?;
+        let query = query.at(last_instant_before(end));
 
         let allows =
             |side: &Side<'_>, query: Query<'_>| side.snapshot.check(&query).is_ok_and(|decision| decision.allowed());
@@ -289,7 +289,7 @@ impl<'a> Trial<'a> {
                     .resource_id(subject.id)
                     .environment(query.environment)
                     .groups(query.groups)
-                    .at(last_moment(end))
+                    .at(last_instant_before(end))
             }),
         ];
         if lesser.into_iter().flatten().any(|lesser| allows(self.has, lesser) && !allows(self.lacks, lesser)) {

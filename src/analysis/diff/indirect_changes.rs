@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::policy_index::{Side, Who};
-use crate::analysis::probe::STRANGERS;
+use crate::analysis::probe::ANY_USER;
 use crate::engine::model::{BindingId, Holder, Id, ScopeId};
 
 pub(super) struct Changed<'a> {
@@ -57,7 +57,7 @@ impl<'a> Changed<'a> {
         let any_gate = !has.gated.is_clear() || !lacks.gated.is_clear();
         for group in platform {
             let standings = [has, lacks].map(|side| {
-                let mut standing = side.standing(&Who::new(STRANGERS[0], Some(group)));
+                let mut standing = side.standing(&Who::new(ANY_USER, Some(group)));
                 // Only gates and owners let a group's bindings combine with a principal's own.
                 standing.bindings.retain(|id| any_gate || side.is_about_owners(*id));
                 standing.bindings.retain(|id| {

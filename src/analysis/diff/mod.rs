@@ -19,7 +19,7 @@ use serde::Serialize;
 use self::policy_index::{Names, Side, Who};
 use self::search::Search;
 pub use crate::analysis::access::Access;
-use crate::analysis::probe::STRANGERS;
+use crate::analysis::probe::WILDCARD_PRINCIPALS;
 use crate::engine::snapshot::Snapshot;
 
 /// How access differs between two policies. It prints as text for people.
@@ -87,8 +87,9 @@ impl Snapshot {
         let sides = [Side::new(self, &mut names, now), Side::new(new, &mut names, now)];
         let named: BTreeSet<_> = sides.iter().flat_map(|side| side.policy.principals.names()).collect();
         let platform: BTreeSet<_> = sides.iter().flat_map(Side::platform_groups).collect();
-        let asserting = platform.iter().flat_map(|group| STRANGERS.map(|stranger| Who::new(stranger, Some(group))));
-        let everyone: Vec<_> = STRANGERS
+        let asserting =
+            platform.iter().flat_map(|group| WILDCARD_PRINCIPALS.map(|stranger| Who::new(stranger, Some(group))));
+        let everyone: Vec<_> = WILDCARD_PRINCIPALS
             .into_iter()
             .chain(named.iter().copied())
             .map(|name| Who::new(name, None))

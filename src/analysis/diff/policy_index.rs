@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
-use crate::analysis::fingerprint::terms;
+use crate::analysis::fingerprint::conditions_fingerprint;
 use crate::base::names::Subject;
 use crate::engine::model::{BindingId, Criticality, GroupId, Id, PermissionId, Policy};
 use crate::engine::snapshot::{Effective, Snapshot};
@@ -65,8 +65,11 @@ pub(super) struct Side<'a> {
 impl<'a> Side<'a> {
     pub fn new(snapshot: &'a Snapshot, names: &mut Names, now: SystemTime) -> Self {
         let policy = &snapshot.policy;
-        let terms =
-            policy.bindings.iter().map(|binding| number(&mut names.terms, terms(policy, binding, true))).collect();
+        let terms = policy
+            .bindings
+            .iter()
+            .map(|binding| number(&mut names.terms, conditions_fingerprint(policy, binding)))
+            .collect();
         let group = |id| (policy.scopes.name(policy.groups.scope(id)).into(), policy.groups.name(id).into());
         let groups = policy.groups.ids().map(|id| number(&mut names.groups, group(id))).collect();
         let gated =

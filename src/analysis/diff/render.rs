@@ -3,7 +3,7 @@
 use std::fmt::{self, Write as _};
 
 use super::{Access, Change, Diff, Direction, RouteChange};
-use crate::analysis::markdown::code;
+use crate::analysis::markdown::code_span;
 use crate::base::names::scope_depth;
 use crate::base::text::{Escaped, count};
 
@@ -82,7 +82,7 @@ impl Diff {
     pub fn markdown(&self) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail.
-        let _ = self.write(&mut text, code, ["### ", "- ", "- "]);
+        let _ = self.write(&mut text, code_span, ["### ", "- ", "- "]);
         text
     }
 

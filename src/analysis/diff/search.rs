@@ -13,7 +13,7 @@ use super::Access;
 use super::binding_probe::Trial;
 use super::indirect_changes::Changed;
 use super::policy_index::{Side, Standing, Who};
-use crate::analysis::probe::STRANGERS;
+use crate::analysis::probe::WILDCARD_PRINCIPALS;
 use crate::base::names::is_within;
 use crate::engine::model::{BindingId, Id, PermissionId, RoleId};
 
@@ -87,12 +87,13 @@ impl<'a> Search<'a> {
             }
             let gated = !permissions.is_disjoint(&self.gated);
             // What a wildcard binding gives everyone is reported once, for `user:*`.
-            let stranger = STRANGERS.into_iter().zip([&has.policy.any_user, &has.policy.any_service_account]).find(
-                |(stranger, bindings)| {
+            let stranger = WILDCARD_PRINCIPALS
+                .into_iter()
+                .zip([&has.policy.any_user, &has.policy.any_service_account])
+                .find(|(stranger, bindings)| {
                     who.principal.split(':').next() == stranger.split(':').next()
                         && bindings.binary_search(&binding).is_ok()
-                },
-            );
+                });
             let general = stranger
                 .filter(|(stranger, _)| (who.principal != *stranger || !who.asserted.is_empty()) && !there.disabled)
                 .map(|(stranger, _)| stranger);

@@ -14,7 +14,7 @@ impl Snapshot {
     pub(super) fn granted_by(&self, id: BindingId, permission: PermissionId, now: SystemTime) -> Vec<Access> {
         let (policy, binding) = (&self.policy, self.policy.binding(id));
         let places = policy
-            .turning_points(binding, &[])
+            .probe_scopes(binding, &[])
             .into_iter()
             .flat_map(|scope| policy.selectors(binding).iter().map(move |selector| (scope, selector)));
         let owned = |texts: Vec<&str>| texts.into_iter().map(String::from).collect();

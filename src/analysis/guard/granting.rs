@@ -39,9 +39,9 @@ impl Guard<'_> {
                 .filter_map(|change| change.object.binding)
         };
         let mut removed = HashMap::<_, Vec<_>>::default();
-        bindings(Verb::Delete).for_each(|id| removed.entry(old.binding_offer(id)).or_default().push(id));
+        bindings(Verb::Delete).for_each(|id| removed.entry(old.grant_fingerprint(id)).or_default().push(id));
         let narrows = |id| {
-            removed.get(&new.binding_offer(id)).into_iter().flatten().any(|was| is_narrower((new, id), (old, *was)))
+            removed.get(&new.grant_fingerprint(id)).into_iter().flatten().any(|was| is_narrower((new, id), (old, *was)))
         };
         bindings(Verb::Create).filter(|id| !narrows(*id)).collect()
     }
@@ -105,9 +105,9 @@ fn is_narrower((new, id): (&Policy, BindingId), (old, was): (&Policy, BindingId)
             .iter()
             .all(|id| old.environments.find(new.environments.name(*id)).is_some_and(|id| others.contains(&id))),
     };
-    let principals = old.binding_principals(was);
+    let principals = old.qualified_principals(was);
     environments
         && (after.disabled || !before.disabled)
         && before.expires.is_none_or(|end| after.expires.is_some_and(|own| own <= end))
-        && new.binding_principals(id).iter().all(|name| principals.binary_search(name).is_ok())
+        && new.qualified_principals(id).iter().all(|name| principals.binary_search(name).is_ok())
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::analysis::diff::Diff;
-use crate::analysis::markdown::code;
+use crate::analysis::markdown::code_span;
 
 /// What a change does, and whether a principal may make it. It prints as text for people.
 #[derive(Clone, Debug, Serialize)]
@@ -36,7 +36,7 @@ pub struct Refusal {
 impl Judgement {
     /// The judgement as Markdown, for a pull request.
     pub fn markdown(&self) -> String {
-        let refusals = self.refusals.iter().map(|refusal| format!("- {}\n", code(&refusal.to_string())));
+        let refusals = self.refusals.iter().map(|refusal| format!("- {}\n", code_span(&refusal.to_string())));
         format!(
             "### {}\n{}\n{}",
             if self.allowed { "Allowed" } else { "Refused" },

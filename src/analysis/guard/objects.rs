@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::settings::model_settings;
 use crate::analysis::binding::BindingView;
-use crate::analysis::fingerprint::resource_group_terms;
+use crate::analysis::fingerprint::resource_group_fingerprint;
 use crate::base::text::Quoted;
 use crate::engine::model::{BindingId, DisplacedGroup, GovernedKind, Group, Holder, Policy, ScopeId};
 
@@ -49,7 +49,9 @@ impl Policy {
         }
         for id in self.roles.ids() {
             let mut listed: Vec<_> = self.roles[id].listed.iter().map(|(pattern, _)| (pattern.as_str(), "")).collect();
-            listed.extend(self.includes.from(id).iter().map(|included| self.role_path(*included)));
+            listed.extend(
+                self.includes.from(id).iter().map(|id| (self.roles.name(*id), self.scopes.name(self.roles.scope(*id)))),
+            );
             listed.sort_unstable();
             plain(GovernedKind::Roles, self.roles.scope(id), self.roles.name(id), format!("{listed:?}"));
         }
@@ -66,13 +68,17 @@ impl Policy {
                 GovernedKind::ResourceGroups,
                 self.resource_groups.scope(id),
                 self.resource_groups.name(id),
-                resource_group_terms(self, &self.resource_groups[id]),
+                resource_group_fingerprint(self, &self.resource_groups[id]),
             );
         }
         for (kind, registry) in self.types.ids().map(|kind| (self.types.name(kind), &self.types[kind].registry)) {
             for id in registry.ids() {
                 let owner = registry[id].owner.map(|owner| {
-                    if let Holder::Group(group) = owner { self.group_path(group) } else { self.holder_name(owner) }
+                    if let Holder::Group(group) = owner {
+                        self.qualified_group_name(group)
+                    } else {
+                        self.holder_name(owner)
+                    }
                 });
                 plain(
                     GovernedKind::Resources,
@@ -108,13 +114,15 @@ impl Policy {
         for id in self.groups.ids() {
             let inverse = self.inverse();
             let principals = inverse.members.from(id).iter().map(|member| self.principals.name(*member).into());
-            for member in principals.chain(inverse.children.from(id).iter().map(|child| self.group_path(*child))) {
+            for member in
+                principals.chain(inverse.children.from(id).iter().map(|child| self.qualified_group_name(*child)))
+            {
                 add(GovernedKind::Members, self.groups.scope(id), self.groups.name(id), member, String::new(), None);
             }
         }
         let mut equal = foldhash::HashMap::default();
         for id in self.binding_ids() {
-            let identity = self.binding_identity(id);
+            let identity = self.binding_fingerprint(id);
             let count = equal.entry(identity.clone()).and_modify(|count| *count += 1).or_insert(1);
             add(GovernedKind::Bindings, self.binding(id).scope, &identity, count.to_string(), String::new(), Some(id));
         }

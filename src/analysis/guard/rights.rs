@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use crate::analysis::access::Access;
-use crate::analysis::probe::{last_moment, path_below};
+use crate::analysis::probe::{last_instant_before, path_at_depth};
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
 use crate::base::timestamp;
@@ -92,7 +92,7 @@ impl<'a> AdminRights<'a> {
         let time = access.until.as_deref().and_then(timestamp::parse);
         let who = self
             .who
-            .at(last_moment(time))
+            .at(last_instant_before(time))
             .owner(access.owner.as_deref().filter(|owner| *owner != "self").unwrap_or(""));
 
         let mut variants = vec![BTreeMap::new()];
@@ -119,7 +119,7 @@ impl<'a> AdminRights<'a> {
             let depths = (own_depth..policy.levels.len())
                 .filter(exists)
                 .filter(|depth| access.depths.is_empty() || access.depths.contains(&(*depth as u32)));
-            depths.map(|depth| path_below(&access.scope, depth)).any(|scope| {
+            depths.map(|depth| path_at_depth(&access.scope, depth)).any(|scope| {
                 let queries = environments.iter().flat_map(|environment| ids.iter().map(move |id| (environment, id)));
                 let mut queries = queries.flat_map(|(environment, id)| {
                     variants
