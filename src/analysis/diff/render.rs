@@ -1,119 +1,175 @@
 //! Writes a diff as text or Markdown.
 
-use std::fmt::{self, Write as _};
+use std::fmt;
 
-use super::{Access, Change, Diff, Direction, RouteChange};
+use super::{Change, Diff, Direction, RouteChange};
+use crate::analysis::access::{Access, SELF_OWNER};
 use crate::analysis::markdown::code_span;
+use crate::analysis::probe::{NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
 use crate::base::names::scope_depth;
 use crate::base::text::{Escaped, count};
 
 /// How many principals of one change are named before the rest are counted.
-const NAMED: usize = 50;
+const MAX_NAMED_PRINCIPALS: usize = 50;
 
-/// How a format sets users' text apart.
-type Mark = fn(&str) -> String;
+/// What differs between the text and the Markdown.
+struct Style {
+    /// Makes users' text safe to show.
+    escape: fn(&str) -> String,
+    heading: &'static str,
+    gain_bullet: &'static str,
+    loss_bullet: &'static str,
+    /// For routes and notes.
+    plain_bullet: &'static str,
+}
 
-fn plain(text: &str) -> String {
+const TEXT: Style =
+    Style { escape: escape_text, heading: "", gain_bullet: "  + ", loss_bullet: "  - ", plain_bullet: "  " };
+const MARKDOWN: Style =
+    Style { escape: code_span, heading: "### ", gain_bullet: "- ", loss_bullet: "- ", plain_bullet: "- " };
+
+fn escape_text(text: &str) -> String {
     Escaped(text).to_string()
-}
-
-fn list(texts: &[String], mark: Mark) -> String {
-    texts.iter().map(|text| mark(text)).collect::<Vec<_>>().join(", ")
-}
-
-impl Access {
-    fn words(&self, mark: Mark) -> String {
-        let scope = mark(&self.scope);
-        let place = match &self.depths[..] {
-            [] => format!("at {scope} and below"),
-            [depth] if scope_depth(&self.scope) == Ok(*depth as usize) => format!("at {scope} only"),
-            depths => {
-                format!("within {scope} at depth {}", depths.iter().map(u32::to_string).collect::<Vec<_>>().join(", "))
-            }
-        };
-        let environments = self.environments.iter().rev().map(|name| match name.as_str() {
-            "" => "no environment".into(),
-            "*" => "undeclared environments".into(),
-            name => mark(name),
-        });
-        let parts = [
-            Some(format!("{} {place}", list(&self.permissions, mark))),
-            (!self.environments.is_empty()).then(|| format!("in {}", environments.collect::<Vec<_>>().join(", "))),
-            (!self.ids.is_empty()).then(|| format!("on {}", list(&self.ids, mark))),
-            self.owner.as_ref().map(|owner| {
-                if owner == "self" { "if they own it".into() } else { format!("if {} owns it", mark(owner)) }
-            }),
-            self.asserting.as_ref().map(|group| format!("when {} is asserted", mark(group))),
-            self.later.then(|| "once the other policy's grant expires".into()),
-            self.until.as_ref().map(|until| format!("until {until}")),
-        ];
-        let attributes =
-            self.attributes.iter().map(|(name, values)| format!("if {} is {}", mark(name), list(values, mark)));
-        parts.into_iter().flatten().chain(attributes).collect::<Vec<_>>().join("; ")
-    }
-}
-
-impl Change {
-    fn who(&self, mark: Mark) -> String {
-        let named = self.principals.iter().take(NAMED).map(|name| match name.starts_with("group:") {
-            true => format!("anyone asserting {}", mark(name)),
-            false => mark(name),
-        });
-        let more = self
-            .principals
-            .len()
-            .checked_sub(NAMED)
-            .filter(|more| *more > 0)
-            .map(|more| format!("and {more} more, whom the JSON format names"));
-        named.chain(more).collect::<Vec<_>>().join(", ")
-    }
-}
-
-impl RouteChange {
-    fn words(&self, mark: Mark) -> String {
-        let [old, new] =
-            [&self.old, &self.new].map(|query_text| query_text.as_deref().map_or_else(|| "no route".into(), mark));
-        format!("{}: was {old}, is {new}", mark(&self.route))
-    }
 }
 
 impl Diff {
     /// The diff as Markdown, for a pull request.
     pub fn markdown(&self) -> String {
-        let mut text = String::new();
-        // Writing to a string cannot fail.
-        let _ = self.write(&mut text, code_span, ["### ", "- ", "- "]);
-        text
-    }
-
-    fn write(&self, out: &mut dyn fmt::Write, mark: Mark, [heading, gain, loss]: [&str; 3]) -> fmt::Result {
-        if self.is_empty() {
-            return out.write_str("Access does not change.");
-        }
-        let mut blocks = Vec::new();
-        for change in &self.changes {
-            let (title, bullet) = if change.direction == Direction::Gain { ("Gained", gain) } else { ("Lost", loss) };
-            let mut block =
-                format!("{heading}{title} by {}\n{}\n", count(change.principals.len(), "principal"), change.who(mark));
-            change.access.iter().try_for_each(|access| writeln!(block, "{bullet}{}", access.words(mark)))?;
-            blocks.push(block);
-        }
-        let routes = self.routes.iter().map(|route| route.words(mark)).collect();
-        for (title, lines) in
-            [("Routes", routes), ("Also", self.notes.iter().map(|note| mark(note)).collect::<Vec<_>>())]
-        {
-            let bullet = if heading.is_empty() { "  " } else { gain };
-            blocks.extend(
-                (!lines.is_empty())
-                    .then(|| format!("{heading}{title}\n{bullet}{}\n", lines.join(&format!("\n{bullet}")))),
-            );
-        }
-        out.write_str(blocks.join("\n").trim_end())
+        MARKDOWN.diff(self)
     }
 }
 
 impl fmt::Display for Diff {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.write(f, plain, ["", "  + ", "  - "])
+        f.write_str(&TEXT.diff(self))
+    }
+}
+
+impl Style {
+    fn diff(&self, diff: &Diff) -> String {
+        if diff.is_empty() {
+            return "Access does not change.".to_owned();
+        }
+        let mut sections: Vec<_> = diff.changes.iter().map(|change| self.change_section(change)).collect();
+        if !diff.routes.is_empty() {
+            sections.push(self.plain_section("Routes", diff.routes.iter().map(|route| self.route(route))));
+        }
+        if !diff.notes.is_empty() {
+            sections.push(self.plain_section("Also", diff.notes.iter().map(|note| self.quote(note))));
+        }
+        sections.join("\n").trim_end().to_owned()
+    }
+
+    fn change_section(&self, change: &Change) -> String {
+        let (verb, bullet) = match change.direction {
+            Direction::Gain => ("Gained", self.gain_bullet),
+            Direction::Loss => ("Lost", self.loss_bullet),
+        };
+        let how_many = count(change.principals.len(), "principal");
+        let mut section = format!("{}{verb} by {how_many}\n{}\n", self.heading, self.principals(&change.principals));
+        for access in &change.access {
+            section += &format!("{bullet}{}\n", self.access(access));
+        }
+        section
+    }
+
+    fn plain_section(&self, title: &str, lines: impl Iterator<Item = String>) -> String {
+        let mut section = format!("{}{title}\n", self.heading);
+        for line in lines {
+            section += &format!("{}{line}\n", self.plain_bullet);
+        }
+        section
+    }
+
+    fn principals(&self, principals: &[String]) -> String {
+        let mut parts = Vec::new();
+        for name in principals.iter().take(MAX_NAMED_PRINCIPALS) {
+            if name.starts_with("group:") {
+                parts.push(format!("anyone asserting {}", self.quote(name)));
+            } else {
+                parts.push(self.quote(name));
+            }
+        }
+        let unnamed = principals.len().saturating_sub(MAX_NAMED_PRINCIPALS);
+        if unnamed > 0 {
+            parts.push(format!("and {unnamed} more, whom the JSON format names"));
+        }
+        parts.join(", ")
+    }
+
+    /// One line, such as `catalog:view at /payments and below; in dev; if they own it`.
+    fn access(&self, access: &Access) -> String {
+        let mut parts = vec![format!("{} {}", self.list(&access.permissions), self.scopes(access))];
+        if !access.environments.is_empty() {
+            parts.push(format!("in {}", self.environments(&access.environments)));
+        }
+        if !access.ids.is_empty() {
+            parts.push(format!("on {}", self.list(&access.ids)));
+        }
+        match access.owner.as_deref() {
+            Some(SELF_OWNER) => parts.push("if they own it".to_owned()),
+            Some(owner) => parts.push(format!("if {} owns it", self.quote(owner))),
+            None => {}
+        }
+        if let Some(group) = &access.asserting {
+            parts.push(format!("when {} is asserted", self.quote(group)));
+        }
+        if access.later {
+            parts.push("once the other policy's grant expires".to_owned());
+        }
+        if let Some(until) = &access.until {
+            parts.push(format!("until {until}"));
+        }
+        for (name, values) in &access.attributes {
+            parts.push(format!("if {} is {}", self.quote(name), self.list(values)));
+        }
+        parts.join("; ")
+    }
+
+    fn scopes(&self, access: &Access) -> String {
+        let scope = self.quote(&access.scope);
+        match access.depths[..] {
+            [] => format!("at {scope} and below"),
+            [depth] if scope_depth(&access.scope) == Ok(depth as usize) => format!("at {scope} only"),
+            _ => {
+                let depths: Vec<_> = access.depths.iter().map(u32::to_string).collect();
+                format!("within {scope} at depth {}", depths.join(", "))
+            }
+        }
+    }
+
+    fn environments(&self, sorted_names: &[String]) -> String {
+        let mut parts = Vec::new();
+        // The two that are not names sort first, and read better last.
+        for name in sorted_names.iter().rev() {
+            parts.push(match name.as_str() {
+                NO_ENVIRONMENT => "no environment".to_owned(),
+                UNDECLARED_ENVIRONMENT => "undeclared environments".to_owned(),
+                name => self.quote(name),
+            });
+        }
+        parts.join(", ")
+    }
+
+    fn route(&self, change: &RouteChange) -> String {
+        let old = self.route_query(change.old.as_deref());
+        let new = self.route_query(change.new.as_deref());
+        format!("{}: was {old}, is {new}", self.quote(&change.route))
+    }
+
+    fn route_query(&self, query: Option<&str>) -> String {
+        match query {
+            Some(query) => self.quote(query),
+            None => "no route".to_owned(),
+        }
+    }
+
+    fn list(&self, texts: &[String]) -> String {
+        let quoted: Vec<_> = texts.iter().map(|text| self.quote(text)).collect();
+        quoted.join(", ")
+    }
+
+    fn quote(&self, text: &str) -> String {
+        (self.escape)(text)
     }
 }

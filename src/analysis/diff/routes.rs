@@ -5,29 +5,55 @@ use foldhash::HashMap;
 use super::RouteChange;
 use crate::engine::routing::{Route, Routes};
 
-/// Routes are the same if they match and ask the same, whatever they call their captures.
+/// The route that each policy has for the same requests.
+#[derive(Default)]
+struct RoutePair<'a> {
+    old: Option<&'a Route>,
+    new: Option<&'a Route>,
+}
+
+/// The routes that were added, removed or changed, sorted.
+///
+/// Routes are the same if they match the same requests and ask the same query, whatever they call their captures.
 pub(super) fn compare(old: &Routes, new: &Routes) -> Vec<RouteChange> {
-    let mut pairs = HashMap::<_, [Option<&Route>; 2]>::default();
-    for (side, routes) in [old, new].into_iter().enumerate() {
-        routes
-            .all
-            .iter()
-            .for_each(|route| pairs.entry((&route.shape, route.pattern.spelling())).or_default()[side] = Some(route));
+    // A shape ignores case and a trailing slash, and matching does not, so the spelling is part of the key.
+    let mut pairs = HashMap::<_, RoutePair<'_>>::default();
+    for route in &old.all {
+        pairs.entry((&route.shape, route.pattern.spelling())).or_default().old = Some(route);
     }
-    let differing =
-        pairs.into_values().filter(|[old, new]| old.map(|route| &route.question) != new.map(|route| &route.question));
-    let change = |[old, new]: [Option<&Route>; 2]| {
-        let route = new.or(old)?;
-        let limits = [("host", &route.shape.host), ("service", &route.shape.service)]
-            .map(|(key, value)| value.as_ref().map(|value| format!(" ({key} {value})")));
-        let route = route.name.clone() + &limits.into_iter().flatten().collect::<String>();
-        Some(RouteChange {
-            route,
-            old: old.map(|route| route.query_text.clone()),
-            new: new.map(|route| route.query_text.clone()),
-        })
-    };
-    let mut changes: Vec<_> = differing.filter_map(change).collect();
+    for route in &new.all {
+        pairs.entry((&route.shape, route.pattern.spelling())).or_default().new = Some(route);
+    }
+    let mut changes: Vec<_> = pairs.values().filter_map(RoutePair::change).collect();
     changes.sort_by(|a, b| a.route.cmp(&b.route));
     changes
+}
+
+impl RoutePair<'_> {
+    /// `None` if both routes ask the same query.
+    fn change(&self) -> Option<RouteChange> {
+        if let Some(old) = self.old
+            && let Some(new) = self.new
+            && old.question == new.question
+        {
+            return None;
+        }
+        Some(RouteChange {
+            route: describe_requests(self.new.or(self.old)?),
+            old: self.old.map(|route| route.query_text.clone()),
+            new: self.new.map(|route| route.query_text.clone()),
+        })
+    }
+}
+
+/// The requests that a route matches, such as `GET /items/{id} (host shop.example)`.
+fn describe_requests(route: &Route) -> String {
+    let mut text = route.name.clone();
+    if let Some(host) = &route.shape.host {
+        text += &format!(" (host {host})");
+    }
+    if let Some(service) = &route.shape.service {
+        text += &format!(" (service {service})");
+    }
+    text
 }
