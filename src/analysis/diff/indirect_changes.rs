@@ -1,39 +1,47 @@
-//! What differs between two policies besides their bindings, and so rules out a shortcut.
+//! Finds what differs between two policies besides their bindings, and so rules out a shortcut of the search.
 
 use std::collections::BTreeSet;
 
-use super::policy_index::{Side, Who};
-use crate::analysis::probe::ANY_USER;
+use compact_str::CompactString;
+
+use super::policy_index::{PolicyIndex, ProbedActor};
+use crate::analysis::probe::{ANY_USER, NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
 use crate::engine::model::{BindingId, Holder, Id, ScopeId};
 
-pub(super) struct Changed<'a> {
+/// The differences that can change what an unchanged binding grants.
+pub(super) struct IndirectChanges<'a> {
     /// Every environment of either policy, a query without one, and an undeclared one.
     pub environments: Vec<&'a str>,
+    /// Whether some environment is critical in only one policy.
     pub criticality: bool,
+    /// Whether a gate may open or close differently, for the same bindings.
     pub gates: bool,
     /// The type, scope and id of each resource that the registries do not describe alike.
     pub resources: BTreeSet<(&'a str, &'a str, &'a str)>,
     /// The scope and name of each group below the root, in either policy.
-    pub lower_groups: BTreeSet<(&'a str, &'a str)>,
+    pub non_root_groups: BTreeSet<(&'a str, &'a str)>,
     /// Platform groups that lead to other groups or bindings than they did.
-    pub asserted: Vec<&'a str>,
+    pub asserted_groups: Vec<&'a str>,
     /// Platform groups that may open a gate.
-    pub bound: Vec<&'a str>,
+    pub gate_opening_groups: Vec<&'a str>,
     /// Each platform group's bindings that depend on a gate or an owner.
-    pub lenders: Vec<(&'a str, BindingId)>,
+    pub asserted_bindings: Vec<(&'a str, BindingId)>,
     /// Whether an owner could match in one policy and not the other, for the same memberships.
     pub ownership: bool,
 }
 
-impl<'a> Changed<'a> {
-    pub fn between(has: &Side<'a>, lacks: &Side<'a>, platform: &BTreeSet<&'a str>) -> Self {
-        let environments: BTreeSet<_> =
-            [has, lacks].iter().flat_map(|side| side.policy.environments.names()).chain(["", "*"]).collect();
-        let criticality = environments
+impl<'a> IndirectChanges<'a> {
+    pub fn between(allowing: &PolicyIndex<'a>, denying: &PolicyIndex<'a>, platform_groups: &BTreeSet<&'a str>) -> Self {
+        let environments: BTreeSet<_> = [allowing, denying]
             .iter()
-            .any(|name| has.policy.context(name, None).criticality != lacks.policy.context(name, None).criticality);
-        let gates = |side: &Side<'a>| -> BTreeSet<_> {
-            let (permissions, depths) = (&side.policy.permissions, |id| side.depths(id).collect::<Vec<_>>());
+            .flat_map(|index| index.policy.environments.names())
+            .chain([NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT])
+            .collect();
+        let criticality = environments.iter().any(|name| {
+            allowing.policy.context(name, None).criticality != denying.policy.context(name, None).criticality
+        });
+        let gates = |index: &PolicyIndex<'a>| -> BTreeSet<_> {
+            let (permissions, depths) = (&index.policy.permissions, |id| index.depths(id).collect::<Vec<_>>());
             let gate = |id| {
                 permissions[id].gate.map(|gate| {
                     (
@@ -48,63 +56,80 @@ impl<'a> Changed<'a> {
             permissions.ids().filter_map(gate).collect()
         };
 
-        let (own, other) = (registry(has), registry(lacks));
+        let (own, other) = (registry(allowing), registry(denying));
         let unnameable = own.iter().chain(&other).filter(|(_, (_, nameable, _))| !nameable);
         let resources = own.symmetric_difference(&other).chain(unnameable).map(|(key, _)| *key).collect();
-        let (own_groups, other_groups) = (lower_groups(has), lower_groups(lacks));
+        let (own_groups, other_groups) = (non_root_groups(allowing), non_root_groups(denying));
 
-        let (mut asserted, mut bound, mut lenders) = (Vec::new(), Vec::new(), Vec::new());
-        let any_gate = !has.gated.is_clear() || !lacks.gated.is_clear();
-        for group in platform {
-            let standings = [has, lacks].map(|side| {
-                let mut standing = side.standing(&Who::new(ANY_USER, Some(group)));
+        let (mut asserted_groups, mut gate_opening_groups, mut asserted_bindings) =
+            (Vec::new(), Vec::new(), Vec::new());
+        let any_gate = !allowing.gated.is_clear() || !denying.gated.is_clear();
+        for group in platform_groups {
+            let effective_accesses = [allowing, denying].map(|index| {
+                let mut effective_access = index.effective_access(&ProbedActor::new(ANY_USER, Some(group)));
                 // Only gates and owners let a group's bindings combine with a principal's own.
-                standing.bindings.retain(|id| any_gate || side.is_about_owners(*id));
-                standing.bindings.retain(|id| {
-                    standing.groups.iter().any(|group| side.policy.group_bindings.from(*group).contains(id))
+                effective_access.bindings.retain(|id| any_gate || index.has_owned_selector(*id));
+                effective_access.bindings.retain(|id| {
+                    effective_access.groups.iter().any(|group| index.policy.group_bindings.from(*group).contains(id))
                 });
-                standing
+                effective_access
             });
-            let [here, there] = [(has, &standings[0]), (lacks, &standings[1])].map(|(side, standing)| {
-                let role = |id| {
-                    side.policy.roles[side.policy.binding(id).role].permissions.each_ref().map(|set| {
-                        set.ones().map(|index| side.policy.permissions.name(Id::new(index))).collect::<BTreeSet<_>>()
-                    })
-                };
-                (
-                    &standing.group_numbers,
-                    standing.bindings.iter().map(|id| (side.terms[id.index()], role(*id))).collect::<BTreeSet<_>>(),
-                )
-            });
-            let own = &standings[0].bindings;
-            asserted.extend((here != there).then_some(*group));
-            bound.extend(own.iter().any(|id| !has.held(*id).is_disjoint(&has.openers)).then_some(*group));
-            lenders.extend(
+            let [allowing_access, denying_access] =
+                [(allowing, &effective_accesses[0]), (denying, &effective_accesses[1])].map(
+                    |(index, effective_access)| {
+                        let role = |id| {
+                            index.policy.roles[index.policy.binding(id).role].permissions.each_ref().map(|set| {
+                                set.ones()
+                                    .map(|bit| index.policy.permissions.name(Id::new(bit)))
+                                    .collect::<BTreeSet<_>>()
+                            })
+                        };
+                        (
+                            &effective_access.group_numbers,
+                            effective_access
+                                .bindings
+                                .iter()
+                                .map(|id| (index.fingerprints[id.index()], role(*id)))
+                                .collect::<BTreeSet<_>>(),
+                        )
+                    },
+                );
+            let own = &effective_accesses[0].bindings;
+            asserted_groups.extend((allowing_access != denying_access).then_some(*group));
+            gate_opening_groups.extend(
                 own.iter()
-                    .filter(|id| has.is_about_owners(**id) || !has.held(**id).is_disjoint(&has.gated))
+                    .any(|id| !allowing.held_permissions(*id).is_disjoint(&allowing.gate_permissions))
+                    .then_some(*group),
+            );
+            asserted_bindings.extend(
+                own.iter()
+                    .filter(|id| {
+                        allowing.has_owned_selector(**id)
+                            || !allowing.held_permissions(**id).is_disjoint(&allowing.gated)
+                    })
                     .map(|id| (*group, *id)),
             );
         }
         Self {
             environments: environments.into_iter().collect(),
             criticality,
-            gates: criticality || gates(has) != gates(lacks),
+            gates: criticality || gates(allowing) != gates(denying),
             resources,
-            ownership: own_groups != other_groups || !asserted.is_empty(),
-            lower_groups: &own_groups | &other_groups,
-            asserted,
-            bound,
-            lenders,
+            ownership: own_groups != other_groups || !asserted_groups.is_empty(),
+            non_root_groups: &own_groups | &other_groups,
+            asserted_groups,
+            gate_opening_groups,
+            asserted_bindings,
         }
     }
 
-    pub fn registry(&self) -> bool {
+    pub fn has_registry_changes(&self) -> bool {
         !self.resources.is_empty()
     }
 }
 
-fn lower_groups<'a>(side: &Side<'a>) -> BTreeSet<(&'a str, &'a str)> {
-    let (groups, scopes) = (&side.policy.groups, &side.policy.scopes);
+fn non_root_groups<'a>(index: &PolicyIndex<'a>) -> BTreeSet<(&'a str, &'a str)> {
+    let (groups, scopes) = (&index.policy.groups, &index.policy.scopes);
     groups
         .ids()
         .filter(|id| groups.scope(*id) != ScopeId::ROOT)
@@ -113,10 +138,10 @@ fn lower_groups<'a>(side: &Side<'a>) -> BTreeSet<(&'a str, &'a str)> {
 }
 
 /// A resource's owner, whether a query there could name that owner, and its attributes.
-type Described<'a> = (Option<String>, bool, &'a [(compact_str::CompactString, compact_str::CompactString)]);
+type ResourceDescription<'a> = (Option<String>, bool, &'a [(CompactString, CompactString)]);
 
-fn registry<'a>(side: &Side<'a>) -> BTreeSet<((&'a str, &'a str, &'a str), Described<'a>)> {
-    let policy = side.policy;
+fn registry<'a>(index: &PolicyIndex<'a>) -> BTreeSet<((&'a str, &'a str, &'a str), ResourceDescription<'a>)> {
+    let policy = index.policy;
     let entries = policy.types.ids().flat_map(|kind| {
         let registry = &policy.types[kind].registry;
         registry.ids().map(move |id| {

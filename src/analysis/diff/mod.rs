@@ -1,8 +1,32 @@
 //! Compares two policies by the access that they give, not by their text.
 //!
-//! Access only grows as a query says more, so each thing that a binding grants has a least query
-//! that shows it. A gain is such a query that the new policy allows and the old one denies. A loss
-//! is the same with the policies exchanged.
+//! # How it works
+//!
+//! A gain is a query that the new policy allows and the old one denies. A loss is the same with the
+//! policies exchanged, so one [`Search`] runs twice, each time with an *allowing* and a *denying*
+//! policy. It goes through every actor: each principal that either policy names, the two wildcard
+//! principals, and each of those two with each platform group asserted. For each binding that the actor
+//! has in the allowing policy, it builds the minimal queries that the binding allows, and asks the
+//! denying policy about them.
+//!
+//! # Why that is right
+//!
+//! Every allow comes from one binding, and no binding takes access away. Adding an owner, an attribute or
+//! an asserted group to a query therefore never turns an allow into a deny. If the denying policy allows
+//! a binding's minimal queries, it also allows all the others that the binding does. Likewise access only
+//! shrinks with time, so a query is asked at the last instant at which the binding grants it.
+//! [`probe`](crate::analysis::probe) says why a few scopes and environments stand for all.
+//!
+//! A registered resource is the exception, because the registry overrides what a query says about it.
+//! Those that differ between the policies are probed one by one.
+//!
+//! # What it can miss, and what it overstates
+//!
+//! - It asserts few groups at a time, so it may miss a change that shows only with several together.
+//! - A named principal is not tried with every asserted group. That it was disabled or enabled, which also
+//!   decides what those groups give it, is reported as a note. So is a change of `case_insensitive_users`.
+//! - An [`Access`] is reported whole, even if the denying policy allows a part of it.
+//! - A changed selector with too many combinations of attribute values is reported without being tried.
 
 mod binding_probe;
 mod indirect_changes;
@@ -16,7 +40,7 @@ use std::time::SystemTime;
 
 use serde::Serialize;
 
-use self::policy_index::{Names, Side, Who};
+use self::policy_index::{Interner, PolicyIndex, ProbedActor};
 use self::search::Search;
 pub use crate::analysis::access::Access;
 use crate::analysis::probe::WILDCARD_PRINCIPALS;
@@ -83,52 +107,61 @@ impl Snapshot {
 
     /// The same as [`Self::diff`], from a given time on.
     pub fn diff_at(&self, new: &Self, now: SystemTime) -> Diff {
-        let mut names = Names::default();
-        let sides = [Side::new(self, &mut names, now), Side::new(new, &mut names, now)];
-        let named: BTreeSet<_> = sides.iter().flat_map(|side| side.policy.principals.names()).collect();
-        let platform: BTreeSet<_> = sides.iter().flat_map(Side::platform_groups).collect();
-        let asserting =
-            platform.iter().flat_map(|group| WILDCARD_PRINCIPALS.map(|stranger| Who::new(stranger, Some(group))));
-        let everyone: Vec<_> = WILDCARD_PRINCIPALS
+        let mut interner = Interner::default();
+        let indexes = [PolicyIndex::new(self, &mut interner, now), PolicyIndex::new(new, &mut interner, now)];
+        let named: BTreeSet<_> = indexes.iter().flat_map(|index| index.policy.principals.names()).collect();
+        let platform_groups: BTreeSet<_> = indexes.iter().flat_map(PolicyIndex::platform_groups).collect();
+        let asserting = platform_groups
+            .iter()
+            .flat_map(|group| WILDCARD_PRINCIPALS.map(|wildcard| ProbedActor::new(wildcard, Some(group))));
+        let actors: Vec<_> = WILDCARD_PRINCIPALS
             .into_iter()
             .chain(named.iter().copied())
-            .map(|name| Who::new(name, None))
+            .map(|name| ProbedActor::new(name, None))
             .chain(asserting)
             .collect();
 
-        let mut searches = [Search::new(&sides[0], &sides[1], &platform), Search::new(&sides[1], &sides[0], &platform)];
-        for (index, who) in everyone.iter().enumerate() {
-            let [old, new] = sides.each_ref().map(|side| side.standing(who));
-            searches[0].add(index, who, &old, &new);
-            searches[1].add(index, who, &new, &old);
+        let mut searches = [
+            Search::new(&indexes[0], &indexes[1], &platform_groups),
+            Search::new(&indexes[1], &indexes[0], &platform_groups),
+        ];
+        for (actor_number, actor) in actors.iter().enumerate() {
+            let [old, new] = indexes.each_ref().map(|index| index.effective_access(actor));
+            searches[0].add(actor_number, actor, &old, &new);
+            searches[1].add(actor_number, actor, &new, &old);
         }
         let [losses, gains] = searches.map(Search::finish);
         let changes = [(Direction::Gain, gains), (Direction::Loss, losses)]
             .into_iter()
-            .flat_map(|(direction, found)| group(direction, found, &everyone));
+            .flat_map(|(direction, found)| group_by_principals(direction, found, &actors));
         Diff {
             changes: changes.collect(),
             routes: routes::compare(&self.policy.routes, &new.policy.routes),
-            notes: notes(&sides, &named),
+            notes: notes(&indexes, &named),
         }
     }
 }
 
 /// Joins the accesses that have the same principals.
-fn group(direction: Direction, found: BTreeMap<Access, Vec<usize>>, everyone: &[Who<'_>]) -> Vec<Change> {
+fn group_by_principals(
+    direction: Direction,
+    found: BTreeMap<Access, Vec<usize>>,
+    actors: &[ProbedActor<'_>],
+) -> Vec<Change> {
     let mut by_principals = BTreeMap::<_, Vec<_>>::new();
     for (access, principals) in found {
         by_principals.entry(principals).or_default().push(access);
     }
-    let change = |(indices, access): (Vec<usize>, _)| {
-        let mut principals: Vec<_> = indices.into_iter().map(|index| everyone[index].label()).collect();
+    let change = |(actor_numbers, access): (Vec<usize>, _)| {
+        let mut principals: Vec<_> =
+            actor_numbers.into_iter().map(|actor_number| actors[actor_number].label()).collect();
         principals.dedup();
         Change { direction, principals, access }
     };
     by_principals.into_iter().map(change).collect()
 }
 
-fn notes([old, new]: &[Side<'_>; 2], named: &BTreeSet<&str>) -> Vec<String> {
+fn notes([old, new]: &[PolicyIndex<'_>; 2], named: &BTreeSet<&str>) -> Vec<String> {
     let mut notes = Vec::new();
     if old.policy.case_insensitive_users != new.policy.case_insensitive_users {
         notes.push(format!(

@@ -1,4 +1,4 @@
-//! One of the two policies, indexed by names so that the other can be held against it.
+//! Indexes one of the two policies, so that its bindings and groups can be compared with those of the other.
 
 use std::hash::Hash;
 use std::time::SystemTime;
@@ -11,25 +11,25 @@ use crate::base::names::Subject;
 use crate::engine::model::{BindingId, Criticality, GroupId, Id, PermissionId, Policy};
 use crate::engine::snapshot::{Effective, Snapshot};
 
-/// Gives equal descriptions equal numbers, across both policies.
+/// Gives equal fingerprints, and groups with the same scope and name, equal numbers, across both policies.
 #[derive(Default)]
-pub(super) struct Names {
-    terms: HashMap<String, usize>,
+pub(super) struct Interner {
+    fingerprints: HashMap<String, usize>,
     groups: HashMap<(String, String), usize>,
 }
 
-fn number<K: Hash + Eq>(numbers: &mut HashMap<K, usize>, key: K) -> usize {
+fn intern<K: Hash + Eq>(numbers: &mut HashMap<K, usize>, key: K) -> usize {
     let next = numbers.len();
     *numbers.entry(key).or_insert(next)
 }
 
 /// A principal, perhaps with one asserted group.
-pub(super) struct Who<'a> {
+pub(super) struct ProbedActor<'a> {
     pub principal: &'a str,
     pub asserted: Vec<String>,
 }
 
-impl<'a> Who<'a> {
+impl<'a> ProbedActor<'a> {
     pub fn new(principal: &'a str, group: Option<&str>) -> Self {
         Self { principal, asserted: group.into_iter().map(String::from).collect() }
     }
@@ -39,8 +39,8 @@ impl<'a> Who<'a> {
     }
 }
 
-/// What one policy gives a [`Who`].
-pub(super) struct Standing {
+/// What one policy gives a [`ProbedActor`].
+pub(super) struct EffectiveAccess {
     pub disabled: bool,
     /// Its bindings that are in force, wildcard ones included.
     pub bindings: Vec<BindingId>,
@@ -49,38 +49,39 @@ pub(super) struct Standing {
     pub group_numbers: Vec<usize>,
 }
 
-pub(super) struct Side<'a> {
+/// A policy, with the numbers by which its bindings and groups are matched with those of the other.
+pub(super) struct PolicyIndex<'a> {
     pub snapshot: &'a Snapshot,
     pub policy: &'a Policy,
     pub now: SystemTime,
-    /// For each binding, the number of all that it says besides its role and principals.
-    pub terms: Vec<usize>,
+    /// For each binding, the number of its [`conditions_fingerprint`].
+    pub fingerprints: Vec<usize>,
     groups: Vec<usize>,
     /// The permissions that have a gate.
     pub gated: FixedBitSet,
     /// The permissions that open one.
-    pub openers: FixedBitSet,
+    pub gate_permissions: FixedBitSet,
 }
 
-impl<'a> Side<'a> {
-    pub fn new(snapshot: &'a Snapshot, names: &mut Names, now: SystemTime) -> Self {
+impl<'a> PolicyIndex<'a> {
+    pub fn new(snapshot: &'a Snapshot, interner: &mut Interner, now: SystemTime) -> Self {
         let policy = &snapshot.policy;
-        let terms = policy
+        let fingerprints = policy
             .bindings
             .iter()
-            .map(|binding| number(&mut names.terms, conditions_fingerprint(policy, binding)))
+            .map(|binding| intern(&mut interner.fingerprints, conditions_fingerprint(policy, binding)))
             .collect();
         let group = |id| (policy.scopes.name(policy.groups.scope(id)).into(), policy.groups.name(id).into());
-        let groups = policy.groups.ids().map(|id| number(&mut names.groups, group(id))).collect();
+        let groups = policy.groups.ids().map(|id| intern(&mut interner.groups, group(id))).collect();
         let gated =
             policy.permissions.ids().filter(|id| policy.permissions[*id].gate.is_some()).map(Id::index).collect();
-        let openers = policy
+        let gate_permissions = policy
             .permissions
             .ids()
             .filter_map(|id| policy.permissions[id].gate)
             .map(|gate| gate.permission.index())
             .collect();
-        Self { snapshot, policy, now, terms, groups, gated, openers }
+        Self { snapshot, policy, now, fingerprints, groups, gated, gate_permissions }
     }
 
     pub fn platform_groups(&self) -> impl Iterator<Item = &'a str> + use<'a> {
@@ -92,19 +93,19 @@ impl<'a> Side<'a> {
         self.policy.find_principal(name).is_some_and(|id| self.policy.principals[id].disabled)
     }
 
-    pub fn standing(&self, who: &Who<'_>) -> Standing {
+    pub fn effective_access(&self, actor: &ProbedActor<'_>) -> EffectiveAccess {
         let policy = self.policy;
-        let group = who.asserted.first().and_then(|name| policy.find_assertable(name));
-        let own = self.policy.find_principal(who.principal).map(|id| Effective::of_principal(policy, id));
+        let group = actor.asserted.first().and_then(|name| policy.find_assertable(name));
+        let own = self.policy.find_principal(actor.principal).map(|id| Effective::of_principal(policy, id));
         let Effective { disabled, groups, bindings } =
             own.or_else(|| group.map(|id| Effective::of_group(policy, id))).unwrap_or_default();
-        let any = Subject::parse(who.principal).map_or(&[][..], |subject| policy.wildcard_bindings(subject.kind));
+        let any = Subject::parse(actor.principal).map_or(&[][..], |subject| policy.wildcard_bindings(subject.kind));
         let in_force = |id: &BindingId| {
             !disabled && !policy.binding(*id).disabled && !policy.binding(*id).has_expired(|| self.now)
         };
         let mut group_numbers: Vec<_> = groups.iter().map(|id| self.groups[id.index()]).collect();
         group_numbers.sort_unstable();
-        Standing {
+        EffectiveAccess {
             disabled,
             bindings: bindings.iter().chain(any).copied().filter(in_force).collect(),
             groups,
@@ -113,11 +114,11 @@ impl<'a> Side<'a> {
     }
 
     /// All that a binding's role holds in any environment.
-    pub fn held(&self, binding: BindingId) -> &'a FixedBitSet {
+    pub fn held_permissions(&self, binding: BindingId) -> &'a FixedBitSet {
         &self.policy.roles[self.policy.binding(binding).role].permissions[Criticality::NonCritical as usize]
     }
 
-    pub fn is_about_owners(&self, binding: BindingId) -> bool {
+    pub fn has_owned_selector(&self, binding: BindingId) -> bool {
         self.policy.selectors(self.policy.binding(binding)).iter().any(|selector| selector.owned)
     }
 

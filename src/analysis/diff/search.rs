@@ -1,8 +1,14 @@
 //! Finds the queries that one policy allows and the other denies.
 //!
-//! Trying every query of every principal would take minutes. So a binding is skipped where the other
-//! policy gives the same principal one just like it, and principals for whom the same bindings matter
-//! share one result.
+//! Probing every binding of every actor would take minutes, so there are two shortcuts.
+//!
+//! A permission of a binding is skipped if the actor has a *counterpart* in the denying policy: a binding
+//! with the same conditions, whose role holds that permission in full. The counterpart then allows the
+//! same queries, unless they depend on a gate, an owner or the registry. [`IndirectChanges`] tells when
+//! those may differ, and the permission is then probed after all.
+//!
+//! Where no gate or owner is involved, the result depends only on the binding and on the actor's bindings in
+//! the denying policy that overlap it in scope. Actors for whom those are the same share one result.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,175 +16,211 @@ use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
 use super::Access;
-use super::binding_probe::Trial;
-use super::indirect_changes::Changed;
-use super::policy_index::{Side, Standing, Who};
+use super::binding_probe::BindingProbe;
+use super::indirect_changes::IndirectChanges;
+use super::policy_index::{EffectiveAccess, PolicyIndex, ProbedActor};
 use crate::analysis::probe::WILDCARD_PRINCIPALS;
 use crate::base::names::is_within;
 use crate::engine::model::{BindingId, Id, PermissionId, RoleId};
 
+/// Collects the access that one policy allows and the other denies, one actor at a time.
 pub(super) struct Search<'a> {
-    has: &'a Side<'a>,
-    lacks: &'a Side<'a>,
-    changed: Changed<'a>,
+    allowing: &'a PolicyIndex<'a>,
+    denying: &'a PolicyIndex<'a>,
+    indirect: IndirectChanges<'a>,
     /// Permissions that are gated in either policy, which no shortcut covers.
     gated: FixedBitSet,
-    /// For a role here and one there: the permissions that both hold alike.
-    representative: HashMap<(RoleId, RoleId), FixedBitSet>,
-    /// For a binding here and the bindings there that bear on it: an index into `found`.
-    shared: HashMap<(BindingId, Vec<BindingId>), usize>,
-    /// Some access, and the principals who have it here and lack it there.
+    /// For a role of the allowing policy and one of the denying: the permissions that the second holds in full.
+    equally_held: HashMap<(RoleId, RoleId), FixedBitSet>,
+    /// For a binding and the denying policy's bindings that overlap it: an index into `found`.
+    slot_by_bindings: HashMap<(BindingId, Vec<BindingId>), usize>,
+    /// Some access, and the numbers of the actors who have it only in the allowing policy.
     found: Vec<(Vec<Access>, Vec<usize>)>,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(has: &'a Side<'a>, lacks: &'a Side<'a>, platform: &BTreeSet<&'a str>) -> Self {
-        let mut gated = has.gated.clone();
+    pub fn new(
+        allowing: &'a PolicyIndex<'a>,
+        denying: &'a PolicyIndex<'a>,
+        platform_groups: &BTreeSet<&'a str>,
+    ) -> Self {
+        let mut gated = allowing.gated.clone();
         gated.extend(
-            lacks
+            denying
                 .gated
                 .ones()
                 .filter_map(|index| {
-                    has.policy.permissions.find(lacks.policy.permissions.name(PermissionId::new(index)))
+                    allowing.policy.permissions.find(denying.policy.permissions.name(PermissionId::new(index)))
                 })
                 .map(Id::index),
         );
-        let changed = Changed::between(has, lacks, platform);
+        let indirect = IndirectChanges::between(allowing, denying, platform_groups);
         Self {
-            has,
-            lacks,
-            changed,
+            allowing,
+            denying,
+            indirect,
             gated,
-            representative: HashMap::default(),
-            shared: HashMap::default(),
+            equally_held: HashMap::default(),
+            slot_by_bindings: HashMap::default(),
             found: Vec::new(),
         }
     }
 
-    pub fn add(&mut self, index: usize, who: &Who<'_>, here: &Standing, there: &Standing) {
-        let (has, lacks) = (self.has, self.lacks);
-        let same_terms = |id: BindingId| {
-            there.bindings.iter().filter(move |other| lacks.terms[other.index()] == has.terms[id.index()])
+    pub fn add(
+        &mut self,
+        actor_number: usize,
+        actor: &ProbedActor<'_>,
+        allowing_access: &EffectiveAccess,
+        denying_access: &EffectiveAccess,
+    ) {
+        let (allowing, denying) = (self.allowing, self.denying);
+        let counterparts_of = |id: BindingId| {
+            denying_access
+                .bindings
+                .iter()
+                .filter(move |other| denying.fingerprints[other.index()] == allowing.fingerprints[id.index()])
         };
-        let unmatched: Vec<_> = here.bindings.iter().map(|id| self.unmatched(*id, same_terms(*id))).collect();
-        let gates_may_differ = self.changed.gates
-            || self.changed.registry()
-            || !self.changed.asserted.is_empty()
-            || here.group_numbers != there.group_numbers
+        let unmatched: Vec<_> =
+            allowing_access.bindings.iter().map(|id| self.unmatched(*id, counterparts_of(*id))).collect();
+        let gates_may_differ = self.indirect.gates
+            || self.indirect.has_registry_changes()
+            || !self.indirect.asserted_groups.is_empty()
+            || allowing_access.group_numbers != denying_access.group_numbers
             || unmatched.iter().any(|permissions| !permissions.is_clear());
-        let owners_may_differ = here.group_numbers != there.group_numbers || self.changed.ownership;
+        let owners_may_differ =
+            allowing_access.group_numbers != denying_access.group_numbers || self.indirect.ownership;
 
-        let own_change = here.group_numbers != there.group_numbers
-            || there.disabled
-            || self.changed.gates
+        let actor_changed = allowing_access.group_numbers != denying_access.group_numbers
+            || denying_access.disabled
+            || self.indirect.gates
             || unmatched.iter().any(|permissions| !permissions.is_clear());
-        self.add_borrowed(index, who, here, own_change);
+        self.add_asserted_bindings(actor_number, actor, allowing_access, actor_changed);
 
-        for (&binding, mut permissions) in here.bindings.iter().zip(unmatched) {
-            let (about_owners, selective) =
-                (has.is_about_owners(binding), has.policy.resource_group(has.policy.binding(binding)).is_some());
-            if (about_owners && owners_may_differ) || (selective && self.changed.registry()) {
-                permissions.clone_from(has.held(binding));
+        for (&binding, mut permissions) in allowing_access.bindings.iter().zip(unmatched) {
+            let (has_owned_selector, has_resource_group) = (
+                allowing.has_owned_selector(binding),
+                allowing.policy.resource_group(allowing.policy.binding(binding)).is_some(),
+            );
+            if (has_owned_selector && owners_may_differ) || (has_resource_group && self.indirect.has_registry_changes())
+            {
+                permissions.clone_from(allowing.held_permissions(binding));
             } else if gates_may_differ {
-                permissions.extend(has.held(binding).intersection(&self.gated));
+                permissions.extend(allowing.held_permissions(binding).intersection(&self.gated));
             }
             if permissions.is_clear() {
                 continue;
             }
             let gated = !permissions.is_disjoint(&self.gated);
             // What a wildcard binding gives everyone is reported once, for `user:*`.
-            let stranger = WILDCARD_PRINCIPALS
+            let wildcard = WILDCARD_PRINCIPALS
                 .into_iter()
-                .zip([&has.policy.any_user, &has.policy.any_service_account])
-                .find(|(stranger, bindings)| {
-                    who.principal.split(':').next() == stranger.split(':').next()
+                .zip([&allowing.policy.any_user, &allowing.policy.any_service_account])
+                .find(|(wildcard, bindings)| {
+                    actor.principal.split(':').next() == wildcard.split(':').next()
                         && bindings.binary_search(&binding).is_ok()
                 });
-            let general = stranger
-                .filter(|(stranger, _)| (who.principal != *stranger || !who.asserted.is_empty()) && !there.disabled)
-                .map(|(stranger, _)| stranger);
-            if general.is_some() && !gated && !about_owners {
+            let reported_wildcard = wildcard
+                .filter(|(wildcard, _)| {
+                    (actor.principal != *wildcard || !actor.asserted.is_empty()) && !denying_access.disabled
+                })
+                .map(|(wildcard, _)| wildcard);
+            if reported_wildcard.is_some() && !gated && !has_owned_selector {
                 continue;
             }
 
-            let scope = has.policy.scopes.name(has.policy.binding(binding).scope);
-            let bearing = there.bindings.iter().copied().filter(|other| {
-                let other = lacks.policy.scopes.name(lacks.policy.binding(*other).scope);
+            let scope = allowing.policy.scopes.name(allowing.policy.binding(binding).scope);
+            let overlapping = denying_access.bindings.iter().copied().filter(|other| {
+                let other = denying.policy.scopes.name(denying.policy.binding(*other).scope);
                 is_within(scope, other) || is_within(other, scope)
             });
-            let bearing: Vec<_> = bearing.collect();
-            let personal = gated || about_owners || bearing.iter().any(|other| lacks.is_about_owners(*other));
-            let key = (!personal).then(|| (binding, bearing.clone()));
-            let slot = key.as_ref().and_then(|key| self.shared.get(key).copied()).unwrap_or_else(|| {
-                let trial = Trial {
-                    has,
-                    lacks,
-                    changed: &self.changed,
-                    who,
-                    here,
+            let overlapping: Vec<_> = overlapping.collect();
+            let depends_on_actor =
+                gated || has_owned_selector || overlapping.iter().any(|other| denying.has_owned_selector(*other));
+            let key = (!depends_on_actor).then(|| (binding, overlapping.clone()));
+            let slot = key.as_ref().and_then(|key| self.slot_by_bindings.get(key).copied()).unwrap_or_else(|| {
+                let probe = BindingProbe {
+                    allowing,
+                    denying,
+                    indirect: &self.indirect,
+                    actor,
+                    allowing_access,
                     binding,
-                    bearing: &bearing,
-                    general,
+                    overlapping: &overlapping,
+                    reported_wildcard,
                     gated,
-                    lender: None,
+                    asserted_source: None,
                 };
-                self.found.push((trial.run(&permissions), Vec::new()));
-                self.shared.extend(key.map(|key| (key, self.found.len() - 1)));
+                self.found.push((probe.run(&permissions), Vec::new()));
+                self.slot_by_bindings.extend(key.map(|key| (key, self.found.len() - 1)));
                 self.found.len() - 1
             });
-            self.found[slot].1.push(index);
+            self.found[slot].1.push(actor_number);
         }
     }
 
     /// Tries the bindings that a principal gets by an asserted group, and that its own bindings open a
     /// gate for or its own groups meet as owners.
-    fn add_borrowed(&mut self, index: usize, who: &Who<'_>, here: &Standing, own_change: bool) {
-        let (has, changed) = (self.has, &self.changed);
-        if changed.lenders.is_empty() || !who.asserted.is_empty() || here.disabled {
+    fn add_asserted_bindings(
+        &mut self,
+        actor_number: usize,
+        actor: &ProbedActor<'_>,
+        allowing_access: &EffectiveAccess,
+        actor_changed: bool,
+    ) {
+        let (allowing, indirect) = (self.allowing, &self.indirect);
+        if indirect.asserted_bindings.is_empty() || !actor.asserted.is_empty() || allowing_access.disabled {
             return;
         }
-        let opens = here.bindings.iter().any(|id| !has.held(*id).is_disjoint(&has.openers));
-        for &(group, binding) in changed.lenders.iter().filter(|(group, _)| {
-            own_change || changed.ownership || changed.registry() || changed.asserted.contains(group)
+        let opens_gate = allowing_access
+            .bindings
+            .iter()
+            .any(|id| !allowing.held_permissions(*id).is_disjoint(&allowing.gate_permissions));
+        for &(group, binding) in indirect.asserted_bindings.iter().filter(|(group, _)| {
+            actor_changed
+                || indirect.ownership
+                || indirect.has_registry_changes()
+                || indirect.asserted_groups.contains(group)
         }) {
-            let (mut permissions, as_owner) = (has.held(binding).clone(), has.is_about_owners(binding));
-            if !as_owner {
+            let (mut permissions, has_owned_selector) =
+                (allowing.held_permissions(binding).clone(), allowing.has_owned_selector(binding));
+            if !has_owned_selector {
                 permissions.intersect_with(&self.gated);
             }
-            if (as_owner || opens) && !here.bindings.contains(&binding) {
+            if (has_owned_selector || opens_gate) && !allowing_access.bindings.contains(&binding) {
                 let gated = !permissions.is_disjoint(&self.gated);
-                let trial = Trial {
-                    has,
-                    lacks: self.lacks,
-                    changed,
-                    who,
-                    here,
+                let probe = BindingProbe {
+                    allowing,
+                    denying: self.denying,
+                    indirect,
+                    actor,
+                    allowing_access,
                     binding,
-                    bearing: &[],
-                    general: None,
+                    overlapping: &[],
+                    reported_wildcard: None,
                     gated,
-                    lender: Some(group),
+                    asserted_source: Some(group),
                 };
-                self.found.push((trial.run(&permissions), vec![index]));
+                self.found.push((probe.run(&permissions), vec![actor_number]));
             }
         }
     }
 
-    /// The permissions of a binding that none of its twins in the other policy holds alike.
-    fn unmatched<'t>(&mut self, binding: BindingId, twins: impl Iterator<Item = &'t BindingId>) -> FixedBitSet {
-        let (has, lacks, mut permissions) = (self.has, self.lacks, self.has.held(binding).clone());
-        for twin in twins {
-            let roles = (has.policy.binding(binding).role, lacks.policy.binding(*twin).role);
+    /// The permissions of a binding that none of its counterparts in the denying policy holds in full.
+    fn unmatched<'t>(&mut self, binding: BindingId, counterparts: impl Iterator<Item = &'t BindingId>) -> FixedBitSet {
+        let (allowing, denying, mut permissions) =
+            (self.allowing, self.denying, self.allowing.held_permissions(binding).clone());
+        for counterpart in counterparts {
+            let roles = (allowing.policy.binding(binding).role, denying.policy.binding(*counterpart).role);
             permissions.difference_with(
-                self.representative
+                self.equally_held
                     .entry(roles)
-                    .or_insert_with(|| held_alike(has, lacks, roles, self.changed.criticality)),
+                    .or_insert_with(|| equally_held_permissions(allowing, denying, roles, self.indirect.criticality)),
             );
         }
         permissions
     }
 
-    /// Each access, with the indices of its principals in order.
+    /// Each access, with the numbers of its actors in order.
     pub fn finish(self) -> BTreeMap<Access, Vec<usize>> {
         let mut by_access = BTreeMap::<_, Vec<_>>::new();
         for (accesses, principals) in self.found {
@@ -192,21 +234,21 @@ impl<'a> Search<'a> {
     }
 }
 
-fn held_alike(
-    has: &Side<'_>,
-    lacks: &Side<'_>,
+fn equally_held_permissions(
+    allowing: &PolicyIndex<'_>,
+    denying: &PolicyIndex<'_>,
     (own, other): (RoleId, RoleId),
     criticality_changed: bool,
 ) -> FixedBitSet {
-    let held = |side: &Side<'_>, role, id: PermissionId| {
-        side.policy.roles[role].permissions.each_ref().map(|set| set.contains(id.index()))
+    let held_permissions = |index: &PolicyIndex<'_>, role, id: PermissionId| {
+        index.policy.roles[role].permissions.each_ref().map(|set| set.contains(id.index()))
     };
-    let representative = has.policy.permissions.ids().filter(|id| {
-        lacks.policy.permissions.find(has.policy.permissions.name(*id)).is_some_and(|twin| {
-            let theirs = held(lacks, other, twin);
-            (theirs == [true; 3] || (theirs == held(has, own, *id) && !criticality_changed))
-                && has.depths(*id).eq(lacks.depths(twin))
+    let equally_held = allowing.policy.permissions.ids().filter(|id| {
+        denying.policy.permissions.find(allowing.policy.permissions.name(*id)).is_some_and(|counterpart| {
+            let theirs = held_permissions(denying, other, counterpart);
+            (theirs == [true; 3] || (theirs == held_permissions(allowing, own, *id) && !criticality_changed))
+                && allowing.depths(*id).eq(denying.depths(counterpart))
         })
     });
-    representative.map(Id::index).collect()
+    equally_held.map(Id::index).collect()
 }
