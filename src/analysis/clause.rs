@@ -1,10 +1,16 @@
-//! Finds the resources on which one selector of one binding grants a permission.
+//! Finds the resources on which one binding grants a permission, and describes them as clauses.
+//!
+//! For each selector, it asks the rule about a resource that has just what the selector requires, at each
+//! depth from a scope down. The rule treats all of a selector's ids and values alike, so one of each
+//! stands for the rest. The clause is then the selector's conditions, with the depths at which it granted.
 
 use std::collections::BTreeMap;
+use std::slice;
 
 use serde::Serialize;
 
-use crate::analysis::probe::{example_attributes, sorted_texts};
+use crate::analysis::probe::{accepted_attributes, example_attributes, sorted_texts};
+use crate::base::names::is_within;
 use crate::engine::decision::{ResolvedQuery, ResourceClaims};
 use crate::engine::model::{Binding, Id, ScopeId, Selector};
 use crate::engine::snapshot::Snapshot;
@@ -26,8 +32,9 @@ pub struct Clause<'a> {
 }
 
 impl Clause<'_> {
+    /// Whether this clause surely matches all that `other` does. Ids and values are compared only for equality.
     pub(super) fn includes(&self, other: &Self) -> bool {
-        crate::base::names::is_within(other.scope, self.scope)
+        is_within(other.scope, self.scope)
             && other.depths.iter().all(|depth| self.depths.contains(depth))
             && (self.ids.is_empty() || self.ids == other.ids)
             && (!self.owned || other.owned)
@@ -35,44 +42,58 @@ impl Clause<'_> {
     }
 }
 
-impl Snapshot {
-    /// Tries a resource that has just what the selector asks for, at each depth from a scope down.
-    pub(super) fn clause<'a>(
-        &'a self,
-        resolved: &ResolvedQuery<'_>,
-        binding: &Binding,
-        (scope, selector): (ScopeId, &'a Selector),
-        open_gates: bool,
-    ) -> Option<Clause<'a>> {
+/// How a probe treats the gate of a permission that has one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Gates {
+    /// As a check does: it is open where the principal holds the gate's permission.
+    Enforced,
+    AllOpen,
+}
+
+/// One binding, to be probed with one query.
+pub(super) struct ClauseProbe<'a, 'q> {
+    pub snapshot: &'a Snapshot,
+    /// Its scope and resource are ignored. The binding is taken to name its principal.
+    pub query: &'q ResolvedQuery<'q>,
+    pub binding: &'a Binding,
+    pub gates: Gates,
+}
+
+impl<'a> ClauseProbe<'a, '_> {
+    /// A clause for each selector by which the binding grants at `scope`, or at an undeclared scope below it.
+    pub fn clauses_at(&self, scope: ScopeId) -> impl Iterator<Item = Clause<'a>> {
+        let selectors = self.snapshot.policy.selectors(self.binding);
+        selectors.iter().filter_map(move |selector| self.clause(scope, selector))
+    }
+
+    fn clause(&self, scope: ScopeId, selector: &'a Selector) -> Option<Clause<'a>> {
+        let policy = &self.snapshot.policy;
         let ids = selector.ids.as_ref().map(sorted_texts).unwrap_or_default();
-        let attributes: BTreeMap<_, _> =
-            selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted_texts(values))).collect();
-        let claimed = example_attributes(&attributes);
-        let resource = ResourceClaims {
-            id: None,
-            owner: selector.owned.then_some(resolved.actor.subject),
-            attributes: Some(&claimed),
-        };
-        let grants = |position: &_| {
-            self.evaluator(&ResolvedQuery { position: *position, resource, ..*resolved }).is_ok_and(|mut evaluator| {
-                // The id goes in after the registry has been passed by: the clause is about any resource.
-                evaluator.resource.id = ids.first().copied();
-                evaluator.closed_gate = evaluator.closed_gate.filter(|_| !open_gates);
-                evaluator.evaluate_with(binding, Some(std::slice::from_ref(selector))).is_ok()
-            })
-        };
-        let depths: Vec<_> = self
-            .policy
-            .positions_at_each_depth(scope)
-            .filter(grants)
-            .map(|position| position.level.index() as u32)
-            .collect();
-        (!depths.is_empty()).then(|| Clause {
-            scope: self.policy.scopes.name(scope),
-            depths,
-            ids: ids.clone(),
-            owned: selector.owned,
-            attributes,
-        })
+        let attributes = accepted_attributes(selector);
+        let example = example_attributes(&attributes);
+        let owner = if selector.owned { Some(self.query.actor.subject) } else { None };
+        let resource = ResourceClaims { id: None, owner, attributes: Some(&example) };
+
+        let mut depths = Vec::new();
+        for position in policy.positions_at_each_depth(scope) {
+            let query = ResolvedQuery { position, resource, ..*self.query };
+            if self.grants(&query, selector, ids.first().copied()) {
+                depths.push(position.level.index() as u32);
+            }
+        }
+        if depths.is_empty() {
+            return None;
+        }
+        Some(Clause { scope: policy.scopes.name(scope), depths, ids, owned: selector.owned, attributes })
+    }
+
+    fn grants(&self, query: &ResolvedQuery<'_>, selector: &Selector, resource_id: Option<&str>) -> bool {
+        let Ok(mut evaluator) = self.snapshot.evaluator(query) else { return false };
+        // With the id in the query, a registered resource's owner and attributes would replace the example's.
+        evaluator.resource.id = resource_id;
+        if self.gates == Gates::AllOpen {
+            evaluator.closed_gate = None;
+        }
+        evaluator.evaluate_with(self.binding, Some(slice::from_ref(selector))).is_ok()
     }
 }

@@ -1,4 +1,8 @@
 //! Describes all that a principal may act on, in a form that an app can turn into a database query.
+//!
+//! A query is allowed if any one binding grants it. So the filter is the union of the [clauses](Clause) of
+//! the principal's bindings, at each scope where what they grant may change. A clause that another one
+//! includes is dropped, which shortens the filter and matches the same resources.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -6,9 +10,10 @@ use std::fmt;
 use serde::Serialize;
 
 pub use crate::analysis::clause::Clause;
+use crate::analysis::clause::{ClauseProbe, Gates};
 use crate::base::text::{Quoted, quoted_list};
-use crate::engine::decision::{InvalidQuery, Query, Reason, ResolvedQuery};
-use crate::engine::model::{GroupId, ScopeId};
+use crate::engine::decision::{Actor, InvalidQuery, Query, Reason, ResolvedQuery};
+use crate::engine::model::{BindingId, GroupId, PermissionId, Policy, ScopeId};
 use crate::engine::snapshot::Snapshot;
 
 /// A resource passes if it matches any clause. With no clause, nothing passes.
@@ -35,6 +40,9 @@ pub struct Owner<'a> {
     pub except: Vec<&'a str>,
 }
 
+/// The clauses at each scope, sorted and without duplicates.
+type ClausesByScope<'a> = BTreeMap<ScopeId, Vec<Clause<'a>>>;
+
 impl Snapshot {
     /// Where, and on which resources, the query would be allowed. Its scope and resource are ignored.
     ///
@@ -46,82 +54,119 @@ impl Snapshot {
     pub fn filter(&self, query: &Query<'_>) -> Result<Filter<'_>, InvalidQuery> {
         let policy = &self.policy;
         let resolved = policy.resolve(&Query { scope: "/", resource_id: "", owner: "", ..*query })?;
-        let (Some(permission), false) = (resolved.permission, self.decide(&resolved) == Err(Reason::PrincipalDisabled))
-        else {
+        let Some(permission) = resolved.permission else { return Ok(Filter::default()) };
+        // Clauses come from single bindings, which know nothing of the principal's flag.
+        if self.decide(&resolved) == Err(Reason::PrincipalDisabled) {
             return Ok(Filter::default());
-        };
-        let bindings = self.bindings_of(&resolved.actor);
-        let openers = if policy.permissions[permission].gate.is_some() { &bindings[..] } else { &[] };
-
-        let mut by_scope = BTreeMap::<ScopeId, Vec<Clause<'_>>>::new();
-        for binding in bindings.iter().map(|id| policy.binding(*id)) {
-            for scope in policy.probe_scopes(binding, openers) {
-                by_scope.entry(scope).or_default().extend(
-                    policy
-                        .selectors(binding)
-                        .iter()
-                        .filter_map(|selector| self.clause(&resolved, binding, (scope, selector), false)),
-                );
-            }
         }
-        by_scope.values_mut().for_each(|clauses| {
-            clauses.sort_unstable();
-            clauses.dedup();
-        });
-        let needed = |scope: ScopeId, clause: &Clause<'_>| {
-            let mut wider = policy.scopes.upward(scope).filter_map(|above| by_scope.get(&above)).flatten();
-            !wider.any(|other| other != clause && other.includes(clause))
-        };
-        let mut clauses: Vec<_> = by_scope
-            .iter()
-            .flat_map(|(scope, clauses)| clauses.iter().filter(|clause| needed(*scope, clause)))
-            .cloned()
-            .collect();
-        clauses.sort_unstable();
-        let owners = if clauses.iter().any(|clause| clause.owned) { self.owners(&resolved) } else { Vec::new() };
+
+        let by_scope = clauses_by_scope(self, &resolved, permission);
+        let clauses = widest_clauses(policy, &by_scope);
+        let needs_owners = clauses.iter().any(|clause| clause.owned);
+        let owners = if needs_owners { owners(self, &resolved.actor) } else { Vec::new() };
         Ok(Filter { clauses, owners, case_insensitive_users: policy.case_insensitive_users })
     }
+}
 
-    fn owners(&self, resolved: &ResolvedQuery<'_>) -> Vec<Owner<'_>> {
-        let (policy, groups) = (&self.policy, &self.policy.groups);
-        let mut own = self.with_effective(&resolved.actor.subject, |own| own.groups.to_vec());
-        own.extend(policy.asserted(&resolved.actor));
-        let lower: Vec<_> = groups.ids().filter(|id| groups.scope(*id) != ScopeId::ROOT).collect();
-        let group = |id: GroupId| {
-            let hides = |other: &&GroupId| {
-                **other != id
-                    && groups.name(**other) == groups.name(id)
-                    && policy.scopes.is_within(groups.scope(**other), groups.scope(id))
-            };
-            let except = lower.iter().filter(hides).map(|other| policy.scopes.name(groups.scope(*other))).collect();
-            Owner { owner: format!("group:{}", groups.name(id)), scope: policy.scopes.name(groups.scope(id)), except }
-        };
-        let principal = Owner { owner: policy.canonical_name(resolved.actor.subject), scope: "/", except: Vec::new() };
-        [principal].into_iter().chain(policy.parents.closure(own).into_iter().map(group)).collect()
+fn clauses_by_scope<'a>(
+    snapshot: &'a Snapshot,
+    query: &ResolvedQuery<'_>,
+    permission: PermissionId,
+) -> ClausesByScope<'a> {
+    let policy = &snapshot.policy;
+    let bindings = snapshot.bindings_of(&query.actor);
+    let is_gated = policy.permissions[permission].gate.is_some();
+    let gate_bindings: &[BindingId] = if is_gated { &bindings } else { &[] };
+
+    let mut by_scope = ClausesByScope::new();
+    for id in &bindings {
+        let binding = policy.binding(*id);
+        let probe = ClauseProbe { snapshot, query, binding, gates: Gates::Enforced };
+        for scope in policy.probe_scopes(binding, gate_bindings) {
+            by_scope.entry(scope).or_default().extend(probe.clauses_at(scope));
+        }
     }
+    for clauses in by_scope.values_mut() {
+        clauses.sort_unstable();
+        clauses.dedup();
+    }
+    by_scope
+}
+
+/// The clauses that no other includes, sorted. Only one at the same scope or above could.
+fn widest_clauses<'a>(policy: &Policy, by_scope: &ClausesByScope<'a>) -> Vec<Clause<'a>> {
+    let mut widest = Vec::new();
+    for (scope, clauses) in by_scope {
+        for clause in clauses {
+            let mut at_or_above = policy.scopes.upward(*scope).filter_map(|above| by_scope.get(&above)).flatten();
+            let is_redundant = at_or_above.any(|other| other != clause && other.includes(clause));
+            if !is_redundant {
+                widest.push(clause.clone());
+            }
+        }
+    }
+    widest.sort_unstable();
+    widest
+}
+
+/// The principal, then every group that it is in, directly or not.
+fn owners<'a>(snapshot: &'a Snapshot, actor: &Actor<'_>) -> Vec<Owner<'a>> {
+    let policy = &snapshot.policy;
+    let mut groups = snapshot.with_effective(&actor.subject, |effective| effective.groups.to_vec());
+    groups.extend(policy.asserted(actor));
+    // A group at the root hides no other, and most groups are there.
+    let non_root_groups: Vec<_> = policy.groups.ids().filter(|id| policy.groups.scope(*id) != ScopeId::ROOT).collect();
+
+    let mut owners = vec![Owner { owner: policy.canonical_name(actor.subject), scope: "/", except: Vec::new() }];
+    for group in policy.parents.closure(groups) {
+        owners.push(group_as_owner(policy, group, &non_root_groups));
+    }
+    owners
+}
+
+fn group_as_owner<'a>(policy: &'a Policy, group: GroupId, non_root_groups: &[GroupId]) -> Owner<'a> {
+    let name = policy.groups.name(group);
+    let scope = policy.groups.scope(group);
+    let mut except = Vec::new();
+    for &other in non_root_groups {
+        let is_namesake = other != group && policy.groups.name(other) == name;
+        if is_namesake && policy.scopes.is_within(policy.groups.scope(other), scope) {
+            except.push(policy.scopes.name(policy.groups.scope(other)));
+        }
+    }
+    Owner { owner: format!("group:{name}"), scope: policy.scopes.name(scope), except }
 }
 
 impl fmt::Display for Filter<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut lines = Vec::new();
-        for Clause { scope, depths, ids, owned, attributes } in &self.clauses {
-            let depths: Vec<_> = depths.iter().map(u32::to_string).collect();
-            let ids = (!ids.is_empty()).then(|| format!(", with id {}", quoted_list(ids.iter().copied())));
-            let attributes = attributes
-                .iter()
-                .map(|(name, values)| format!(", with {} {}", Quoted(name), quoted_list(values.iter().copied())));
-            let conditions: String =
-                ids.into_iter().chain(owned.then(|| ", if owned".into())).chain(attributes).collect();
-            lines.push(format!("in {} at depth {}{conditions}", Quoted(scope), depths.join(", ")));
+        let mut lines: Vec<_> = self.clauses.iter().map(describe_clause).collect();
+        lines.extend(self.owners.iter().map(describe_owner));
+        if lines.is_empty() {
+            return f.write_str("nothing");
         }
-        for Owner { owner, scope, except } in &self.owners {
-            let except = if except.is_empty() {
-                String::new()
-            } else {
-                format!(", except in {}", quoted_list(except.iter().copied()))
-            };
-            lines.push(format!("owner {} in {}{except}", Quoted(owner), Quoted(scope)));
-        }
-        f.write_str(&if lines.is_empty() { "nothing".into() } else { lines.join("\n") })
+        f.write_str(&lines.join("\n"))
     }
+}
+
+fn describe_clause(clause: &Clause<'_>) -> String {
+    let depths: Vec<_> = clause.depths.iter().map(u32::to_string).collect();
+    let mut line = format!("in {} at depth {}", Quoted(clause.scope), depths.join(", "));
+    if !clause.ids.is_empty() {
+        line += &format!(", with id {}", quoted_list(clause.ids.iter().copied()));
+    }
+    if clause.owned {
+        line += ", if owned";
+    }
+    for (name, values) in &clause.attributes {
+        line += &format!(", with {} {}", Quoted(name), quoted_list(values.iter().copied()));
+    }
+    line
+}
+
+fn describe_owner(owner: &Owner<'_>) -> String {
+    let mut line = format!("owner {} in {}", Quoted(&owner.owner), Quoted(owner.scope));
+    if !owner.except.is_empty() {
+        line += &format!(", except in {}", quoted_list(owner.except.iter().copied()));
+    }
+    line
 }

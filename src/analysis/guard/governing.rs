@@ -1,112 +1,144 @@
-//! Each change needs the permissions that govern it, wherever it has an effect.
+//! The check that the author has the permissions that govern each changed object, wherever it has an effect.
 
 use std::collections::BTreeSet;
 
-use super::{Change, Guard, Refusal};
+use super::changes::ObjectChange;
+use super::{AdminRights, Proposal, Refusal};
 use crate::base::names::{Subject, is_within};
 use crate::engine::decision::QueryContext;
-use crate::engine::model::{Criticality, GovernedKind};
+use crate::engine::model::{Criticality, GovernedKind, GroupId, Policy, RoleId, ScopeId};
 use crate::format::document::Verb;
 
-impl<'a> Guard<'a> {
-    /// Refuses each change that lacks its governing permission. Returns the scopes that were changed.
-    pub(super) fn check_rights(&mut self) -> BTreeSet<&'a str> {
-        let mut reach = BTreeSet::new();
-        for change in &self.changes {
-            let scopes = self.scopes_touched(change);
-            let why = self.contexts(change).into_iter().find_map(|context| {
-                scopes.iter().find_map(|scope| self.rights.require(change.key.kind, change.verb, scope, context).err())
-            });
-            self.refusals.extend(why.or_else(|| self.role_in_use(change)).map(|why| Refusal {
-                change: change.words(),
-                why,
-                scope: change.key.scope.into(),
-            }));
-            reach.extend(scopes);
+/// Refuses each change that lacks a governing permission. Returns the scopes at which one was required.
+pub(super) fn check<'a>(proposal: &Proposal<'a>, refusals: &mut BTreeSet<Refusal>) -> BTreeSet<&'a str> {
+    let mut governed_scopes = BTreeSet::new();
+    for change in proposal.changes {
+        let scopes = required_scopes(proposal, change);
+        if let Some(why) = reason_to_refuse(proposal, change, &scopes) {
+            refusals.insert(Refusal { change: change.describe(), why, scope: change.key.scope.to_owned() });
         }
-        reach
+        governed_scopes.extend(scopes);
     }
+    governed_scopes
+}
 
-    /// The scopes at which a change needs authority.
-    fn scopes_touched(&self, change: &Change<'a>) -> BTreeSet<&'a str> {
-        let own = (!self.comes_with_its_scope(change)).then_some(change.key.scope);
-        // A member of a group is a member of all above it, wherever those are defined.
-        let above = [self.old, &self.new.policy]
-            .into_iter()
-            .filter(|_| change.key.kind == GovernedKind::Members)
-            .flat_map(|policy| {
-                let parents = policy.group_at(change.key).map_or(&[][..], |group| policy.parents.from(group));
-                policy
-                    .parents
-                    .closure(parents.iter().copied())
-                    .into_iter()
-                    .map(|group| policy.scopes.name(policy.groups.scope(group)))
-            });
-        own.into_iter().chain(above).collect()
-    }
-
-    /// Whether this is a template's group or binding for a scope that comes or goes with it. A new
-    /// group may start with the principal in it.
-    fn comes_with_its_scope(&self, Change { verb, key, object, policy }: &Change<'_>) -> bool {
-        let other = if *verb == Verb::Delete { &self.new.policy } else { self.old };
-        let made = policy
-            .administration
-            .generated
-            .iter()
-            .filter(|made| other.scopes.find(policy.scopes.name(made.scope)).is_none());
-        let mut made =
-            made.filter(|made| *verb == Verb::Delete || other.groups.find(policy.groups.name(made.group)).is_none());
-        let is_principal = || {
-            Subject::parse(&key.detail)
-                .is_some_and(|member| member.is(&self.rights.resolved.actor.subject, policy.case_insensitive_users))
-        };
-        match (key.kind, object.binding) {
-            (_, Some(id)) => {
-                policy.binding(id).generated
-                    && made.any(|made| policy.inverse().binding_groups.from(id) == [made.group])
+fn reason_to_refuse(proposal: &Proposal<'_>, change: &ObjectChange<'_>, scopes: &BTreeSet<&str>) -> Option<String> {
+    for context in required_contexts(proposal.author, change) {
+        for scope in scopes {
+            if let Err(missing) = proposal.author.require(change.key.kind, change.verb, scope, context) {
+                return Some(missing.to_string());
             }
-            (GovernedKind::Groups, _) => made.any(|made| {
-                policy.group_at(key) == Some(made.group)
-                    && (*verb == Verb::Delete || policy.groups[made.group].is_plain())
-            }),
-            (GovernedKind::Members, _) => {
-                let exempt = if *verb == Verb::Delete { other.group_at(key).is_none() } else { is_principal() };
-                exempt && made.any(|made| policy.group_at(key) == Some(made.group))
-            }
-            _ => false,
         }
     }
+    let deletes_role = change.verb == Verb::Delete && change.key.kind == GovernedKind::Roles;
+    if deletes_role && is_deleted_role_in_use(proposal.new, &change.key.name, change.key.scope) {
+        return Some("it is still in use".to_owned());
+    }
+    None
+}
 
-    /// The environments in which a change needs authority.
-    fn contexts(&self, Change { verb, key, object, policy }: &Change<'_>) -> Vec<QueryContext> {
-        let limited = object.binding.and_then(|id| policy.binding(id).environments.as_deref());
-        let is_non_critical = |name| policy.context(name, None).criticality == Criticality::NonCritical;
-        match (limited, key.kind) {
-            (Some(environments), _) => {
-                environments.iter().map(|id| self.rights.context(policy.environments.name(*id))).collect()
+/// The scopes at which a change requires its governing permissions.
+fn required_scopes<'a>(proposal: &Proposal<'a>, change: &ObjectChange<'a>) -> BTreeSet<&'a str> {
+    let mut scopes = BTreeSet::new();
+    if !comes_or_goes_with_its_scope(proposal, change) {
+        scopes.insert(change.key.scope);
+    }
+    // A member of a group is a member of all its ancestors, wherever those are defined. Both policies
+    // count, since the same change may give the group other parents.
+    if change.key.kind == GovernedKind::Members {
+        for policy in [proposal.old, proposal.new] {
+            let Some(group) = change.group_in(policy) else { continue };
+            let parents = policy.parents.from(group);
+            for ancestor in policy.parents.closure(parents.iter().copied()) {
+                scopes.insert(policy.scopes.name(policy.groups.scope(ancestor)));
             }
-            (None, GovernedKind::Environments) if *verb != Verb::Update && is_non_critical(&key.name) => {
-                vec![self.rights.everywhere(Criticality::NonCritical)]
-            }
-            _ => vec![self.rights.everywhere(Criticality::Critical)],
         }
     }
+    scopes
+}
 
-    /// A deleted role's users would not fail to compile if a role above has the same name.
-    fn role_in_use(&self, Change { verb, key, .. }: &Change<'_>) -> Option<String> {
-        let new = &self.new.policy;
-        let uses = |role, scope| {
-            new.roles.name(role) == key.name
-                && is_within(new.scopes.name(scope), key.scope)
-                && !is_within(new.scopes.name(new.roles.scope(role)), key.scope)
-        };
-        let used = || {
-            new.bindings.iter().any(|binding| uses(binding.role, binding.scope))
-                || new
-                    .roles
-                    .ids()
-                    .any(|role| new.includes.from(role).iter().any(|included| uses(*included, new.roles.scope(role))))
-        };
-        ((*verb, key.kind) == (Verb::Delete, GovernedKind::Roles) && used()).then(|| "it is still in use".into())
+/// Whether the change is only what a `scope_groups` template does for a scope that is added or removed.
+///
+/// A generated group is at the root. Without this exemption, someone who may add a project would also
+/// need the permission to add groups there. The scope is a changed object of its own, and is governed.
+fn comes_or_goes_with_its_scope(proposal: &Proposal<'_>, change: &ObjectChange<'_>) -> bool {
+    let policy = change.policy;
+    let is_deletion = change.verb == Verb::Delete;
+    if let Some(id) = change.binding {
+        return policy.binding(id).generated
+            && matches!(policy.inverse().binding_groups.from(id), [group] if is_exempt_group(proposal, change, *group));
     }
+    if !matches!(change.key.kind, GovernedKind::Groups | GovernedKind::Members) {
+        return false;
+    }
+    let Some(group) = change.group_in(policy) else { return false };
+    let is_exempt_change = match change.key.kind {
+        // A new group that says more than the template does, such as that it can be asserted, is the author's.
+        GovernedKind::Groups => is_deletion || policy.groups[group].is_plain(),
+        // Members go with their group, but not if the group outlives its scope.
+        _ if is_deletion => change.group_in(proposal.new).is_none(),
+        // Whoever adds a scope may be the first member of its group.
+        _ => is_author(proposal.author, policy, &change.key.detail),
+    };
+    is_exempt_change && is_exempt_group(proposal, change, group)
+}
+
+/// Whether a group of `change.policy` is generated for a scope that the other policy lacks.
+fn is_exempt_group(proposal: &Proposal<'_>, change: &ObjectChange<'_>, group: GroupId) -> bool {
+    let policy = change.policy;
+    let is_deletion = change.verb == Verb::Delete;
+    // A template adopts a group that has its id. If that were exempt, an author could join an existing
+    // group by choosing the name of a new scope.
+    if !is_deletion && proposal.old.groups.find(policy.groups.name(group)).is_some() {
+        return false;
+    }
+    let other = if is_deletion { proposal.new } else { proposal.old };
+    let mut uses = policy.administration.generated.iter().filter(|generated| generated.group == group);
+    uses.any(|generated| other.scopes.find(policy.scopes.name(generated.scope)).is_none())
+}
+
+fn is_author(author: &AdminRights<'_>, policy: &Policy, member: &str) -> bool {
+    let Some(member) = Subject::parse(member) else { return false };
+    member.is(&author.resolved.actor.subject, policy.case_insensitive_users)
+}
+
+/// The environments in which a change requires its governing permissions.
+///
+/// A binding that is limited to some environments requires them in each of those. Anything else can affect
+/// every environment, critical ones included.
+fn required_contexts(author: &AdminRights<'_>, change: &ObjectChange<'_>) -> Vec<QueryContext> {
+    let policy = change.policy;
+    if let Some(id) = change.binding
+        && let Some(environments) = &policy.binding(id).environments
+    {
+        // By name, because the ids may be the new policy's. One that the old policy lacks counts as critical.
+        return environments.iter().map(|id| author.context_in(policy.environments.name(*id))).collect();
+    }
+    // An update of an environment changes `critical`, so it is critical in one of the policies.
+    let adds_or_removes_non_critical = change.key.kind == GovernedKind::Environments
+        && change.verb != Verb::Update
+        && policy.context(&change.key.name, None).criticality == Criticality::NonCritical;
+    let criticality = if adds_or_removes_non_critical { Criticality::NonCritical } else { Criticality::Critical };
+    vec![author.context_in_every_environment(criticality)]
+}
+
+/// Whether a binding or a role of `new` still uses the name of a role that was deleted at `deleted_at`.
+///
+/// Usually the compiler rejects that. But if a scope above has a role with the same name, the users of the
+/// deleted role silently get that one.
+fn is_deleted_role_in_use(new: &Policy, name: &str, deleted_at: &str) -> bool {
+    let is_within_deleted = |scope: ScopeId| is_within(new.scopes.name(scope), deleted_at);
+    let takes_its_place = |role: RoleId| new.roles.name(role) == name && !is_within_deleted(new.roles.scope(role));
+
+    for binding in &new.bindings {
+        if takes_its_place(binding.role) && is_within_deleted(binding.scope) {
+            return true;
+        }
+    }
+    for role in new.roles.ids() {
+        if new.includes.from(role).iter().copied().any(takes_its_place) && is_within_deleted(new.roles.scope(role)) {
+            return true;
+        }
+    }
+    false
 }

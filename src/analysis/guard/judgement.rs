@@ -36,25 +36,26 @@ pub struct Refusal {
 impl Judgement {
     /// The judgement as Markdown, for a pull request.
     pub fn markdown(&self) -> String {
-        let refusals = self.refusals.iter().map(|refusal| format!("- {}\n", code_span(&refusal.to_string())));
-        format!(
-            "### {}\n{}\n{}",
-            if self.allowed { "Allowed" } else { "Refused" },
-            refusals.collect::<String>(),
-            self.diff.markdown()
-        )
+        let heading = if self.allowed { "Allowed" } else { "Refused" };
+        let mut refusals = String::new();
+        for refusal in &self.refusals {
+            refusals += &format!("- {}\n", code_span(&refusal.to_string()));
+        }
+        format!("### {heading}\n{refusals}\n{}", self.diff.markdown())
     }
 }
 
 impl fmt::Display for Judgement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}\n", self.diff)?;
-        self.refusals.iter().try_for_each(|refusal| writeln!(f, "refused: {refusal}"))?;
-        f.write_str(if self.allowed {
-            "The principal may make this change."
+        for refusal in &self.refusals {
+            writeln!(f, "refused: {refusal}")?;
+        }
+        if self.allowed {
+            f.write_str("The principal may make this change.")
         } else {
-            "The principal may not make this change."
-        })
+            f.write_str("The principal may not make this change.")
+        }
     }
 }
 

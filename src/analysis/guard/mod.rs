@@ -1,32 +1,83 @@
-//! Says whether a principal may turn one policy into another. All is judged under the old policy.
+//! The guard: says whether an author may turn one policy into another.
+//!
+//! # How it works
+//!
+//! The guard never looks at text or at edits, where one line can have effects far from itself. It takes
+//! the two compiled policies, and describes the change in two independent ways:
+//!
+//! - As *changed objects*. [`objects`] lists each policy's bindings, roles, memberships, settings and so on,
+//!   with every name resolved, and [`changes`] compares the two lists. Say that a new role `viewer` at
+//!   `/payments` hides the one at `/`. Each binding that it takes over then shows as removed and added,
+//!   although nobody touched its line.
+//! - As a [`Diff`]: who gains and loses which access.
+//!
+//! It then runs four checks, and allows the change only if none has a refusal. What the author holds is
+//! always decided by the *old* policy ([`AdminRights`]), so a change cannot authorize itself.
+//!
+//! | Check | Requires | Prevents |
+//! | --- | --- | --- |
+//! | [`governing`] | For each changed object, the permissions that `administration` names for it, at its scope. If it names none, nobody may | An admin of `/payments` editing `/retail`, or one who manages members editing roles |
+//! | [`containment`] | That the diff lies within the scopes at which `governing` required a permission | An object in the author's own scope changing access in another |
+//! | [`granting`] | That the author holds all that the change grants, for at least as long | Someone who may manage bindings making themselves, or anyone else, an admin |
+//! | [`super_admins`] | That no super admin is deleted, and that an enabled one remains | Locking everyone out |
+//!
+//! # Why that is enough
+//!
+//! The aim is that an author changes access only where they govern, and gives only what they hold.
+//!
+//! All that a decision depends on belongs to some object, so access cannot change without a changed
+//! object, for which `governing` requires a permission. That check must know at which scopes an object has
+//! an effect. `containment` does not rely on that: if the diff finds an effect anywhere else, it refuses.
+//!
+//! Within those scopes, `granting` bounds what is given. It takes every gain in the diff, however it came
+//! about. But the diff shows only what has an effect today, and an escalation could be split in two: bind
+//! `admin` to an empty group now, and let someone join it later. So `granting` also takes the full access
+//! of each binding that is added, redefined or given a new member, as if it were in effect.
+//!
+//! # What it does not prevent
+//!
+//! - An author may take away, where they govern, access that they do not hold themselves.
+//! - `grant_unheld` switches `granting` off. Whoever governs `model` can set it, or rewrite any other rule
+//!   of `administration`, and make use of that in their next change.
+//! - Routes decide which query a request asks, not who has access, so only `governing` applies to them.
+//! - What the [diff](crate::analysis::diff) can miss, `containment` misses too.
+//!
+//! A new key of the policy format must become part of an object, in [`objects`] or [`settings`].
+//! Otherwise it can be changed without any permission, as long as the diff stays empty.
 
 mod binding_access;
+mod changes;
+mod containment;
 mod governing;
 mod granting;
+mod holding;
 mod judgement;
 mod objects;
 mod rights;
 mod settings;
+mod super_admins;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use self::changes::{ObjectChange, changed_objects};
 pub use self::judgement::{Judgement, Refusal};
-use self::objects::{Key, Object};
+use self::objects::list_objects;
 pub(crate) use self::rights::AdminRights;
 use crate::analysis::diff::Diff;
-use crate::base::names::is_within;
-use crate::base::text::Quoted;
 use crate::engine::decision::InvalidQuery;
-use crate::engine::model::{GroupId, Policy};
+use crate::engine::model::Policy;
 use crate::engine::snapshot::Snapshot;
-use crate::format::document::Verb;
 
-struct Change<'a> {
-    verb: Verb,
-    key: &'a Key<'a>,
-    /// The object after the change, or before a deletion, and the policy that has it.
-    object: &'a Object,
-    policy: &'a Policy,
+/// A proposed change, as the checks see it.
+struct Proposal<'a> {
+    old: &'a Policy,
+    new: &'a Policy,
+    /// The snapshot of `new`, to ask the rule what a binding would grant.
+    new_snapshot: &'a Snapshot,
+    /// What the author holds in `old`.
+    author: &'a AdminRights<'a>,
+    changes: &'a [ObjectChange<'a>],
+    diff: &'a Diff,
 }
 
 impl Snapshot {
@@ -36,112 +87,40 @@ impl Snapshot {
     ///
     /// If the principal is malformed.
     pub fn guard(&self, new: &Self, principal: &str, groups: &[String]) -> Result<Judgement, InvalidQuery> {
-        let rights = AdminRights::new(self, principal, groups)?;
-        let (before, after) = (self.policy.objects(), new.policy.objects());
-        let mut guard = Guard {
-            old: &self.policy,
-            new,
-            rights,
-            changes: changes((&self.policy, &before), (&new.policy, &after)),
-            refusals: BTreeSet::new(),
-        };
-        let diff = self.diff_at(new, guard.rights.now);
+        let author = AdminRights::new(self, principal, groups)?;
+        let old_objects = list_objects(&self.policy);
+        let new_objects = list_objects(&new.policy);
+        let changes = changed_objects(&old_objects, &new_objects);
+        let diff = self.diff_at(new, author.now);
 
-        let reach = guard.check_rights();
-        guard.check_reach(&diff, &reach);
-        if !self.policy.administration.grant_unheld {
-            guard.check_held(&diff);
-        }
-        guard.check_super_admins();
-        let changes = guard.changes.iter().map(Change::words).collect();
+        let proposal = Proposal {
+            old: &self.policy,
+            new: &new.policy,
+            new_snapshot: new,
+            author: &author,
+            changes: &changes,
+            diff: &diff,
+        };
+        let refusals = proposal.refusals();
         Ok(Judgement {
-            allowed: guard.refusals.is_empty(),
-            changes,
-            refusals: guard.refusals.into_iter().collect(),
+            allowed: refusals.is_empty(),
+            changes: changes.iter().map(ObjectChange::describe).collect(),
+            refusals: refusals.into_iter().collect(),
             diff,
         })
     }
 }
 
-type Listed<'a> = (&'a Policy, &'a BTreeMap<Key<'a>, Object>);
-
-fn changes<'a>((old, before): Listed<'a>, (new, after): Listed<'a>) -> Vec<Change<'a>> {
-    let deleted = before.iter().filter(|(key, _)| !after.contains_key(key)).map(|(key, object)| Change {
-        verb: Verb::Delete,
-        key,
-        object,
-        policy: old,
-    });
-    let made = after.iter().filter_map(|(key, object)| match before.get(key) {
-        None => Some(Change { verb: Verb::Create, key, object, policy: new }),
-        Some(was) => (was.content != object.content).then_some(Change { verb: Verb::Update, key, object, policy: new }),
-    });
-    deleted.chain(made).collect()
-}
-
-impl Change<'_> {
-    fn words(&self) -> String {
-        let verb = match self.verb {
-            Verb::Create => "add",
-            Verb::Update => "change",
-            Verb::Delete => "remove",
-        };
-        format!("{verb} {}", self.key.describe(self.policy, self.object))
-    }
-}
-
-impl Policy {
-    fn group_at(&self, key: &Key<'_>) -> Option<GroupId> {
-        self.find_group(key.scope, &key.name)
-    }
-}
-
-struct Guard<'a> {
-    old: &'a Policy,
-    new: &'a Snapshot,
-    rights: AdminRights<'a>,
-    changes: Vec<Change<'a>>,
-    refusals: BTreeSet<Refusal>,
-}
-
-impl Guard<'_> {
-    /// Whatever route it takes, access may change only within the scopes that needed authority.
-    fn check_reach(&mut self, diff: &Diff, reach: &BTreeSet<&str>) {
-        for access in diff
-            .changes
-            .iter()
-            .flat_map(|change| &change.access)
-            .filter(|access| !reach.iter().any(|scope| is_within(&access.scope, scope)))
-        {
-            self.refusals.insert(Refusal {
-                change: format!("change access at {}", Quoted(&access.scope)),
-                why: "that lies outside the scopes of the changed objects".into(),
-                scope: access.scope.clone(),
-            });
+impl Proposal<'_> {
+    /// Runs every check, even after a refusal, so that the author learns all that is wrong at once.
+    fn refusals(&self) -> BTreeSet<Refusal> {
+        let mut refusals = BTreeSet::new();
+        let governed_scopes = governing::check(self, &mut refusals);
+        containment::check(self.diff, &governed_scopes, &mut refusals);
+        if !self.old.administration.grant_unheld {
+            granting::check(self, &mut refusals);
         }
-    }
-
-    fn check_super_admins(&mut self) {
-        let (old, new) = (self.old, &self.new.policy);
-        let Some(group) = old.administration.super_admins.map(|id| old.groups.name(id)) else { return };
-        let before = old.members_of(group);
-        for id in before
-            .iter()
-            .filter(|id| old.principals[**id].declared && new.principals.find(old.principals.name(**id)).is_none())
-        {
-            self.refusals.insert(Refusal {
-                change: format!("delete {}", Quoted(old.principals.name(*id))),
-                why: "a super admin cannot be deleted".into(),
-                scope: "/".into(),
-            });
-        }
-        let any_enabled = |policy: &Policy| policy.members_of(group).iter().any(|id| !policy.principals[*id].disabled);
-        if any_enabled(old) && !any_enabled(new) {
-            self.refusals.insert(Refusal {
-                change: format!("leave group {} without an enabled member", Quoted(group)),
-                why: "the last super admin must stay".into(),
-                scope: "/".into(),
-            });
-        }
+        super_admins::check(self.old, self.new, &mut refusals);
+        refusals
     }
 }

@@ -1,133 +1,206 @@
-//! Lists a policy's objects by what they mean, with every name resolved, so that two policies' lists
-//! differ wherever a change has any effect, however indirect.
+//! Lists a policy's objects: the things that a change creates, updates or deletes.
+//!
+//! Objects come from the compiled policy, with every name resolved. So two policies' lists differ wherever
+//! a change has any effect, however indirect, and do not differ if an entry only moves to another file.
+//!
+//! An object has a key, which says which one it is, and a fingerprint of the rest. A binding, a membership
+//! or a setting is all key: changing one counts as deleting it and creating another, and both are judged.
 
 use std::collections::BTreeMap;
 
-use super::settings::model_settings;
-use crate::analysis::binding::BindingView;
-use crate::analysis::fingerprint::resource_group_fingerprint;
-use crate::base::text::Quoted;
-use crate::engine::model::{BindingId, DisplacedGroup, GovernedKind, Group, Holder, Policy, ScopeId};
+use foldhash::HashMap;
 
-/// An object's identity.
+use super::settings::model_settings;
+use crate::analysis::fingerprint::resource_group_fingerprint;
+use crate::engine::model::{
+    BindingId, DisplacedGroup, GovernedKind, Group, GroupId, Holder, Policy, Resource, RoleId, ScopeId,
+};
+
+/// Which object it is, in any policy.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Key<'a> {
+pub(super) struct ObjectKey<'a> {
     pub kind: GovernedKind,
+    /// The scope that defines it. For a scope that is its parent, and for a membership the group's.
     pub scope: &'a str,
-    /// Its id, or a group's id for a membership. A binding has all that it says here.
+    /// Its id. For a membership that is the group's id, and for a binding its whole fingerprint.
     pub name: String,
-    /// For a membership, the member. For a binding, which of several equal ones it is.
+    /// What tells apart objects with one name: a membership's member, a route's shape, a setting's value,
+    /// or which of several equal bindings it is. Otherwise empty.
     pub detail: String,
 }
 
+/// What a policy has under a key.
 pub(super) struct Object {
-    /// A text that changes whenever the object does.
-    pub content: String,
+    /// Changes whenever the object does. Empty if the key says it all.
+    pub fingerprint: String,
+    /// For a binding, its id.
     pub binding: Option<BindingId>,
 }
 
-impl Policy {
-    pub(super) fn objects(&self) -> BTreeMap<Key<'_>, Object> {
-        let mut objects = Vec::new();
-        let mut add = |kind, scope: ScopeId, name: &str, detail: String, content: String, binding| {
-            objects.push((
-                Key { kind, scope: self.scopes.name(scope), name: name.into(), detail },
-                Object { content, binding },
-            ));
-        };
-        let mut plain = |kind, scope, name: &str, content| add(kind, scope, name, String::new(), content, None);
-        for id in self.scopes.ids().skip(1) {
-            plain(GovernedKind::Scopes, self.scopes[id].parent, self.scopes.name(id), String::new());
-        }
-        for id in self.environments.ids() {
-            plain(
-                GovernedKind::Environments,
-                ScopeId::ROOT,
-                self.environments.name(id),
-                self.environments[id].critical.to_string(),
-            );
-        }
-        for id in self.roles.ids() {
-            let mut listed: Vec<_> = self.roles[id].listed.iter().map(|(pattern, _)| (pattern.as_str(), "")).collect();
-            listed.extend(
-                self.includes.from(id).iter().map(|id| (self.roles.name(*id), self.scopes.name(self.roles.scope(*id)))),
-            );
-            listed.sort_unstable();
-            plain(GovernedKind::Roles, self.roles.scope(id), self.roles.name(id), format!("{listed:?}"));
-        }
-        for id in self.groups.ids() {
-            plain(
-                GovernedKind::Groups,
-                self.groups.scope(id),
-                self.groups.name(id),
-                group_fingerprint(&self.groups[id]),
-            );
-        }
-        for id in self.resource_groups.ids() {
-            plain(
-                GovernedKind::ResourceGroups,
-                self.resource_groups.scope(id),
-                self.resource_groups.name(id),
-                resource_group_fingerprint(self, &self.resource_groups[id]),
-            );
-        }
-        for (kind, registry) in self.types.ids().map(|kind| (self.types.name(kind), &self.types[kind].registry)) {
-            for id in registry.ids() {
-                let owner = registry[id].owner.map(|owner| {
-                    if let Holder::Group(group) = owner {
-                        self.qualified_group_name(group)
-                    } else {
-                        self.holder_name(owner)
-                    }
-                });
-                plain(
-                    GovernedKind::Resources,
-                    registry.scope(id),
-                    &format!("{kind}:{}", registry.name(id)),
-                    format!("{:?}", (owner, &registry[id].attributes, &registry[id].profile)),
-                );
-            }
-        }
-        for id in
-            self.principals.ids().filter(|id| self.principals[*id].declared || self.user_profiles.contains_key(id))
-        {
-            plain(
-                GovernedKind::Principals,
-                ScopeId::ROOT,
-                self.principals.name(id),
-                format!("{:?}", (self.principals[id].disabled, self.user_profiles.get(&id))),
-            );
-        }
-        for route in &self.routes.all {
-            add(
-                GovernedKind::Routes,
-                ScopeId::ROOT,
-                &route.name,
-                format!("{:?}", route.shape),
-                route.query_text.clone(),
-                None,
-            );
-        }
-        for setting in model_settings(self) {
-            add(GovernedKind::Model, ScopeId::ROOT, &setting.name, setting.fingerprint, String::new(), None);
-        }
-        for id in self.groups.ids() {
-            let inverse = self.inverse();
-            let principals = inverse.members.from(id).iter().map(|member| self.principals.name(*member).into());
-            for member in
-                principals.chain(inverse.children.from(id).iter().map(|child| self.qualified_group_name(*child)))
-            {
-                add(GovernedKind::Members, self.groups.scope(id), self.groups.name(id), member, String::new(), None);
-            }
-        }
-        let mut equal = foldhash::HashMap::default();
-        for id in self.binding_ids() {
-            let identity = self.binding_fingerprint(id);
-            let count = equal.entry(identity.clone()).and_modify(|count| *count += 1).or_insert(1);
-            add(GovernedKind::Bindings, self.binding(id).scope, &identity, count.to_string(), String::new(), Some(id));
-        }
-        objects.into_iter().collect()
+/// All of one policy's objects.
+pub(super) struct PolicyObjects<'a> {
+    pub policy: &'a Policy,
+    pub by_key: BTreeMap<ObjectKey<'a>, Object>,
+}
+
+pub(super) fn list_objects(policy: &Policy) -> PolicyObjects<'_> {
+    let mut list = ObjectList { policy, entries: Vec::new() };
+    list.add_scopes();
+    list.add_environments();
+    list.add_roles();
+    list.add_groups();
+    list.add_resource_groups();
+    list.add_resources();
+    list.add_principals();
+    list.add_routes();
+    list.add_settings();
+    list.add_memberships();
+    list.add_bindings();
+    PolicyObjects { policy, by_key: list.entries.into_iter().collect() }
+}
+
+/// The objects found so far.
+struct ObjectList<'a> {
+    policy: &'a Policy,
+    entries: Vec<(ObjectKey<'a>, Object)>,
+}
+
+impl<'a> ObjectList<'a> {
+    fn key(&self, kind: GovernedKind, scope: ScopeId, name: &str) -> ObjectKey<'a> {
+        ObjectKey { kind, scope: self.policy.scopes.name(scope), name: name.to_owned(), detail: String::new() }
     }
+
+    fn add(&mut self, key: ObjectKey<'a>, fingerprint: String) {
+        self.entries.push((key, Object { fingerprint, binding: None }));
+    }
+
+    fn add_scopes(&mut self) {
+        let scopes = &self.policy.scopes;
+        for id in scopes.ids().filter(|id| *id != ScopeId::ROOT) {
+            let key = self.key(GovernedKind::Scopes, scopes[id].parent, scopes.name(id));
+            self.add(key, String::new());
+        }
+    }
+
+    fn add_environments(&mut self) {
+        let environments = &self.policy.environments;
+        for id in environments.ids() {
+            let key = self.key(GovernedKind::Environments, ScopeId::ROOT, environments.name(id));
+            self.add(key, environments[id].critical.to_string());
+        }
+    }
+
+    fn add_roles(&mut self) {
+        let roles = &self.policy.roles;
+        for id in roles.ids() {
+            let key = self.key(GovernedKind::Roles, roles.scope(id), roles.name(id));
+            self.add(key, role_fingerprint(self.policy, id));
+        }
+    }
+
+    fn add_groups(&mut self) {
+        let groups = &self.policy.groups;
+        for id in groups.ids() {
+            let key = self.key(GovernedKind::Groups, groups.scope(id), groups.name(id));
+            self.add(key, group_fingerprint(&groups[id]));
+        }
+    }
+
+    fn add_resource_groups(&mut self) {
+        let groups = &self.policy.resource_groups;
+        for id in groups.ids() {
+            let key = self.key(GovernedKind::ResourceGroups, groups.scope(id), groups.name(id));
+            self.add(key, resource_group_fingerprint(self.policy, &groups[id]));
+        }
+    }
+
+    fn add_resources(&mut self) {
+        let types = &self.policy.types;
+        for resource_type in types.ids() {
+            let registry = &types[resource_type].registry;
+            for id in registry.ids() {
+                let name = format!("{}:{}", types.name(resource_type), registry.name(id));
+                let key = self.key(GovernedKind::Resources, registry.scope(id), &name);
+                self.add(key, resource_fingerprint(self.policy, &registry[id]));
+            }
+        }
+    }
+
+    fn add_principals(&mut self) {
+        let policy = self.policy;
+        for id in policy.principals.ids() {
+            let principal = &policy.principals[id];
+            let profile = policy.user_profiles.get(&id);
+            // One that is only named, by a group or a binding, belongs to that object. Otherwise adding a
+            // new colleague to a project's group would take a permission at the root.
+            if principal.declared || profile.is_some() {
+                let key = self.key(GovernedKind::Principals, ScopeId::ROOT, policy.principals.name(id));
+                self.add(key, format!("{:?}", (principal.disabled, profile)));
+            }
+        }
+    }
+
+    fn add_routes(&mut self) {
+        for route in &self.policy.routes.all {
+            let key = self.key(GovernedKind::Routes, ScopeId::ROOT, &route.name);
+            self.add(ObjectKey { detail: format!("{:?}", route.shape), ..key }, route.query_text.clone());
+        }
+    }
+
+    fn add_settings(&mut self) {
+        for setting in model_settings(self.policy) {
+            let key = self.key(GovernedKind::Model, ScopeId::ROOT, &setting.name);
+            self.add(ObjectKey { detail: setting.fingerprint, ..key }, String::new());
+        }
+    }
+
+    /// A child group is a member of its parent, whichever of the two entries says so.
+    fn add_memberships(&mut self) {
+        let policy = self.policy;
+        for group in policy.groups.ids() {
+            for member in policy.inverse().members.from(group) {
+                self.add_membership(group, policy.principals.name(*member).to_owned());
+            }
+            for child in policy.inverse().children.from(group) {
+                self.add_membership(group, policy.qualified_group_name(*child));
+            }
+        }
+    }
+
+    fn add_membership(&mut self, group: GroupId, member: String) {
+        let groups = &self.policy.groups;
+        let key = self.key(GovernedKind::Members, groups.scope(group), groups.name(group));
+        self.add(ObjectKey { detail: member, ..key }, String::new());
+    }
+
+    /// Equal bindings are numbered, so that adding or removing a copy is a change too.
+    fn add_bindings(&mut self) {
+        let policy = self.policy;
+        let mut copies = HashMap::<String, usize>::default();
+        for id in policy.binding_ids() {
+            let fingerprint = policy.binding_fingerprint(id);
+            let mut key = self.key(GovernedKind::Bindings, policy.binding(id).scope, &fingerprint);
+            let copy_number = copies.entry(fingerprint).or_default();
+            *copy_number += 1;
+            key.detail = copy_number.to_string();
+            self.entries.push((key, Object { fingerprint: String::new(), binding: Some(id) }));
+        }
+    }
+}
+
+/// A role's own entries, and which roles it includes.
+///
+/// What those expand to is left out. It changes only with another role or with the model, and is governed there.
+fn role_fingerprint(policy: &Policy, id: RoleId) -> String {
+    let roles = &policy.roles;
+    let mut patterns: Vec<_> = roles[id].listed.iter().map(|(pattern, _)| pattern.as_str()).collect();
+    patterns.sort_unstable();
+    let mut includes = Vec::new();
+    for &included in policy.includes.from(id) {
+        includes.push((roles.name(included), policy.scopes.name(roles.scope(included))));
+    }
+    includes.sort_unstable();
+    format!("{:?}", (patterns, includes))
 }
 
 /// All that a group says besides its members. The patterns are whole, so that a new field cannot be forgotten.
@@ -138,29 +211,12 @@ fn group_fingerprint(group: &Group) -> String {
     format!("{:?}", (source, undefined, displaced, profile))
 }
 
-impl Key<'_> {
-    /// The object in words. `policy` is one that has it.
-    pub fn describe(&self, policy: &Policy, object: &Object) -> String {
-        let (name, scope) = (Quoted(&self.name), Quoted(self.scope));
-        match (self.kind, object.binding) {
-            (_, Some(id)) => {
-                let view = BindingView::new(policy, id);
-                let principals = crate::base::text::quoted_list(view.principals.iter().map(String::as_str));
-                format!(
-                    "the binding of role {} at {scope} for {principals}{}",
-                    Quoted(view.binding.role),
-                    view.limits()
-                )
-            }
-            (GovernedKind::Members, _) => format!("member {} of group {name} at {scope}", Quoted(&self.detail)),
-            (GovernedKind::Model, _) => format!("the setting {name}"),
-            (
-                GovernedKind::Scopes | GovernedKind::Environments | GovernedKind::Principals | GovernedKind::Routes,
-                _,
-            ) => {
-                format!("{} {name}", self.kind.key().trim_end_matches('s'))
-            }
-            _ => format!("{} {name} at {scope}", self.kind.key().trim_end_matches('s').replace('_', " ")),
-        }
-    }
+fn resource_fingerprint(policy: &Policy, resource: &Resource) -> String {
+    let Resource { owner, attributes, profile } = resource;
+    let owner = match *owner {
+        Some(Holder::Group(group)) => Some(policy.qualified_group_name(group)),
+        Some(principal) => Some(policy.holder_name(principal)),
+        None => None,
+    };
+    format!("{:?}", (owner, attributes, profile))
 }

@@ -1,138 +1,119 @@
-//! What the principal who makes a change holds, under the old policy.
+//! Which governing permissions a principal holds: to change a policy, or to view it.
 
-use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use crate::analysis::access::Access;
-use crate::analysis::probe::{last_instant_before, path_at_depth};
-use crate::base::names::scope_depth;
+use crate::analysis::probe::PLACEHOLDER_PERMISSION;
 use crate::base::text::Quoted;
-use crate::base::timestamp;
+#[cfg(feature = "sidecar")]
+use crate::engine::decision::Reason;
 use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery, ResourceClaims};
 use crate::engine::model::{Criticality, GovernedKind, Id, LevelId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
-/// Attribute combinations that are tried before the principal is taken not to hold them all.
-const COMBINATIONS: usize = 4_096;
-
+/// A principal with its asserted groups, and the policy that decides what it may administer.
 pub(crate) struct AdminRights<'a> {
+    /// The policy in force, never the proposed one.
     pub(super) snapshot: &'a Snapshot,
-    pub(super) who: Query<'a>,
+    /// A query with the principal and its groups, for the rest to be filled in.
+    pub(super) query: Query<'a>,
+    /// That query, resolved.
     pub(super) resolved: ResolvedQuery<'a>,
+    /// One time for all checks, or a binding could expire between two of them.
     pub(super) now: SystemTime,
+}
+
+/// Why a principal may not make a change. It prints as the reason of a refusal.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum MissingRight<'a> {
+    #[error("{0}")]
+    MalformedScope(&'static str),
+    #[error("no permission under `administration.{}` governs that", .0.key())]
+    Ungoverned(GovernedKind),
+    #[error("that needs {} at {}{}", Quoted(.permission), Quoted(.scope), in_environment(*.environment))]
+    Permission { permission: &'a str, scope: &'a str, environment: Option<&'a str> },
+}
+
+fn in_environment(environment: Option<&str>) -> String {
+    match environment {
+        Some(name) => format!(" in {}", Quoted(name)),
+        None => String::new(),
+    }
 }
 
 impl<'a> AdminRights<'a> {
     pub fn new(snapshot: &'a Snapshot, principal: &'a str, groups: &'a [String]) -> Result<Self, InvalidQuery> {
-        let who = Query::new(principal, "*:*", "/").groups(groups);
-        Ok(Self { snapshot, who, resolved: snapshot.policy.resolve(&who)?, now: SystemTime::now() })
+        let query = Query::new(principal, PLACEHOLDER_PERMISSION, "/").groups(groups);
+        let resolved = snapshot.policy.resolve(&query)?;
+        Ok(Self { snapshot, query, resolved, now: SystemTime::now() })
     }
 
-    /// The setting of a query that names this environment.
-    pub fn context(&self, environment: &str) -> QueryContext {
+    /// The context of a query that names this environment.
+    pub fn context_in(&self, environment: &str) -> QueryContext {
         self.snapshot.policy.context(environment, Some(self.now))
     }
 
-    /// A setting that only a binding for every environment meets.
-    pub(super) fn everywhere(&self, criticality: Criticality) -> QueryContext {
+    /// A context in which only bindings that are not limited to some environments grant.
+    pub(super) fn context_in_every_environment(&self, criticality: Criticality) -> QueryContext {
         QueryContext { environment: None, criticality, time: Some(self.now) }
     }
 
     /// Whether the principal is enabled, and has a binding in force that holds some governing permission.
     #[cfg(feature = "sidecar")]
     pub fn is_administrator(&self) -> bool {
-        let (snapshot, policy) = (self.snapshot, &self.snapshot.policy);
-        let governs = |id| {
-            let (binding, mut rules) = (policy.binding(id), policy.administration.rules.iter());
-            let holds = rules.any(|rule| policy.roles[binding.role].holds(Criticality::NonCritical, rule.permission));
-            holds && !binding.disabled && !binding.has_expired(|| self.now)
-        };
-        snapshot.decide(&self.resolved) != Err(crate::engine::decision::Reason::PrincipalDisabled)
-            && snapshot.bindings_of(&self.resolved.actor).into_iter().any(governs)
-    }
-
-    /// Requires the permissions that govern a change to something at `scope`.
-    pub fn require(&self, kind: GovernedKind, verb: Verb, scope: &str, context: QueryContext) -> Result<(), String> {
+        if self.snapshot.decide(&self.resolved) == Err(Reason::PrincipalDisabled) {
+            return false;
+        }
         let policy = &self.snapshot.policy;
-        let position = policy.scopes.locate(scope).map_err(String::from)?;
-        // A scope is made from its parent, and its rules go by its own level.
-        let level = LevelId::new(position.level.index() + usize::from(kind == GovernedKind::Scopes));
-        let mut needed = policy.administration.needed(kind, verb, level).peekable();
-        if needed.peek().is_none() {
-            return Err(format!("no permission under `administration.{}` governs that", kind.key()));
+        let rules = &policy.administration.rules;
+        for id in self.snapshot.bindings_of(&self.resolved.actor) {
+            let binding = policy.binding(id);
+            let role = &policy.roles[binding.role];
+            let is_in_force = !binding.disabled && !binding.has_expired(|| self.now);
+            if is_in_force && rules.iter().any(|rule| role.holds(Criticality::NonCritical, rule.permission)) {
+                return true;
+            }
         }
-        let lacks = |permission: &_| {
-            self.snapshot
-                .decide(&ResolvedQuery {
-                    permission: Some(*permission),
-                    position,
-                    context,
-                    resource: ResourceClaims::default(),
-                    ..self.resolved
-                })
-                .is_err()
-        };
-        let environment =
-            context.environment.map(|id| format!(" in {}", Quoted(policy.environments.name(id)))).unwrap_or_default();
-        needed.find(lacks).map_or(Ok(()), |id| {
-            Err(format!("that needs {} at {}{environment}", Quoted(policy.permissions.name(id)), Quoted(scope)))
-        })
+        false
     }
 
-    /// The first permission of some access that the principal does not hold in full, for as long.
-    /// `new` is the policy that gives the access.
-    pub(super) fn lacks<'x>(&self, new: &Snapshot, access: &'x Access) -> Option<&'x str> {
-        let policy = &new.policy;
-        let or_all = |listed: &[String], all: Vec<&str>| {
-            if listed.is_empty() { all.into_iter().map(String::from).collect() } else { listed.to_vec() }
-        };
-        let environments = or_all(&access.environments, policy.environments.names().chain(["", "*"]).collect());
-        let (ids, own_depth) = (or_all(&access.ids, vec![""]), scope_depth(&access.scope).unwrap_or(0));
-        let time = access.until.as_deref().and_then(timestamp::parse);
-        let who = self
-            .who
-            .at(last_instant_before(time))
-            .owner(access.owner.as_deref().filter(|owner| *owner != "self").unwrap_or(""));
-
-        let mut variants = vec![BTreeMap::new()];
-        for (name, values) in &access.attributes {
-            let with = |variant: &BTreeMap<_, _>, value: &String| {
-                variant.clone().into_iter().chain([(name.clone(), value.clone())]).collect()
-            };
-            variants = variants
-                .iter()
-                .flat_map(|variant| values.iter().map(move |value| with(variant, value)))
-                .take(COMBINATIONS + 1)
-                .collect();
-        }
-        if variants.len() > COMBINATIONS {
-            variants = vec![BTreeMap::new()];
+    /// Requires every permission that governs a change to something at `scope`. If none does, nobody may make it.
+    pub fn require<'s>(
+        &'s self,
+        kind: GovernedKind,
+        verb: Verb,
+        scope: &'s str,
+        context: QueryContext,
+    ) -> Result<(), MissingRight<'s>> {
+        let policy = &self.snapshot.policy;
+        let position = policy.scopes.locate(scope).map_err(MissingRight::MalformedScope)?;
+        let mut rule_level = position.level;
+        if kind == GovernedKind::Scopes {
+            // The permission is needed at the parent, but a rule's `levels` mean the level of the scope itself.
+            rule_level = LevelId::new(rule_level.index() + 1);
         }
 
-        access.permissions.iter().map(String::as_str).find(|permission| {
-            let exists = |depth: &usize| {
-                policy.permissions.find(permission).is_none_or(|id| {
-                    policy.types[policy.permissions[id].resource_type].levels.contains(LevelId::new(*depth))
-                })
+        let mut needed = policy.administration.needed(kind, verb, rule_level).peekable();
+        if needed.peek().is_none() {
+            return Err(MissingRight::Ungoverned(kind));
+        }
+        for permission in needed {
+            // With no resource, a binding that covers only some resources does not count.
+            let query = ResolvedQuery {
+                actor: self.resolved.actor,
+                permission: Some(permission),
+                position,
+                context,
+                resource: ResourceClaims::default(),
             };
-            let depths = (own_depth..policy.levels.len())
-                .filter(exists)
-                .filter(|depth| access.depths.is_empty() || access.depths.contains(&(*depth as u32)));
-            depths.map(|depth| path_at_depth(&access.scope, depth)).any(|scope| {
-                let queries = environments.iter().flat_map(|environment| ids.iter().map(move |id| (environment, id)));
-                let mut queries = queries.flat_map(|(environment, id)| {
-                    variants
-                        .iter()
-                        .map(move |attributes| who.environment(environment).resource_id(id).attributes(attributes))
+            if self.snapshot.decide(&query).is_err() {
+                return Err(MissingRight::Permission {
+                    permission: policy.permissions.name(permission),
+                    scope,
+                    environment: context.environment.map(|id| policy.environments.name(id)),
                 });
-                queries.any(|query| {
-                    !self
-                        .snapshot
-                        .check(&Query { permission, scope: &scope, ..query })
-                        .is_ok_and(|decision| decision.allowed())
-                })
-            })
-        })
+            }
+        }
+        Ok(())
     }
 }

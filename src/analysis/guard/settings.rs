@@ -13,6 +13,7 @@ pub(super) struct ModelSetting {
     pub fingerprint: String,
 }
 
+/// Every setting. One that is written twice is listed once.
 pub(super) fn model_settings(policy: &Policy) -> BTreeSet<ModelSetting> {
     let mut settings = BTreeSet::new();
     let mut add = |name: &str, fingerprint: String| {
