@@ -1,9 +1,10 @@
-//! Shows a binding in full.
+//! Shows a binding in full, with names in place of ids.
 
 use std::fmt;
 
 use serde::Serialize;
 
+use crate::analysis::probe::wildcards;
 use crate::base::text::{Escaped, Quoted, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::BindingRef;
@@ -32,17 +33,11 @@ pub struct BindingView<'a> {
 
 impl<'a> BindingView<'a> {
     pub(crate) fn new(policy: &'a Policy, id: BindingId) -> Self {
-        let (binding, inverse) = (policy.binding(id), policy.inverse());
-        let any = [("user:*", &policy.any_user), ("serviceaccount:*", &policy.any_service_account)];
-        let any =
-            any.into_iter().filter(|(_, bindings)| bindings.binary_search(&id).is_ok()).map(|(name, _)| name.into());
-        let groups = inverse.binding_groups.from(id).iter().map(|group| Holder::Group(*group));
-        let named =
-            groups.chain(inverse.binding_principals.from(id).iter().map(|principal| Holder::Principal(*principal)));
+        let binding = policy.binding(id);
         Self {
             binding: BindingRef::new(policy, id),
             level: policy.levels.name(policy.scopes[binding.scope].level),
-            principals: any.chain(named.map(|holder| policy.holder_name(holder))).collect(),
+            principals: principal_names(policy, id),
             environments: binding.environments.iter().flatten().map(|id| policy.environments.name(*id)).collect(),
             resource_group: match &binding.coverage {
                 Coverage::All => Some("all"),
@@ -57,17 +52,41 @@ impl<'a> BindingView<'a> {
 
     /// What narrows the binding, in words that each start with a comma.
     pub(crate) fn limits(&self) -> String {
-        let environments =
-            (!self.environments.is_empty()).then(|| format!(", in {}", quoted_list(self.environments.iter().copied())));
-        let coverage = match self.resource_group {
-            Some("all") => None,
-            Some("this_scope") => Some(", only at that scope".into()),
-            Some(name) => Some(format!(", on resource group {}", Quoted(name))),
-            None => Some(", on selected resources".into()),
-        };
-        let expiry = self.expires.as_ref().map(|end| format!(", until {end}"));
-        [environments, coverage, expiry, self.disabled.then(|| ", disabled".into())].into_iter().flatten().collect()
+        let mut text = String::new();
+        if !self.environments.is_empty() {
+            text += &format!(", in {}", quoted_list(self.environments.iter().copied()));
+        }
+        match self.resource_group {
+            Some("all") => {}
+            Some("this_scope") => text += ", only at that scope",
+            Some(name) => text += &format!(", on resource group {}", Quoted(name)),
+            None => text += ", on selected resources",
+        }
+        if let Some(end) = &self.expires {
+            text += &format!(", until {end}");
+        }
+        if self.disabled {
+            text += ", disabled";
+        }
+        text
     }
+}
+
+/// Whom a binding names: wildcards, then groups, then users and service accounts.
+fn principal_names(policy: &Policy, id: BindingId) -> Vec<String> {
+    let mut names = Vec::new();
+    for wildcard in wildcards(policy) {
+        if wildcard.is_named_by(id) {
+            names.push(wildcard.principal.to_owned());
+        }
+    }
+    for group in policy.inverse().binding_groups.from(id) {
+        names.push(policy.holder_name(Holder::Group(*group)));
+    }
+    for principal in policy.inverse().binding_principals.from(id) {
+        names.push(policy.holder_name(Holder::Principal(*principal)));
+    }
+    names
 }
 
 impl fmt::Display for BindingView<'_> {

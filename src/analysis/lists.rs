@@ -1,19 +1,20 @@
-//! Lists who and what. Each entry is there because a check for it is allowed.
+//! Lists who may do something, and which permissions, resources and bindings apply.
+//!
+//! A list gathers candidates and asks the rule about each. So an entry is there only if a check for it is
+//! allowed, and a list is complete as long as its candidates are.
 
 use std::fmt;
+use std::slice;
 
 use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
-use crate::analysis::probe::{ANY_USER, WILDCARD_PRINCIPALS};
+use crate::analysis::probe::{ANY_USER, PLACEHOLDER_PERMISSION, WILDCARD_PRINCIPALS, wildcards};
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Escaped;
 use crate::engine::decision::{Actor, InvalidQuery, Query, ResolvedQuery, ResourceClaims};
-use crate::engine::model::{BindingId, Criticality, ScopePosition};
+use crate::engine::model::{BindingId, Criticality, GroupId, Policy, ScopePosition};
 use crate::engine::snapshot::Snapshot;
-
-/// Takes the place of the part of a query that a list ranges over.
-const ANY_PERMISSION: &str = "*:*";
 
 /// What an entry of [`Snapshot::principals`] stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -55,52 +56,32 @@ impl Snapshot {
     ///
     /// If the rest of the query is malformed.
     pub fn principals(&self, query: &Query<'_>) -> Result<Vec<Permitted>, InvalidQuery> {
-        let (policy, inverse) = (&self.policy, self.policy.inverse());
+        let policy = &self.policy;
         let resolved = policy.resolve(&Query { principal: ANY_USER, groups: &[], ..*query })?;
-        let allowed = |name: &str, asserted: &[String]| {
-            Subject::parse(name).is_some_and(|subject| {
-                self.decide(&ResolvedQuery { actor: Actor { subject, asserted }, ..resolved }).is_ok()
-            })
-        };
+        let candidates = Candidates::for_query(self, &resolved);
 
-        // Only those whom a binding with the permission names need to be tried.
-        let holds = |id: &BindingId| {
-            resolved
-                .permission
-                .is_some_and(|asked| policy.roles[policy.binding(*id).role].holds(Criticality::NonCritical, asked))
-        };
-        let bindings: Vec<_> = self.bindings_reaching(resolved.position).filter(holds).collect();
-        let everyone = [&policy.any_user, &policy.any_service_account]
-            .iter()
-            .any(|any| bindings.iter().any(|id| any.binary_search(id).is_ok()));
-        let groups = match everyone {
-            true => policy.groups.ids().collect(),
-            false => inverse.children.closure(bindings.iter().flat_map(|id| inverse.binding_groups.from(*id)).copied()),
-        };
-        let mut candidates: Vec<_> = match everyone {
-            true => policy.principals.names().map(String::from).collect(),
-            false => {
-                let members = groups.iter().flat_map(|group| inverse.members.from(*group));
-                let named = members.chain(bindings.iter().flat_map(|id| inverse.binding_principals.from(*id)));
-                named.map(|id| policy.principals.name(*id).into()).collect()
+        let mut found = Vec::new();
+        let mut denied_wildcards = Vec::new();
+        for wildcard in WILDCARD_PRINCIPALS {
+            if is_allowed_as(self, &resolved, wildcard, &[]) {
+                found.push(Permitted { kind: PermittedKind::Any, principal: wildcard.to_owned() });
+            } else {
+                denied_wildcards.push(wildcard);
             }
-        };
-        // An owner need not be in the policy.
-        let owner = resolved.resource.owner.filter(|owner| owner.kind != SubjectKind::Group && owner.id != "*");
-        candidates.extend(owner.map(|owner| policy.canonical_name(owner)));
-        candidates.sort_unstable();
-        candidates.dedup();
-
-        let entry = |kind| move |principal| Permitted { kind, principal };
-        let (any, others): (Vec<_>, Vec<_>) =
-            WILDCARD_PRINCIPALS.into_iter().partition(|stranger| allowed(stranger, &[]));
-        let platform = groups.iter().filter(|id| policy.is_assertable(**id));
-        let asserted = platform
-            .map(|id| [policy.groups.name(*id).to_owned()])
-            .filter(|group| others.iter().any(|stranger| allowed(stranger, group)));
-        let mut found: Vec<_> = any.into_iter().map(String::from).map(entry(PermittedKind::Any)).collect();
-        found.extend(asserted.map(|[group]| format!("group:{group}")).map(entry(PermittedKind::AssertedGroup)));
-        found.extend(candidates.into_iter().filter(|name| allowed(name, &[])).map(entry(PermittedKind::Principal)));
+        }
+        // A group is listed only if asserting it makes a difference, and not where anyone is allowed anyway.
+        for group in candidates.groups.into_iter().filter(|group| policy.is_assertable(*group)) {
+            let name = policy.groups.name(group).to_owned();
+            let asserted = slice::from_ref(&name);
+            if denied_wildcards.iter().any(|wildcard| is_allowed_as(self, &resolved, wildcard, asserted)) {
+                found.push(Permitted { kind: PermittedKind::AssertedGroup, principal: format!("group:{name}") });
+            }
+        }
+        for principal in candidates.principals {
+            if is_allowed_as(self, &resolved, &principal, &[]) {
+                found.push(Permitted { kind: PermittedKind::Principal, principal });
+            }
+        }
         found.sort_unstable();
         Ok(found)
     }
@@ -111,11 +92,14 @@ impl Snapshot {
     ///
     /// If the rest of the query is malformed.
     pub fn permissions(&self, query: &Query<'_>) -> Result<Vec<&str>, InvalidQuery> {
-        let (permissions, resolved) =
-            (&self.policy.permissions, self.policy.resolve(&Query { permission: ANY_PERMISSION, ..*query })?);
-        let allowed =
-            permissions.ids().filter(|id| self.decide(&ResolvedQuery { permission: Some(*id), ..resolved }).is_ok());
-        let mut names: Vec<_> = allowed.map(|id| permissions.name(id)).collect();
+        let permissions = &self.policy.permissions;
+        let resolved = self.policy.resolve(&Query { permission: PLACEHOLDER_PERMISSION, ..*query })?;
+        let mut names = Vec::new();
+        for id in permissions.ids() {
+            if self.decide(&ResolvedQuery { permission: Some(id), ..resolved }).is_ok() {
+                names.push(permissions.name(id));
+            }
+        }
         names.sort_unstable();
         Ok(names)
     }
@@ -126,20 +110,25 @@ impl Snapshot {
     ///
     /// If the query is malformed.
     pub fn resources(&self, query: &Query<'_>) -> Result<Vec<RegisteredResource<'_>>, InvalidQuery> {
-        let (policy, resolved) = (&self.policy, self.policy.resolve(query)?);
-        let (Some(permission), Some(top)) = (resolved.permission, policy.scopes.declared(resolved.position)) else {
-            return Ok(Vec::new());
-        };
+        let policy = &self.policy;
+        let resolved = policy.resolve(query)?;
+        let Some(permission) = resolved.permission else { return Ok(Vec::new()) };
+        // Nothing is registered at an undeclared scope, or below one.
+        let Some(queried_scope) = policy.scopes.declared(resolved.position) else { return Ok(Vec::new()) };
+
         let registry = &policy.types[policy.permissions[permission].resource_type].registry;
-        let allowed = registry.ids().filter(|id| {
-            let (scope, resource) =
-                (registry.scope(*id), ResourceClaims { id: Some(registry.name(*id)), ..ResourceClaims::default() });
-            policy.scopes.is_within(scope, top)
-                && self.decide(&ResolvedQuery { position: policy.scopes.position(scope), resource, ..resolved }).is_ok()
-        });
-        let mut found: Vec<_> = allowed
-            .map(|id| RegisteredResource { scope: policy.scopes.name(registry.scope(id)), id: registry.name(id) })
-            .collect();
+        let mut found = Vec::new();
+        for id in registry.ids() {
+            let scope = registry.scope(id);
+            if !policy.scopes.is_within(scope, queried_scope) {
+                continue;
+            }
+            let position = policy.scopes.position(scope);
+            let resource = ResourceClaims { id: Some(registry.name(id)), ..ResourceClaims::default() };
+            if self.decide(&ResolvedQuery { position, resource, ..resolved }).is_ok() {
+                found.push(RegisteredResource { scope: policy.scopes.name(scope), id: registry.name(id) });
+            }
+        }
         found.sort_unstable();
         Ok(found)
     }
@@ -150,12 +139,74 @@ impl Snapshot {
     ///
     /// If the scope is malformed.
     pub fn bindings(&self, scope: &str) -> Result<Vec<BindingView<'_>>, InvalidQuery> {
-        let position = self.policy.resolve(&Query::new(ANY_USER, ANY_PERMISSION, scope))?.position;
+        let position = self.policy.resolve(&Query::new(ANY_USER, PLACEHOLDER_PERMISSION, scope))?.position;
         Ok(self.bindings_reaching(position).map(|id| BindingView::new(&self.policy, id)).collect())
     }
 
+    /// The same, by position and as ids.
     pub(crate) fn bindings_reaching(&self, position: ScopePosition) -> impl Iterator<Item = BindingId> {
         self.policy.scopes.upward(position.nearest).flat_map(|scope| self.policy.bindings_at(scope))
+    }
+}
+
+/// Whether a query would be allowed for another principal and asserted groups.
+fn is_allowed_as(snapshot: &Snapshot, query: &ResolvedQuery<'_>, principal: &str, asserted: &[String]) -> bool {
+    let Some(subject) = Subject::parse(principal) else { return false };
+    snapshot.decide(&ResolvedQuery { actor: Actor { subject, asserted }, ..*query }).is_ok()
+}
+
+/// All who might be allowed a query. Every allow needs a binding that holds the permission and reaches the
+/// scope, so these are the principals and groups that such a binding names, directly or through a group.
+struct Candidates {
+    groups: Vec<GroupId>,
+    principals: Vec<String>,
+}
+
+impl Candidates {
+    fn for_query(snapshot: &Snapshot, query: &ResolvedQuery<'_>) -> Self {
+        let policy = &snapshot.policy;
+        let mut bindings = Vec::new();
+        if let Some(permission) = query.permission {
+            for id in snapshot.bindings_reaching(query.position) {
+                if policy.roles[policy.binding(id).role].holds(Criticality::NonCritical, permission) {
+                    bindings.push(id);
+                }
+            }
+        }
+
+        let names_wildcard = |id: &BindingId| wildcards(policy).iter().any(|wildcard| wildcard.is_named_by(*id));
+        let mut candidates = if bindings.iter().any(names_wildcard) {
+            Self::everyone(policy)
+        } else {
+            Self::named_by(policy, &bindings)
+        };
+        // An owner that the policy does not name can still be allowed, by a wildcard binding for owned resources.
+        if let Some(owner) = query.resource.owner
+            && owner.kind != SubjectKind::Group
+            && owner.id != "*"
+        {
+            candidates.principals.push(policy.canonical_name(owner));
+        }
+        candidates.principals.sort_unstable();
+        candidates.principals.dedup();
+        candidates
+    }
+
+    fn everyone(policy: &Policy) -> Self {
+        Self {
+            groups: policy.groups.ids().collect(),
+            principals: policy.principals.names().map(String::from).collect(),
+        }
+    }
+
+    fn named_by(policy: &Policy, bindings: &[BindingId]) -> Self {
+        let inverse = policy.inverse();
+        let bound_groups = bindings.iter().flat_map(|id| inverse.binding_groups.from(*id));
+        let groups = inverse.children.closure(bound_groups.copied());
+        let members = groups.iter().flat_map(|group| inverse.members.from(*group));
+        let bound_principals = bindings.iter().flat_map(|id| inverse.binding_principals.from(*id));
+        let principals = members.chain(bound_principals).map(|id| policy.principals.name(*id).to_owned()).collect();
+        Self { groups, principals }
     }
 }
 
