@@ -1,82 +1,128 @@
 //! Finds the chains by which a principal reaches a binding, and a role a permission.
+//!
+//! The compiler flattens groups, includes and implied actions, so a check never learns which chain it used.
+//! These functions search the relations again, to show people a shortest one.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
 
 use crate::engine::decision::Actor;
 use crate::engine::model::{BindingId, Criticality, Edges, GroupId, Id, PermissionId, Policy, RoleId};
 
-/// A shortest path from one of the starts to a goal.
-fn path<I: Id>(
-    edges: &Edges<I, I>,
-    starts: impl IntoIterator<Item = I>,
-    is_goal: impl Fn(I) -> bool,
-) -> Option<Vec<I>> {
-    let mut queue: VecDeque<_> = starts.into_iter().collect();
-    let mut came_from: HashMap<_, _> = queue.iter().map(|start| (*start, None)).collect();
-    while let Some(at) = queue.pop_front() {
-        if is_goal(at) {
-            let backward: Vec<_> = std::iter::successors(Some(at), |at| came_from[at]).collect();
-            return Some(backward.into_iter().rev().collect());
+/// How a principal comes to have a binding.
+pub(super) struct BindingPath {
+    /// The principal, then each group or the wildcard up to the one that the binding names.
+    pub steps: Vec<String>,
+    /// Whether the first group is one that the query asserted.
+    pub is_asserted: bool,
+}
+
+/// How a role comes to hold a permission.
+#[derive(Default)]
+pub(super) struct PermissionPath<'a> {
+    /// From the role, through `includes`, to the role that lists the permission.
+    pub roles: Vec<&'a str>,
+    /// From that role's entry, through implied actions, to the permission.
+    pub permissions: Vec<&'a str>,
+}
+
+/// An entry of a role's `permissions`, and the chain of implied actions from it to some permission.
+struct RoleEntry<'a> {
+    pattern: &'a str,
+    implied: Vec<PermissionId>,
+}
+
+/// The path to a binding that the actor has. What the policy itself says is preferred to an asserted group.
+pub(super) fn path_to_binding(policy: &Policy, actor: &Actor<'_>, binding: BindingId) -> BindingPath {
+    let mut steps = vec![policy.canonical_name(actor.subject)];
+    if let Some(principal) = policy.find_subject(actor.subject) {
+        if policy.principal_bindings.from(principal).contains(&binding) {
+            return BindingPath { steps, is_asserted: false };
         }
-        for next in edges.from(at) {
-            came_from.entry(*next).or_insert_with(|| {
-                queue.push_back(*next);
-                Some(at)
-            });
+        if let Some(groups) = groups_to_binding(policy, policy.memberships.from(principal), binding) {
+            steps.extend(groups);
+            return BindingPath { steps, is_asserted: false };
+        }
+    }
+    if policy.wildcard_bindings(actor.subject.kind).contains(&binding) {
+        steps.push(format!("{}:*", actor.subject.kind.as_str()));
+        return BindingPath { steps, is_asserted: false };
+    }
+    let asserted: Vec<_> = policy.asserted(actor).collect();
+    steps.extend(groups_to_binding(policy, &asserted, binding).unwrap_or_default());
+    BindingPath { steps, is_asserted: true }
+}
+
+/// The groups from one of `starts` up to one that the binding names, each as `group:ID`.
+pub(super) fn groups_to_binding(policy: &Policy, starts: &[GroupId], binding: BindingId) -> Option<Vec<String>> {
+    let is_bound = |group| policy.group_bindings.from(group).binary_search(&binding).is_ok();
+    let groups = shortest_path(&policy.parents, starts, is_bound)?;
+    Some(groups.into_iter().map(|group| format!("group:{}", policy.groups.name(group))).collect())
+}
+
+/// The path to a permission that the role holds.
+pub(super) fn path_to_permission(policy: &Policy, role: RoleId, asked: PermissionId) -> PermissionPath<'_> {
+    let held = held_form(policy, role, asked);
+    let lists_it = |role| nearest_entry(policy, role, held).is_some();
+    let Some(roles) = shortest_path(&policy.includes, &[role], lists_it) else { return PermissionPath::default() };
+
+    let mut permissions = Vec::new();
+    if let Some(listing_role) = roles.last()
+        && let Some(entry) = nearest_entry(policy, *listing_role, held)
+    {
+        permissions.push(entry.pattern);
+        permissions.extend(entry.implied.iter().map(|id| policy.permissions.name(*id)));
+        permissions.push(policy.permissions.name(asked));
+        // An entry that is no wildcard is its own first step, and `held` is usually `asked`.
+        permissions.dedup();
+    }
+    PermissionPath { roles: roles.into_iter().map(|role| policy.roles.name(role)).collect(), permissions }
+}
+
+/// The asked permission, or its non-critical form if the role has the permission only through that.
+fn held_form(policy: &Policy, role: RoleId, asked: PermissionId) -> PermissionId {
+    // With no environment named, a role holds just what its entries lead to.
+    let holds = |permission| policy.roles[role].holds(Criticality::Unnamed, permission);
+    if holds(asked) {
+        return asked;
+    }
+    for &(form, full) in &policy.implications.non_critical {
+        if full == asked && holds(form) {
+            return form;
+        }
+    }
+    asked
+}
+
+/// The role's own entry that leads to a permission in the fewest steps.
+fn nearest_entry(policy: &Policy, role: RoleId, permission: PermissionId) -> Option<RoleEntry<'_>> {
+    let mut entries = Vec::new();
+    for (pattern, named) in &policy.roles[role].listed {
+        if let Some(implied) = shortest_path(&policy.implications.gives, named, |id| id == permission) {
+            entries.push(RoleEntry { pattern, implied });
+        }
+    }
+    entries.into_iter().min_by_key(|entry| entry.implied.len())
+}
+
+/// A shortest path from one of the starts to a goal, both included, by breadth-first search.
+fn shortest_path<I: Id>(edges: &Edges<I, I>, starts: &[I], is_goal: impl Fn(I) -> bool) -> Option<Vec<I>> {
+    let mut queue: VecDeque<I> = starts.iter().copied().collect();
+    let mut predecessors: HashMap<I, Option<I>> = starts.iter().map(|start| (*start, None)).collect();
+    while let Some(current) = queue.pop_front() {
+        if is_goal(current) {
+            let mut path: Vec<I> = std::iter::successors(Some(current), |step| predecessors[step]).collect();
+            path.reverse();
+            return Some(path);
+        }
+        for &next in edges.from(current) {
+            if let Entry::Vacant(unvisited) = predecessors.entry(next) {
+                unvisited.insert(Some(current));
+                queue.push_back(next);
+            }
         }
     }
     None
-}
-
-impl Policy {
-    /// The groups from one of `starts` to one that the binding names.
-    pub(super) fn groups_to_binding(
-        &self,
-        starts: impl IntoIterator<Item = GroupId>,
-        binding: BindingId,
-    ) -> Option<Vec<String>> {
-        let groups =
-            path(&self.parents, starts, |group| self.group_bindings.from(group).binary_search(&binding).is_ok())?;
-        Some(groups.into_iter().map(|group| format!("group:{}", self.groups.name(group))).collect())
-    }
-
-    pub(super) fn path_to_binding(&self, actor: &Actor<'_>, binding: BindingId) -> (Vec<String>, bool) {
-        let known = self.find_subject(actor.subject);
-        let (steps, asserted) = if known.is_some_and(|id| self.principal_bindings.from(id).contains(&binding)) {
-            (Vec::new(), false)
-        } else if let Some(groups) =
-            known.and_then(|id| self.groups_to_binding(self.memberships.from(id).iter().copied(), binding))
-        {
-            (groups, false)
-        } else if self.wildcard_bindings(actor.subject.kind).contains(&binding) {
-            (vec![format!("{}:*", actor.subject.kind.as_str())], false)
-        } else {
-            (self.groups_to_binding(self.asserted(actor), binding).unwrap_or_default(), true)
-        };
-        ([self.canonical_name(actor.subject)].into_iter().chain(steps).collect(), asserted)
-    }
-
-    pub(super) fn path_to_permission(&self, role: RoleId, asked: PermissionId) -> (Vec<&str>, Vec<&str>) {
-        // Only a role that holds a non-critical form alone loses it in a critical environment.
-        let holds = |criticality, permission| self.roles[role].holds(criticality, permission);
-        let form = self.implications.non_critical.iter().find(|(form, full)| {
-            *full == asked && !holds(Criticality::Unnamed, asked) && holds(Criticality::Unnamed, *form)
-        });
-        let held = form.map_or(asked, |(form, _)| *form);
-        let entry = |role: RoleId| {
-            let paths = self.roles[role].listed.iter().filter_map(|(pattern, ids)| {
-                Some((pattern, path(&self.implications.gives, ids.iter().copied(), |id| id == held)?))
-            });
-            paths.min_by_key(|(_, path)| path.len())
-        };
-        let roles = path(&self.includes, [role], |role| entry(role).is_some()).unwrap_or_default();
-        let steps = roles.last().and_then(|role| entry(*role)).into_iter().flat_map(|(pattern, path)| {
-            [pattern.as_str()].into_iter().chain(path.into_iter().chain([asked]).map(|id| self.permissions.name(id)))
-        });
-        let mut permissions: Vec<_> = steps.collect();
-        permissions.dedup();
-        (roles.into_iter().map(|role| self.roles.name(role)).collect(), permissions)
-    }
 }
