@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
 use crate::base::text::{Quoted, did_you_mean, quoted_list};
-use crate::engine::model::{Edges, GroupId, Holder, Policy, PrincipalId};
+use crate::engine::model::{GroupId, Holder, Policy};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::GroupSource;
 use crate::format::entity::Profile;
@@ -16,6 +16,7 @@ use crate::format::entity::Profile;
 pub(crate) struct GroupSummary<'a> {
     pub id: &'a str,
     pub scope: &'a str,
+    /// Its display name, if its entity gives one.
     pub name: Option<&'a str>,
     pub source: GroupSource,
     pub tags: Vec<Cow<'a, str>>,
@@ -37,11 +38,12 @@ pub(crate) struct GroupPage<'a> {
     pub parent_of: Vec<GroupSummary<'a>>,
     /// Its direct members.
     pub has_member: Vec<Member<'a>>,
-    pub owner_of: Vec<Owned<'a>>,
+    pub owner_of: Vec<OwnedResource<'a>>,
     /// The bindings that name it, then those that name a group above it.
-    pub bindings: Vec<Bound<'a>>,
+    pub bindings: Vec<GroupBinding<'a>>,
 }
 
+/// A user or service account that a group lists.
 #[derive(Serialize)]
 pub(crate) struct Member<'a> {
     pub principal: &'a str,
@@ -50,16 +52,19 @@ pub(crate) struct Member<'a> {
     pub profile: Option<&'a Profile>,
 }
 
+/// A registered resource that a group owns.
 #[derive(Serialize)]
-pub(crate) struct Owned<'a> {
+pub(crate) struct OwnedResource<'a> {
     pub r#type: &'a str,
     pub id: &'a str,
     pub scope: &'a str,
+    /// What its catalog entity says, if it comes from one.
     pub entity: Option<&'a Profile>,
 }
 
+/// A binding that a group's members have through it.
 #[derive(Serialize)]
-pub(crate) struct Bound<'a> {
+pub(crate) struct GroupBinding<'a> {
     #[serde(flatten)]
     pub binding: BindingView<'a>,
     /// The group above that the binding names, if it does not name this one.
@@ -69,77 +74,60 @@ pub(crate) struct Bound<'a> {
 /// The groups of a snapshot.
 pub(crate) struct GroupIndex<'a> {
     policy: &'a Policy,
-    children: &'a Edges<GroupId, GroupId>,
-    members: &'a Edges<GroupId, PrincipalId>,
 }
 
 impl<'a> GroupIndex<'a> {
     pub fn new(snapshot: &'a Snapshot) -> Self {
-        let policy = &snapshot.policy;
-        Self { policy, children: &policy.inverse().children, members: &policy.inverse().members }
+        Self { policy: &snapshot.policy }
     }
 
     pub fn summary(&self, id: GroupId) -> GroupSummary<'a> {
-        let (groups, profile) = (&self.policy.groups, self.policy.groups[id].profile.as_deref());
+        let group = &self.policy.groups[id];
+        let profile = group.profile.as_deref();
         GroupSummary {
-            id: groups.name(id),
-            scope: self.policy.scopes.name(groups.scope(id)),
+            id: self.policy.groups.name(id),
+            scope: self.scope_of(id),
             name: profile.and_then(Profile::name),
-            source: groups[id].source,
+            source: group.source,
             tags: profile.map(Profile::tags).unwrap_or_default(),
         }
-    }
-
-    fn sorted(&self, ids: impl IntoIterator<Item = GroupId>) -> Vec<GroupId> {
-        let (mut ids, groups) = (Vec::from_iter(ids), &self.policy.groups);
-        ids.sort_by_key(|id| (groups.name(*id), self.policy.scopes.name(groups.scope(*id))));
-        ids
-    }
-
-    fn summaries(&self, ids: impl IntoIterator<Item = GroupId>) -> Vec<GroupSummary<'a>> {
-        self.sorted(ids).into_iter().map(|id| self.summary(id)).collect()
     }
 
     /// The groups whose id, name or one of whose tags holds the text, in any case, and the one that a
     /// catalog means by it.
     pub fn search(&self, text: &str) -> Vec<GroupSummary<'a>> {
         let referred_to = self.policy.group_reading(text);
-        let text = text.to_lowercase();
-        self.summaries(self.policy.groups.ids().filter(|id| {
-            if referred_to == Some(*id) {
-                return true;
-            }
-            let GroupSummary { id, name, tags, .. } = self.summary(*id);
-            [id].into_iter()
-                .chain(name)
-                .chain(tags.iter().map(AsRef::as_ref))
-                .any(|word| word.to_lowercase().contains(&text))
-        }))
+        let lowercase = text.to_lowercase();
+        let ids = self.policy.groups.ids();
+        self.summaries(ids.filter(|id| referred_to == Some(*id) || self.summary(*id).mentions(&lowercase)))
     }
 
     /// The one group with this id, or that a catalog means by it, at this scope if one is given.
-    pub fn find(&self, id: &str, scope: Option<&str>) -> Result<GroupId, String> {
-        let groups = &self.policy.groups;
-        let with_id = |id: &str| groups.ids().filter(|group| groups.name(*group) == id).collect::<Vec<_>>();
-        let mut named = with_id(id);
-        let id = if named.is_empty() { id.strip_prefix("group:").unwrap_or(id) } else { id };
-        if named.is_empty() {
-            named = with_id(id);
+    pub fn find(&self, written: &str, scope: Option<&str>) -> Result<GroupId, String> {
+        // An id may itself start with `group:`, so it is tried as written first.
+        let mut id = written;
+        let mut candidates = self.with_id(id);
+        if candidates.is_empty() {
+            id = written.strip_prefix("group:").unwrap_or(written);
+            candidates = self.with_id(id);
         }
-        if named.is_empty() {
-            named.extend(self.policy.group_reading(id));
+        if candidates.is_empty() {
+            let Some(referred_to) = self.policy.group_reading(id) else {
+                let hint = did_you_mean(id, self.policy.groups.names());
+                return Err(format!("there is no group {}{hint}", Quoted(id)));
+            };
+            candidates.push(referred_to);
         }
-        let scope_of = |group: &GroupId| self.policy.scopes.name(groups.scope(*group));
-        match named.iter().filter(|group| scope.is_none_or(|scope| scope == scope_of(group))).collect::<Vec<_>>()[..] {
-            [group] => Ok(*group),
-            _ if named.is_empty() => {
-                Err(format!("there is no group {}{}", Quoted(id), did_you_mean(id, groups.names())))
-            }
-            _ => {
-                let scopes = quoted_list(named.iter().map(scope_of));
-                Err(format!("group {} is defined at {}; choose a scope among them", Quoted(id), scopes))
-            }
+
+        let mut at_scope = candidates.clone();
+        if let Some(scope) = scope {
+            at_scope.retain(|group| self.scope_of(*group) == scope);
         }
+        if let [group] = at_scope[..] {
+            return Ok(group);
+        }
+        let scopes = quoted_list(candidates.iter().map(|group| self.scope_of(*group)));
+        Err(format!("group {} is defined at {scopes}; choose a scope among them", Quoted(id)))
     }
 
     /// The groups that are in no other.
@@ -147,20 +135,15 @@ impl<'a> GroupIndex<'a> {
         self.sorted(self.policy.groups.ids().filter(|id| self.policy.parents.from(*id).is_empty()))
     }
 
+    /// The groups that are directly in this one.
     pub fn children(&self, id: GroupId) -> Vec<GroupId> {
-        self.sorted(self.children.from(id).iter().copied())
+        self.sorted(self.policy.inverse().children.from(id).iter().copied())
     }
 
     pub fn page(&self, id: GroupId) -> GroupPage<'a> {
-        let (policy, group) = (self.policy, &self.policy.groups[id]);
+        let policy = self.policy;
+        let group = &policy.groups[id];
         let Profile { profile, metadata, .. } = group.profile.as_deref().cloned().unwrap_or_default();
-        let member = |id: &PrincipalId| Member {
-            principal: policy.principals.name(*id),
-            disabled: policy.principals[*id].disabled,
-            profile: policy.user_profiles.get(id),
-        };
-        let mut has_member: Vec<_> = self.members.from(id).iter().map(member).collect();
-        has_member.sort_by_key(|member| member.principal);
         GroupPage {
             summary: self.summary(id),
             r#type: group.profile.as_ref().and_then(|profile| profile.r#type.as_deref()),
@@ -169,39 +152,84 @@ impl<'a> GroupIndex<'a> {
             profile,
             metadata,
             child_of: self.summaries(policy.parents.from(id).iter().copied()),
-            parent_of: self.summaries(self.children.from(id).iter().copied()),
-            has_member,
-            owner_of: self.owned(id),
+            parent_of: self.summaries(policy.inverse().children.from(id).iter().copied()),
+            has_member: self.members(id),
+            owner_of: self.owned_resources(id),
             bindings: self.bindings(id),
         }
     }
 
-    fn owned(&self, group: GroupId) -> Vec<Owned<'a>> {
-        let (policy, mut owned) = (self.policy, Vec::new());
-        for kind in policy.types.ids() {
-            let registry = &policy.types[kind].registry;
-            owned.extend(registry.ids().filter(|id| registry[*id].owner == Some(Holder::Group(group))).map(|id| {
-                Owned {
-                    r#type: policy.types.name(kind),
+    fn scope_of(&self, id: GroupId) -> &'a str {
+        self.policy.scopes.name(self.policy.groups.scope(id))
+    }
+
+    /// The groups with this id, at any scope.
+    fn with_id(&self, id: &str) -> Vec<GroupId> {
+        let groups = &self.policy.groups;
+        groups.ids().filter(|group| groups.name(*group) == id).collect()
+    }
+
+    /// By id, and then by scope.
+    fn sorted(&self, ids: impl IntoIterator<Item = GroupId>) -> Vec<GroupId> {
+        let mut ids = Vec::from_iter(ids);
+        ids.sort_by_key(|id| (self.policy.groups.name(*id), self.scope_of(*id)));
+        ids
+    }
+
+    fn summaries(&self, ids: impl IntoIterator<Item = GroupId>) -> Vec<GroupSummary<'a>> {
+        self.sorted(ids).into_iter().map(|id| self.summary(id)).collect()
+    }
+
+    fn members(&self, group: GroupId) -> Vec<Member<'a>> {
+        let policy = self.policy;
+        let mut members = Vec::new();
+        for id in policy.inverse().members.from(group) {
+            members.push(Member {
+                principal: policy.principals.name(*id),
+                disabled: policy.principals[*id].disabled,
+                profile: policy.user_profiles.get(id),
+            });
+        }
+        members.sort_by_key(|member| member.principal);
+        members
+    }
+
+    fn owned_resources(&self, group: GroupId) -> Vec<OwnedResource<'a>> {
+        let policy = self.policy;
+        let mut owned = Vec::new();
+        for resource_type in policy.types.ids() {
+            let registry = &policy.types[resource_type].registry;
+            for id in registry.ids().filter(|id| registry[*id].owner == Some(Holder::Group(group))) {
+                owned.push(OwnedResource {
+                    r#type: policy.types.name(resource_type),
                     id: registry.name(id),
                     scope: policy.scopes.name(registry.scope(id)),
                     entity: registry[id].profile.as_deref(),
-                }
-            }));
+                });
+            }
         }
-        owned.sort_by_key(|owned| (owned.r#type, owned.scope, owned.id));
+        owned.sort_by_key(|resource| (resource.r#type, resource.scope, resource.id));
         owned
     }
 
-    fn bindings(&self, group: GroupId) -> Vec<Bound<'a>> {
-        let (policy, mut bound) = (self.policy, Vec::new());
+    fn bindings(&self, group: GroupId) -> Vec<GroupBinding<'a>> {
+        let policy = self.policy;
+        let mut bindings = Vec::new();
         for holder in policy.parents.closure([group]) {
-            bound.extend(policy.group_bindings.from(holder).iter().map(|id| Bound {
-                binding: BindingView::new(policy, *id),
-                through: (holder != group).then(|| policy.groups.name(holder)),
-            }));
+            let through = if holder == group { None } else { Some(policy.groups.name(holder)) };
+            for id in policy.group_bindings.from(holder) {
+                bindings.push(GroupBinding { binding: BindingView::new(policy, *id), through });
+            }
         }
-        bound.sort_by_key(|bound| (bound.through, bound.binding.binding.scope, bound.binding.binding.role));
-        bound
+        bindings.sort_by_key(|entry| (entry.through, entry.binding.binding.scope, entry.binding.binding.role));
+        bindings
+    }
+}
+
+impl GroupSummary<'_> {
+    /// Whether its id, its name or one of its tags holds a lowercase text, in any case.
+    fn mentions(&self, lowercase: &str) -> bool {
+        let holds_text = |word: &str| word.to_lowercase().contains(lowercase);
+        holds_text(self.id) || self.name.is_some_and(holds_text) || self.tags.iter().any(|tag| holds_text(tag))
     }
 }

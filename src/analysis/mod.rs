@@ -1,6 +1,18 @@
 //! Answers about a policy besides allow and deny: why, who, what changed, and who may change it.
 //!
 //! None of this holds an access rule. It picks queries, and asks the rule that checks use.
+//!
+//! A module imports only from the rows above its own:
+//!
+//! | Modules | Job |
+//! | --- | --- |
+//! | `probe`, `access`, `paths`, `markdown` | Which queries to ask, and small things that several answers share |
+//! | `binding`, `clause` | What one binding says, and on which resources it grants |
+//! | `fingerprint` | Recognizing the same thing in two policies |
+//! | `explain`, `lists`, `filter`, `review`, `groups`, `spelling_notes`, `policy_tests` | Answers about one policy |
+//! | `diff` | How access differs between two policies |
+//! | `guard` | Whether an author may make a change |
+//! | `visibility` | What a reader may see |
 
 mod access;
 pub(crate) mod binding;

@@ -1,4 +1,7 @@
-//! Tells a person that a name in their query is spelled as in a catalog, and so means nobody.
+//! Tells a person that a name in their query is spelled as in a catalog, and so matches nothing.
+//!
+//! A catalog may write `user:default/Ann` for the policy's `user:ann`. A query takes its names literally, so
+//! one that is copied from the catalog is denied, with no sign of why.
 
 use crate::base::names::SubjectKind;
 use crate::engine::decision::Query;
@@ -8,17 +11,27 @@ use crate::format::entity::Dialect;
 impl Policy {
     /// What a person who asks a query should know about the names in it.
     pub fn spelling_notes(&self, query: &Query<'_>) -> Vec<String> {
-        let scope = self.scopes.locate(query.scope).map_or(ScopeId::ROOT, |position| position.nearest);
+        let scope = match self.scopes.locate(query.scope) {
+            Ok(position) => position.nearest,
+            Err(_) => ScopeId::ROOT,
+        };
         let mut notes = Vec::new();
         for name in [query.principal, query.owner].into_iter().filter(|name| !name.is_empty()) {
-            let meant = self.right_spelling(name, scope).or_else(|| self.with_namespace(name));
-            notes.extend(meant.map(|meant| taken_literally(name, &meant)));
+            if let Some(meant) = self.right_spelling(name, scope).or_else(|| self.with_namespace(name)) {
+                notes.push(taken_literally(name, &meant));
+            }
         }
-        for name in query.groups.iter().filter(|name| self.groups.find(name).is_none()) {
-            let meant = self.group_reading(name).filter(|group| self.is_assertable(*group));
-            notes.extend(meant.map(|group| taken_literally(name, self.groups.name(group))));
+        for name in query.groups {
+            if self.groups.find(name).is_none()
+                && let Some(meant) = self.group_reading(name)
+                && self.is_assertable(meant)
+            {
+                notes.push(taken_literally(name, self.groups.name(meant)));
+            }
         }
-        notes.extend(self.resource_reading(query, scope).map(|meant| taken_literally(query.resource_id, &meant)));
+        if let Some(meant) = self.resource_reading(query.resource_id, scope) {
+            notes.push(taken_literally(query.resource_id, &meant));
+        }
         notes
     }
 
@@ -32,16 +45,27 @@ impl Policy {
     }
 
     /// The registered resource that a catalog would mean by a query's unregistered id, such as `api:default/Pets`.
-    fn resource_reading(&self, query: &Query<'_>, scope: ScopeId) -> Option<String> {
-        let is_registered =
-            |id: &str| self.types.ids().any(|kind| self.types[kind].registry.find_at(scope, id).is_some());
-        let written = query.resource_id;
-        if written.is_empty() || is_registered(written) {
+    fn resource_reading(&self, written: &str, scope: ScopeId) -> Option<String> {
+        if written.is_empty() || is_registered(self, scope, written) {
             return None;
         }
-        let without_kind = written.split_once(':').map_or(written, |(_, rest)| rest);
-        // The kind is only what a reference without one is given.
-        let readings = [Dialect::Harness, BACKSTAGE].map(|dialect| dialect.parse(without_kind, SubjectKind::User).ok());
-        readings.into_iter().flatten().map(|target| target.id).find(|id| is_registered(id))
+        let without_kind = match written.split_once(':') {
+            Some((_kind, rest)) => rest,
+            None => written,
+        };
+        for dialect in [Dialect::Harness, BACKSTAGE] {
+            // The parser needs a default kind. Only the id is used, so any will do.
+            if let Ok(target) = dialect.parse(without_kind, SubjectKind::User)
+                && is_registered(self, scope, &target.id)
+            {
+                return Some(target.id);
+            }
+        }
+        None
     }
+}
+
+/// Whether a resource of any type has this id at this scope.
+fn is_registered(policy: &Policy, scope: ScopeId, id: &str) -> bool {
+    policy.types.ids().any(|resource_type| policy.types[resource_type].registry.find_at(scope, id).is_some())
 }
