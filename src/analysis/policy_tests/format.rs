@@ -52,8 +52,8 @@ pub(crate) struct Test {
 
 impl Test {
     /// Whether the test says that it means a name that the policy lacks.
-    pub fn means(&self, name: &str) -> bool {
-        self.undeclared.0.iter().any(|meant| meant.value == name)
+    pub fn lists_as_undeclared(&self, name: &str) -> bool {
+        self.undeclared.0.iter().any(|listed| listed.value == name)
     }
 }
 

@@ -1,38 +1,46 @@
 //! Writes test results as JUnit XML, which CI systems show.
 
-use super::{Results, TestResult};
+use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
+
+use super::results::{Results, TestResult};
 use crate::base::text::Escaped;
 
 impl Results<'_> {
+    /// The results with one suite for each file.
+    #[expect(clippy::expect_used, reason = "it fails only on I/O or invalid UTF-8, and writes strings to memory")]
     pub fn junit(&self) -> String {
-        let mut xml = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
-        xml += &format!("<testsuites name=\"scopegate\" {}>\n", counts(&self.tests));
-        for suite in self.tests.chunk_by(|a, b| a.file == b.file) {
-            let file = escape(&suite[0].file);
-            xml += &format!("  <testsuite name=\"{file}\" {}>\n", counts(suite));
-            for TestResult { name, line, failures, .. } in suite {
-                xml += &format!(
-                    "    <testcase name=\"{}\" classname=\"{file}\" file=\"{file}\" line=\"{line}\">",
-                    escape(name)
-                );
-                if let Some(first) = failures.first() {
-                    let all: Vec<_> = failures.iter().map(|failure| escape(failure)).collect();
-                    xml += &format!("<failure message=\"{}\">{}</failure>", escape(first), all.join("\n"));
-                }
-                xml += "</testcase>\n";
-            }
-            xml += "  </testsuite>\n";
+        let mut report = Report::new("scopegate");
+        for tests in self.tests.chunk_by(|a, b| a.file == b.file) {
+            let mut suite = TestSuite::new(xml_text(&tests[0].file));
+            suite.add_test_cases(tests.iter().map(test_case));
+            report.add_test_suite(suite);
         }
-        xml + "</testsuites>\n"
+        report.to_string().expect("a JUnit report can be written to a string")
     }
 }
 
-fn counts(tests: &[TestResult]) -> String {
-    format!("tests=\"{}\" failures=\"{}\"", tests.len(), tests.iter().filter(|test| !test.failures.is_empty()).count())
+fn test_case(test: &TestResult) -> TestCase {
+    let file = xml_text(&test.file);
+    let mut case = TestCase::new(xml_text(&test.name), status(&test.failures));
+    case.set_classname(&file);
+    case.extra.insert("file".into(), file.into());
+    case.extra.insert("line".into(), test.line.to_string().into());
+    case
 }
 
-/// XML cannot hold control characters or the last two code points of a plane, even as references.
-fn escape(text: &str) -> String {
-    let text = Escaped(text).to_string().replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+/// A test case has one failure at most. Its message is the test's first, and its text lists them all.
+fn status(failures: &[String]) -> TestCaseStatus {
+    let lines: Vec<_> = failures.iter().map(|failure| xml_text(failure)).collect();
+    let Some(first) = lines.first() else { return TestCaseStatus::success() };
+    let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+    status.set_message(first);
+    status.set_description(lines.join("\n"));
+    status
+}
+
+/// XML cannot hold most control characters, U+FFFE or U+FFFF, even as references.
+///
+/// `quick_junit` escapes markup. But it drops control characters without a trace, and lets the other two through.
+fn xml_text(text: &str) -> String {
+    Escaped(text).to_string().replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
 }

@@ -2,127 +2,94 @@
 
 mod format;
 mod junit;
+mod likeness;
 mod names;
-
-use std::collections::BTreeMap;
-use std::fmt;
+mod queries;
+mod results;
 
 use fixedbitset::FixedBitSet;
-use serde::Serialize;
 
 pub(crate) use self::format::TestDocument;
 use self::format::{Expectation, Test};
-use self::names::{Declared, Likeness};
-use crate::base::diagnostic::{Diagnostic, InvalidPolicy};
+use self::likeness::Likeness;
+use self::names::DeclaredNames;
+use self::queries::TestQueries;
+pub(crate) use self::results::Results;
+use self::results::TestResult;
+use crate::base::diagnostic::InvalidPolicy;
 use crate::base::sources::Sources;
-use crate::base::text::{Escaped, Quoted, count, likely_meant};
-use crate::engine::decision::{BindingRef, Query, Reason};
-use crate::engine::model::{BindingId, Id};
+use crate::base::text::{Quoted, likely_meant};
+use crate::engine::decision::{BindingRef, Decision, Query, Reason, ResolvedQuery};
+use crate::engine::model::{BindingId, Id, Policy};
 use crate::engine::snapshot::Snapshot;
 use crate::format::presets::is_preset_file;
-use crate::format::syntax::{At, OneOrMore, Reader, Reporter, decode};
-
-/// Queries that one test's lists may multiply to.
-const COMBINATIONS: usize = 1_000_000;
-/// Failed queries that are shown for one test.
-const SHOWN_FAILURES: usize = 20;
-
-#[derive(Serialize)]
-pub(crate) struct Results<'a> {
-    pub tests: Vec<TestResult>,
-    /// The policy's own bindings that decided no test's query.
-    pub unexercised: Vec<BindingRef<'a>>,
-    /// Names in tests that the policy lacks, and that look like no typo.
-    pub warnings: Vec<Diagnostic>,
-}
-
-#[derive(Serialize)]
-pub(crate) struct TestResult {
-    pub name: String,
-    pub file: String,
-    pub line: u32,
-    pub queries: usize,
-    /// Each misspelled name, and each wrong answer with its query.
-    pub failures: Vec<String>,
-}
+use crate::format::syntax::{At, Reader, Reporter, decode};
 
 /// Runs the tests in `files`. If those have errors, there are no results.
 pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results<'a>, InvalidPolicy> {
     let policy = &snapshot.policy;
     let mut runner = Runner {
         snapshot,
-        declared: Declared::new(policy),
+        declared: DeclaredNames::new(policy),
         reporter: Reporter::default(),
         exercised: FixedBitSet::with_capacity(policy.bindings.len()),
     };
-    let (mut reader, mut tests) = (Reader::new(), Vec::new());
+    let mut reader = Reader::new();
+    let mut tests = Vec::new();
     for (file, content) in files.iter() {
         for node in reader.read(file, content, &mut runner.reporter) {
             let Some(document) = decode::<TestDocument>(&node, &mut runner.reporter) else { continue };
             runner.reporter.check_version(&document.version);
-            tests.extend(document.tests.iter().map(|test| runner.run(file, test)));
+            for test in document.tests.iter() {
+                tests.push(runner.run_test(file, test));
+            }
         }
     }
     if runner.reporter.has_errors() {
         return Err(InvalidPolicy { diagnostics: runner.reporter.finish() });
     }
-    let unexercised = runner.exercised.zeroes().map(|index| BindingRef::new(policy, BindingId::new(index)));
-    let mut unexercised: Vec<_> = unexercised.filter(|binding| !is_preset_file(binding.file)).collect();
-    unexercised.sort_by_key(|binding| (binding.file, binding.line));
+    let unexercised = runner.unexercised_bindings();
     Ok(Results { tests, unexercised, warnings: runner.reporter.finish() })
 }
 
+/// What is kept from one test to the next.
 struct Runner<'a, 's> {
     snapshot: &'a Snapshot,
-    declared: Declared<'a>,
+    declared: DeclaredNames<'a>,
     reporter: Reporter<'s>,
+    /// The bindings that have decided some query.
     exercised: FixedBitSet,
 }
 
-impl Runner<'_, '_> {
-    fn run(&mut self, file: &str, test: &At<Test>) -> TestResult {
-        let lists = [
-            self.choices("principal", Some(&test.principal)),
-            self.choices("permission", Some(&test.permission)),
-            self.choices("scope", Some(&test.scope)),
-            self.choices("environment", test.environment.as_ref()),
-            self.choices("resource_id", test.resource_id.as_ref()),
-        ];
-        let queries = lists.iter().fold(1_usize, |product, list| product.saturating_mul(list.len()));
-        if queries > COMBINATIONS {
-            self.reporter.error(test.place, format!("the test is over the limit of {COMBINATIONS} combinations"));
+impl<'a> Runner<'a, '_> {
+    fn run_test(&mut self, file: &str, test: &At<Test>) -> TestResult {
+        let queries = TestQueries::new(test, &mut self.reporter);
+        let mut wrong_answers = Vec::new();
+        for query in queries.iter() {
+            if let Some(failure) = self.run_query(test, &query) {
+                wrong_answers.push(format!("{query}: {failure}"));
+            }
         }
-        let groups: Vec<_> = test.groups.iter().map(|group| group.to_string()).collect();
-        let attributes: BTreeMap<_, _> =
-            test.attributes.0.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
-        let (owner, time) =
-            (test.owner.as_ref().map_or("", |owner| owner), test.at.as_ref().and_then(|text| self.reporter.time(text)));
 
-        let mut failures = Vec::new();
-        for mut number in (0..queries).take_while(|_| queries <= COMBINATIONS) {
-            let [principal, permission, scope, environment, id] = lists.each_ref().map(|list| {
-                let choice = list[number % list.len()];
-                number /= list.len();
-                choice
-            });
-            let query = Query::new(principal, permission, scope).environment(environment).resource_id(id).owner(owner);
-            let query = Query { time, ..query.groups(&groups).attributes(&attributes) };
-            failures.extend(self.attempt(test, &query).map(|fault| format!("{query}: {fault}")));
-        }
         // Such a test's failed queries already say what is wrong with a permission.
-        let explains_permission = !failures.is_empty() && test.expect == Expectation::Deny && test.reason.is_none();
-        let typos = self.check_names(test, explains_permission);
-        failures.splice(..0, typos);
-        let name = test.name.as_ref().map_or_else(|| format!("line {}", test.place.line), |name| name.to_string());
-        TestResult { name, file: file.into(), line: test.place.line, queries, failures }
+        let skip_permissions = !wrong_answers.is_empty() && test.expect == Expectation::Deny && test.reason.is_none();
+        let mut failures = self.check_names(test, skip_permissions);
+        failures.extend(wrong_answers);
+
+        let line = test.place.line;
+        let name = match &test.name {
+            Some(name) => name.to_string(),
+            None => format!("line {line}"),
+        };
+        TestResult { name, file: file.into(), line, queries: queries.count, failures }
     }
 
     /// A failure for each misspelled name. Other names that the policy lacks get a warning.
     fn check_names(&mut self, test: &Test, skip_permissions: bool) -> Vec<String> {
         let mut typos = Vec::new();
         for unknown in self.declared.unknown_in(test) {
-            let is_skipped = skip_permissions && test.permission.0.iter().any(|name| name.place == unknown.name.place);
-            if is_skipped || test.means(unknown.name) {
+            let is_permission = test.permission.0.iter().any(|name| name.place == unknown.name.place);
+            if (skip_permissions && is_permission) || test.lists_as_undeclared(unknown.name) {
                 continue;
             }
             if matches!(unknown.likeness, Likeness::Typo(_)) {
@@ -134,75 +101,79 @@ impl Runner<'_, '_> {
         typos
     }
 
-    fn choices<'t>(&mut self, key: &str, list: Option<&'t At<OneOrMore>>) -> Vec<&'t str> {
-        let Some(list) = list else { return vec![""] };
-        if list.0.is_empty() {
-            self.reporter.error(list.place, format!("`{key}` is empty, so the test would try nothing"));
+    /// Returns what is wrong with the answer, if anything. A malformed query is an error in the file instead.
+    fn run_query(&mut self, test: &At<Test>, query: &Query<'_>) -> Option<String> {
+        let policy = &self.snapshot.policy;
+        let resolved = match policy.resolve(query) {
+            Ok(resolved) => resolved,
+            Err(error) => {
+                self.reporter.error(test.place, error.to_string());
+                return None;
+            }
+        };
+        let decision = self.snapshot.check(query).ok()?;
+
+        self.mark_exercised(&resolved, decision);
+        if decision.allowed()
+            && let Some((_level, gate_query)) = policy.gate_query(&resolved)
+        {
+            self.mark_exercised(&gate_query, decision);
         }
-        list.0.iter().map(|text| text.as_str()).collect()
+        unmet_expectation(policy, test, query, decision)
     }
 
-    /// What is wrong with the answer to one query.
-    fn attempt(&mut self, test: &At<Test>, query: &Query<'_>) -> Option<String> {
-        let (snapshot, policy) = (self.snapshot, &self.snapshot.policy);
-        let resolved =
-            policy.resolve(query).map_err(|error| _ = self.reporter.error(test.place, error.to_string())).ok()?;
-        let decision = snapshot.check(query).ok()?;
-        let reason = decision.reason();
-
-        // A binding is exercised if it grants, opens a gate for a grant, or is refused as switched off.
-        let gate = policy.gate_query(&resolved).filter(|_| decision.allowed()).map(|(_, resolved)| resolved);
-        for (binding, outcome) in [resolved].iter().chain(&gate).flat_map(|resolved| snapshot.evaluate_each(resolved)) {
-            if matches!(outcome, Ok(()) | Err(Reason::BindingDisabled | Reason::BindingExpired))
-                && decision.allowed() == outcome.is_ok()
-            {
+    /// An allow exercises each binding that grants. A deny exercises each that is disabled or has expired.
+    fn mark_exercised(&mut self, query: &ResolvedQuery<'_>, decision: Decision<'_>) {
+        for (binding, outcome) in self.snapshot.evaluate_each(query) {
+            let is_exercised = match outcome {
+                Ok(()) => decision.allowed(),
+                Err(Reason::BindingDisabled | Reason::BindingExpired) => !decision.allowed(),
+                Err(_) => false,
+            };
+            if is_exercised {
                 self.exercised.insert(binding.index());
             }
         }
+    }
 
-        match (test.expect, test.reason) {
-            (Expectation::Allow, _) if !decision.allowed() => Some(format!("expected allow, got {decision}")),
-            (Expectation::Deny, _) if decision.allowed() => Some(format!("expected deny, got {decision}")),
-            (_, Some(expected)) if expected != reason => {
-                Some(format!("expected reason `{}`, got `{}`: {reason}", expected.name(), reason.name()))
-            }
-            (_, None) if reason == Reason::UnknownPermission && test.means(query.permission) => None,
-            (_, None) if reason == Reason::ScopeTooDeep && test.means(query.scope) => None,
-            // A misspelled query is denied too, and would pass while testing nothing.
-            (_, None) if matches!(reason, Reason::UnknownPermission | Reason::ScopeTooDeep) => {
-                let near =
-                    likely_meant(query.permission, policy.permissions.names()).filter(|near| *near != query.permission);
-                let help = near.map_or_else(
-                    || format!("add `reason: {}` if that is meant", reason.name()),
-                    |near| format!("did you mean {}?", Quoted(near)),
-                );
-                Some(format!("denied only because {reason}; {help}"))
-            }
-            _ => None,
-        }
+    /// In the order of the files. A preset's bindings are not the author's to test.
+    fn unexercised_bindings(&self) -> Vec<BindingRef<'a>> {
+        let policy = &self.snapshot.policy;
+        let unexercised = self.exercised.zeroes().map(|index| BindingRef::new(policy, BindingId::new(index)));
+        let mut bindings: Vec<_> = unexercised.filter(|binding| !is_preset_file(binding.file)).collect();
+        bindings.sort_by_key(|binding| (binding.file, binding.line));
+        bindings
     }
 }
 
-impl Results<'_> {
-    pub fn failed(&self) -> usize {
-        self.tests.iter().filter(|test| !test.failures.is_empty()).count()
+/// How a decision differs from what the test expects, if it does.
+fn unmet_expectation(policy: &Policy, test: &Test, query: &Query<'_>, decision: Decision<'_>) -> Option<String> {
+    match test.expect {
+        Expectation::Allow if !decision.allowed() => return Some(format!("expected allow, got {decision}")),
+        Expectation::Deny if decision.allowed() => return Some(format!("expected deny, got {decision}")),
+        _ => {}
     }
-}
 
-impl fmt::Display for Results<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.tests.is_empty() {
-            return write!(f, "found no tests: write some in a `*.test.yaml` file beside the policy");
+    let reason = decision.reason();
+    if let Some(expected) = test.reason {
+        if expected == reason {
+            return None;
         }
-        for test in self.tests.iter().filter(|test| !test.failures.is_empty()) {
-            writeln!(f, "FAIL {}:{}: {}", Escaped(&test.file), test.line, Escaped(&test.name))?;
-            test.failures.iter().take(SHOWN_FAILURES).try_for_each(|failure| writeln!(f, "  {failure}"))?;
-            if let Some(more @ 1..) = test.failures.len().checked_sub(SHOWN_FAILURES) {
-                writeln!(f, "  and {more} more")?;
-            }
-        }
-        self.unexercised.iter().try_for_each(|binding| writeln!(f, "not exercised: {binding}"))?;
-        let checks = count(self.tests.iter().map(|test| test.queries).sum(), "check");
-        write!(f, "{} passed, {} failed ({checks})", count(self.tests.len() - self.failed(), "test"), self.failed())
+        return Some(format!("expected reason `{}`, got `{}`: {reason}", expected.name(), reason.name()));
     }
+
+    // A misspelled query is denied too, and would pass while testing nothing.
+    let unknown_name = match reason {
+        Reason::UnknownPermission => query.permission,
+        Reason::ScopeTooDeep => query.scope,
+        _ => return None,
+    };
+    if test.lists_as_undeclared(unknown_name) {
+        return None;
+    }
+    let help = match likely_meant(query.permission, policy.permissions.names()) {
+        Some(near) if near != query.permission => format!("did you mean {}?", Quoted(near)),
+        _ => format!("add `reason: {}` if that is meant", reason.name()),
+    };
+    Some(format!("denied only because {reason}; {help}"))
 }

@@ -6,64 +6,32 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use compact_str::CompactString;
+
 use super::format::Test;
+use super::likeness::Likeness;
 use crate::base::names::{Subject, SubjectKind, scope_lineage};
-use crate::base::text::{Quoted, likely_meant, surely_meant};
+use crate::base::text::Quoted;
 use crate::engine::decision::Reason;
-use crate::engine::model::{Policy, Selector};
+use crate::engine::model::{Coverage, Id, Policy, ResourceGroup, Table};
 use crate::format::syntax::{At, OneOrMore, Text};
 
-/// The shortest words in which one wrong letter is surely a typo. Queries have little cause to name
-/// an undeclared environment or permission, and people's names are often one letter apart.
-const SHORTEST_IN_MODEL: usize = 3;
-const SHORTEST_IN_THINGS: usize = 4;
-const SHORTEST_IN_PEOPLE: usize = 5;
+/// The length from which one wrong letter in a word is surely a typo.
+const MIN_TYPO_LENGTH: usize = 4;
+/// Queries have little cause to name an undeclared environment or permission.
+const MIN_TYPO_LENGTH_IN_MODEL: usize = 3;
+/// People's names are often one letter apart.
+const MIN_TYPO_LENGTH_IN_PRINCIPALS: usize = 5;
 
 /// A name in a test that the policy lacks.
-pub(super) struct Unknown<'t> {
-    what: &'static str,
+pub(super) struct UnknownName<'t> {
+    /// What it names, such as `scope`.
+    noun: &'static str,
     pub name: &'t Text,
     pub likeness: Likeness,
 }
 
-/// How much an unknown name looks like a declared one.
-pub(super) enum Likeness {
-    /// It is a misspelling of this one.
-    Typo(String),
-    /// It may be, or it may be a name of its own.
-    Near(String),
-    Unlike,
-}
-
-impl Likeness {
-    fn of<'a>(given: &str, declared: impl Iterator<Item = &'a str>, shortest_word: usize) -> Self {
-        let declared: Vec<_> = declared.collect();
-        let bare = without_catalog_prefix(given);
-        let exact = declared.iter().copied().find(|name| *name == bare);
-        if let Some(meant) = exact.or_else(|| surely_meant(bare, declared.iter().copied(), shortest_word)) {
-            return Self::Typo(meant.into());
-        }
-        likely_meant(bare, declared).map_or(Self::Unlike, |near| Self::Near(near.into()))
-    }
-
-    /// The same, with text around the declared name.
-    fn between(self, before: &str, after: &str) -> Self {
-        match self {
-            Self::Typo(name) => Self::Typo(format!("{before}{name}{after}")),
-            Self::Near(name) => Self::Near(format!("{before}{name}{after}")),
-            Self::Unlike => Self::Unlike,
-        }
-    }
-}
-
-/// The id in a reference as Harness and Backstage write it: `account.org/ann` or `component:default/api`.
-fn without_catalog_prefix(reference: &str) -> &str {
-    let Some((prefix, id)) = reference.split_once('/') else { return reference };
-    let namespace = prefix.rsplit(':').next().unwrap_or(prefix).to_ascii_lowercase();
-    if namespace == "default" || namespace == "account" || namespace.starts_with("account.") { id } else { reference }
-}
-
-impl Unknown<'_> {
+impl UnknownName<'_> {
     pub fn help(&self) -> String {
         match &self.likeness {
             Likeness::Typo(near) | Likeness::Near(near) => {
@@ -74,14 +42,14 @@ impl Unknown<'_> {
     }
 }
 
-impl fmt::Display for Unknown<'_> {
+impl fmt::Display for UnknownName<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the policy has no {} {}", self.what, Quoted(self.name))
+        write!(f, "the policy has no {} {}", self.noun, Quoted(self.name))
     }
 }
 
 /// A policy's names, with those that have no table of their own.
-pub(super) struct Declared<'a> {
+pub(super) struct DeclaredNames<'a> {
     policy: &'a Policy,
     /// Of every scope.
     groups: BTreeSet<&'a str>,
@@ -91,126 +59,159 @@ pub(super) struct Declared<'a> {
     attributes: BTreeMap<&'a str, BTreeSet<&'a str>>,
 }
 
-impl<'a> Declared<'a> {
+impl<'a> DeclaredNames<'a> {
     pub fn new(policy: &'a Policy) -> Self {
         let groups = policy.groups.names().collect();
         let mut declared = Self { policy, groups, resource_ids: BTreeSet::new(), attributes: BTreeMap::new() };
-        for registry in policy.types.ids().map(|id| &policy.types[id].registry) {
+        for resource_type in policy.types.ids() {
+            let registry = &policy.types[resource_type].registry;
             declared.resource_ids.extend(registry.names());
             for (name, value) in registry.ids().flat_map(|id| &registry[id].attributes) {
                 declared.attributes.entry(name).or_default().insert(value);
             }
         }
-        let named = policy.resource_groups.ids().map(|id| &policy.resource_groups[id]);
-        let bound = policy.bindings.iter().filter(|binding| binding.coverage.named().is_none());
-        let inline = bound.filter_map(|binding| policy.resource_group(binding));
-        for selector in named.chain(inline).flat_map(|group| &group.selectors) {
-            declared.add_selector(selector);
+        for id in policy.resource_groups.ids() {
+            declared.add_selectors(&policy.resource_groups[id]);
+        }
+        for binding in &policy.bindings {
+            if let Coverage::Inline(group) = &binding.coverage {
+                declared.add_selectors(group);
+            }
         }
         declared
     }
 
-    fn add_selector(&mut self, selector: &'a Selector) {
-        self.resource_ids.extend(selector.ids.iter().flatten().map(|id| id.as_str()));
-        for (name, values) in &selector.attributes {
-            self.attributes.entry(name).or_default().extend(values.iter().map(|value| value.as_str()));
+    fn add_selectors(&mut self, group: &'a ResourceGroup) {
+        for selector in &group.selectors {
+            if let Some(ids) = &selector.ids {
+                self.resource_ids.extend(ids.iter().map(CompactString::as_str));
+            }
+            for (name, values) in &selector.attributes {
+                self.attributes.entry(name).or_default().extend(values.iter().map(CompactString::as_str));
+            }
         }
     }
 
     /// The names of a test that the policy lacks, less those that its `reason` accounts for.
-    pub fn unknown_in<'t>(&self, test: &'t Test) -> Vec<Unknown<'t>> {
-        let mut found = Vec::new();
-        let mut check = |what, name: &'t Text, likeness_if_unknown: &dyn Fn(&str) -> Option<Likeness>| {
-            // An empty name stands for a query without that part.
-            if !name.is_empty() {
-                found.extend(likeness_if_unknown(name).map(|likeness| Unknown { what, name, likeness }));
-            }
-        };
+    pub fn unknown_in<'t>(&self, test: &'t Test) -> Vec<UnknownName<'t>> {
+        let mut found = UnknownNames::default();
         for name in &test.principal.0 {
-            check("principal", name, &|name| self.subject(name));
+            found.add("principal", name, self.subject_likeness(name));
         }
-        for name in test.permission.0.iter().filter(|_| test.reason != Some(Reason::UnknownPermission)) {
-            check("permission", name, &|name| self.permission(name));
+        if test.reason != Some(Reason::UnknownPermission) {
+            for name in &test.permission.0 {
+                found.add("permission", name, model_likeness(name, &self.policy.permissions));
+            }
         }
-        for name in test.scope.0.iter().filter(|_| test.reason != Some(Reason::ScopeTooDeep)) {
-            check("scope", name, &|name| self.scope(name));
+        if test.reason != Some(Reason::ScopeTooDeep) {
+            for name in &test.scope.0 {
+                found.add("scope", name, self.scope_likeness(name));
+            }
         }
         for name in listed(&test.environment) {
-            check("environment", name, &|name| self.environment(name));
+            found.add("environment", name, model_likeness(name, &self.policy.environments));
         }
         for name in listed(&test.resource_id) {
-            check("resource id", name, &|name| among(name, &self.resource_ids, SHORTEST_IN_THINGS));
+            found.add("resource id", name, likeness_among(name, &self.resource_ids));
         }
         if let Some(name) = &test.owner {
-            check("owner", name, &|name| self.subject(name));
+            found.add("owner", name, self.subject_likeness(name));
         }
         for name in test.groups.iter() {
-            check("group", name, &|name| self.group(name));
+            found.add("group", name, self.group_likeness(name));
         }
         for (name, value) in &test.attributes.0 {
-            match self.attributes.get(name.as_str()) {
-                Some(values) => check("attribute value", value, &|value| among(value, values, SHORTEST_IN_THINGS)),
-                None => check("attribute", name, &|name| {
-                    Some(Likeness::of(name, self.attributes.keys().copied(), SHORTEST_IN_THINGS))
-                }),
+            if let Some(values) = self.attributes.get(name.as_str()) {
+                found.add("attribute value", value, likeness_among(value, values));
+            } else {
+                let likeness = Likeness::of(name, self.attributes.keys().copied(), MIN_TYPO_LENGTH);
+                found.add("attribute", name, Some(likeness));
             }
         }
-        found
+        found.0
     }
 
-    // Each of the following gives `None` for a name that the policy has.
+    // Each of the `likeness` functions gives `None` for a name that the policy has.
 
-    fn subject(&self, name: &str) -> Option<Likeness> {
+    fn subject_likeness(&self, name: &str) -> Option<Likeness> {
         let subject = Subject::parse(name)?;
         let prefix = format!("{}:", subject.kind.as_str());
         if subject.kind == SubjectKind::Group {
-            return Some(self.group(subject.id)?.between(&prefix, ""));
+            return Some(self.group_likeness(subject.id)?.between(&prefix, ""));
         }
         if subject.id == "*" || self.policy.find_subject(subject).is_some() {
             return None;
         }
-        let principals = || self.policy.principals.names();
-        let same_kind = principals().filter_map(|name| name.strip_prefix(&prefix));
-        let likeness = Likeness::of(subject.id, same_kind, SHORTEST_IN_PEOPLE).between(&prefix, "");
+        let principals = &self.policy.principals;
+        let same_kind = principals.names().filter_map(|name| name.strip_prefix(&prefix));
+        let likeness = Likeness::of(subject.id, same_kind, MIN_TYPO_LENGTH_IN_PRINCIPALS).between(&prefix, "");
         if !matches!(likeness, Likeness::Unlike) {
             return Some(likeness);
         }
-        let other_kind = principals().find(|name| name.split_once(':').is_some_and(|(_, id)| id == subject.id));
-        Some(other_kind.map_or(Likeness::Unlike, |name| Likeness::Near(name.into())))
-    }
-
-    fn group(&self, id: &str) -> Option<Likeness> {
-        let likeness = among(id, &self.groups, SHORTEST_IN_THINGS)?;
-        // Asserted groups are bare ids.
-        match Subject::parse(id).filter(|subject| subject.kind == SubjectKind::Group) {
-            Some(subject) => Some(Likeness::of(subject.id, self.groups.iter().copied(), SHORTEST_IN_THINGS)),
-            None => Some(likeness),
+        // The id may be right and the kind wrong: `user:release` for `serviceaccount:release`.
+        for other in principals.names() {
+            if other.split_once(':').is_some_and(|(_, id)| id == subject.id) {
+                return Some(Likeness::Near(other.into()));
+            }
         }
+        Some(Likeness::Unlike)
     }
 
-    fn permission(&self, name: &str) -> Option<Likeness> {
-        let permissions = &self.policy.permissions;
-        permissions.find(name).is_none().then(|| Likeness::of(name, permissions.names(), SHORTEST_IN_MODEL))
-    }
-
-    fn environment(&self, name: &str) -> Option<Likeness> {
-        let environments = &self.policy.environments;
-        environments.find(name).is_none().then(|| Likeness::of(name, environments.names(), SHORTEST_IN_MODEL))
+    fn group_likeness(&self, id: &str) -> Option<Likeness> {
+        if self.groups.contains(id) {
+            return None;
+        }
+        // Asserted groups are bare ids, so `group:backend` is a typo for `backend`.
+        let bare_id = match Subject::parse(id) {
+            Some(subject) if subject.kind == SubjectKind::Group => subject.id,
+            _ => id,
+        };
+        Some(Likeness::of(bare_id, self.groups.iter().copied(), MIN_TYPO_LENGTH))
     }
 
     /// A typo shows in the first scope on the way down that is not declared: `/paymnts` in `/paymnts/new`.
-    fn scope(&self, path: &str) -> Option<Likeness> {
+    fn scope_likeness(&self, path: &str) -> Option<Likeness> {
         let scopes = &self.policy.scopes;
         let first_unknown = scope_lineage(path).find(|above| scopes.find(above).is_none())?;
         let below = &path[first_unknown.len()..];
-        Some(Likeness::of(first_unknown, scopes.names(), SHORTEST_IN_THINGS).between("", below))
+        Some(Likeness::of(first_unknown, scopes.names(), MIN_TYPO_LENGTH).between("", below))
     }
 }
 
-fn among(name: &str, declared: &BTreeSet<&str>, shortest_word: usize) -> Option<Likeness> {
-    (!declared.contains(name)).then(|| Likeness::of(name, declared.iter().copied(), shortest_word))
+/// For a permission or an environment.
+fn model_likeness<I: Id, V>(name: &str, declared: &Table<I, V>) -> Option<Likeness> {
+    if declared.find(name).is_some() {
+        return None;
+    }
+    Some(Likeness::of(name, declared.names(), MIN_TYPO_LENGTH_IN_MODEL))
 }
 
+fn likeness_among(name: &str, declared: &BTreeSet<&str>) -> Option<Likeness> {
+    if declared.contains(name) {
+        return None;
+    }
+    Some(Likeness::of(name, declared.iter().copied(), MIN_TYPO_LENGTH))
+}
+
+/// The unknown names of one test, as they are found.
+#[derive(Default)]
+struct UnknownNames<'t>(Vec<UnknownName<'t>>);
+
+impl<'t> UnknownNames<'t> {
+    fn add(&mut self, noun: &'static str, name: &'t Text, likeness_if_unknown: Option<Likeness>) {
+        // An empty name stands for a query without that part.
+        if let Some(likeness) = likeness_if_unknown
+            && !name.is_empty()
+        {
+            self.0.push(UnknownName { noun, name, likeness });
+        }
+    }
+}
+
+/// The values of an optional key.
 fn listed(names: &Option<At<OneOrMore>>) -> &[Text] {
-    names.as_ref().map_or(&[], |names| &names.0)
+    match names {
+        Some(names) => &names.0,
+        None => &[],
+    }
 }
