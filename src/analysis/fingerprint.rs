@@ -107,3 +107,38 @@ impl Policy {
         format!("{digest:.KEY_DIGITS$}")
     }
 }
+
+#[cfg(test)]
+#[cfg(feature = "sidecar")]
+mod tests {
+    use crate::base::sources::Sources;
+    use crate::engine::compile::compile;
+
+    /// One binding for each kind of coverage, and between them every optional key.
+    const POLICY: &str = r#"
+scopes: [/payments/api]
+environments: [dev, prod]
+resource_types: [{id: catalog, actions: [view]}]
+roles: [{id: viewer, permissions: ["catalog:view"]}]
+groups: [{id: interns, scope: /payments}]
+resource_groups: [{id: owned, resources: [{owned: true}]}]
+bindings:
+  - {role: viewer, principals: ["user:*", "user:ann"], scope: /}
+  - {role: viewer, principals: ["group:interns"], scope: /payments, resource_group: owned, disabled: true}
+  - {role: viewer, principals: ["user:bo"], scope: /payments, resource_group: this_scope, environments: [prod, dev]}
+  - id: audit
+    role: viewer
+    principals: ["serviceaccount:ci"]
+    scope: /payments/api
+    resources: [{type: catalog, ids: [b, a]}, {attributes: {tier: [silver, gold]}}]
+    expires: 2040-01-01T00:00:00Z
+"#;
+
+    #[test]
+    fn the_keys_that_users_hold_stay_valid() {
+        let snapshot = compile(&Sources::new().with("policy.yaml", POLICY)).unwrap();
+        let policy = &snapshot.policy;
+        let keys: Vec<_> = policy.binding_ids().map(|id| policy.binding_key(id)).collect();
+        assert_eq!(keys, ["4a7ede097bf6", "a1c69ab634b0", "723b2a02c355", "28a51ff955d9"]);
+    }
+}
