@@ -22,7 +22,7 @@ use crate::engine::model::{Binding, BindingId, Id, LevelId, Policy, ScopeId, Sco
 
 /// As a query's principal, this has the bindings that every user has and no others.
 pub(super) const ANY_USER: &str = "user:*";
-const ANY_SERVICE_ACCOUNT: &str = "serviceaccount:*";
+pub(super) const ANY_SERVICE_ACCOUNT: &str = "serviceaccount:*";
 /// Together these stand for every principal that a policy does not name.
 pub(super) const WILDCARD_PRINCIPALS: [&str; 2] = [ANY_USER, ANY_SERVICE_ACCOUNT];
 

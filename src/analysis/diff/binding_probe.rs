@@ -8,7 +8,9 @@ use fixedbitset::FixedBitSet;
 use super::indirect_changes::IndirectChanges;
 use super::policy_index::{EffectiveAccess, PolicyIndex, ProbedActor};
 use crate::analysis::access::{Access, SELF_OWNER};
-use crate::analysis::probe::{ANY_USER, example_attributes, last_instant_before, path_at_depth, sorted_texts};
+use crate::analysis::probe::{
+    ANY_SERVICE_ACCOUNT, ANY_USER, example_attributes, last_instant_before, path_at_depth, sorted_texts,
+};
 use crate::base::names::{is_within, scope_depth};
 use crate::base::timestamp;
 use crate::engine::decision::Query;
@@ -29,6 +31,7 @@ pub(super) struct BindingProbe<'a> {
     pub overlapping: &'a [BindingId],
     /// For a wildcard binding, the wildcard principal for which its effect is reported already.
     pub reported_wildcard: Option<&'a str>,
+    /// Whether any of the probed permissions has a gate, in either policy.
     pub gated: bool,
     /// The asserted group by which the principal gets the binding, if it does not have it by itself.
     pub asserted_source: Option<&'a str>,
@@ -154,7 +157,7 @@ impl<'a> BindingProbe<'a> {
         let whole: BTreeMap<_, _> =
             selector.attributes.iter().map(|(name, values)| (name.as_str(), sorted_texts(values))).collect();
         let other = self.denying.policy;
-        let is_selected_by = |name: &str| {
+        let is_used_by_denying = |name: &str| {
             let bindings = other.bindings.iter().filter(|_| self.gated || selector.owned);
             let mut selectors = self
                 .overlapping
@@ -165,7 +168,7 @@ impl<'a> BindingProbe<'a> {
             selectors.any(|selector| selector.attributes.iter().any(|(other, _)| other == name))
         };
         let mut variants = vec![whole.clone()];
-        for (name, values) in whole.iter().filter(|(name, _)| is_selected_by(name)) {
+        for (name, values) in whole.iter().filter(|(name, _)| is_used_by_denying(name)) {
             if variants.len() * values.len() > MAX_ATTRIBUTE_COMBINATIONS {
                 return (vec![whole], true);
             }
@@ -283,7 +286,7 @@ impl<'a> BindingProbe<'a> {
             ..query
         };
         let (own, extra) = query.groups.split_at(self.actor.asserted.len());
-        let wildcard = if query.principal.starts_with("user:") { ANY_USER } else { "serviceaccount:*" };
+        let wildcard = if query.principal.starts_with("user:") { ANY_USER } else { ANY_SERVICE_ACCOUNT };
         let claims = !query.owner.is_empty() || !query.attributes.is_empty();
         let simpler = [
             self.reported_wildcard.map(|wildcard| as_wildcard(wildcard, extra)),

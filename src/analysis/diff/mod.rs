@@ -54,7 +54,7 @@ pub struct Diff {
     pub changes: Vec<Change>,
     /// The routes that were added, removed or changed.
     pub routes: Vec<RouteChange>,
-    /// Changes that also bear on principals or groups that no list can name.
+    /// Changes that also affect principals or groups that no list can name.
     pub notes: Vec<String>,
 }
 

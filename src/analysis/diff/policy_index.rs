@@ -56,6 +56,7 @@ pub(super) struct PolicyIndex<'a> {
     pub now: SystemTime,
     /// For each binding, the number of its [`conditions_fingerprint`].
     pub fingerprints: Vec<usize>,
+    /// For each group, the number of its scope and name.
     groups: Vec<usize>,
     /// The permissions that have a gate.
     pub gated: FixedBitSet,
@@ -122,7 +123,7 @@ impl<'a> PolicyIndex<'a> {
         self.policy.selectors(self.policy.binding(binding)).iter().any(|selector| selector.owned)
     }
 
-    /// All that bears on a permission besides bindings: the depths at which it exists and can be granted.
+    /// For each depth, whether a permission exists there, and whether it can be granted there.
     pub fn depths(&self, id: PermissionId) -> impl Iterator<Item = (bool, bool)> + Clone {
         let (policy, permission) = (self.policy, &self.policy.permissions[id]);
         policy.levels.ids().map(|level| {

@@ -15,10 +15,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
-use super::Access;
 use super::binding_probe::BindingProbe;
 use super::indirect_changes::IndirectChanges;
 use super::policy_index::{EffectiveAccess, PolicyIndex, ProbedActor};
+use crate::analysis::access::Access;
 use crate::analysis::probe::WILDCARD_PRINCIPALS;
 use crate::base::names::is_within;
 use crate::engine::model::{BindingId, Id, PermissionId, RoleId};

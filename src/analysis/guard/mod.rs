@@ -14,12 +14,15 @@
 //! It then runs four checks, and allows the change only if none has a refusal. What the author holds is
 //! always decided by the *old* policy ([`AdminRights`]), so a change cannot authorize itself.
 //!
-//! | Check | Requires | Prevents |
-//! | --- | --- | --- |
-//! | [`governing`] | For each changed object, the permissions that `administration` names for it, at its scope. If it names none, nobody may | An admin of `/payments` editing `/retail`, or one who manages members editing roles |
-//! | [`containment`] | That the diff lies within the scopes at which `governing` required a permission | An object in the author's own scope changing access in another |
-//! | [`granting`] | That the author holds all that the change grants, for at least as long | Someone who may manage bindings making themselves, or anyone else, an admin |
-//! | [`super_admins`] | That no super admin is deleted, and that an enabled one remains | Locking everyone out |
+//! 1. [`governing`] requires, for each changed object, the permissions that `administration` names for it, at
+//!    the object's scope. If it names none, nobody may make the change. This stops an admin of `/payments`
+//!    from editing `/retail`, and someone who manages members from editing roles.
+//! 2. [`containment`] requires that the diff lies within the scopes at which `governing` required a
+//!    permission. This stops an object in the author's own scope from changing access in another.
+//! 3. [`granting`] requires that the author holds all that the change grants, for at least as long. This
+//!    stops someone who may manage bindings from making themselves, or anyone else, an admin.
+//! 4. [`super_admins`] requires that no super admin is deleted, and that an enabled one remains. This stops
+//!    a change from locking everyone out.
 //!
 //! # Why that is enough
 //!
