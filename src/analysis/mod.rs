@@ -1,8 +1,22 @@
 //! Answers about a policy besides allow and deny: why, who, what changed, and who may change it.
 //!
 //! None of this holds an access rule. It picks queries, and asks the rule that checks use.
+//!
+//! A module imports only from the rows above its own:
+//!
+//! | Modules | Job |
+//! | --- | --- |
+//! | `probe`, `access`, `paths`, `markdown` | Which queries to ask, and small things that several answers share |
+//! | `binding`, `clause` | What one binding says, and on which resources it grants |
+//! | `fingerprint` | Recognizing the same thing in two policies |
+//! | `explain`, `lists`, `filter`, `review`, `groups`, `spelling_notes`, `policy_tests` | Answers about one policy |
+//! | `diff` | How access differs between two policies |
+//! | `guard` | Whether an author may make a change |
+//! | `visibility` | What a reader may see |
 
+mod access;
 pub(crate) mod binding;
+mod clause;
 pub(crate) mod diff;
 pub(crate) mod explain;
 pub(crate) mod filter;
@@ -11,6 +25,7 @@ mod fingerprint;
 pub(crate) mod groups;
 pub(crate) mod guard;
 pub(crate) mod lists;
+mod markdown;
 mod paths;
 #[cfg(feature = "sidecar")]
 pub(crate) mod policy_tests;
