@@ -9,7 +9,9 @@ use std::collections::hash_map::Entry;
 use foldhash::HashMap;
 
 use crate::engine::decision::Actor;
-use crate::engine::model::{BindingId, Criticality, Edges, GroupId, Id, PermissionId, Policy, RoleId};
+use crate::engine::model::{
+    BindingId, Criticality, Edges, GroupId, Id, ListedPermission, NonCriticalForm, PermissionId, Policy, RoleId,
+};
 
 /// How a principal comes to have a binding.
 pub(super) struct BindingPath {
@@ -88,7 +90,7 @@ fn held_form(policy: &Policy, role: RoleId, asked: PermissionId) -> PermissionId
     if holds(asked) {
         return asked;
     }
-    for &(form, full) in &policy.implications.non_critical {
+    for &NonCriticalForm { form, full } in &policy.implications.non_critical {
         if full == asked && holds(form) {
             return form;
         }
@@ -99,8 +101,8 @@ fn held_form(policy: &Policy, role: RoleId, asked: PermissionId) -> PermissionId
 /// The role's own entry that leads to a permission in the fewest steps.
 fn nearest_entry(policy: &Policy, role: RoleId, permission: PermissionId) -> Option<RoleEntry<'_>> {
     let mut entries = Vec::new();
-    for (pattern, named) in &policy.roles[role].listed {
-        if let Some(implied) = shortest_path(&policy.implications.gives, named, |id| id == permission) {
+    for ListedPermission { pattern, permissions } in &policy.roles[role].listed {
+        if let Some(implied) = shortest_path(&policy.implications.gives, permissions, |id| id == permission) {
             entries.push(RoleEntry { pattern, implied });
         }
     }

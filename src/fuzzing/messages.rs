@@ -7,7 +7,7 @@ use crate::base::sources::Sources;
 use crate::engine::decision::Query;
 use crate::services::sidecar::wire;
 use crate::transport::api::{BatchCheckRequest, CheckRequest, PageRequest, Revision, Update};
-use crate::transport::feed::{DeltaAssembler, updates};
+use crate::transport::feed::{DeltaAssembler, delta_updates};
 use crate::transport::paging;
 
 /// Any update applies or is rejected, the delta to its result leads there again, and no file's name leaves the folder.
@@ -24,7 +24,7 @@ pub(super) fn feed(input: &[u8]) {
     }
 
     let mut follower = DeltaAssembler::on(base.clone());
-    for update in updates((1, &base), &target, Revision::default()) {
+    for update in delta_updates(1, &base, &target, Revision::default()) {
         assert!(follower.apply(&update.splices).is_ok());
     }
     assert!(follower.finish(target.digest().as_bytes()).is_ok());
@@ -32,8 +32,8 @@ pub(super) fn feed(input: &[u8]) {
 
 /// Any page token is rejected, or gives a page that has a next token unless it ends the list.
 pub(super) fn page(text: &str) {
-    let page_at =
-        |token| paging::page(Vec::from_iter(0..10), (1, "digest"), "question", &PageRequest { size: 3, token });
+    let version = paging::PolicyVersion { revision: 1, digest: "digest" };
+    let page_at = |token| paging::page(Vec::from_iter(0..10), version, "list", &PageRequest { size: 3, token });
     let real_token = page_at(String::new()).map(|(_, page)| page.next_token).unwrap_or_default();
     // A real token ends in the offset, here 3. The fuzzer could not guess the hash before it, so it gets that part.
     let with_real_start = format!("{}{text}", real_token.trim_end_matches('3'));

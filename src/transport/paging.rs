@@ -34,15 +34,21 @@ pub(crate) fn count_fitting<T>(items: &[T], room: usize, bytes_of: impl Fn(&T) -
     items.len()
 }
 
-/// One page of `items`. `version` is the policy's revision and digest, and `question` is any text that tells
-/// this list from others.
+/// The policy that a page token is tied to.
+#[derive(Clone, Copy)]
+pub(crate) struct PolicyVersion<'a> {
+    pub revision: u64,
+    pub digest: &'a str,
+}
+
+/// One page of `items`. `list_key` is any text that tells this list from others.
 pub(crate) fn page<T: Message>(
     items: Vec<T>,
-    version: (u64, &str),
-    question: &str,
+    version: PolicyVersion<'_>,
+    list_key: &str,
     request: &PageRequest,
 ) -> Result<(Vec<T>, PageResponse), Status> {
-    page_within(limits::PAGE_BYTES, entry_bytes, items, version, question, request)
+    page_within(limits::PAGE_BYTES, entry_bytes, items, version, list_key, request)
 }
 
 /// The same, for a page of at most `room` bytes.
@@ -50,12 +56,13 @@ pub(crate) fn page_within<T>(
     room: usize,
     bytes_of: impl Fn(&T) -> usize,
     items: Vec<T>,
-    (revision, digest): (u64, &str),
-    question: &str,
+    version: PolicyVersion<'_>,
+    list_key: &str,
     request: &PageRequest,
 ) -> Result<(Vec<T>, PageResponse), Status> {
+    let PolicyVersion { revision, digest } = version;
     let policy_id = format!("{revision}-{digest:.DIGEST_DIGITS$}");
-    let list_id = list_id(question, items.len());
+    let list_id = list_id(list_key, items.len());
     let start = match request.token.split('.').collect::<Vec<_>>()[..] {
         [""] => 0,
         [token_policy, _, _] if token_policy != policy_id => {
@@ -77,8 +84,8 @@ pub(crate) fn page_within<T>(
 }
 
 /// The length is part of it, because a binding that expires changes a list within one revision.
-fn list_id(question: &str, length: usize) -> String {
-    let mut id = Digest::of(format!("{question}{length}").as_bytes()).to_string();
+fn list_id(list_key: &str, length: usize) -> String {
+    let mut id = Digest::of(format!("{list_key}{length}").as_bytes()).to_string();
     id.truncate(DIGEST_DIGITS);
     id
 }

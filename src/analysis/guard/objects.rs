@@ -193,7 +193,7 @@ impl<'a> ObjectList<'a> {
 /// What those expand to is left out. It changes only with another role or with the model, and is governed there.
 fn role_fingerprint(policy: &Policy, id: RoleId) -> String {
     let roles = &policy.roles;
-    let mut patterns: Vec<_> = roles[id].listed.iter().map(|(pattern, _)| pattern.as_str()).collect();
+    let mut patterns: Vec<_> = roles[id].listed.iter().map(|entry| entry.pattern.as_str()).collect();
     patterns.sort_unstable();
     let mut includes = Vec::new();
     for &included in policy.includes.from(id) {

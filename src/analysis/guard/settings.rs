@@ -54,8 +54,8 @@ fn permission_fingerprint(policy: &Policy, id: PermissionId) -> String {
     let type_levels = policy.types[permission.resource_type].levels;
     let mut implied: Vec<_> = policy.implications.gives.from(id).iter().copied().map(name).collect();
     implied.sort_unstable();
-    let as_form = policy.implications.non_critical.iter().find(|(form, _)| *form == id);
-    let full_action = as_form.map(|(_, full)| name(*full));
+    let as_form = policy.implications.non_critical.iter().find(|pair| pair.form == id);
+    let full_action = as_form.map(|pair| name(pair.full));
     let gate = permission.gate.map(|gate| (gate.level.index(), name(gate.permission)));
     format!("{:?}", (type_levels, permission.grant_levels, implied, full_action, gate))
 }

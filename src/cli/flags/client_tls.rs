@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::transport::net::ClientTls;
+use crate::transport::net::{ClientCertificate, ClientTls};
 
 #[derive(clap::Args)]
 pub(crate) struct ClientTlsArgs {
@@ -19,6 +19,6 @@ pub(crate) struct ClientTlsArgs {
 
 impl ClientTlsArgs {
     pub fn into_config(self) -> ClientTls {
-        ClientTls { ca: self.ca_cert, identity: self.client_cert.zip(self.client_key) }
+        ClientTls { ca: self.ca_cert, certificate: ClientCertificate::from_files(self.client_cert, self.client_key) }
     }
 }

@@ -7,7 +7,9 @@ use super::cycles::{self, Link};
 use super::{Compiler, all_entries};
 use crate::base::limits;
 use crate::base::text::Quoted;
-use crate::engine::model::{Gate, Implications, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId};
+use crate::engine::model::{
+    Gate, Implications, NonCriticalForm, Permission, PermissionId, ResourceType, ScopeId, Table, TypeId,
+};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Text};
 
@@ -35,7 +37,7 @@ impl Compiler<'_> {
             {
                 // Whoever holds the full action also holds its non-critical form.
                 links.push(Link { from: full, to: id, place: name.place });
-                non_critical.push((id, full));
+                non_critical.push(NonCriticalForm { form: id, full });
             }
             if let Some(gate) = &written.gate {
                 self.policy.permissions[id].gate = self.resolve_gate(gate);
@@ -118,15 +120,11 @@ impl Compiler<'_> {
         }
     }
 
-    /// Refuses a non-critical form of a non-critical form. `non_critical` pairs each form with its full action.
-    fn check_form_is_of_full_action(
-        &mut self,
-        action: DefinedAction<'_>,
-        non_critical: &[(PermissionId, PermissionId)],
-    ) {
+    /// Refuses a non-critical form of a non-critical form.
+    fn check_form_is_of_full_action(&mut self, action: DefinedAction<'_>, non_critical: &[NonCriticalForm]) {
         let Some(name) = &action.written.non_critical_form_of else { return };
-        let Some((_, full)) = non_critical.iter().find(|(form, _)| *form == action.id) else { return };
-        if non_critical.iter().any(|(form, _)| form == full) {
+        let Some(own) = non_critical.iter().find(|pair| pair.form == action.id) else { return };
+        if non_critical.iter().any(|other| other.form == own.full) {
             self.reporter.error(name.place, format!("action {} is itself a non-critical form", Quoted(name)));
         }
     }

@@ -10,7 +10,7 @@ use fixedbitset::FixedBitSet;
 use super::cycles::{self, Link};
 use super::{Compiler, all_entries};
 use crate::base::text::Quoted;
-use crate::engine::model::{Id, Implications, PermissionId, Role, RoleId, ScopeId};
+use crate::engine::model::{Id, Implications, ListedPermission, NonCriticalForm, PermissionId, Role, RoleId, ScopeId};
 use crate::format::document::{self, Document};
 use crate::format::syntax::Text;
 
@@ -74,7 +74,8 @@ impl Compiler<'_> {
         for written in all_entries(documents, |document| &document.roles) {
             let mut listed = Vec::with_capacity(written.permissions.len());
             for pattern in written.permissions.iter() {
-                listed.push((pattern.value.clone(), self.expand_pattern(pattern)));
+                let permissions = self.expand_pattern(pattern);
+                listed.push(ListedPermission { pattern: pattern.value.clone(), permissions });
             }
             let Some(scope) = self.resolve_defining_scope_at(levels, "role", &written.id, &written.scope) else {
                 continue;
@@ -101,7 +102,7 @@ impl Compiler<'_> {
 
     /// The permissions that a role lists itself, and all that they imply.
     fn own_permissions(&self, role: RoleId) -> FixedBitSet {
-        let listed = self.policy.roles[role].listed.iter().flat_map(|(_, permissions)| permissions);
+        let listed = self.policy.roles[role].listed.iter().flat_map(|entry| &entry.permissions);
         let with_implied = self.policy.implications.gives.closure(listed.copied());
         let mut set = FixedBitSet::with_capacity(self.policy.permissions.len());
         set.extend(with_implied.into_iter().map(Id::index));
@@ -150,7 +151,7 @@ impl Compiler<'_> {
 fn split_by_criticality(held: &FixedBitSet, implications: &Implications) -> [FixedBitSet; 3] {
     let mut critical = held.clone();
     let mut non_critical = held.clone();
-    for (form, full) in &implications.non_critical {
+    for NonCriticalForm { form, full } in &implications.non_critical {
         if held.contains(form.index()) && !held.contains(full.index()) {
             critical.remove(form.index());
             non_critical.insert(full.index());

@@ -68,8 +68,17 @@ impl Criticality {
 pub(crate) struct Role {
     /// Indexed by [`Criticality`]. Each set contains the one before it.
     pub permissions: [FixedBitSet; 3],
-    /// The entries of its own `permissions` as written, such as `catalog:*`, each with the permissions that it names.
-    pub listed: Vec<(CompactString, Vec<PermissionId>)>,
+    /// Its own `permissions`, without those of the roles that it includes.
+    pub listed: Vec<ListedPermission>,
+}
+
+/// An entry of a role's `permissions`.
+#[derive(Debug)]
+pub(crate) struct ListedPermission {
+    /// As written, such as `catalog:*`.
+    pub pattern: CompactString,
+    /// The permissions that it stands for.
+    pub permissions: Vec<PermissionId>,
 }
 
 impl Role {
@@ -83,8 +92,14 @@ impl Role {
 pub(crate) struct Implications {
     /// What holding a permission gives directly: implied actions, and its non-critical forms.
     pub gives: Edges<PermissionId, PermissionId>,
-    /// Each non-critical form, and the permission that it is a form of.
-    pub non_critical: Vec<(PermissionId, PermissionId)>,
+    pub non_critical: Vec<NonCriticalForm>,
+}
+
+/// An action with `non_critical_form_of`, and the full action that this names.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NonCriticalForm {
+    pub form: PermissionId,
+    pub full: PermissionId,
 }
 
 /// A user or service account that the policy names anywhere.

@@ -16,8 +16,8 @@ mod table;
 
 pub(crate) use self::administration::{Administration, GeneratedGroup, GovernedKind, GoverningRule};
 pub(crate) use self::definitions::{
-    Binding, Coverage, Criticality, DisplacedGroup, Environment, Gate, Group, Holder, Implications, Permission,
-    Principal, Resource, ResourceGroup, ResourceType, Role, Selector,
+    Binding, Coverage, Criticality, DisplacedGroup, Environment, Gate, Group, Holder, Implications, ListedPermission,
+    NonCriticalForm, Permission, Principal, Resource, ResourceGroup, ResourceType, Role, Selector,
 };
 pub(crate) use self::directives::{DefinitionLimit, Directives, GroupTemplate};
 pub(crate) use self::edges::Edges;

@@ -64,6 +64,13 @@ pub(crate) struct PathPattern {
     pub trailing_slash: bool,
 }
 
+/// What tells a pattern from others of its shape.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Spelling<'a> {
+    literals: Vec<&'a str>,
+    trailing_slash: bool,
+}
+
 impl PathPattern {
     pub fn parse(text: &str) -> Result<Self, &'static str> {
         if text.contains(['?', ';']) {
@@ -125,8 +132,7 @@ impl PathPattern {
         Shape { segments: segments.collect(), open: self.rest.is_some(), ..Shape::default() }
     }
 
-    /// What tells this pattern from others of its shape: its literal text, and its trailing slash.
-    pub fn spelling(&self) -> (Vec<&str>, bool) {
+    pub fn spelling(&self) -> Spelling<'_> {
         let mut literals: Vec<&str> = Vec::new();
         for segment in &self.segments {
             match segment {
@@ -134,7 +140,7 @@ impl PathPattern {
                 Segment::Capture(Capture { prefix, name: _, suffix }) => literals.extend([&**prefix, &**suffix]),
             }
         }
-        (literals, self.trailing_slash)
+        Spelling { literals, trailing_slash: self.trailing_slash }
     }
 
     /// Whether one of the segments is captured under this name.

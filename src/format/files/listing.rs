@@ -44,17 +44,23 @@ impl FileKind {
 pub(crate) struct Stamp {
     pub bytes: u64,
     modified: Option<SystemTime>,
-    /// The device and inode.
-    pub identity: (u64, u64),
+    pub file_id: FileId,
+}
+
+/// Which file it is, by whatever path it is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct FileId {
+    device: u64,
+    inode: u64,
 }
 
 impl Stamp {
     pub fn of(metadata: &Metadata) -> Self {
         #[cfg(unix)]
-        let identity = (metadata.dev(), metadata.ino());
+        let file_id = FileId { device: metadata.dev(), inode: metadata.ino() };
         #[cfg(not(unix))]
-        let identity = (0, 0);
-        Self { bytes: metadata.len(), modified: metadata.modified().ok(), identity }
+        let file_id = FileId { device: 0, inode: 0 };
+        Self { bytes: metadata.len(), modified: metadata.modified().ok(), file_id }
     }
 }
 
@@ -75,7 +81,7 @@ pub(crate) struct ListedFile {
 impl ListedFile {
     /// Whether a path leads to this very file.
     pub fn is_at(&self, path: &Path) -> bool {
-        fs::metadata(path).is_ok_and(|metadata| Stamp::of(&metadata).identity == self.stamp.identity)
+        fs::metadata(path).is_ok_and(|metadata| Stamp::of(&metadata).file_id == self.stamp.file_id)
     }
 }
 

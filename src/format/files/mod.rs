@@ -8,9 +8,9 @@ use std::fs::File;
 use std::io::{self, Read as _};
 use std::path::{Path, PathBuf};
 
-pub(crate) use listing::{FileKind, Listing};
 #[cfg(feature = "sidecar")]
-pub(crate) use listing::{ListedFile, Stamp, VOLUME_DATA};
+pub(crate) use listing::{FileId, ListedFile, Stamp, VOLUME_DATA};
+pub(crate) use listing::{FileKind, Listing};
 
 use crate::base::limits;
 use crate::base::sources::Sources;

@@ -14,7 +14,7 @@ use crate::format::files::FileKind;
 use crate::format::syntax::is_json;
 use crate::services::authoring::load::invalid_policy_message;
 use crate::transport::api::{Commit, PublishRequest, Revision, RollbackRequest};
-use crate::transport::feed::updates;
+use crate::transport::feed::full_updates;
 
 /// The base revision is not the newest, or the commit would undo edits made through the admin API.
 const CONFLICT_CODES: [Code; 1] = [Code::Aborted];
@@ -51,7 +51,7 @@ impl PublishablePolicy {
     /// Only the last has the commit and the digest, so a stream that is cut short publishes nothing.
     fn messages(&self, commit: Commit) -> Vec<PublishRequest> {
         let mut messages = Vec::new();
-        for update in updates((0, &Sources::new()), &self.sources, Revision::default()) {
+        for update in full_updates(&self.sources, Revision::default()) {
             messages.push(PublishRequest { splices: update.splices, ..PublishRequest::default() });
         }
         if let Some(last) = messages.last_mut() {

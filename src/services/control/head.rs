@@ -8,7 +8,7 @@ use crate::base::sources::Sources;
 use crate::engine::compile::compile_stored;
 use crate::engine::snapshot::Snapshot;
 use crate::transport::api::{Revision, Update};
-use crate::transport::feed::updates;
+use crate::transport::feed::{delta_updates, full_updates};
 
 /// The newest revision. The default is revision 0, which stands for an empty store.
 ///
@@ -38,7 +38,7 @@ impl Head {
         let mut delta = None;
         // After a store is restored from a backup, the new head may not be a later one.
         if self.revision.number > 0 && self.revision.number < revision.number {
-            let updates = updates((self.revision.number, &self.sources), &sources, revision.clone());
+            let updates = delta_updates(self.revision.number, &self.sources, &sources, revision.clone());
             delta = Some(Delta { base: self.revision.clone(), updates });
         }
         let snapshot = if snapshot.is_some() { OnceLock::from(snapshot) } else { OnceLock::new() };
@@ -89,6 +89,6 @@ impl Head {
         {
             return &delta.updates;
         }
-        self.full_updates.get_or_init(|| updates((0, &Sources::new()), &self.sources, self.revision.clone()))
+        self.full_updates.get_or_init(|| full_updates(&self.sources, self.revision.clone()))
     }
 }

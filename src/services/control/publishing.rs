@@ -26,7 +26,7 @@ use crate::transport::api::{
     Commit, ExportRequest, ExportResponse, FleetRequest, FleetResponse, HistoryRequest, HistoryResponse,
     PublishRequest, PublishResponse, Revision, RollbackRequest, RollbackResponse,
 };
-use crate::transport::feed::{DeltaAssembler, updates};
+use crate::transport::feed::{DeltaAssembler, full_updates};
 
 /// The highest number that a publisher may jump to. It leaves the store room to count on.
 const HIGHEST_REVISION: u64 = 1 << 52;
@@ -180,7 +180,7 @@ impl ControlService for ControlApi {
         };
         let sources = self.read_sources(number).await?;
         let revision = Revision { number, digest: sources.digest().as_bytes().into(), signatures: Vec::new() };
-        let parts = stream::iter(updates((0, &Sources::new()), &sources, revision));
+        let parts = stream::iter(full_updates(&sources, revision));
         Ok(Response::new(parts.map(|update| Ok(ExportResponse { update: Some(update) })).boxed()))
     }
 

@@ -14,8 +14,13 @@ const CHUNK_BYTES: usize = 256 << 10;
 /// The most that a splice takes in a message, besides its file's name and what it inserts.
 const SPLICE_OVERHEAD_BYTES: usize = 32;
 
-/// The messages that turn `base` into `target`.
-pub(crate) fn updates((base_revision, base): (u64, &Sources), target: &Sources, revision: Revision) -> Vec<Update> {
+/// The messages that build `target` from no files.
+pub(crate) fn full_updates(target: &Sources, revision: Revision) -> Vec<Update> {
+    delta_updates(0, &Sources::new(), target, revision)
+}
+
+/// The messages that turn `base`, the files of `base_revision`, into `target`.
+pub(crate) fn delta_updates(base_revision: u64, base: &Sources, target: &Sources, revision: Revision) -> Vec<Update> {
     let mut splices = Vec::new();
     for name in base.files.keys() {
         if !target.files.contains_key(name) {
@@ -100,7 +105,7 @@ mod tests {
 
     /// The delta's messages, once they have been shown to lead to `target`.
     fn round_trip(base: &Sources, target: &Sources) -> Vec<Update> {
-        let messages = updates((1, base), target, Revision::default());
+        let messages = delta_updates(1, base, target, Revision::default());
         let mut assembler = DeltaAssembler::on(base.clone());
         for message in &messages {
             assembler.apply(&message.splices).unwrap();

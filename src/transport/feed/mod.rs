@@ -9,6 +9,6 @@ mod token;
 
 pub(crate) use assembler::DeltaAssembler;
 pub(crate) use connect::ConnectConfig;
-pub(crate) use delta::updates;
+pub(crate) use delta::{delta_updates, full_updates};
 pub(crate) use signing::{SigningKey, TrustedKey};
 pub(crate) use token::{Authorized, SharedToken};

@@ -19,15 +19,28 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) struct ClientTls {
     /// The authority to trust in place of the system's.
     pub ca: Option<PathBuf>,
-    /// A certificate and its key.
-    pub identity: Option<(PathBuf, PathBuf)>,
+    pub certificate: Option<ClientCertificate>,
+}
+
+/// The PEM files with which a client proves who it is.
+#[derive(Clone, Debug)]
+pub(crate) struct ClientCertificate {
+    pub chain: PathBuf,
+    pub key: PathBuf,
+}
+
+impl ClientCertificate {
+    /// `None` unless both files are given.
+    pub fn from_files(chain: Option<PathBuf>, key: Option<PathBuf>) -> Option<Self> {
+        Some(Self { chain: chain?, key: key? })
+    }
 }
 
 impl ClientTls {
     /// The endpoint for `HOST:PORT`, `unix:PATH` or a URL. A bare address means TLS if any TLS
     /// setting is given.
     pub fn endpoint(&self, server: &str) -> Result<Endpoint> {
-        let has_tls_settings = self.ca.is_some() || self.identity.is_some();
+        let has_tls_settings = self.ca.is_some() || self.certificate.is_some();
         let url = if let Some(name) = abstract_name(server) {
             format!("unix:\0{name}")
         } else if server.contains("://") || server.starts_with("unix:") {
@@ -53,8 +66,8 @@ impl ClientTls {
             Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read_pem(path)?)),
             None => ClientTlsConfig::new().with_native_roots(),
         };
-        if let Some((certificate, key)) = &self.identity {
-            tls = tls.identity(Identity::from_pem(read_pem(certificate)?, read_pem(key)?));
+        if let Some(ClientCertificate { chain, key }) = &self.certificate {
+            tls = tls.identity(Identity::from_pem(read_pem(chain)?, read_pem(key)?));
         }
         Ok(tls)
     }

@@ -17,7 +17,7 @@ pub(crate) mod web;
 
 pub(crate) use address::Address;
 pub(crate) use blocking_pool::BlockingPool;
-pub(crate) use client::{ClientTls, describe_status};
+pub(crate) use client::{ClientCertificate, ClientTls, describe_status};
 pub(crate) use config::ListenConfig;
 pub(crate) use fetch::{Fetcher, is_loopback, is_private};
 pub(crate) use inflate::PREFIX_BYTES;

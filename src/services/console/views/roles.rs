@@ -31,7 +31,7 @@ pub(super) fn show(request: &ViewRequest<'_>) -> Result<Value, Status> {
         return Err(request.id_not_found("role"));
     };
     let file = &policy.files[policy.roles.place(id).file as usize];
-    let listed_permissions: Value = policy.roles[id].listed.iter().map(|(pattern, _)| pattern.as_str()).collect();
+    let listed_permissions: Value = policy.roles[id].listed.iter().map(|entry| entry.pattern.as_str()).collect();
     let included_roles: Value = policy.includes.from(id).iter().map(|role| policy.roles.name(*role)).collect();
     Ok(json!({
         "id": policy.roles.name(id),

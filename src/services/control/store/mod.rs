@@ -25,7 +25,7 @@ use self::postgres::Postgres;
 use self::sqlite::Sqlite;
 use crate::base::sources::Sources;
 use crate::transport::api::{FleetResponse, HistoryEntry, Revision, Update};
-use crate::transport::feed::{DeltaAssembler, updates};
+use crate::transport::feed::{DeltaAssembler, delta_updates};
 
 /// Every revision that is a multiple of this is stored whole, and the others as deltas.
 const FULL_EVERY: u64 = 64;
@@ -166,7 +166,7 @@ impl Store {
     ) -> Result<bool> {
         let empty = BaseRevision { number: 0, sources: &Sources::new() };
         let base = if revision.number.is_multiple_of(FULL_EVERY) { empty } else { previous };
-        let messages = updates((base.number, base.sources), sources, revision.clone());
+        let messages = delta_updates(base.number, base.sources, sources, revision.clone());
         // Protobuf reads messages that follow each other as one message with all their splices.
         let content = messages.iter().flat_map(Update::encode_to_vec).collect();
         // It is as large as `content`, and need not wait for the database.

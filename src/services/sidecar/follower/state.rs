@@ -16,7 +16,7 @@ use prost::Message as _;
 
 use crate::base::sources::{Digest, Sources};
 use crate::transport::api::{Revision, Update};
-use crate::transport::feed::{DeltaAssembler, updates};
+use crate::transport::feed::{DeltaAssembler, full_updates};
 
 const HEADER: &[u8] = b"scopegate state 1\n";
 const CHECKSUM_BYTES: usize = 32;
@@ -87,7 +87,7 @@ impl StateFolder {
     pub(super) fn write_draft(&self, sources: &Sources, revision: &Revision) -> io::Result<()> {
         let mut content = HEADER.to_vec();
         // Protobuf messages that follow each other decode as one, with their lists joined.
-        for update in updates((0, &Sources::new()), sources, revision.clone()) {
+        for update in full_updates(sources, revision.clone()) {
             update.encode(&mut content)?;
         }
         let mut file = self.create_draft()?;

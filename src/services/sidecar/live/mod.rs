@@ -16,6 +16,7 @@ use tokio::time::{sleep, timeout};
 
 use self::health::{Health, log_diagnostics};
 use crate::engine::snapshot::Snapshot;
+use crate::transport::paging::PolicyVersion;
 
 /// How long a call waits for its `min_revision`.
 const REVISION_WAIT: Duration = Duration::from_secs(1);
@@ -33,9 +34,8 @@ pub(crate) struct LoadedPolicy {
 }
 
 impl LoadedPolicy {
-    /// The revision and digest, which a page token is tied to.
-    pub fn version(&self) -> (u64, &str) {
-        (self.revision, &self.digest)
+    pub fn version(&self) -> PolicyVersion<'_> {
+        PolicyVersion { revision: self.revision, digest: &self.digest }
     }
 }
 

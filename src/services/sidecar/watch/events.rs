@@ -13,7 +13,7 @@ use std::{fs, mem, thread};
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Config, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
 
-use crate::format::files::{FileKind, ListedFile, Listing, Stamp, VOLUME_DATA};
+use crate::format::files::{FileId, FileKind, ListedFile, Listing, Stamp, VOLUME_DATA};
 
 /// A burst of changes is over after this much time without one.
 const QUIET_TIME: Duration = Duration::from_millis(50);
@@ -21,9 +21,6 @@ const QUIET_TIME: Duration = Duration::from_millis(50);
 const LONGEST_BURST: Duration = Duration::from_millis(400);
 /// Time for the event of a write that was just read to arrive.
 const DELIVERY_TIME: Duration = Duration::from_millis(10);
-
-/// The device and inode, which tell a file or folder from another that later has its path.
-type FileId = (u64, u64);
 
 /// The watches on a policy's folders.
 pub(super) struct FileEvents {
@@ -199,7 +196,7 @@ fn resolve_parent(path: &Path) -> Option<PathBuf> {
 
 fn file_id(path: &Path) -> Option<FileId> {
     let metadata = fs::metadata(path).ok()?;
-    Some(Stamp::of(&metadata).identity)
+    Some(Stamp::of(&metadata).file_id)
 }
 
 /// Whether the path is directly in one of the folders.
@@ -256,7 +253,7 @@ impl State {
 
     fn is_unclosed(&self, file: &ListedFile, timeout: Duration) -> bool {
         let Some(write) = self.unclosed.get(&file.path) else { return false };
-        write.file_id == file.stamp.identity && write.at.elapsed() < timeout
+        write.file_id == file.stamp.file_id && write.at.elapsed() < timeout
     }
 
     fn track_writes(&mut self, event: &Event) {

@@ -10,7 +10,7 @@ use reqwest::Url;
 
 use super::variables::Variables;
 use crate::base::text::Quoted;
-use crate::transport::net::ClientTls;
+use crate::transport::net::{ClientCertificate, ClientTls};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Exporters of other programs. One who names only these does not want OTLP.
@@ -153,7 +153,7 @@ impl Signal {
         if certificate.is_some() != key.is_some() {
             bail!("OTEL_{certificate_name} and OTEL_{key_name} need each other");
         }
-        Ok(Some(ClientTls { ca, identity: certificate.zip(key) }))
+        Ok(Some(ClientTls { ca, certificate: ClientCertificate::from_files(certificate, key) }))
     }
 
     /// The shorter of the exporter's timeout and the SDK's.

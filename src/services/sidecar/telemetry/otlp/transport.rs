@@ -21,7 +21,7 @@ use tonic::metadata::MetadataMap;
 use tonic::transport::Endpoint;
 
 use super::destination::{Destination, Protocol};
-use crate::transport::net::{ClientTls, Fetcher, client_config, client_identity};
+use crate::transport::net::{ClientCertificate, ClientTls, Fetcher, client_config, client_identity};
 
 pub(super) fn span_exporter(destination: &Destination) -> Result<impl SpanExporter + use<>> {
     let builder = opentelemetry_otlp::SpanExporter::builder();
@@ -71,8 +71,8 @@ fn configure_grpc<B: WithTonicConfig + WithExportConfig>(builder: B, destination
 
 fn rustls_config(tls: &ClientTls) -> Result<ClientConfig> {
     let mut config = client_config(tls.ca.as_deref()).context("OTEL_EXPORTER_OTLP_CERTIFICATE")?;
-    if let Some((certificate, key)) = &tls.identity {
-        let identity = client_identity(certificate, key).context("OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE")?;
+    if let Some(ClientCertificate { chain, key }) = &tls.certificate {
+        let identity = client_identity(chain, key).context("OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE")?;
         config.client_auth_cert_resolver = identity;
     }
     Ok(config)
