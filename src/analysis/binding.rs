@@ -51,7 +51,7 @@ impl<'a> BindingView<'a> {
     }
 
     /// What narrows the binding, in words that each start with a comma.
-    pub(crate) fn limits(&self) -> String {
+    pub(crate) fn describe_limits(&self) -> String {
         let mut text = String::new();
         if !self.environments.is_empty() {
             text += &format!(", in {}", quoted_list(self.environments.iter().copied()));
@@ -97,7 +97,7 @@ impl fmt::Display for BindingView<'_> {
             Escaped(self.level),
             self.binding,
             Escaped(&self.principals.join(", ")),
-            self.limits()
+            self.describe_limits()
         )
     }
 }

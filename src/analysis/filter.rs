@@ -113,7 +113,7 @@ fn widest_clauses<'a>(policy: &Policy, by_scope: &ClausesByScope<'a>) -> Vec<Cla
 fn owners<'a>(snapshot: &'a Snapshot, actor: &Actor<'_>) -> Vec<Owner<'a>> {
     let policy = &snapshot.policy;
     let mut groups = snapshot.with_effective(&actor.subject, |effective| effective.groups.to_vec());
-    groups.extend(policy.asserted(actor));
+    groups.extend(policy.assertable_groups(actor));
     // A group at the root hides no other, and most groups are there.
     let non_root_groups: Vec<_> = policy.groups.ids().filter(|id| policy.groups.scope(*id) != ScopeId::ROOT).collect();
 

@@ -52,7 +52,7 @@ pub(super) fn path_to_binding(policy: &Policy, actor: &Actor<'_>, binding: Bindi
         steps.push(format!("{}:*", actor.subject.kind.as_str()));
         return BindingPath { steps, is_asserted: false };
     }
-    let asserted: Vec<_> = policy.asserted(actor).collect();
+    let asserted: Vec<_> = policy.assertable_groups(actor).collect();
     steps.extend(groups_to_binding(policy, &asserted, binding).unwrap_or_default());
     BindingPath { steps, is_asserted: true }
 }

@@ -167,12 +167,13 @@ fn describe_permissions(policy: &Policy, binding: &Binding) -> String {
 }
 
 fn describe_selectors(policy: &Policy, binding: &Binding) -> String {
-    let selectors: Vec<_> = policy.selectors(binding).iter().map(|selector| selector_words(policy, selector)).collect();
+    let selectors: Vec<_> =
+        policy.selectors(binding).iter().map(|selector| describe_selector(policy, selector)).collect();
     selectors.join(" or ")
 }
 
 /// A selector in words, such as `catalog with tier gold|silver if owned`.
-pub(crate) fn selector_words(policy: &Policy, selector: &Selector) -> String {
+pub(crate) fn describe_selector(policy: &Policy, selector: &Selector) -> String {
     let mut text = match selector.resource_type {
         Some(id) => policy.types.name(id).to_owned(),
         None => "any type".to_owned(),

@@ -5,7 +5,7 @@
 
 use crate::base::names::SubjectKind;
 use crate::engine::decision::Query;
-use crate::engine::model::{BACKSTAGE, Policy, ScopeId, taken_literally};
+use crate::engine::model::{BACKSTAGE, Policy, ScopeId, literal_name_warning};
 use crate::format::entity::Dialect;
 
 impl Policy {
@@ -18,7 +18,7 @@ impl Policy {
         let mut notes = Vec::new();
         for name in [query.principal, query.owner].into_iter().filter(|name| !name.is_empty()) {
             if let Some(meant) = self.right_spelling(name, scope).or_else(|| self.with_namespace(name)) {
-                notes.push(taken_literally(name, &meant));
+                notes.push(literal_name_warning(name, &meant));
             }
         }
         for name in query.groups {
@@ -26,11 +26,11 @@ impl Policy {
                 && let Some(meant) = self.group_reading(name)
                 && self.is_assertable(meant)
             {
-                notes.push(taken_literally(name, self.groups.name(meant)));
+                notes.push(literal_name_warning(name, self.groups.name(meant)));
             }
         }
         if let Some(meant) = self.resource_reading(query.resource_id, scope) {
-            notes.push(taken_literally(query.resource_id, &meant));
+            notes.push(literal_name_warning(query.resource_id, &meant));
         }
         notes
     }

@@ -77,12 +77,12 @@ impl Visibility {
     }
 
     /// Whether a path is shown, or would be if it were declared.
-    pub fn reaches(&self, policy: &Policy, path: &str) -> bool {
-        self.shows_path(policy, path) || self.require(policy, path).is_ok()
+    pub fn would_show_path(&self, policy: &Policy, path: &str) -> bool {
+        self.shows_path(policy, path) || self.require_viewable(policy, path).is_ok()
     }
 
     /// Requires that the reader may ask about access at a scope.
-    pub fn require(&self, policy: &Policy, path: &str) -> Result<(), NotVisible> {
+    pub fn require_viewable(&self, policy: &Policy, path: &str) -> Result<(), NotVisible> {
         // A malformed scope is for the query to report.
         let Ok(position) = policy.scopes.locate(path) else { return Ok(()) };
         if !self.viewable.contains(position.nearest.index()) {

@@ -69,7 +69,7 @@ impl<'a> Subject<'a> {
     }
 
     /// Whether two spellings name the same subject.
-    pub fn is(&self, other: &Self, case_insensitive_users: bool) -> bool {
+    pub fn is_same_as(&self, other: &Self, case_insensitive_users: bool) -> bool {
         let this = self.split_by_case(case_insensitive_users);
         let other = other.split_by_case(case_insensitive_users);
         this.any_case.eq_ignore_ascii_case(other.any_case) && this.exact == other.exact
@@ -79,7 +79,7 @@ impl<'a> Subject<'a> {
     /// of users is ignored. A callback lets that spelling live on the stack, so nothing is allocated unless the
     /// subject is over the id limit.
     #[inline]
-    pub fn canonical<R>(&self, case_insensitive_users: bool, with: impl FnOnce(&str) -> R) -> R {
+    pub fn with_canonical<R>(&self, case_insensitive_users: bool, with: impl FnOnce(&str) -> R) -> R {
         let CaseSplit { any_case, exact } = self.split_by_case(case_insensitive_users);
         if !any_case.bytes().any(|byte| byte.is_ascii_uppercase()) {
             return with(self.text);

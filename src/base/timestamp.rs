@@ -70,13 +70,8 @@ fn format_at_offset(local_nanoseconds: i128, offset_nanoseconds: i128) -> Option
     local.replace_offset(offset).format(&Rfc3339).ok()
 }
 
-/// Like [`read`], for a caller that has no use for the reason.
-pub(crate) fn parse(text: &str) -> Option<SystemTime> {
-    read(text).ok()
-}
-
 /// Reads a time with a zone, or a date alone, which is the start of that day in UTC.
-pub(crate) fn read(text: &str) -> Result<SystemTime, TimeError> {
+pub(crate) fn parse(text: &str) -> Result<SystemTime, TimeError> {
     if let Ok(time) = OffsetDateTime::parse(text, &Rfc3339) {
         return Ok(time.into());
     }

@@ -52,7 +52,7 @@ fn assert_same_when_rewritten(snapshot: &Snapshot, name: &str, input: &[u8]) {
 
 fn assert_times_read_back(snapshot: &Snapshot) {
     for expiry in snapshot.policy.bindings.iter().filter_map(|binding| binding.expires) {
-        assert_eq!(timestamp::parse(&timestamp::format(expiry)), Some(expiry));
+        assert_eq!(timestamp::parse(&timestamp::format(expiry)).ok(), Some(expiry));
     }
 }
 
@@ -81,7 +81,7 @@ fn assert_diffs_work(snapshot: &Snapshot, author: &str) {
 
 fn assert_questions_work(snapshot: &Snapshot, principals: &[&str], scope: &str) {
     for binding in snapshot.bindings(scope).unwrap_or_default() {
-        assert_printable(&binding.limits());
+        assert_printable(&binding.describe_limits());
     }
     for permission in snapshot.policy.permissions.names().take(NAMES_ASKED) {
         for principal in principals {

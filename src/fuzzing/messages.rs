@@ -14,7 +14,7 @@ use crate::transport::paging;
 pub(super) fn feed(input: &[u8]) {
     let Ok(update) = Update::decode(input) else { return };
     let base = Sources::new().with("a.yaml", "0123456789");
-    let mut assembler = DeltaAssembler::on(base.clone());
+    let mut assembler = DeltaAssembler::from_base(base.clone());
     if assembler.apply(&update.splices).is_err() {
         return;
     }
@@ -23,7 +23,7 @@ pub(super) fn feed(input: &[u8]) {
         assert!(!name.starts_with('/') && !name.contains("/."));
     }
 
-    let mut follower = DeltaAssembler::on(base.clone());
+    let mut follower = DeltaAssembler::from_base(base.clone());
     for update in delta_updates(1, &base, &target, Revision::default()) {
         assert!(follower.apply(&update.splices).is_ok());
     }

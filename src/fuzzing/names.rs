@@ -65,7 +65,7 @@ pub(super) fn route(text: &str) {
         name: String::new(),
         shape: pattern.shape(),
         pattern,
-        question: None,
+        query: None,
         query_text: String::new(),
         place: Place::default(),
     }]);

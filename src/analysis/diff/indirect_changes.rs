@@ -38,7 +38,8 @@ impl<'a> IndirectChanges<'a> {
             .chain([NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT])
             .collect();
         let criticality = environments.iter().any(|name| {
-            allowing.policy.context(name, None).criticality != denying.policy.context(name, None).criticality
+            allowing.policy.resolve_context(name, None).criticality
+                != denying.policy.resolve_context(name, None).criticality
         });
         let gates = |index: &PolicyIndex<'a>| -> BTreeSet<_> {
             let (permissions, depths) = (&index.policy.permissions, |id| index.depths(id).collect::<Vec<_>>());

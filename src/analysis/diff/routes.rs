@@ -34,7 +34,7 @@ impl RoutePair<'_> {
     fn change(&self) -> Option<RouteChange> {
         if let Some(old) = self.old
             && let Some(new) = self.new
-            && old.question == new.question
+            && old.query == new.query
         {
             return None;
         }

@@ -58,7 +58,7 @@ impl ObjectChange<'_> {
             let view = BindingView::new(self.policy, id);
             let role = Quoted(view.binding.role);
             let principals = quoted_list(view.principals.iter().map(String::as_str));
-            return format!("the binding of role {role} at {scope} for {principals}{}", view.limits());
+            return format!("the binding of role {role} at {scope} for {principals}{}", view.describe_limits());
         }
         // `resource_groups` gives `resource group`.
         let noun = self.key.kind.key().trim_end_matches('s').replace('_', " ");

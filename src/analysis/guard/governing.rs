@@ -99,7 +99,7 @@ fn is_exempt_group(proposal: &Proposal<'_>, change: &ObjectChange<'_>, group: Gr
 
 fn is_author(author: &AdminRights<'_>, policy: &Policy, member: &str) -> bool {
     let Some(member) = Subject::parse(member) else { return false };
-    member.is(&author.resolved.actor.subject, policy.case_insensitive_users)
+    member.is_same_as(&author.resolved.actor.subject, policy.case_insensitive_users)
 }
 
 /// The environments in which a change requires its governing permissions.
@@ -117,7 +117,7 @@ fn required_contexts(author: &AdminRights<'_>, change: &ObjectChange<'_>) -> Vec
     // An update of an environment changes `critical`, so it is critical in one of the policies.
     let adds_or_removes_non_critical = change.key.kind == GovernedKind::Environments
         && change.verb != Verb::Update
-        && policy.context(&change.key.name, None).criticality == Criticality::NonCritical;
+        && policy.resolve_context(&change.key.name, None).criticality == Criticality::NonCritical;
     let criticality = if adds_or_removes_non_critical { Criticality::NonCritical } else { Criticality::Critical };
     vec![author.context_in_every_environment(criticality)]
 }

@@ -31,7 +31,7 @@ pub(super) fn first_unheld_permission<'a>(
     new: &Policy,
     access: &'a Access,
 ) -> Option<&'a str> {
-    let end = access.until.as_deref().and_then(timestamp::parse);
+    let end = access.until.as_deref().and_then(|until| timestamp::parse(until).ok());
     let owner = match access.owner.as_deref() {
         // What the recipient owns is not what the author owns, so the author must hold it for any owner.
         None | Some(SELF_OWNER) => "",

@@ -50,7 +50,7 @@ impl<'a> AdminRights<'a> {
 
     /// The context of a query that names this environment.
     pub fn context_in(&self, environment: &str) -> QueryContext {
-        self.snapshot.policy.context(environment, Some(self.now))
+        self.snapshot.policy.resolve_context(environment, Some(self.now))
     }
 
     /// A context in which only bindings that are not limited to some environments grant.
@@ -93,7 +93,7 @@ impl<'a> AdminRights<'a> {
             rule_level = LevelId::new(rule_level.index() + 1);
         }
 
-        let mut needed = policy.administration.needed(kind, verb, rule_level).peekable();
+        let mut needed = policy.administration.required_permissions(kind, verb, rule_level).peekable();
         if needed.peek().is_none() {
             return Err(MissingRight::Ungoverned(kind));
         }

@@ -42,7 +42,7 @@ impl<'t> TestQueries<'t> {
             owner: test.owner.as_ref().map(|owner| owner.as_str()).unwrap_or_default(),
             groups: test.groups.iter().map(|group| group.to_string()).collect(),
             attributes: test.attributes.0.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect(),
-            time: test.at.as_ref().and_then(|text| reporter.time(text)),
+            time: test.at.as_ref().and_then(|text| reporter.parse_time(text)),
             count,
         }
     }

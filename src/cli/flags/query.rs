@@ -6,7 +6,7 @@ use super::values::{NamedValue, named_value};
 use crate::base::text::Quoted;
 use crate::cli::output::print_to_stderr;
 use crate::engine::decision::Query;
-use crate::engine::model::{Policy, taken_literally};
+use crate::engine::model::{Policy, literal_name_warning};
 use crate::transport::api::CheckRequest;
 
 // A whole query.
@@ -93,7 +93,7 @@ pub(crate) fn warn_of_prefixes(query: &Query<'_>) -> Result<()> {
     let empty_policy = Policy::default();
     for name in [query.principal, query.owner] {
         if let Some(meant) = empty_policy.principal_readings(name).first() {
-            print_to_stderr(format_args!("warning: {}", taken_literally(name, meant)))?;
+            print_to_stderr(format_args!("warning: {}", literal_name_warning(name, meant)))?;
         }
     }
     Ok(())

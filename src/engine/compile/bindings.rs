@@ -53,7 +53,7 @@ impl Compiler<'_> {
         written: &At<document::Binding>,
         ids: &mut Table<BindingId, ()>,
     ) -> Option<CompiledBinding> {
-        let expires = written.expires.as_ref().and_then(|text| self.reporter.time(text));
+        let expires = written.expires.as_ref().and_then(|text| self.reporter.parse_time(text));
         let environments = written.environments.as_ref().map(|names| self.resolve_environments(names));
         let Some(scope) = self.resolve_scope(&written.scope, written.scope.place) else {
             self.check_binding_without_scope(written);
@@ -241,8 +241,8 @@ fn find_representatives(policy: &Policy) -> Vec<BindingId> {
 
 impl Reporter<'_> {
     /// Parses a timestamp, and reports it if it is invalid.
-    pub fn time(&mut self, text: &Text) -> Option<SystemTime> {
-        match timestamp::read(text) {
+    pub fn parse_time(&mut self, text: &Text) -> Option<SystemTime> {
+        match timestamp::parse(text) {
             Ok(time) => Some(time),
             Err(error) => {
                 self.error(text.place, format!("{} {error}", Quoted(text))).help(error.help());

@@ -123,7 +123,7 @@ impl Compiler<'_> {
                 .warning(place, format!("{what} {} looks like a list", Quoted(subject.id)))
                 .help("give each principal its own entry");
         }
-        subject.canonical(self.policy.case_insensitive_users, |name| {
+        subject.with_canonical(self.policy.case_insensitive_users, |name| {
             // A query's limit is on the whole `kind:id`, so an id that is short enough alone may still be too long.
             if name.len() > limits::ID_BYTES {
                 self.reporter.check_literal(what, name, place)?;

@@ -75,7 +75,7 @@ impl Compiler<'_> {
                 name: format!("{method} {path}"),
                 shape: Shape { method: only_method, ..shape.clone() },
                 pattern: pattern.clone(),
-                question: query.clone(),
+                query: query.clone(),
                 query_text: query_text.clone(),
                 place: written.place,
             });

@@ -11,7 +11,7 @@ use super::resolve::PRINCIPAL_HELP;
 use super::{Compiler, all_entries};
 use crate::base::diagnostic::SPELLING_HELP;
 use crate::base::text::Quoted;
-use crate::engine::model::{GroupId, Principal, PrincipalId, ScopeId, taken_literally};
+use crate::engine::model::{GroupId, Principal, PrincipalId, ScopeId, literal_name_warning};
 use crate::format::document::Document;
 use crate::format::syntax::{Place, Text};
 
@@ -61,7 +61,7 @@ impl Compiler<'_> {
         for DoubtfulGrantee { id, place } in grantees {
             let written = self.policy.principals.name(id);
             if let Some(meant) = self.policy.likely_principal(written) {
-                self.reporter.warning(place, taken_literally(written, &meant));
+                self.reporter.warning(place, literal_name_warning(written, &meant));
             }
         }
         for NameWithoutKind { text, from } in without_kind {

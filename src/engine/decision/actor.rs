@@ -14,7 +14,7 @@ pub(crate) struct Actor<'a> {
 
 impl Policy {
     /// Those of the asserted groups that count: the platform groups at the root.
-    pub fn asserted(&self, actor: &Actor<'_>) -> impl Iterator<Item = GroupId> {
+    pub fn assertable_groups(&self, actor: &Actor<'_>) -> impl Iterator<Item = GroupId> {
         actor.asserted.iter().filter_map(|name| self.find_assertable(name))
     }
 }
@@ -24,7 +24,7 @@ impl Snapshot {
     #[inline(always)]
     pub(crate) fn with_effective<R>(&self, subject: &Subject<'_>, read: impl FnOnce(EffectiveRef<'_>) -> R) -> R {
         let policy = &self.policy;
-        subject.canonical(policy.case_insensitive_users, |name| self.cache.with_principal(policy, name, read))
+        subject.with_canonical(policy.case_insensitive_users, |name| self.cache.with_principal(policy, name, read))
     }
 
     /// Every binding that names the principal, the wildcard for its kind or one of its groups, sorted.

@@ -69,9 +69,9 @@ impl Snapshot {
         match resource.owner {
             None => false,
             Some(Holder::Group(group)) => self.is_member(actor, group),
-            Some(Holder::Principal(owner)) => {
-                actor.subject.canonical(policy.case_insensitive_users, |name| name == policy.principals.name(owner))
-            }
+            Some(Holder::Principal(owner)) => actor
+                .subject
+                .with_canonical(policy.case_insensitive_users, |name| name == policy.principals.name(owner)),
         }
     }
 
@@ -85,7 +85,7 @@ impl Snapshot {
                 let group = policy.groups.find_nearest(policy.scopes.upward(query.position.nearest), id);
                 group.is_some_and(|group| self.is_member(&query.actor, group))
             }
-            Some(owner) => query.actor.subject.is(&owner, policy.case_insensitive_users),
+            Some(owner) => query.actor.subject.is_same_as(&owner, policy.case_insensitive_users),
         }
     }
 }

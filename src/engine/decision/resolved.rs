@@ -58,14 +58,14 @@ impl Policy {
             actor: Actor { subject, asserted: query.groups },
             permission,
             position,
-            context: self.context(query.environment, query.time),
+            context: self.resolve_context(query.environment, query.time),
             resource: ResourceClaims { id, owner, attributes: Some(query.attributes) },
         })
     }
 
     /// Resolves a query's environment. An empty name means that the query has none.
     #[inline(always)]
-    pub fn context(&self, environment: &str, time: Option<SystemTime>) -> QueryContext {
+    pub fn resolve_context(&self, environment: &str, time: Option<SystemTime>) -> QueryContext {
         if environment.is_empty() {
             return QueryContext { environment: None, criticality: Criticality::Unnamed, time };
         }

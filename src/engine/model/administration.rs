@@ -81,7 +81,12 @@ pub(crate) struct GeneratedGroup {
 
 impl Administration {
     /// The permissions that a change needs, all of them. With none, nobody may make it.
-    pub fn needed(&self, kind: GovernedKind, verb: Verb, level: LevelId) -> impl Iterator<Item = PermissionId> {
+    pub fn required_permissions(
+        &self,
+        kind: GovernedKind,
+        verb: Verb,
+        level: LevelId,
+    ) -> impl Iterator<Item = PermissionId> {
         self.rules.iter().filter(move |rule| rule.applies_to(kind, verb, level)).map(|rule| rule.permission)
     }
 }

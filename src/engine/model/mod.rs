@@ -29,5 +29,5 @@ pub(crate) use self::policy::Policy;
 pub(crate) use self::scopes::{LevelSet, Scope, ScopePosition, Scopes};
 #[cfg(feature = "sidecar")]
 pub(crate) use self::spelling::BACKSTAGE;
-pub(crate) use self::spelling::taken_literally;
+pub(crate) use self::spelling::literal_name_warning;
 pub(crate) use self::table::Table;

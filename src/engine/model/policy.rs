@@ -95,7 +95,7 @@ impl Policy {
 
     /// The one spelling of a principal that this policy stores.
     pub fn canonical_name(&self, subject: Subject<'_>) -> String {
-        subject.canonical(self.case_insensitive_users, str::to_owned)
+        subject.with_canonical(self.case_insensitive_users, str::to_owned)
     }
 
     /// The user or service account with this `kind:id`, in any spelling that means it.
@@ -105,7 +105,7 @@ impl Policy {
 
     /// Like [`Self::find_principal`], for a name that is already parsed.
     pub fn find_subject(&self, subject: Subject<'_>) -> Option<PrincipalId> {
-        subject.canonical(self.case_insensitive_users, |name| self.principals.find(name))
+        subject.with_canonical(self.case_insensitive_users, |name| self.principals.find(name))
     }
 
     /// The group that is defined at exactly this scope.

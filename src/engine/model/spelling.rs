@@ -13,7 +13,7 @@ use crate::format::entity::{Dialect, EntityRef};
 pub(crate) const BACKSTAGE: Dialect<'_> = Dialect::Backstage { namespace: "default" };
 
 /// Says that `written` is a catalog's spelling of `meant`, and that it is not taken for it.
-pub(crate) fn taken_literally(written: &str, meant: &str) -> String {
+pub(crate) fn literal_name_warning(written: &str, meant: &str) -> String {
     format!("{} is taken literally; a policy writes that name as {}", Quoted(written), Quoted(meant))
 }
 

@@ -33,7 +33,7 @@ pub(crate) struct Route {
     pub shape: Shape,
     pub pattern: PathPattern,
     /// The query that must be allowed. `None` for a public route.
-    pub question: Option<QueryTemplate>,
+    pub query: Option<QueryTemplate>,
     /// The query as written, such as `catalog:view at /{org}`, or `public`.
     pub query_text: String,
     pub place: Place,

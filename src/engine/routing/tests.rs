@@ -22,7 +22,7 @@ fn compile(matches: &[impl AsRef<str>]) -> Result<Snapshot, InvalidPolicy> {
 fn find<'a>(snapshot: &'a Snapshot, method: &str, path: &str) -> Option<(&'a str, String)> {
     let path = RequestPath::parse(path).unwrap();
     let route = snapshot.policy.routes.find(&RouteRequest { service: None, host: "", method, path: &path })?;
-    Some((&route.name, route.question.as_ref().unwrap().scope.fill(&path)))
+    Some((&route.name, route.query.as_ref().unwrap().scope.fill(&path)))
 }
 
 const JOBS: [&str; 9] = [

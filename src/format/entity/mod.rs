@@ -64,7 +64,7 @@ pub(crate) struct ResourceEntity {
 pub(crate) enum Owner {
     Unstated,
     /// The entity states one that cannot be read, or two.
-    Doubtful,
+    Invalid,
     Named(At<EntityRef>),
 }
 

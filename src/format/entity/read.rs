@@ -60,7 +60,7 @@ impl Catalog {
             let mut resource = ResourceEntity { entity, kind, resource_type, owner, attributes };
             if may_be_misplaced {
                 // It stays registered, so that no query can claim an owner or attributes for it.
-                resource.owner = Owner::Doubtful;
+                resource.owner = Owner::Invalid;
                 resource.attributes.clear();
             }
             let list = if kind.is_grouping() { &mut self.groupings } else { &mut self.resources };

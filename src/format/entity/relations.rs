@@ -53,7 +53,7 @@ impl ReferenceReader<'_, '_> {
     /// The owner in `spec.owner` or, for Harness, in a top-level `owner`. If both are given, they must agree.
     pub fn read_owner(&mut self, document: &Node, header: &Header, spec: &Spec) -> Owner {
         if document.repeated_key("spec").is_some() {
-            return Owner::Doubtful;
+            return Owner::Invalid;
         }
         let in_spec = match document.get("spec") {
             Some(spec_node) => self.read_owner_in(spec_node, &spec.owner),
@@ -70,9 +70,9 @@ impl ReferenceReader<'_, '_> {
             (Owner::Named(in_spec), Owner::Named(_)) => {
                 let message = format!("`spec.owner` and `owner` name different owners; {NO_OWNER}");
                 self.reporter.warning(in_spec.place, message).help("keep one of them");
-                Owner::Doubtful
+                Owner::Invalid
             }
-            (Owner::Doubtful, _) | (_, Owner::Doubtful) => Owner::Doubtful,
+            (Owner::Invalid, _) | (_, Owner::Invalid) => Owner::Invalid,
         }
     }
 
@@ -80,12 +80,12 @@ impl ReferenceReader<'_, '_> {
     fn read_owner_in(&mut self, map: &Node, decoded: &Option<Text>) -> Owner {
         // Decoding has already warned of either mistake.
         if map.repeated_key("owner").is_some() || map.get("owner").is_some_and(Node::is_collection) {
-            return Owner::Doubtful;
+            return Owner::Invalid;
         }
         let Some(text) = non_empty(decoded) else { return Owner::Unstated };
         match self.read(text, SubjectKind::Group, NO_OWNER) {
             Some(value) => Owner::Named(At { place: text.place, value }),
-            None => Owner::Doubtful,
+            None => Owner::Invalid,
         }
     }
 

@@ -38,6 +38,6 @@ pub(crate) use reader::is_json;
 pub(crate) use reader::{Reader, text_of_file};
 pub(crate) use reporter::{HeldErrors, Reporter};
 #[cfg(feature = "sidecar")]
-pub(crate) use scalar::flag;
+pub(crate) use scalar::parse_flag;
 pub(crate) use schema::nullable_text;
 pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};

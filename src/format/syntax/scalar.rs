@@ -8,7 +8,7 @@ const FALSE_WORDS: [&str; 4] = ["false", "no", "off", "n"];
 const RADIX_PREFIXES: [(&str, u32); 5] = [("0x", 16), ("0o", 8), ("0b", 2), ("0", 8), ("", 10)];
 
 /// The value of a field that can only be a boolean, where no word can be meant as text.
-pub(crate) fn flag(text: &str) -> Option<bool> {
+pub(crate) fn parse_flag(text: &str) -> Option<bool> {
     match text {
         "1" => Some(true),
         "0" => Some(false),

@@ -38,7 +38,7 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; st
 pub(crate) type Parameters = Query<BTreeMap<String, String>>;
 
 /// Whether a path is one that a browser needs before it has a token. None says anything of the policy.
-pub(crate) fn is_open_to_all(path: &str) -> bool {
+pub(crate) fn is_public_path(path: &str) -> bool {
     path == SIGN_IN_ENDPOINT || REDIRECTS_TO_INDEX.contains(&path) || ASSETS.iter().any(|asset| asset.path == path)
 }
 

@@ -42,7 +42,7 @@ pub(crate) fn routes(
 
 /// Passes a request on if its caller is admitted, or if its endpoint is open to all.
 async fn admit(State(admission): State<Admission>, request: Request, next: Next) -> Response {
-    if !is_open_to_all(request.uri().path()) {
+    if !is_public_path(request.uri().path()) {
         let current = admission.live.current();
         let policy = current.as_ref().map(|loaded| &loaded.snapshot);
         if let Err(status) = require_caller(&admission.authenticator, request.headers(), policy) {
@@ -53,6 +53,6 @@ async fn admit(State(admission): State<Admission>, request: Request, next: Next)
 }
 
 /// What says nothing of the policy: AuthZEN's metadata, and what the console needs to ask for a token.
-fn is_open_to_all(path: &str) -> bool {
-    path.starts_with(authzen::METADATA_PATH) || console::is_open_to_all(path)
+fn is_public_path(path: &str) -> bool {
+    path.starts_with(authzen::METADATA_PATH) || console::is_public_path(path)
 }

@@ -18,7 +18,7 @@ pub(crate) struct DeltaAssembler {
 
 impl DeltaAssembler {
     /// Starts from the files of the delta's base revision.
-    pub fn on(base: Sources) -> Self {
+    pub fn from_base(base: Sources) -> Self {
         let bytes = base.files.iter().map(|(name, content)| name.len() + content.len()).sum();
         Self { files: base.files, bytes }
     }

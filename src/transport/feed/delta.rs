@@ -106,7 +106,7 @@ mod tests {
     /// The delta's messages, once they have been shown to lead to `target`.
     fn round_trip(base: &Sources, target: &Sources) -> Vec<Update> {
         let messages = delta_updates(1, base, target, Revision::default());
-        let mut assembler = DeltaAssembler::on(base.clone());
+        let mut assembler = DeltaAssembler::from_base(base.clone());
         for message in &messages {
             assembler.apply(&message.splices).unwrap();
         }

@@ -11,4 +11,4 @@ pub(crate) use assembler::DeltaAssembler;
 pub(crate) use connect::ConnectConfig;
 pub(crate) use delta::{delta_updates, full_updates};
 pub(crate) use signing::{SigningKey, TrustedKey};
-pub(crate) use token::{Authorized, SharedToken};
+pub(crate) use token::{AuthorizedChannel, SharedToken};

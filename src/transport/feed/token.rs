@@ -14,7 +14,7 @@ use crate::base::sources::Digest;
 use crate::transport::process::flag_variable;
 
 /// A channel that sends a token with each call.
-pub(crate) type Authorized = InterceptedService<Channel, SharedToken>;
+pub(crate) type AuthorizedChannel = InterceptedService<Channel, SharedToken>;
 
 /// A publish token or a feed token, as its `authorization` header. It never prints.
 #[derive(Clone, PartialEq, Eq)]

@@ -141,7 +141,7 @@ fn as_flag(claim: &Value) -> Option<bool> {
 /// Whether a pattern is one of the ways in which YAML files write a boolean, or is `*`.
 fn matches_flag(pattern: &Pattern, flag: bool) -> bool {
     match pattern {
-        Pattern::Exact(text) => syntax::flag(text) == Some(flag),
+        Pattern::Exact(text) => syntax::parse_flag(text) == Some(flag),
         wildcard => wildcard.literal().is_empty(),
     }
 }

@@ -52,7 +52,7 @@ impl IssuersFile {
         // Its writer may also have finished between the read and this look.
         for file in &files {
             ensure!(
-                !writers::is_open(&file.path) && file.is_unchanged(),
+                !writers::is_open_for_writing(&file.path) && file.is_unchanged(),
                 "`{}` is still open for writing",
                 file.path.display()
             );

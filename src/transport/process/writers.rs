@@ -15,7 +15,7 @@ use crate::format::files::ListedFile;
 const OWNER_WRITE: u32 = 0o200;
 
 /// One of the files that is open for writing, if any is.
-pub(crate) fn find_open<'f>(files: &[&'f ListedFile]) -> Option<&'f ListedFile> {
+pub(crate) fn find_open_for_writing<'f>(files: &[&'f ListedFile]) -> Option<&'f ListedFile> {
     let by_path: HashMap<_, _> = files.iter().map(|file| (file.path.as_path(), *file)).collect();
     for descriptor in descriptors() {
         // Comparing paths first avoids touching unrelated files, which may be on a hung mount.
@@ -29,7 +29,7 @@ pub(crate) fn find_open<'f>(files: &[&'f ListedFile]) -> Option<&'f ListedFile> 
 }
 
 /// Whether the file is open for writing.
-pub(crate) fn is_open(path: &Path) -> bool {
+pub(crate) fn is_open_for_writing(path: &Path) -> bool {
     let Ok(path) = fs::canonicalize(path) else { return false };
     descriptors().any(|descriptor| points_to(&descriptor, &path) && can_write(&descriptor))
 }

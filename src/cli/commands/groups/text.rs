@@ -100,7 +100,7 @@ fn binding_lines(page: &GroupPage<'_>) -> Vec<String> {
     let mut lines = Vec::new();
     for entry in &page.bindings {
         let view = &entry.binding;
-        let mut line = format!("{}{}", view.binding, view.limits());
+        let mut line = format!("{}{}", view.binding, view.describe_limits());
         if let Some(ancestor) = entry.through {
             line.push_str(&format!(", through {}", Quoted(ancestor)));
         }

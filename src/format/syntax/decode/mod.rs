@@ -192,7 +192,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        if let Some(flag) = self.node.text().and_then(scalar::flag) {
+        if let Some(flag) = self.node.text().and_then(scalar::parse_flag) {
             return visitor.visit_bool(flag);
         }
         self.report_mismatch("`true` or `false`", None);

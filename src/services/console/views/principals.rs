@@ -11,7 +11,7 @@ use crate::engine::model::{Policy, PrincipalId};
 /// Only a reader who may view `/` gets the list. That reader sees every scope, so the groups need no filter.
 pub(super) fn list(request: &ViewRequest<'_>) -> Result<Value, Status> {
     let policy = request.policy;
-    request.visibility.require(policy, "/")?;
+    request.visibility.require_viewable(policy, "/")?;
     let index = GroupIndex::new(request.snapshot);
     let principals = request.search_table(&policy.principals);
     Ok(request.page_with("offset", principals, |id| principal_row(policy, &index, id)))

@@ -81,7 +81,7 @@ struct QueryForm<'a> {
 
 impl<'a> QueryForm<'a> {
     fn read(request: &'a ViewRequest<'a>) -> Result<Self, Status> {
-        request.visibility.require(request.policy, request.scope_path())?;
+        request.visibility.require_viewable(request.policy, request.scope_path())?;
         let asserted_groups = comma_separated(request.parameter("groups")).map(String::from).collect();
         let mut attributes = BTreeMap::new();
         for pair in comma_separated(request.parameter("attributes")) {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::ViewRequest;
-use crate::analysis::review::selector_words;
+use crate::analysis::review::describe_selector;
 use crate::engine::model::ResourceGroupId;
 
 pub(super) fn list(request: &ViewRequest<'_>) -> Value {
@@ -14,7 +14,7 @@ pub(super) fn list(request: &ViewRequest<'_>) -> Value {
 fn resource_group_row(request: &ViewRequest<'_>, id: ResourceGroupId) -> Value {
     let policy = request.policy;
     let groups = &policy.resource_groups;
-    let selectors: Value = groups[id].selectors.iter().map(|selector| selector_words(policy, selector)).collect();
+    let selectors: Value = groups[id].selectors.iter().map(|selector| describe_selector(policy, selector)).collect();
     json!({
         "id": groups.name(id),
         "scope": policy.scopes.name(groups.scope(id)),

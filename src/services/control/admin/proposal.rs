@@ -153,7 +153,8 @@ fn added_diagnostics<'old, 'new>(
 
 /// Lists the guard's refusals. Of those in scopes that the caller cannot view, it only says that there are some.
 fn refusal_error(refusals: &[Refusal], old: &Policy, visibility: Option<&Visibility>) -> Status {
-    let is_visible = |scope: &str| scope == "/" || visibility.is_some_and(|visibility| visibility.reaches(old, scope));
+    let is_visible =
+        |scope: &str| scope == "/" || visibility.is_some_and(|visibility| visibility.would_show_path(old, scope));
     let visible: Vec<_> = refusals.iter().filter(|refusal| is_visible(&refusal.scope)).collect();
 
     let mut lines = Vec::new();

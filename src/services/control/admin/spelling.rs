@@ -18,7 +18,7 @@ pub(super) fn canonical_name(policy: &Policy, name: &str) -> String {
 /// Whether two names are the same but for case that the policy ignores. A catalog's spellings do not count.
 pub(super) fn is_same_principal(policy: &Policy, left: &str, right: &str) -> bool {
     match (Subject::parse(left), Subject::parse(right)) {
-        (Some(left), Some(right)) => left.is(&right, policy.case_insensitive_users),
+        (Some(left), Some(right)) => left.is_same_as(&right, policy.case_insensitive_users),
         _ => left == right,
     }
 }

@@ -134,7 +134,7 @@ impl Store {
                    (SELECT MAX(revision) FROM scopegate_revisions WHERE base = 0 AND revision <= $1) ORDER BY revision";
         let rows = self.query(sql, vec![Cell::number(revision), Cell::number(known.number)]).await?;
 
-        let mut assembler = DeltaAssembler::on(known.sources.clone());
+        let mut assembler = DeltaAssembler::from_base(known.sources.clone());
         let mut reached = Revision { number: known.number, ..Revision::default() };
         for row in rows {
             let [Cell::Bytes(content)] = &row[..] else { bail!("a revision's row is malformed") };

@@ -72,7 +72,7 @@ impl Envoy {
         logged.route = Some(route.name.as_str());
         logged.path = None;
 
-        let Some(template) = &route.question else { return Ok(None) };
+        let Some(template) = &route.query else { return Ok(None) };
         Ok(Some(RoutedQuery {
             permission: &template.permission,
             scope: template.scope.fill(&path).into(),

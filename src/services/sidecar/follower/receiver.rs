@@ -148,7 +148,7 @@ impl Receiver {
         if base_revision != self.revision.number {
             bail!("a delta is for revision {base_revision}, and the policy is at revision {}", self.revision.number);
         }
-        Ok(DeltaAssembler::on(self.sources.clone()))
+        Ok(DeltaAssembler::from_base(self.sources.clone()))
     }
 
     /// Makes a newer revision the live policy. After an error, the live and the saved revision are as they were.

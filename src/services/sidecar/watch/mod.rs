@@ -156,7 +156,7 @@ impl FileSource {
         }
         let changed: Vec<_> = listing.files.iter().filter(|file| changed_names.contains(file.name.as_str())).collect();
 
-        if let Some(file) = writers::find_open(&changed) {
+        if let Some(file) = writers::find_open_for_writing(&changed) {
             return Some(file);
         }
         let timeout = self.poll_interval.saturating_mul(WRITER_TIMEOUT_POLLS);
