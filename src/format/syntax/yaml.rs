@@ -35,9 +35,13 @@ pub(super) fn parse(text: &str, start: Place, alias_bytes_left: &mut usize) -> R
                 let tag = check_tag(tag.as_deref(), place)?;
                 builder.add_scalar(&text, style, tag, anchor, place);
             }
-            Event::SequenceStart(anchor, tag) | Event::MappingStart(anchor, tag) => {
+            Event::SequenceStart(anchor, tag) => {
                 check_tag(tag.as_deref(), place)?;
-                builder.start_collection(anchor, place)?;
+                builder.start_collection(CollectionKind::List, anchor, place)?;
+            }
+            Event::MappingStart(anchor, tag) => {
+                check_tag(tag.as_deref(), place)?;
+                builder.start_collection(CollectionKind::Map, anchor, place)?;
             }
             Event::SequenceEnd => builder.end_list(),
             Event::MappingEnd => builder.end_map()?,
@@ -58,12 +62,19 @@ struct ExpandedSize {
 
 /// A list or map that has not ended yet.
 struct OpenCollection {
+    kind: CollectionKind,
     place: Place,
     anchor: usize,
     /// Where its children start in [`TreeBuilder::nodes`].
     first_child: usize,
     /// With the children so far.
     size: ExpandedSize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum CollectionKind {
+    List,
+    Map,
 }
 
 /// A finished value that aliases may refer to.
@@ -93,9 +104,10 @@ impl TreeBuilder {
         };
         let value = if is_bare { Value::Bare(text.into()) } else { Value::Quoted(text.into()) };
 
-        // An omitted value has no place of its own, so it takes its key's.
-        let is_omitted = style == ScalarStyle::Plain && text.is_empty() && !self.open.is_empty();
+        // An omitted value has no place of its own, so it takes its key's. In a list, the node before is no key.
+        let is_omitted = style == ScalarStyle::Plain && text.is_empty();
         if is_omitted
+            && self.open.last().is_some_and(|open| open.kind == CollectionKind::Map)
             && let Some(key) = self.nodes.last()
             && key.text().is_some()
         {
@@ -107,12 +119,12 @@ impl TreeBuilder {
     }
 
     #[inline]
-    fn start_collection(&mut self, anchor: usize, place: Place) -> Result<(), ParseError> {
+    fn start_collection(&mut self, kind: CollectionKind, anchor: usize, place: Place) -> Result<(), ParseError> {
         if self.open.len() == limits::NESTING {
             return Err(ParseError::too_deep(place));
         }
         let size = ExpandedSize { bytes: VALUE_BYTES, nesting: 1 };
-        self.open.push(OpenCollection { place, anchor, first_child: self.nodes.len(), size });
+        self.open.push(OpenCollection { kind, place, anchor, first_child: self.nodes.len(), size });
         Ok(())
     }
 
