@@ -6,29 +6,29 @@ use serde::Deserialize;
 use crate::engine::decision::Reason;
 use crate::format::syntax::{At, List, Map, OneOrMore, Text};
 
-/// Expected answers from the policy in the same folder.
+/// The decisions that are expected of the policy in the same folder.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
 #[schemars(title = "Scopegate policy tests")]
 pub(crate) struct TestDocument {
-    /// The format's version: 1.
+    /// The version of the format, which must be `1`. Default: `1`.
     pub version: Option<Text>,
-    /// The tests.
+    /// The tests, each a query and the decision that it must get.
     pub tests: List<At<Test>>,
 }
 
 /// One expectation. Where a key has a list, every combination is tried.
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct Test {
-    /// What the test shows.
+    /// What the test shows, for its line in the results.
     pub name: Option<Text>,
-    /// `user:ID` or `serviceaccount:ID`.
+    /// Who acts: `user:ID` or `serviceaccount:ID`.
     pub principal: At<OneOrMore>,
-    /// `type:action`.
+    /// What they do, as `type:action`.
     pub permission: At<OneOrMore>,
-    /// A scope such as `/payments/api`.
+    /// Where the resource is, such as `/payments/api`.
     pub scope: At<OneOrMore>,
-    /// An environment. An empty string is a query that names none.
+    /// The environment of the query. An empty string is a query that names none.
     pub environment: Option<At<OneOrMore>>,
     /// The resource's id.
     pub resource_id: Option<At<OneOrMore>>,
@@ -42,8 +42,9 @@ pub(crate) struct Test {
     pub attributes: Map<Text>,
     /// The time of the query, such as `2030-01-01T00:00:00Z`. Default: now.
     pub at: Option<Text>,
+    /// The decision that every combination must get.
     pub expect: Expectation,
-    /// The reason that the answer must have.
+    /// The reason that the decision must have.
     pub reason: Option<Reason>,
     /// Names in this test that the policy lacks on purpose. They neither fail as typos nor get a warning.
     #[serde(default)]
@@ -57,7 +58,7 @@ impl Test {
     }
 }
 
-/// The right answer.
+/// An expected decision.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Expectation {

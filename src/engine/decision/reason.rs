@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// Why a query was allowed or denied. It prints as words.
+/// Why a query was allowed or denied.
 ///
 /// The reasons are in the order of the rule's steps. When several bindings hold the permission and
 /// none grants it, the reason is that of the binding that got furthest.
