@@ -14,7 +14,7 @@ struct ProseLine<'p> {
 
 #[test]
 fn every_relative_link_resolves() {
-    let mut pages: Vec<_> = OTHER_PAGES.iter().map(PathBuf::from).filter(|page| page.exists()).collect();
+    let mut pages: Vec<_> = OTHER_PAGES.iter().map(PathBuf::from).collect();
     add_pages_in(Path::new("docs"), &mut pages);
     pages.sort();
 
