@@ -25,7 +25,7 @@
 //! | The stream cannot be opened, ends or falls silent | Back off, and connect to the next replica |
 //! | A splice does not fit, the digest is wrong, or an update was missed | The same, and ask for a full policy |
 //! | The revision is not newer, is not signed, or does not compile | Keep the stream, and report the error |
-//! | The revision cannot be saved | Serve it, and delete the older saved one |
+//! | The revision cannot be saved | Serve it, delete or empty the older one, and try again at each heartbeat |
 //!
 //! In the first three cases the last good revision is still served, but it grows stale until the feed confirms or
 //! replaces it. A sidecar with a limit on staleness stops answering when it passes that limit.

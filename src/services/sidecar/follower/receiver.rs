@@ -226,10 +226,13 @@ impl Receiver {
         self.live.confirm(Duration::ZERO);
         let Some(state_folder) = &self.state_folder else { return };
         // During a key rotation, the saved copy needs the new key's signature before the old key goes.
-        if newest != self.revision && self.verify_signature(&newest).is_ok() {
-            let written = state_folder.write_draft(&self.sources, &newest);
-            state_folder.commit_draft(written);
+        let has_new_signatures = newest != self.revision && self.verify_signature(&newest).is_ok();
+        if has_new_signatures {
             self.revision = newest;
+        }
+        if has_new_signatures || state_folder.is_outdated() {
+            let written = state_folder.write_draft(&self.sources, &self.revision);
+            state_folder.commit_draft(written);
         }
         state_folder.confirm();
     }

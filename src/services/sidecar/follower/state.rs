@@ -100,11 +100,28 @@ impl StateFolder {
     /// must not go back to.
     pub(super) fn commit_draft(&self, written: io::Result<()>) {
         let saved = written.and_then(|()| self.rename_draft());
-        self.is_outdated.store(saved.is_err(), Ordering::Relaxed);
-        if let Err(error) = saved {
-            let removed = self.discard_saved().is_ok();
-            tracing::error!(%error, removed, "cannot save the policy; a restart will need the feed");
+        let was_outdated = self.is_outdated.swap(saved.is_err(), Ordering::Relaxed);
+        let Err(error) = saved else {
+            if was_outdated {
+                tracing::info!("the policy is saved again");
+            }
+            return;
+        };
+        let removed = self.discard_saved().is_ok();
+        // Saving is tried again at each heartbeat, and one line is enough.
+        if was_outdated {
+            return;
         }
+        if removed {
+            tracing::error!(%error, removed, "cannot save the policy; a restart will need the feed");
+        } else {
+            tracing::error!(%error, removed, "cannot save the policy; a restart may serve an older revision");
+        }
+    }
+
+    /// Whether the revision being served still has to be saved.
+    pub(super) fn is_outdated(&self) -> bool {
+        self.is_outdated.load(Ordering::Relaxed)
     }
 
     /// A file can be writable in a folder that is not. An empty one is never served.
@@ -112,7 +129,11 @@ impl StateFolder {
         if fs::remove_file(self.saved_path()).is_ok() {
             return Ok(());
         }
-        File::options().write(true).truncate(true).open(self.saved_path())?.sync_all()
+        match File::options().write(true).truncate(true).open(self.saved_path()) {
+            Ok(file) => file.sync_all(),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            Err(error) => Err(error),
+        }
     }
 
     fn rename_draft(&self) -> io::Result<()> {
@@ -123,7 +144,7 @@ impl StateFolder {
 
     /// Records that the feed has just confirmed the saved revision.
     pub(super) fn confirm(&self) {
-        if self.is_outdated.load(Ordering::Relaxed) {
+        if self.is_outdated() {
             return;
         }
         // Failing leaves the policy looking older than it is, which is safe.

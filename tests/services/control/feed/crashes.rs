@@ -95,6 +95,30 @@ fn a_damaged_state_file_is_not_served_and_is_replaced() {
 }
 
 #[test]
+fn a_failed_save_leaves_no_older_revision_and_is_made_good() {
+    let (folder, control) = embedded(&[]);
+    let state = folder.path("state");
+    let nowhere = format!("http://{}", free_address());
+    control.publish("user:a", &[]).expect(0, "");
+    let sidecar = control.sidecar(&["--state", &state]);
+    sidecar.wait_to_allow("user:a");
+
+    // A folder in the draft's place stops even root from writing it.
+    let obstacle = folder.path("state/policy.state.new");
+    fs::create_dir(&obstacle).unwrap();
+    control.publish("user:b", &[]).expect(0, "");
+    sidecar.wait_to_allow("user:b");
+    sidecar.process.wait_for_log("a restart will need the feed", 1);
+    assert!(!fs::exists(folder.path("state/policy.state")).unwrap());
+
+    fs::remove_dir(&obstacle).unwrap();
+    sidecar.process.wait_for_log("the policy is saved again", 1);
+    drop(sidecar);
+    let offline = follower(&nowhere, &["--state", &state]);
+    assert!(offline.allows("user:b") && !offline.allows("user:a"));
+}
+
+#[test]
 fn staleness_shows_and_past_the_limit_it_fails_closed_even_after_a_restart() {
     let (folder, control) = embedded(&[]);
     control.publish("user:a", &[]).expect(0, "");
