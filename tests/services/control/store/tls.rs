@@ -177,22 +177,26 @@ fn an_old_style_certificate_needs_the_right_purpose_and_a_valid_authority() {
         openssl(&home, &format!("req -new -x509 -nodes {settings} -keyout {name}.key -out {name}.crt"));
     };
     self_signed("client", "-subj /CN=db.test -addext extendedKeyUsage=clientAuth");
+    self_signed("only-signing", "-subj /CN=db.test -addext keyUsage=keyCertSign");
     self_signed("no-signing", "-subj /CN=root -addext keyUsage=digitalSignature");
     self_signed("for-clients", "-subj /CN=root -addext extendedKeyUsage=clientAuth");
     openssl(&home, "req -new -nodes -subj /CN=root -keyout expired.key -out expired.csr");
     openssl(&home, "x509 -req -in expired.csr -signkey expired.key -days -1 -out expired.crt");
     openssl(&home, "req -new -nodes -subj /CN=db.test -keyout leaf.key -out leaf.csr");
 
-    let mut refuses = |server: &str, authority: &str| {
+    let mut refuses = |server: &str, authority: &str, cause: &str| {
         hosted.server.change_certificate(&home.path(&format!("{server}.crt")), &home.path(&format!("{server}.key")));
         let settings = format!("sslmode=verify-full sslrootcert={}", home.path(&format!("{authority}.crt")));
-        hosted.remote(&settings).fails_like_psql("invalid peer certificate");
+        hosted.remote(&settings).fails_like_psql(cause);
     };
-    refuses("client", "client");
-    for authority in ["no-signing", "for-clients", "expired"] {
+    refuses("client", "client", "InvalidPurpose");
+    refuses("only-signing", "only-signing", "InvalidPurpose");
+    for (authority, cause) in
+        [("no-signing", "InvalidPurpose"), ("for-clients", "InvalidPurpose"), ("expired", "Expired")]
+    {
         let signing = format!("-CA {authority}.crt -CAkey {authority}.key -CAcreateserial");
         openssl(&home, &format!("x509 -req -in leaf.csr {signing} -out leaf.crt"));
-        refuses("leaf", authority);
+        refuses("leaf", authority, cause);
     }
 }
 

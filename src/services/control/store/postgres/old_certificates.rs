@@ -54,19 +54,30 @@ impl<'a> OldCertificate<'a> {
     /// Checks that it is valid for a server, and is one of the authorities or signed by one. No intermediate is followed.
     pub fn verify_issuer(&self, authorities: &[CertificateDer<'_>], now: UnixTime) -> Result<(), CertificateError> {
         check_dates(&self.parsed, now)?;
-        if !may_serve(&self.parsed) {
+        if !is_for_servers(&self.parsed) || !permits(&self.parsed, is_for_handshakes) {
             return Err(CertificateError::InvalidPurpose);
         }
-        let mut issuers = authorities.iter().filter_map(|der| Certificate::from_der(der).ok());
-        if self.is_own_authority(authorities) || issuers.any(|issuer| self.is_issued_by(&issuer, now)) {
+        if self.is_own_authority(authorities) {
             return Ok(());
         }
-        Err(CertificateError::UnknownIssuer)
+        // A renewed authority may be in the file beside its expired self, so one that fails does not end the search.
+        let mut error = CertificateError::UnknownIssuer;
+        for der in authorities {
+            let Ok(authority) = Certificate::from_der(der) else { continue };
+            if !self.is_signed_by(&authority) {
+                continue;
+            }
+            match check_authority(&authority, now) {
+                Ok(()) => return Ok(()),
+                Err(cause) => error = cause,
+            }
+        }
+        Err(error)
     }
 
-    fn is_issued_by(&self, issuer: &Certificate, now: UnixTime) -> bool {
+    fn is_signed_by(&self, issuer: &Certificate) -> bool {
         let content = &self.parsed.tbs_certificate;
-        if content.issuer != issuer.tbs_certificate.subject || !may_issue(issuer) || check_dates(issuer, now).is_err() {
+        if content.issuer != issuer.tbs_certificate.subject {
             return false;
         }
         let Ok(message) = content.to_der() else { return false };
@@ -166,13 +177,21 @@ fn check_dates(certificate: &Certificate, now: UnixTime) -> Result<(), Certifica
     Ok(())
 }
 
-fn may_issue(authority: &Certificate) -> bool {
-    permits(authority, |constraints: BasicConstraints| constraints.ca)
-        && permits(authority, |usage: KeyUsage| usage.key_cert_sign())
-        && may_serve(authority)
+fn check_authority(authority: &Certificate, now: UnixTime) -> Result<(), CertificateError> {
+    check_dates(authority, now)?;
+    let may_issue = permits(authority, |constraints: BasicConstraints| constraints.ca)
+        && permits(authority, |usage: KeyUsage| usage.key_cert_sign());
+    if !may_issue || !is_for_servers(authority) {
+        return Err(CertificateError::InvalidPurpose);
+    }
+    Ok(())
 }
 
-fn may_serve(certificate: &Certificate) -> bool {
+fn is_for_handshakes(usage: KeyUsage) -> bool {
+    usage.digital_signature() || usage.key_encipherment() || usage.key_agreement()
+}
+
+fn is_for_servers(certificate: &Certificate) -> bool {
     permits(certificate, |ExtendedKeyUsage(purposes)| purposes.contains(&ID_KP_SERVER_AUTH))
 }
 

@@ -7,8 +7,8 @@
 //! - The certificate is of X.509 version 1, or is itself one of the authorities. rustls stops at those before it looks
 //!   for an issuer, so [`OldCertificate`] checks the dates, the purpose, the issuer and the name.
 //!
-//! [`OldCertificate`] knows neither name constraints nor revocation lists. So it is never used with the former, and
-//! never checks an issuer with the latter. Nor is it used with the system's authorities.
+//! [`OldCertificate`] knows neither name constraints nor revocation lists. So it never decides trust with the former, and
+//! never checks an issuer with the latter. Nor does it with the system's authorities.
 //!
 //! In every mode, the server must prove in the handshake that it has the certificate's key.
 
