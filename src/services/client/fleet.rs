@@ -44,8 +44,8 @@ pub(crate) async fn list(client: &mut ControlClient) -> Result<FleetResponse> {
 
 /// Polls until the rollout is complete or the timeout has passed, and returns its last state.
 ///
-/// A sidecar that is reconnecting is not missed: the control plane keeps one that left while behind in the list for
-/// longer than a sidecar waits to connect again.
+/// A sidecar that leaves while it is behind is not missed: its replica keeps it in the list for longer than it waits
+/// to connect again. One that was not connected at the publish is missed, as after a replica's restart.
 pub(crate) async fn wait_for(client: &mut ControlClient, revision: u64, timeout: Duration) -> Result<Rollout> {
     let started = Instant::now();
     loop {
