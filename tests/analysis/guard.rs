@@ -96,6 +96,18 @@ fn a_binding_needs_authority_at_its_own_scope_and_in_its_environments() {
 }
 
 #[test]
+fn a_route_cannot_be_changed_into_one_that_reads_the_same() {
+    let route = "{match: 'POST /{id}', permission: 'catalog:edit', scope: /o, resource_id: '{id}', environment: prod}";
+    let base = format!("{HARNESS}\nroutes: [{route}]");
+    let edit = "'{id}', environment: prod => '{id} in prod'";
+    expect(&base, &[("sam", edit, "no permission under `administration.routes`")]);
+
+    let change = &judge(&base, "sam", edit).diff.routes[0];
+    assert_eq!(change.old.as_deref(), Some("catalog:edit at /o on {id} in prod"));
+    assert_eq!(change.new.as_deref(), Some(r#"catalog:edit at /o on "{id} in prod""#));
+}
+
+#[test]
 fn indirect_routes_count() {
     expect(
         HARNESS,

@@ -143,7 +143,9 @@ impl<'a> ObjectList<'a> {
     fn add_routes(&mut self) {
         for route in &self.policy.routes.all {
             let key = self.key(GovernedKind::Routes, ScopeId::ROOT, &route.name);
-            self.add(ObjectKey { detail: format!("{:?}", route.shape), ..key }, route.query_text.clone());
+            // The text has the captures' names, and the query has the parts, which a text could run together.
+            let fingerprint = format!("{:?}", (&route.query_text, &route.query));
+            self.add(ObjectKey { detail: format!("{:?}", route.shape), ..key }, fingerprint);
         }
     }
 

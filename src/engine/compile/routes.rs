@@ -205,8 +205,12 @@ fn describe_query(route: &document::Route) -> String {
         [("", &route.permission), (" at ", &route.scope), (" on ", &route.resource_id), (" in ", &route.environment)];
     let mut text = String::new();
     for (preposition, part) in parts {
-        if let Some(part) = part {
-            text.push_str(preposition);
+        let Some(part) = part else { continue };
+        text.push_str(preposition);
+        // Without quotes, the resource id `x in prod` would read as an id and an environment.
+        if [" at ", " on ", " in ", "\""].iter().any(|word| format!("{} ", part.value).contains(word)) {
+            text.push_str(&format!("{:?}", part.as_str()));
+        } else {
             text.push_str(part);
         }
     }
