@@ -28,7 +28,7 @@ pub(super) struct Search<'a> {
     allowing: &'a PolicyIndex<'a>,
     denying: &'a PolicyIndex<'a>,
     indirect: IndirectChanges<'a>,
-    /// Permissions that are gated in either policy, which no shortcut covers.
+    /// Permissions that are gated in either policy.
     gated: FixedBitSet,
     /// For a role of the allowing policy and one of the denying: the permissions that the second holds in full.
     equally_held: HashMap<(RoleId, RoleId), FixedBitSet>,

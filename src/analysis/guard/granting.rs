@@ -10,7 +10,10 @@
 //! | Is new, and does not just narrow one that is removed | All of it |
 //! | Names a group that gains a member, or an ancestor of that group | All of it |
 //! | Names a resource group that changed | All of it |
-//! | Has a role that gained permissions | Those permissions |
+//! | Has a role that gained permissions, in a change that touches any role | Those permissions |
+//!
+//! A role can also gain through the model alone, as by a new `implies`. Then only the diff's gains count. That
+//! takes the permission for `model`, whose holder could as well switch this check off.
 
 use std::collections::BTreeSet;
 

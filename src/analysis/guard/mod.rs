@@ -22,7 +22,7 @@
 //! 3. [`granting`] requires that the author holds all that the change grants, for at least as long. This
 //!    stops someone who may manage bindings from making themselves, or anyone else, an admin.
 //! 4. [`super_admins`] requires that no super admin is deleted, and that an enabled one remains. This stops
-//!    a change from locking everyone out.
+//!    a change from emptying the group that administers everything.
 //!
 //! # Why that is enough
 //!
@@ -42,6 +42,7 @@
 //! - An author may take away, where they govern, access that they do not hold themselves.
 //! - `grant_unheld` switches `granting` off. Whoever governs `model` can set it, or rewrite any other rule
 //!   of `administration`, and make use of that in their next change.
+//! - `super_admins` looks at the group's members, not at its bindings. Removing those can still lock everyone out.
 //! - Routes decide which query a request asks, not who has access, so only `governing` applies to them.
 //! - What the [diff](crate::analysis::diff) can miss, `containment` misses too.
 //!

@@ -1,6 +1,7 @@
 //! Holds back what a file has that is neither policy nor an entity, until `named_files.rs` decides whether it counts.
 //!
-//! What may be policy is never held back: skipping it could drop a `disabled`.
+//! What may be policy is not held back, since skipping it could drop a `disabled`. The exception is a file that cannot
+//! be parsed and whose only policy key is `resources`, which many other tools' templates have.
 
 use crate::format::document::policy_key_for;
 use crate::format::syntax::{HeldErrors, Node, Reporter};

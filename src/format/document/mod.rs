@@ -345,8 +345,8 @@ pub(crate) struct Administration {
     pub model: OneOrMore<GoverningRule>,
     /// Whether an author may grant permissions that they do not hold themselves. Default: `false`.
     pub grant_unheld: Option<At<bool>>,
-    /// The id of the group at `/` that holds the super admins. So that no change locks everyone out, its last enabled
-    /// member must stay, and no member can be deleted as a principal.
+    /// The id of the group at `/` that holds the super admins. Its last enabled member must stay, and no
+    /// member can be deleted as a principal.
     pub super_admins: Option<Text>,
 }
 

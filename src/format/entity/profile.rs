@@ -6,7 +6,8 @@ use std::{borrow::Cow, slice};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-/// What a policy or catalog says about something for people to read. No decision depends on it.
+/// What a policy or catalog says about something for people to read. No check reads it, although a resource
+/// entity's type is also copied into its attributes.
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Profile {
     pub name: Option<String>,
