@@ -34,7 +34,7 @@ type Row = [String; COLUMNS.len()];
 type BindingCells = [String; 8];
 
 /// Whom some rows are about: a principal, a wildcard, or anyone who asserts a group.
-struct Grantee<'a> {
+struct RowSubject<'a> {
     name: &'a str,
     is_disabled: bool,
     /// The groups at which a chain in the `through` column starts.
@@ -49,7 +49,7 @@ impl Snapshot {
         let review = Review::new(policy);
 
         for wildcard in wildcards(policy) {
-            let grantee = Grantee {
+            let grantee = RowSubject {
                 name: wildcard.principal,
                 is_disabled: false,
                 direct_groups: &[],
@@ -59,7 +59,7 @@ impl Snapshot {
         }
 
         for group in policy.groups.ids().filter(|id| policy.is_assertable(*id)) {
-            let grantee = Grantee {
+            let grantee = RowSubject {
                 name: &format!("asserted {}", policy.holder_name(Holder::Group(group))),
                 is_disabled: false,
                 direct_groups: &[group],
@@ -72,7 +72,7 @@ impl Snapshot {
         principals.sort_by_key(|id| policy.principals.name(*id));
         for principal in principals {
             let effective = Effective::of_principal(policy, principal);
-            let grantee = Grantee {
+            let grantee = RowSubject {
                 name: policy.principals.name(principal),
                 is_disabled: effective.disabled,
                 direct_groups: policy.memberships.from(principal),
@@ -99,7 +99,7 @@ impl<'a> Review<'a> {
         Self { policy, now, binding_cells }
     }
 
-    fn write_rows<E>(&self, grantee: &Grantee<'_>, write: &mut impl FnMut(Row) -> Result<(), E>) -> Result<(), E> {
+    fn write_rows<E>(&self, grantee: &RowSubject<'_>, write: &mut impl FnMut(Row) -> Result<(), E>) -> Result<(), E> {
         for &id in grantee.bindings {
             let principal = safe_cell(grantee.name);
             let status = self.status(grantee, self.policy.binding(id)).to_owned();
@@ -124,7 +124,7 @@ impl<'a> Review<'a> {
         Ok(())
     }
 
-    fn status(&self, grantee: &Grantee<'_>, binding: &Binding) -> &'static str {
+    fn status(&self, grantee: &RowSubject<'_>, binding: &Binding) -> &'static str {
         if grantee.is_disabled {
             "principal disabled"
         } else if binding.disabled {

@@ -195,7 +195,7 @@ fn number_and_index(sorted: Vec<CompiledBinding>, policy: &mut Policy) {
 
 /// All that the rule reads of a binding, once it is known to be at or above the query's scope.
 #[derive(PartialEq, Eq, Hash)]
-struct Conditions<'p> {
+struct EvaluatedFields<'p> {
     role: RoleId,
     level: LevelId,
     disabled: bool,
@@ -205,12 +205,12 @@ struct Conditions<'p> {
     resource_group: Option<ResourceGroupId>,
 }
 
-/// For each binding, the first one that has the same [`Conditions`].
+/// For each binding, the first one that has the same [`EvaluatedFields`].
 ///
-/// A check evaluates that one in the binding's stead. So whatever the rule reads of a binding must be among the
-/// conditions, or one binding could grant by the terms of another.
+/// A check evaluates that one in the binding's stead. So whatever the rule reads of a binding must be among those
+/// fields, or one binding could grant by the terms of another.
 fn find_representatives(policy: &Policy) -> Vec<BindingId> {
-    let mut first_by_conditions = HashMap::default();
+    let mut first_by_fields = HashMap::default();
     let mut representatives = Vec::with_capacity(policy.bindings.len());
     for id in policy.binding_ids() {
         // Every field is named, so that a new one does not compile until it is dealt with here.
@@ -225,7 +225,7 @@ fn find_representatives(policy: &Policy) -> Vec<BindingId> {
                 continue;
             }
         };
-        let conditions = Conditions {
+        let fields = EvaluatedFields {
             role: *role,
             level: policy.scopes[*scope].level,
             disabled: *disabled,
@@ -234,7 +234,7 @@ fn find_representatives(policy: &Policy) -> Vec<BindingId> {
             coverage: discriminant(coverage),
             resource_group,
         };
-        representatives.push(*first_by_conditions.entry(conditions).or_insert(id));
+        representatives.push(*first_by_fields.entry(fields).or_insert(id));
     }
     representatives
 }

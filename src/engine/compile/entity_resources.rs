@@ -15,7 +15,7 @@ use crate::format::entity::{Catalog, EntityKind, NO_OWNER, Owner, ResourceEntity
 use crate::format::syntax::Place;
 
 /// For each resource that entities have registered, the first such entity of each kind, in order.
-pub(super) type Registrations = HashMap<ResourceKey, Vec<Registration>>;
+pub(super) type Registrations = HashMap<ResourceKey, Vec<RegisteringEntity>>;
 
 /// Identifies a registered resource. Each type numbers its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,7 +26,7 @@ pub(super) struct ResourceKey {
 
 /// An entity that has registered a resource.
 #[derive(Clone, Copy)]
-pub(super) struct Registration {
+pub(super) struct RegisteringEntity {
     kind: EntityKind,
     place: Place,
 }
@@ -72,7 +72,7 @@ impl Compiler<'_> {
         let registry = &mut self.policy.types[resource_type].registry;
         let key = match registry.insert(scope, &entity.id, place, compiled) {
             Ok(id) => {
-                registrations.insert(ResourceKey { resource_type, id }, vec![Registration { kind: *kind, place }]);
+                registrations.insert(ResourceKey { resource_type, id }, vec![RegisteringEntity { kind: *kind, place }]);
                 return;
             }
             Err(id) => ResourceKey { resource_type, id },
@@ -100,7 +100,7 @@ impl Compiler<'_> {
         resource: &ResourceEntity,
         owner: Option<Holder>,
         key: ResourceKey,
-        earlier: &mut Vec<Registration>,
+        earlier: &mut Vec<RegisteringEntity>,
     ) {
         let entity = &resource.entity;
         let name = Quoted(&entity.id);
@@ -130,7 +130,7 @@ impl Compiler<'_> {
 
         match same_kind {
             Some(first_copy) => self.warn_of_copy("resource", entity, first_copy.place),
-            None => earlier.push(Registration { kind: resource.kind, place: entity.id.place }),
+            None => earlier.push(RegisteringEntity { kind: resource.kind, place: entity.id.place }),
         }
     }
 

@@ -47,7 +47,7 @@ impl EntityKind {
 }
 
 /// Which entity a document describes.
-pub(super) struct Identity {
+pub(super) struct EntityName {
     pub id: Text,
     pub scope: Text,
     /// The namespace of a Backstage entity.
@@ -125,7 +125,7 @@ fn text_with_place(node: &Node) -> Option<At<&str>> {
 }
 
 /// A Harness entity is at the scope that its organization and project identifiers spell.
-pub(super) fn read_harness(document: &Node, header: &Header, reporter: &mut Reporter<'_>) -> Option<Identity> {
+pub(super) fn read_harness(document: &Node, header: &Header, reporter: &mut Reporter<'_>) -> Option<EntityName> {
     require_texts(document, &["apiVersion", "kind", "identifier", "orgIdentifier", "projectIdentifier"], reporter)?;
     let Some(id) = header.identifier.clone() else {
         reporter.error(document.place, "the entity has no `identifier`");
@@ -153,7 +153,7 @@ pub(super) fn read_harness(document: &Node, header: &Header, reporter: &mut Repo
         Some(level) => check_level(level, segments.len(), reporter),
         None => false,
     };
-    Some(Identity { id, scope, namespace: None, may_be_misplaced })
+    Some(EntityName { id, scope, namespace: None, may_be_misplaced })
 }
 
 /// Warns if `scope` contradicts the identifiers, which are what counts. Returns whether it may mean a level
@@ -176,7 +176,7 @@ fn check_level(claimed: &Text, depth: usize, reporter: &mut Reporter<'_>) -> boo
 }
 
 /// A Backstage entity is at `/`. A namespace other than the default one becomes part of its id.
-pub(super) fn read_backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<Identity> {
+pub(super) fn read_backstage(document: &Node, reporter: &mut Reporter<'_>) -> Option<EntityName> {
     require_texts(document, &["apiVersion", "kind"], reporter)?;
     require_once(document, "metadata", reporter)?;
     let Some(metadata) = document.get("metadata") else { return report_missing_name(document.place, reporter) };
@@ -196,7 +196,7 @@ pub(super) fn read_backstage(document: &Node, reporter: &mut Reporter<'_>) -> Op
     }
     let namespace = namespace.filter(|namespace| !namespace.is_empty());
     let id = backstage_id(namespace_or_default(&namespace), &name);
-    Some(Identity {
+    Some(EntityName {
         id: At { place: name.place, value: id.into() },
         scope: At { place: name.place, value: "/".into() },
         namespace,
@@ -211,7 +211,7 @@ pub(super) fn namespace_or_default(namespace: &Option<Text>) -> &str {
     }
 }
 
-fn report_missing_name(place: Place, reporter: &mut Reporter<'_>) -> Option<Identity> {
+fn report_missing_name(place: Place, reporter: &mut Reporter<'_>) -> Option<EntityName> {
     reporter.error(place, "the entity has no `metadata.name`");
     None
 }

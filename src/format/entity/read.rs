@@ -3,7 +3,7 @@
 use compact_str::CompactString;
 
 use super::format::{Header, Spec};
-use super::identity::{self, Identity};
+use super::identity::{self, EntityName};
 use super::relations::ReferenceReader;
 use super::substitution::warn_of_substitutions;
 use super::{Catalog, Dialect, Entity, EntityKind, IGNORED, Owner, Profile, ResourceEntity, SKIPPED, Tool, non_empty};
@@ -40,11 +40,11 @@ impl Catalog {
         document: &Node,
         tool: Tool,
         kind: EntityKind,
-        identity: Identity,
+        identity: EntityName,
         mut header: Header,
         reporter: &mut Reporter<'_>,
     ) {
-        let Identity { id, scope, namespace, may_be_misplaced } = identity;
+        let EntityName { id, scope, namespace, may_be_misplaced } = identity;
         let dialect = match tool {
             Tool::Harness => Dialect::Harness,
             Tool::Backstage => Dialect::Backstage { namespace: identity::namespace_or_default(&namespace) },

@@ -78,7 +78,7 @@ enum Activity {
 
 /// The connection with the lowest rank is closed first.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Rank {
+struct EvictionRank {
     activity: Activity,
     last_active_at: u64,
 }
@@ -167,7 +167,7 @@ impl ConnectionLoad {
         self.bytes.load(Relaxed)
     }
 
-    fn rank(&self, now: u64, is_among_newest: bool) -> Rank {
+    fn rank(&self, now: u64, is_among_newest: bool) -> EvictionRank {
         let last_active_at = self.last_active_at.load(Relaxed);
         let is_young = is_among_newest && now.saturating_sub(self.opened_at) < NEW_MICROSECONDS;
         // Every open call has a charge.
@@ -179,7 +179,7 @@ impl ConnectionLoad {
         } else {
             Activity::Idle
         };
-        Rank { activity, last_active_at }
+        EvictionRank { activity, last_active_at }
     }
 
     pub fn note_activity(&self) {

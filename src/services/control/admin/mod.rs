@@ -35,7 +35,7 @@ use tokio::sync::Mutex;
 use tonic::{Request, Response, Status};
 
 use self::caller::{CallerIdentifier, act_as};
-use self::proposal::{Proposal, propose};
+use self::proposal::{AllowedChange, propose};
 use super::head::Head;
 use super::listing::read_history;
 use super::replica::Replica;
@@ -94,7 +94,7 @@ impl AdminApi {
                 return Err(Status::aborted(message));
             }
 
-            let Proposal { sources, snapshot, response } =
+            let AllowedChange { sources, snapshot, response } =
                 self.propose_in_pool(head.clone(), caller.clone(), edits.clone()).await?;
             if dry_run || response.changes.is_empty() {
                 return Ok(ApplyResponse { revision: newest, ..response });
@@ -115,7 +115,7 @@ impl AdminApi {
         head: Arc<Head>,
         caller: Arc<Identity>,
         edits: Arc<[Edit]>,
-    ) -> Result<Proposal, Status> {
+    ) -> Result<AllowedChange, Status> {
         let work = move || {
             let snapshot = head.snapshot()?;
             act_as(&caller, snapshot, || propose(&head.sources, snapshot, &edits, &caller))

@@ -27,7 +27,7 @@ const MAX_LISTED_REFUSALS: usize = 20;
 const MAX_LISTED_ERRORS: usize = 10;
 
 /// A policy that the guard allows as the next revision.
-pub(super) struct Proposal {
+pub(super) struct AllowedChange {
     pub sources: Sources,
     pub snapshot: Snapshot,
     /// What changes. Its `revision` and `saved` are left for whoever commits it.
@@ -40,7 +40,7 @@ pub(super) fn propose(
     old: &Snapshot,
     edits: &[Edit],
     caller: &Identity,
-) -> Result<Proposal, Status> {
+) -> Result<AllowedChange, Status> {
     require_administrator(old, caller)?;
     // An administrator may have no scope to view.
     let visibility = Visibility::of(old, &caller.principal, &caller.groups).ok();
@@ -79,7 +79,7 @@ pub(super) fn propose(
     let diff = judgement.diff.to_string();
     let diff_json = json!(judgement.diff).to_string();
     let response = ApplyResponse { changes: judgement.changes, diff, diff_json, notes, ..ApplyResponse::default() };
-    Ok(Proposal { sources, snapshot: new, response })
+    Ok(AllowedChange { sources, snapshot: new, response })
 }
 
 /// An edit's errors tell what exists in the policy, so a caller with no part in administration may not even try one.

@@ -14,7 +14,7 @@ struct Migration {
 
 /// Which database the SQL is for.
 #[derive(Clone, Copy)]
-pub(super) enum Dialect {
+pub(super) enum SqlDialect {
     Sqlite,
     Postgres,
 }
@@ -60,7 +60,7 @@ pub(super) fn is_current(version: i64) -> bool {
 }
 
 /// The SQL that brings a store at `version` up to date. Fails for a store from a later release.
-pub(super) fn upgrade_sql(version: i64, dialect: Dialect) -> Result<String> {
+pub(super) fn upgrade_sql(version: i64, dialect: SqlDialect) -> Result<String> {
     let applied = usize::try_from(version).ok();
     let Some(pending) = applied.and_then(|applied| MIGRATIONS.get(applied..)) else {
         bail!("its format is version {version}, and this release reads up to {}", MIGRATIONS.len());
@@ -69,8 +69,8 @@ pub(super) fn upgrade_sql(version: i64, dialect: Dialect) -> Result<String> {
     for (migration, new_version) in pending.iter().zip(version + 1..) {
         sql += migration.common;
         sql += match dialect {
-            Dialect::Sqlite => migration.sqlite,
-            Dialect::Postgres => migration.postgres,
+            SqlDialect::Sqlite => migration.sqlite,
+            SqlDialect::Postgres => migration.postgres,
         };
         sql += &format!("INSERT INTO scopegate_migrations VALUES ({new_version});");
     }

@@ -9,7 +9,7 @@ use rusqlite::types::Value;
 use rusqlite::{Connection, TransactionBehavior, params_from_iter};
 use tokio::task::spawn_blocking;
 
-use super::schema::{self, Dialect};
+use super::schema::{self, SqlDialect};
 use super::{Cell, Row};
 
 /// How long a statement waits for another process to release the file.
@@ -44,7 +44,7 @@ fn migrate(connection: &mut Connection) -> Result<()> {
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
     transaction.execute_batch(schema::CREATE_VERSION_TABLE)?;
     let version = transaction.query_row(schema::SELECT_VERSION, [], |row| row.get(0))?;
-    transaction.execute_batch(&schema::upgrade_sql(version, Dialect::Sqlite)?)?;
+    transaction.execute_batch(&schema::upgrade_sql(version, SqlDialect::Sqlite)?)?;
     Ok(transaction.commit()?)
 }
 

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::entities::{Environment, Resource, Searched, Subject, must_be, read_action};
-use super::query::{Parts, ResolvedQuery};
+use super::query::{AuthZenQuery, Parts};
 use super::request::Evaluations;
 use crate::base::limits;
 use crate::engine::decision::{Decision, InvalidQuery, Query, Reason};
@@ -152,7 +152,7 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     /// Makes a query of an item's own parts and the defaults.
-    fn resolve<'q>(&self, item: &Value, own: &'q OwnParts) -> Result<ResolvedQuery<'q>, Status>
+    fn resolve<'q>(&self, item: &Value, own: &'q OwnParts) -> Result<AuthZenQuery<'q>, Status>
     where
         'a: 'q,
     {
@@ -165,10 +165,10 @@ impl<'a> Evaluator<'a, '_> {
             action: own_or_default(&own.action, &self.defaults.action)?,
             context: own_or_default(&own.context, &self.defaults.context)?,
         };
-        ResolvedQuery::new(parts, &self.loaded.snapshot, self.require_scope)
+        AuthZenQuery::new(parts, &self.loaded.snapshot, self.require_scope)
     }
 
-    fn decide(&mut self, resolved: &ResolvedQuery<'_>, inherited: Inherited) -> Result<Value, Status> {
+    fn decide(&mut self, resolved: &AuthZenQuery<'_>, inherited: Inherited) -> Result<Value, Status> {
         if resolved.subject.kind.is_none() {
             self.call.record_malformed(self.loaded);
             return Ok(json!({"decision": false, "context": {"reason": "unknown_subject_type"}}));

@@ -11,7 +11,7 @@ use crate::engine::snapshot::Snapshot;
 const UNDECLARED_ENVIRONMENT: &str = "*";
 
 /// The parts of a query, with its scope and environment settled.
-pub(super) struct ResolvedQuery<'a> {
+pub(super) struct AuthZenQuery<'a> {
     pub subject: &'a Subject,
     pub resource: &'a Resource,
     permission: String,
@@ -27,7 +27,7 @@ pub(super) struct Parts<'a> {
     pub context: &'a Environment,
 }
 
-impl<'a> ResolvedQuery<'a> {
+impl<'a> AuthZenQuery<'a> {
     pub fn new(parts: Parts<'a>, snapshot: &'a Snapshot, require_scope: bool) -> Result<Self, Status> {
         let Parts { subject, action, resource, context } = parts;
         let scope = match &resource.scope {

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::entities::{Environment, Resource, Searched, Subject, read_action};
-use super::query::{Parts, ResolvedQuery, registered_scope};
+use super::query::{AuthZenQuery, Parts, registered_scope};
 use super::{AuthZen, HttpResult, RawBody, parse_body};
 use crate::analysis::lists::PermittedKind;
 use crate::base::limits;
@@ -65,7 +65,7 @@ fn respond(
         context: &Environment::of_context(request.context.as_ref())?,
     };
     // A search for resources starts at `/` unless it says otherwise.
-    let resolved = ResolvedQuery::new(parts, snapshot, require_scope && searched != Searched::Resource)?;
+    let resolved = AuthZenQuery::new(parts, snapshot, require_scope && searched != Searched::Resource)?;
     let found = find(snapshot, &resolved, searched, require_scope)?;
 
     let Page { token, limit } = request.page.unwrap_or_default();
@@ -90,7 +90,7 @@ fn json_bytes(entity: &Value) -> usize {
 
 fn find(
     snapshot: &Snapshot,
-    resolved: &ResolvedQuery<'_>,
+    resolved: &AuthZenQuery<'_>,
     searched: Searched,
     require_scope: bool,
 ) -> Result<Found, Status> {
@@ -106,7 +106,7 @@ fn find(
 }
 
 /// The allowed principals of one kind. A wildcard and an asserted group name nobody, so they go into the context.
-fn find_subjects(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>, kind: SubjectKind) -> Result<Found, Status> {
+fn find_subjects(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, kind: SubjectKind) -> Result<Found, Status> {
     let prefix = format!("{}:", kind.as_str());
     let permitted = snapshot.principals(&resolved.query())?;
     let mut found = Found::default();
@@ -134,7 +134,7 @@ fn find_subjects(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>, kind: Subjec
 }
 
 /// The allowed registered resources, each in a form that an evaluation accepts as it is.
-fn find_resources(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>, require_scope: bool) -> Result<Found, Status> {
+fn find_resources(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, require_scope: bool) -> Result<Found, Status> {
     let type_name = &resolved.resource.type_name;
     let mut entities = Vec::new();
     for resource in snapshot.resources(&resolved.query())? {
@@ -150,7 +150,7 @@ fn find_resources(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>, require_sco
     Ok(Found { entities, context: None })
 }
 
-fn find_actions(snapshot: &Snapshot, resolved: &ResolvedQuery<'_>) -> Result<Found, Status> {
+fn find_actions(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>) -> Result<Found, Status> {
     let prefix = format!("{}:", resolved.resource.type_name);
     let permissions = snapshot.permissions(&resolved.query())?;
     let actions = permissions.into_iter().filter_map(|permission| permission.strip_prefix(&prefix));

@@ -53,7 +53,7 @@ pub(crate) struct Envoy {
 }
 
 /// How a request ends.
-struct Verdict {
+struct RequestResult {
     outcome: Outcome,
     /// Why it is refused, in words that are safe to show the caller.
     why: Cow<'static, str>,
@@ -63,7 +63,7 @@ struct Verdict {
     challenge: Option<&'static str>,
 }
 
-impl Verdict {
+impl RequestResult {
     fn new(outcome: Outcome, why: Cow<'static, str>) -> Self {
         Self { outcome, why, principal: None, challenge: None }
     }
@@ -111,31 +111,31 @@ impl Envoy {
             None => attributes.header(name).next(),
         };
         let mut call = self.sidecar.telemetry.begin(Api::ExtAuthz, trace_header);
-        let verdict = self.authorize(attributes, &mut call);
-        self.respond(verdict)
+        let result = self.authorize(attributes, &mut call);
+        self.respond(result)
     }
 
     /// Decides a request, and tells telemetry.
-    fn authorize(&self, attributes: &Attributes, call: &mut Call<'_>) -> Verdict {
+    fn authorize(&self, attributes: &Attributes, call: &mut Call<'_>) -> RequestResult {
         let current = self.sidecar.live.current();
         let mut http = HttpRequest { dry_run: self.dry_run, ..HttpRequest::default() };
-        let mut end_without_check = |verdict: Verdict, http: HttpRequest<'_>| {
-            self.record(Event::new(current.as_deref(), verdict.outcome), http, &verdict.why, call);
-            verdict
+        let mut end_without_check = |result: RequestResult, http: HttpRequest<'_>| {
+            self.record(Event::new(current.as_deref(), result.outcome), http, &result.why, call);
+            result
         };
 
         let loaded = match self.sidecar.live.usable(&current) {
             Ok(loaded) => loaded,
-            Err(why) => return end_without_check(Verdict::new(Outcome::NoPolicy, why.into()), http),
+            Err(why) => return end_without_check(RequestResult::new(Outcome::NoPolicy, why.into()), http),
         };
         let routed = match self.route(loaded, attributes, &mut http) {
             Ok(Some(routed)) => routed,
-            Ok(None) => return end_without_check(Verdict::new(Outcome::Public, Cow::default()), http),
-            Err(error) => return end_without_check(Verdict::new(error.outcome, error.why), http),
+            Ok(None) => return end_without_check(RequestResult::new(Outcome::Public, Cow::default()), http),
+            Err(error) => return end_without_check(RequestResult::new(error.outcome, error.why), http),
         };
         match self.authenticator.identify(attributes) {
             Ok(identity) => self.decide(loaded, &routed, identity, http, call),
-            Err(failure) => end_without_check(Verdict::unidentified(&failure), http),
+            Err(failure) => end_without_check(RequestResult::unidentified(&failure), http),
         }
     }
 
@@ -147,7 +147,7 @@ impl Envoy {
         identity: Identity,
         http: HttpRequest<'_>,
         call: &mut Call<'_>,
-    ) -> Verdict {
+    ) -> RequestResult {
         let principal = identity.principal_in(&loaded.snapshot);
         let environment = routed.environment.or(self.environment.as_deref()).unwrap_or_default();
         let query = Query::new(principal, routed.permission, &routed.scope)
@@ -160,7 +160,7 @@ impl Envoy {
         let event = Event::answered(loaded, &query, &answer);
         let outcome = event.outcome;
         self.record(event, http, &why, call);
-        Verdict { principal: Some(identity.principal), ..Verdict::new(outcome, why) }
+        RequestResult { principal: Some(identity.principal), ..RequestResult::new(outcome, why) }
     }
 
     fn record(&self, event: Event<'_>, http: HttpRequest<'_>, why: &str, call: &mut Call<'_>) {
@@ -174,22 +174,22 @@ impl Envoy {
         call.record(&Event { http: Some(http), detail, ..event });
     }
 
-    fn respond(&self, verdict: Verdict) -> CheckResponse {
-        let principal = verdict.principal.map(Bytes::from);
-        let mut response = if verdict.outcome.allowed() {
+    fn respond(&self, result: RequestResult) -> CheckResponse {
+        let principal = result.principal.map(Bytes::from);
+        let mut response = if result.outcome.allowed() {
             CheckResponse::allow(PRINCIPAL_HEADER, principal.as_ref().map(escape_for_header))
         } else if self.dry_run {
             // The header only ever names a caller who was allowed.
             CheckResponse::allow(PRINCIPAL_HEADER, None)
         } else {
-            let why = &verdict.why;
-            match verdict.outcome {
-                Outcome::NoIdentity => CheckResponse::deny(StatusCode::UNAUTHORIZED, why, verdict.challenge),
+            let why = &result.why;
+            match result.outcome {
+                Outcome::NoIdentity => CheckResponse::deny(StatusCode::UNAUTHORIZED, why, result.challenge),
                 Outcome::NoPolicy | Outcome::NoKeys => CheckResponse::deny(StatusCode::SERVICE_UNAVAILABLE, why, None),
                 _ => CheckResponse::deny(StatusCode::FORBIDDEN, why, None),
             }
         };
-        response.add_metadata("reason", verdict.outcome.name());
+        response.add_metadata("reason", result.outcome.name());
         if let Some(principal) = principal {
             response.add_metadata("principal", principal);
         }

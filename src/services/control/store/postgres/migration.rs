@@ -6,7 +6,7 @@ use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
 
 use super::RESPONSE_TIMEOUT;
-use crate::services::control::store::schema::{self, Dialect};
+use crate::services::control::store::schema::{self, SqlDialect};
 
 /// Replicas that start together take this lock to migrate in turn. It is "scopegat" in ASCII.
 const LOCK: &str = "BEGIN; SELECT pg_advisory_xact_lock(8314611865433301364);";
@@ -25,7 +25,7 @@ pub(super) async fn bring_up_to_date(client: &Client) -> Result<()> {
         return Ok(());
     }
     // A store from a later release is refused as such, whatever the role may do.
-    schema::upgrade_sql(version, Dialect::Postgres)?;
+    schema::upgrade_sql(version, SqlDialect::Postgres)?;
     match migrate(client).await {
         Err(error) if is_privilege_error(&error) => Err(error.context(
             "the store is not migrated, or not in this role's search path, and this role may not create its tables; \
@@ -47,7 +47,7 @@ async fn migrate(client: &Client) -> Result<()> {
     client.batch_execute(&[LOCK, schema::CREATE_VERSION_TABLE].concat()).await?;
     // Another replica may have migrated while this one waited for the lock.
     let version = client.query_typed_one(schema::SELECT_VERSION, &[]).await?.try_get(0)?;
-    let steps = schema::upgrade_sql(version, Dialect::Postgres)?;
+    let steps = schema::upgrade_sql(version, SqlDialect::Postgres)?;
     Ok(client.batch_execute(&(steps + "COMMIT;")).await?)
 }
 

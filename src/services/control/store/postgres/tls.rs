@@ -19,7 +19,7 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore, SupportedProtocolVersion
 use super::Parameters;
 use super::hosts::Host;
 use super::parameters::in_home_folder;
-use super::verifier::{AuthoritySource, NameCheck, Trust, Verifier};
+use super::verifier::{AuthoritySource, CertificateTrust, NameCheck, Verifier};
 use crate::transport::net::{authorities, client_identity, provider};
 
 const MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
@@ -36,7 +36,7 @@ pub(super) struct Tls {
     ca: Option<PathBuf>,
     revocation_file: Option<PathBuf>,
     revocation_folder: Option<PathBuf>,
-    client_certificate: Option<ClientCertificate>,
+    client_certificate: Option<LoadedClientCertificate>,
     versions: Vec<&'static SupportedProtocolVersion>,
     /// Whether the handshake names the host (SNI).
     sends_name: bool,
@@ -51,7 +51,7 @@ enum Verification {
 }
 
 /// The files with which the control plane proves who it is.
-struct ClientCertificate {
+struct LoadedClientCertificate {
     certificate: PathBuf,
     key: PathBuf,
 }
@@ -97,7 +97,7 @@ impl Tls {
         }
         let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(Verifier::new(self.trust()?)));
         let mut config = match &self.client_certificate {
-            Some(ClientCertificate { certificate, key }) => {
+            Some(LoadedClientCertificate { certificate, key }) => {
                 builder.with_client_cert_resolver(client_identity(certificate, key)?)
             }
             None => builder.with_no_client_auth(),
@@ -109,14 +109,15 @@ impl Tls {
         Ok(MakeRustlsConnect::new(config))
     }
 
-    fn trust(&self) -> Result<Option<Trust>> {
+    fn trust(&self) -> Result<Option<CertificateTrust>> {
         let name_check = match self.verification {
             Verification::Nothing => return Ok(None),
             Verification::Issuer => NameCheck::Skipped,
             Verification::IssuerAndName => NameCheck::Required,
         };
         let source = if self.ca.is_some() { AuthoritySource::User } else { AuthoritySource::System };
-        let trust = Trust::new(authorities(self.ca.as_deref())?, self.revocation_lists()?, source, name_check);
+        let trust =
+            CertificateTrust::new(authorities(self.ca.as_deref())?, self.revocation_lists()?, source, name_check);
         trust.context("cannot use the certificate authorities or their revocation lists").map(Some)
     }
 
@@ -214,7 +215,7 @@ fn authority_file(parameters: &Parameters, from_flag: Option<&Path>) -> Result<O
     })
 }
 
-fn client_certificate(parameters: &Parameters) -> Result<Option<ClientCertificate>> {
+fn client_certificate(parameters: &Parameters) -> Result<Option<LoadedClientCertificate>> {
     match parameters.choice("sslcertmode", &["disable", "allow", "require"])? {
         Some("disable") => return Ok(None),
         Some("require") => bail!("{} is not supported with `require`", parameters.describe("sslcertmode")),
@@ -233,7 +234,7 @@ fn client_certificate(parameters: &Parameters) -> Result<Option<ClientCertificat
     if fs::metadata(&key).is_ok_and(|metadata| metadata.permissions().mode() & TOO_OPEN_FOR_A_KEY != 0) {
         tracing::warn!("others have access to the key `{}`; its mode should be 0640 or less", key.display());
     }
-    Ok(Some(ClientCertificate { certificate, key }))
+    Ok(Some(LoadedClientCertificate { certificate, key }))
 }
 
 fn negotiation(parameters: &Parameters, attempts: &[SslMode]) -> Result<SslNegotiation> {

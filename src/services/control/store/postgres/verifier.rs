@@ -40,7 +40,7 @@ pub(super) enum NameCheck {
 
 /// Which certificates are accepted.
 #[derive(Debug)]
-pub(super) struct Trust {
+pub(super) struct CertificateTrust {
     /// rustls's own verifier.
     standard: Arc<WebPkiServerVerifier>,
     /// The authorities that the user gave. Only those may vouch for a certificate in an old style.
@@ -49,7 +49,7 @@ pub(super) struct Trust {
     checks_name: bool,
 }
 
-impl Trust {
+impl CertificateTrust {
     pub fn new(
         authorities: Vec<CertificateDer<'static>>,
         revocation_lists: Vec<CertificateRevocationListDer<'static>>,
@@ -119,12 +119,12 @@ fn is_name_error(error: &Error) -> bool {
 #[derive(Debug)]
 pub(super) struct Verifier {
     /// `None` accepts any certificate. That is for where a connection without TLS would do as well.
-    trust: Option<Trust>,
+    trust: Option<CertificateTrust>,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
 impl Verifier {
-    pub fn new(trust: Option<Trust>) -> Self {
+    pub fn new(trust: Option<CertificateTrust>) -> Self {
         Self { trust, algorithms: provider().signature_verification_algorithms }
     }
 }
