@@ -15,7 +15,7 @@ use crate::analysis::binding::BindingView;
 use crate::analysis::probe::{accepted_attributes, sorted_texts};
 #[cfg(feature = "sidecar")]
 use crate::base::sources::Digest;
-use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, ScopeId};
+use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, ScopeId, Selector};
 
 /// How many hexadecimal digits a binding's key has.
 #[cfg(feature = "sidecar")]
@@ -31,21 +31,26 @@ pub(super) fn conditions_fingerprint(policy: &Policy, binding: &Binding) -> Stri
 }
 
 fn join_conditions(policy: &Policy, binding: &Binding, resources: Option<String>) -> String {
-    let scope = policy.scopes.name(binding.scope);
+    // Every field is named, so that a new one does not compile until it is dealt with. One that limits what the
+    // binding grants belongs here: the diff skips bindings whose conditions are equal, and the guard compares them too.
+    let Binding { scope, environments, expires, coverage, role: _, disabled: _, id: _, generated: _, place: _ } =
+        binding;
+    let scope = policy.scopes.name(*scope);
     let environments: Option<BTreeSet<&str>> =
-        binding.environments.as_ref().map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect());
-    let is_this_scope_only = matches!(binding.coverage, Coverage::ThisScope);
-    format!("{:?}", (scope, environments, binding.expires, is_this_scope_only, resources))
+        environments.as_ref().map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect());
+    let is_this_scope_only = matches!(coverage, Coverage::ThisScope);
+    format!("{:?}", (scope, environments, expires, is_this_scope_only, resources))
 }
 
 /// A resource group's scopes and selectors, without its name.
 pub(super) fn resource_group_fingerprint(policy: &Policy, group: &ResourceGroup) -> String {
     let mut selectors = BTreeSet::new();
     for selector in &group.selectors {
-        let resource_type = selector.resource_type.map(|id| policy.types.name(id));
-        let ids = selector.ids.as_ref().map(sorted_texts);
+        let Selector { resource_type, ids, owned, attributes: _ } = selector;
+        let resource_type = resource_type.map(|id| policy.types.name(id));
+        let ids = ids.as_ref().map(sorted_texts);
         let attributes = accepted_attributes(selector);
-        selectors.insert((resource_type, ids, selector.owned, attributes));
+        selectors.insert((resource_type, ids, owned, attributes));
     }
     format!("{:?}", (scope_paths(policy, &group.scopes), scope_paths(policy, &group.subtrees), selectors))
 }

@@ -106,8 +106,12 @@ fn is_narrower(proposal: &Proposal<'_>, new_id: BindingId, old_id: BindingId) ->
     let after = proposal.new.binding(new_id);
     let before = proposal.old.binding(old_id);
 
-    let becomes_enabled = before.disabled && !after.disabled;
-    let lasts_longer = match (before.expires, after.expires) {
+    // Every field is named, so that a new one does not compile until it is compared here. The caller has found the
+    // role, scope and coverage equal.
+    let Binding { disabled, expires, environments: _, role: _, scope: _, coverage: _, id: _, generated: _, place: _ } =
+        *after;
+    let becomes_enabled = before.disabled && !disabled;
+    let lasts_longer = match (before.expires, expires) {
         (None, _) => false,
         (Some(_), None) => true,
         (Some(old_end), Some(new_end)) => new_end > old_end,

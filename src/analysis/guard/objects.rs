@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use super::settings::model_settings;
 use crate::analysis::fingerprint::resource_group_fingerprint;
 use crate::engine::model::{
-    BindingId, DisplacedGroup, GovernedKind, Group, GroupId, Holder, Policy, Resource, RoleId, ScopeId,
+    BindingId, DisplacedGroup, GovernedKind, Group, GroupId, Holder, Policy, Resource, Role, RoleId, ScopeId,
 };
 
 /// Which object it is, in any policy.
@@ -195,7 +195,9 @@ impl<'a> ObjectList<'a> {
 /// What those expand to is left out. It changes only with another role or with the model, and is governed there.
 fn role_fingerprint(policy: &Policy, id: RoleId) -> String {
     let roles = &policy.roles;
-    let mut patterns: Vec<_> = roles[id].listed.iter().map(|entry| entry.pattern.as_str()).collect();
+    // Every field is named, so that a new one does not compile until it is dealt with here.
+    let Role { listed, permissions: _ } = &roles[id];
+    let mut patterns: Vec<_> = listed.iter().map(|entry| entry.pattern.as_str()).collect();
     patterns.sort_unstable();
     let mut includes = Vec::new();
     for &included in policy.includes.from(id) {
