@@ -17,7 +17,9 @@ from pathlib import Path
 LAYERS = ["base", "format", "engine", "analysis", "transport", "services", "cli", "fuzzing"]
 MOST_TOP_MODULES = 10
 # The first layer that may use each of these crates.
-CRATES = {"tokio": "transport", "tonic": "transport", "hyper": "transport", "axum": "transport", "clap": "cli"}
+CRATES = {"clap": "cli", **dict.fromkeys(["axum", "hyper", "prost", "tokio", "tonic", "tower"], "transport")}
+# Methods of the standard library that a later layer's method is named like.
+STANDARD_METHODS = {"filter", "permissions"}
 
 NOT_CODE = re.compile(
     r"""//[^\n]* | /\*.*?\*/ | \b[bc]?r(\#*)".*?"\1 | "(?:\\.|[^"\\])*" | '(?:\\.[^']*|[^'\\])'""",
@@ -126,8 +128,12 @@ def check_top(source: Path) -> Iterator[str]:
     root = read(source / "lib.rs", source)
     if len(re.findall(r"\bmod \w+", root.code)) > MOST_TOP_MODULES:
         yield f"{root.path}: there are more than {MOST_TOP_MODULES} modules at the top"
-    for found in re.finditer(r"\b(dead_code|unused\w*)\b", root.code):
-        yield f'{root.place(found.start())}: put unused code behind `#[cfg(feature = "sidecar")]`, or delete it'
+    yield from check_unused_code(root)
+
+
+def check_unused_code(file: SourceFile) -> Iterator[str]:
+    for found in re.finditer(r"#!\[[^\]]*\b(dead_code|unused\w*)\b", file.code):
+        yield f'{file.place(found.start())}: put unused code behind `#[cfg(feature = "sidecar")]`, or delete it'
 
 
 def check_imports(file: SourceFile) -> Iterator[str]:
@@ -142,7 +148,7 @@ def check_imports(file: SourceFile) -> Iterator[str]:
         elif layer != file.layer and not use.says_crate:
             yield f"{place}: write `crate::{layer}` to use another layer"
     for crate, first_layer in CRATES.items():
-        found = re.search(rf"\b{crate}::", file.code)
+        found = re.search(rf"\b{crate}(_\w+)?::|\buse {crate}\b", file.code)
         if found and own_rank < LAYERS.index(first_layer):
             yield f"{file.place(found.start())}: `{crate}` belongs in `{first_layer}` or later"
 
@@ -176,8 +182,10 @@ def check_added_methods(files: list[SourceFile]) -> Iterator[str]:
         for block in re.findall(r"^impl (?:Policy|Snapshot) \{$.*?^\}", file.code, re.MULTILINE | re.DOTALL):
             added.update(re.findall(r"\bfn (\w+)", block))
     for file in files:
-        for call in re.finditer(r"\b(?:self|policy|snapshot)\s*\.(\w+)\(", file.code):
+        for call in re.finditer(r"(?:\.|\b(?:Policy|Snapshot|Self)::)(\w+)\(", file.code):
             name = call[1]
+            if name in STANDARD_METHODS:
+                continue
             if name in added and first_ranks[name] > LAYERS.index(file.layer):
                 layer = LAYERS[first_ranks[name]]
                 yield f"{file.place(call.start())}: `{name}` is from `{layer}`, which comes after `{file.layer}`"
@@ -191,6 +199,7 @@ def check(source: Path) -> list[str]:
         if not file.text.startswith("//!"):
             errors.append(f"{file.path}:1: open the file with a sentence on its job")
         errors += check_imports(file)
+        errors += check_unused_code(file)
     errors += check_cycles(files)
     errors += check_added_methods(files)
     return errors

@@ -1,6 +1,6 @@
 //! What the commands do, without their flags or their printing.
 //!
-//! Each module may import only those in the rows above its own:
+//! They import each other without a cycle, each using only rows above its own:
 //!
 //! | Module | Is |
 //! | --- | --- |

@@ -62,20 +62,21 @@ class Layers(unittest.TestCase):
         self.assertEqual(places, ["services/a/x.rs:2:", "services/b.rs:2:", "services/c/mod.rs:2:"])
 
     def test_a_method_that_a_later_layer_adds_is_refused(self):
-        files = {
-            "analysis/a.rs": "impl Policy {\n    fn fingerprint(&self) {}\n}",
-            "engine/b.rs": "fn f() { self.policy.fingerprint(); }",
-        }
-        self.assert_one_error(files, "engine/b.rs:2:", "`fingerprint` is from `analysis`")
+        for call in ["self.policy.fingerprint()", "old.fingerprint()", "Policy::fingerprint(old)"]:
+            files = {"analysis/a.rs": "impl Policy {\n    fn fingerprint(&self) {}\n}", "engine/b.rs": call}
+            self.assert_one_error(files, "engine/b.rs:2:", "`fingerprint` is from `analysis`")
 
     def test_crates_stay_in_their_layers(self):
         self.assert_one_error({"services/a.rs": "#[derive(clap::Args)]"}, "services/a.rs:2:", "`clap` belongs")
         self.assert_one_error({"analysis/a.rs": "use tonic::Status;"}, "analysis/a.rs:2:", "`tonic` belongs")
+        for code in ["use tokio as runtime;", "use tokio_stream::Stream;"]:
+            self.assert_one_error({"base/a.rs": code}, "base/a.rs:2:", "`tokio` belongs")
 
     def test_the_top_holds_only_layers(self):
         self.assert_one_error({"utils.rs": ""}, "utils.rs:", "not a layer")
         self.assert_one_error({"lib.rs": "mod a {}\n" * 11}, "lib.rs:", "more than 10")
         self.assert_one_error({"lib.rs": "#![allow(dead_code)]"}, "lib.rs:2:", "unused code")
+        self.assert_one_error({"engine/mod.rs": "#![allow(dead_code)]"}, "engine/mod.rs:2:", "unused code")
 
     def test_a_file_opens_with_its_job(self):
         self.assert_one_error({"base/bare.rs": "fn f() {}"}, "base/bare.rs:1:", "a sentence on its job")
