@@ -18,7 +18,7 @@ LAYERS = ["base", "format", "engine", "analysis", "transport", "services", "cli"
 MOST_TOP_MODULES = 10
 # The first layer that may use each of these crates.
 CRATES = {"clap": "cli", **dict.fromkeys(["axum", "hyper", "prost", "tokio", "tonic", "tower"], "transport")}
-# Methods of the standard library that a later layer's method is named like.
+# The standard library has methods of these names too, so they count only on a receiver that is plainly the engine's.
 STANDARD_METHODS = {"filter", "permissions"}
 
 NOT_CODE = re.compile(
@@ -132,7 +132,7 @@ def check_top(source: Path) -> Iterator[str]:
 
 
 def check_unused_code(file: SourceFile) -> Iterator[str]:
-    for found in re.finditer(r"#!\[[^\]]*\b(dead_code|unused\w*)\b", file.code):
+    for found in re.finditer(r"#!?\[[^\]]*\b(dead_code|unused\w*)\b", file.code):
         yield f'{file.place(found.start())}: put unused code behind `#[cfg(feature = "sidecar")]`, or delete it'
 
 
@@ -182,9 +182,10 @@ def check_added_methods(files: list[SourceFile]) -> Iterator[str]:
         for block in re.findall(r"^impl (?:Policy|Snapshot) \{$.*?^\}", file.code, re.MULTILINE | re.DOTALL):
             added.update(re.findall(r"\bfn (\w+)", block))
     for file in files:
-        for call in re.finditer(r"(?:\.|\b(?:Policy|Snapshot|Self)::)(\w+)\(", file.code):
-            name = call[1]
-            if name in STANDARD_METHODS:
+        for call in re.finditer(r"(\w*)\s*(\.|::)(\w+)\(", file.code):
+            receiver, separator, name = call.groups()
+            is_engine_receiver = receiver.lower() in ("self", "policy", "snapshot")
+            if not is_engine_receiver and (separator == "::" or name in STANDARD_METHODS):
                 continue
             if name in added and first_ranks[name] > LAYERS.index(file.layer):
                 layer = LAYERS[first_ranks[name]]

@@ -66,6 +66,11 @@ class Layers(unittest.TestCase):
             files = {"analysis/a.rs": "impl Policy {\n    fn fingerprint(&self) {}\n}", "engine/b.rs": call}
             self.assert_one_error(files, "engine/b.rs:2:", "`fingerprint` is from `analysis`")
 
+    def test_a_method_named_like_a_standard_one_counts_on_the_engines_types(self):
+        added = {"analysis/a.rs": "impl Snapshot {\n    fn filter(&self) {}\n}"}
+        self.assert_one_error({**added, "engine/b.rs": "snapshot.filter(query)"}, "engine/b.rs:2:", "`filter` is from")
+        self.assertEqual(errors({**added, "engine/b.rs": "ids.iter().filter(is_enabled)"}), [])
+
     def test_crates_stay_in_their_layers(self):
         self.assert_one_error({"services/a.rs": "#[derive(clap::Args)]"}, "services/a.rs:2:", "`clap` belongs")
         self.assert_one_error({"analysis/a.rs": "use tonic::Status;"}, "analysis/a.rs:2:", "`tonic` belongs")
@@ -76,6 +81,7 @@ class Layers(unittest.TestCase):
         self.assert_one_error({"utils.rs": ""}, "utils.rs:", "not a layer")
         self.assert_one_error({"lib.rs": "mod a {}\n" * 11}, "lib.rs:", "more than 10")
         self.assert_one_error({"lib.rs": "#![allow(dead_code)]"}, "lib.rs:2:", "unused code")
+        self.assert_one_error({"lib.rs": "#[allow(dead_code)] mod engine;"}, "lib.rs:2:", "unused code")
         self.assert_one_error({"engine/mod.rs": "#![allow(dead_code)]"}, "engine/mod.rs:2:", "unused code")
 
     def test_a_file_opens_with_its_job(self):
