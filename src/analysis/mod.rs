@@ -29,7 +29,7 @@ mod markdown;
 mod paths;
 #[cfg(feature = "sidecar")]
 pub(crate) mod policy_tests;
-mod probe;
+pub(crate) mod probe;
 #[cfg(feature = "sidecar")]
 pub(crate) mod review;
 #[cfg(feature = "sidecar")]

@@ -31,8 +31,9 @@ pub(super) const PLACEHOLDER_PERMISSION: &str = "*:*";
 
 /// The environment of a query that names none.
 pub(super) const NO_ENVIRONMENT: &str = "";
-/// Stands for every environment that a policy does not declare.
-pub(super) const UNDECLARED_ENVIRONMENT: &str = "*";
+/// Stands for every environment that a policy does not declare. None can declare this name, so it counts as critical,
+/// whereas a query that names no environment is allowed more.
+pub(crate) const UNDECLARED_ENVIRONMENT: &str = "*";
 
 /// Counted from the epoch, this is after the year 9999, the last in which a binding can expire.
 const END_OF_TIME: Duration = Duration::from_secs(8_100 * 365 * 86_400);

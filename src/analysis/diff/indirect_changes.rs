@@ -149,7 +149,7 @@ fn registry<'a>(index: &PolicyIndex<'a>) -> BTreeSet<((&'a str, &'a str, &'a str
             let (scope, resource) = (registry.scope(id), &registry[id]);
             let nameable = match resource.owner {
                 Some(Holder::Group(group)) => {
-                    policy.groups.find_nearest(policy.scopes.upward(scope), policy.groups.name(group)) == Some(group)
+                    policy.find_visible_group(policy.groups.name(group), scope) == Some(group)
                 }
                 _ => true,
             };

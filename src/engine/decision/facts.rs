@@ -82,7 +82,7 @@ impl Snapshot {
         match query.resource.owner {
             None => false,
             Some(Subject { kind: SubjectKind::Group, id, .. }) => {
-                let group = policy.groups.find_nearest(policy.scopes.upward(query.position.nearest), id);
+                let group = policy.find_visible_group(id, query.position.nearest);
                 group.is_some_and(|group| self.is_member(&query.actor, group))
             }
             Some(owner) => query.actor.subject.is_same_as(&owner, policy.case_insensitive_users),

@@ -114,6 +114,7 @@ impl Policy {
     }
 
     /// The group that an id means at the scope `from`: the nearest one at or above it.
+    #[inline]
     pub fn find_visible_group(&self, name: &str, from: ScopeId) -> Option<GroupId> {
         self.groups.find_nearest(self.scopes.upward(from), name)
     }

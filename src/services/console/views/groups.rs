@@ -42,7 +42,7 @@ fn find_group(request: &ViewRequest<'_>) -> Result<GroupId, Status> {
     let policy = request.policy;
     let scope = request.visible_scope()?;
     let name = request.parameter("id");
-    if let Some(group) = policy.groups.find_nearest(policy.scopes.upward(scope), name) {
+    if let Some(group) = policy.find_visible_group(name, scope) {
         return Ok(group);
     }
     // A catalog's spelling can name a group at any scope, even a hidden one.

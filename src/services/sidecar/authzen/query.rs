@@ -3,12 +3,10 @@
 use tonic::Status;
 
 use super::entities::{Environment, Resource, Subject, missing, must_be};
+use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
 use crate::engine::snapshot::Snapshot;
-
-/// No policy can declare this environment, so it counts as a critical one. A query without any would be allowed more.
-const UNDECLARED_ENVIRONMENT: &str = "*";
 
 /// The parts of a query, with its scope and environment settled.
 pub(super) struct AuthZenQuery<'a> {
