@@ -49,36 +49,36 @@ impl Snapshot {
         let review = Review::new(policy);
 
         for wildcard in wildcards(policy) {
-            let grantee = RowSubject {
+            let subject = RowSubject {
                 name: wildcard.principal,
                 is_disabled: false,
                 direct_groups: &[],
                 bindings: wildcard.bindings,
             };
-            review.write_rows(&grantee, &mut write)?;
+            review.write_rows(&subject, &mut write)?;
         }
 
         for group in policy.groups.ids().filter(|id| policy.is_assertable(*id)) {
-            let grantee = RowSubject {
+            let subject = RowSubject {
                 name: &format!("asserted {}", policy.holder_name(Holder::Group(group))),
                 is_disabled: false,
                 direct_groups: &[group],
                 bindings: &Effective::of_group(policy, group).bindings,
             };
-            review.write_rows(&grantee, &mut write)?;
+            review.write_rows(&subject, &mut write)?;
         }
 
         let mut principals: Vec<_> = policy.principals.ids().collect();
         principals.sort_by_key(|id| policy.principals.name(*id));
         for principal in principals {
             let effective = Effective::of_principal(policy, principal);
-            let grantee = RowSubject {
+            let subject = RowSubject {
                 name: policy.principals.name(principal),
                 is_disabled: effective.disabled,
                 direct_groups: policy.memberships.from(principal),
                 bindings: &effective.bindings,
             };
-            review.write_rows(&grantee, &mut write)?;
+            review.write_rows(&subject, &mut write)?;
         }
         Ok(())
     }
@@ -99,11 +99,11 @@ impl<'a> Review<'a> {
         Self { policy, now, binding_cells }
     }
 
-    fn write_rows<E>(&self, grantee: &RowSubject<'_>, write: &mut impl FnMut(Row) -> Result<(), E>) -> Result<(), E> {
-        for &id in grantee.bindings {
-            let principal = safe_cell(grantee.name);
-            let status = self.status(grantee, self.policy.binding(id)).to_owned();
-            let groups = groups_to_binding(self.policy, grantee.direct_groups, id).unwrap_or_default();
+    fn write_rows<E>(&self, subject: &RowSubject<'_>, write: &mut impl FnMut(Row) -> Result<(), E>) -> Result<(), E> {
+        for &id in subject.bindings {
+            let principal = safe_cell(subject.name);
+            let status = self.status(subject, self.policy.binding(id)).to_owned();
+            let groups = groups_to_binding(self.policy, subject.direct_groups, id).unwrap_or_default();
             let through = safe_cell(&groups.join(" > "));
             let [role, scope, level, environments, resources, expires, permissions, defined_at] =
                 self.binding_cells[id.index()].clone();
@@ -124,8 +124,8 @@ impl<'a> Review<'a> {
         Ok(())
     }
 
-    fn status(&self, grantee: &RowSubject<'_>, binding: &Binding) -> &'static str {
-        if grantee.is_disabled {
+    fn status(&self, subject: &RowSubject<'_>, binding: &Binding) -> &'static str {
+        if subject.is_disabled {
             "principal disabled"
         } else if binding.disabled {
             "binding disabled"

@@ -23,15 +23,15 @@ impl Catalog {
         header.forget_repeated(document);
         reporter.downgrade_errors(mark, IGNORED);
 
-        let identity = match tool {
+        let name = match tool {
             Tool::Harness => identity::read_harness(document, &header, reporter),
             Tool::Backstage => identity::read_backstage(document, reporter),
         };
         if kind.is_grouping() {
             reporter.downgrade_errors(mark, SKIPPED);
         }
-        if let Some(identity) = identity {
-            self.add_identified(document, tool, kind, identity, header, reporter);
+        if let Some(name) = name {
+            self.add_identified(document, tool, kind, name, header, reporter);
         }
     }
 
@@ -40,11 +40,11 @@ impl Catalog {
         document: &Node,
         tool: Tool,
         kind: EntityKind,
-        identity: EntityName,
+        name: EntityName,
         mut header: Header,
         reporter: &mut Reporter<'_>,
     ) {
-        let EntityName { id, scope, namespace, may_be_misplaced } = identity;
+        let EntityName { id, scope, namespace, may_be_misplaced } = name;
         let dialect = match tool {
             Tool::Harness => Dialect::Harness,
             Tool::Backstage => Dialect::Backstage { namespace: identity::namespace_or_default(&namespace) },
