@@ -22,6 +22,18 @@ pub const ROUTES: usize = 10_000;
 pub const ASSERTED_GROUPS: usize = 1_000;
 /// Attributes in one query.
 pub const ATTRIBUTES: usize = 256;
+/// Facts in one query, whether the policy declares them or not.
+pub const FACTS: usize = 1_024;
+/// Items in a fact that is a list.
+pub const FACT_LIST_ITEMS: usize = 10_000;
+/// Facts that a policy declares.
+pub const DECLARED_FACTS: usize = 250;
+/// Bytes in one condition.
+pub const CONDITION_BYTES: usize = 8 << 10;
+/// Depth of brackets in a condition.
+pub const CONDITION_NESTING: usize = 32;
+/// Permissions that all of a policy's denies cover together, counting each once for every deny.
+pub const DENIED_PERMISSIONS: usize = 1 << 22;
 /// Queries in one batch.
 pub const BATCH_CHECKS: usize = 10_000;
 /// Bytes in one gRPC request for decisions, or for the admin API.
