@@ -59,7 +59,8 @@ pub use base::diagnostic::{Diagnostic, InvalidPolicy, Severity};
 pub use base::limits;
 pub use base::sources::{Digest, Sources};
 pub use engine::compile::compile;
-pub use engine::decision::{BindingRef, Decision, InvalidQuery, Query, Reason};
+pub use engine::decision::{BindingRef, Decision, DenyRef, InvalidQuery, Query, Reason};
+pub use engine::facts::{FactValue, Facts, InvalidFacts};
 pub use engine::snapshot::{Snapshot, Stats};
 pub use format::files::ReadError;
 #[cfg(feature = "sidecar")]

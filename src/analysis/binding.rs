@@ -25,6 +25,12 @@ pub struct BindingView<'a> {
     pub environments: Vec<&'a str>,
     /// `all`, `this_scope`, a resource group's id, or `None` for inline selectors.
     pub resource_group: Option<&'a str>,
+    /// Its condition, as written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub when: Option<&'a str>,
+    /// When it starts, in RFC 3339.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub starts: Option<String>,
     /// When it ends, in RFC 3339.
     pub expires: Option<String>,
     /// Whether it is switched off.
@@ -45,6 +51,8 @@ impl<'a> BindingView<'a> {
                 Coverage::Named(id) => Some(policy.resource_groups.name(*id)),
                 Coverage::Inline(_) => None,
             },
+            when: binding.when.map(|id| policy.condition(id).text.as_str()),
+            starts: binding.starts.map(timestamp::format),
             expires: binding.expires.map(timestamp::format),
             disabled: binding.disabled,
         }
@@ -61,6 +69,12 @@ impl<'a> BindingView<'a> {
             Some("this_scope") => text += ", only at that scope",
             Some(name) => text += &format!(", on resource group {}", Quoted(name)),
             None => text += ", on selected resources",
+        }
+        if let Some(condition) = self.when {
+            text += &format!(", when `{}`", Escaped(condition));
+        }
+        if let Some(start) = &self.starts {
+            text += &format!(", from {start}");
         }
         if let Some(end) = &self.expires {
             text += &format!(", until {end}");

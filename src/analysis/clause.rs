@@ -72,7 +72,7 @@ impl<'a> ClauseProbe<'a, '_> {
         let attributes = accepted_attributes(selector);
         let example = example_attributes(&attributes);
         let owner = if selector.owned { Some(self.query.actor.subject) } else { None };
-        let resource = ResourceClaims { id: None, owner, attributes: Some(&example) };
+        let resource = ResourceClaims { id: None, owner, attributes: Some(&example), facts: None };
 
         let mut depths = Vec::new();
         for position in policy.positions_at_each_depth(scope) {

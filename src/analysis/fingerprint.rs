@@ -15,7 +15,10 @@ use crate::analysis::binding::BindingView;
 use crate::analysis::probe::{accepted_attributes, sorted_texts};
 #[cfg(feature = "sidecar")]
 use crate::base::sources::Digest;
-use crate::engine::model::{Binding, BindingId, Coverage, GroupId, Policy, ResourceGroup, ScopeId, Selector};
+use crate::engine::model::{
+    Audience, Binding, BindingId, Coverage, Deny, DenyId, EnvironmentId, GroupId, Policy, ResourceGroup, ScopeId,
+    Selector,
+};
 
 /// How many hexadecimal digits a binding's key has.
 #[cfg(feature = "sidecar")]
@@ -33,13 +36,28 @@ pub(super) fn conditions_fingerprint(policy: &Policy, binding: &Binding) -> Stri
 fn join_conditions(policy: &Policy, binding: &Binding, resources: Option<String>) -> String {
     // Every field is named, so that a new one does not compile until it is dealt with. One that limits what the
     // binding grants belongs here: the diff skips bindings whose conditions are equal, and the guard compares them too.
-    let Binding { scope, environments, expires, coverage, role: _, disabled: _, id: _, generated: _, place: _ } =
-        binding;
+    let Binding {
+        scope,
+        environments,
+        starts,
+        expires,
+        when,
+        coverage,
+        role: _,
+        disabled: _,
+        id: _,
+        generated: _,
+        place: _,
+    } = binding;
     let scope = policy.scopes.name(*scope);
-    let environments: Option<BTreeSet<&str>> =
-        environments.as_ref().map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect());
+    let environments = environment_names(policy, environments);
     let is_this_scope_only = matches!(coverage, Coverage::ThisScope);
-    format!("{:?}", (scope, environments, expires, is_this_scope_only, resources))
+    let released = format!("{:?}", (scope, environments, expires, is_this_scope_only, resources));
+    // A binding with neither key keeps the key that users hold.
+    if starts.is_none() && when.is_none() {
+        return released;
+    }
+    format!("{:?}", (released, starts, when.map(|id| &policy.condition(id).text)))
 }
 
 /// A resource group's scopes and selectors, without its name.
@@ -53,6 +71,10 @@ pub(super) fn resource_group_fingerprint(policy: &Policy, group: &ResourceGroup)
         selectors.insert((resource_type, ids, owned, attributes));
     }
     format!("{:?}", (scope_paths(policy, &group.scopes), scope_paths(policy, &group.subtrees), selectors))
+}
+
+fn environment_names<'a>(policy: &'a Policy, ids: &Option<Box<[EnvironmentId]>>) -> Option<BTreeSet<&'a str>> {
+    ids.as_ref().map(|ids| ids.iter().map(|id| policy.environments.name(*id)).collect())
 }
 
 fn scope_paths<'a>(policy: &'a Policy, scopes: &[ScopeId]) -> BTreeSet<&'a str> {
@@ -108,9 +130,53 @@ impl Policy {
     /// A short name for a binding, with or without an id, that lasts for as long as it says the same.
     #[cfg(feature = "sidecar")]
     pub(crate) fn binding_key(&self, id: BindingId) -> String {
-        let digest = Digest::of(self.binding_fingerprint(id).as_bytes()).to_string();
-        format!("{digest:.KEY_DIGITS$}")
+        short_key(&self.binding_fingerprint(id))
     }
+
+    /// All that a deny says, with the scopes that its names resolve to.
+    pub(super) fn deny_fingerprint(&self, id: DenyId) -> String {
+        // Every field is named, so that a new one does not compile until it is dealt with.
+        let Deny {
+            scope,
+            patterns,
+            permissions: _,
+            principals,
+            except,
+            environments,
+            when,
+            starts,
+            expires,
+            disabled,
+            id,
+            message,
+            place: _,
+        } = self.deny(id);
+        let patterns: BTreeSet<_> = patterns.iter().collect();
+        let audiences = [principals, except].map(|audience| self.qualified_audience(audience));
+        let environments = environment_names(self, environments);
+        let when = when.map(|id| &self.condition(id).text);
+        let limits = (environments, when, starts, expires, disabled);
+        format!("{:?}", (id, self.scopes.name(*scope), patterns, audiences, limits, message))
+    }
+
+    fn qualified_audience(&self, audience: &Audience) -> String {
+        let Audience { any_user, any_service_account, principals, groups } = audience;
+        let principals: BTreeSet<_> = principals.iter().map(|id| self.principals.name(*id)).collect();
+        let groups: BTreeSet<_> = groups.iter().map(|id| self.qualified_group_name(*id)).collect();
+        format!("{:?}", (any_user, any_service_account, principals, groups))
+    }
+
+    /// Like [`Self::binding_key`], for a deny.
+    #[cfg(feature = "sidecar")]
+    pub(crate) fn deny_key(&self, id: DenyId) -> String {
+        short_key(&self.deny_fingerprint(id))
+    }
+}
+
+#[cfg(feature = "sidecar")]
+fn short_key(fingerprint: &str) -> String {
+    let digest = Digest::of(fingerprint.as_bytes()).to_string();
+    format!("{digest:.KEY_DIGITS$}")
 }
 
 #[cfg(test)]

@@ -262,7 +262,8 @@ impl<'a> BindingProbe<'a> {
     fn differs(&self, query: Query<'_>, case: &Case<'_>, expiry_times: &[Option<SystemTime>]) -> Option<Period> {
         let (snapshot, policy, now) = (self.allowing.snapshot, self.allowing.policy, self.allowing.now);
         let grants = |query: Query<'_>| {
-            let evaluator = policy.resolve(&query).ok().and_then(|resolved| snapshot.evaluator(&resolved).ok());
+            let Ok(resolved) = policy.resolve(&query) else { return false };
+            let evaluator = snapshot.evaluator(&resolved).ok();
             let binding = policy.binding(self.binding);
             evaluator.is_some_and(|evaluator| {
                 evaluator.evaluate_with(binding, policy.selectors(binding).get(case.selector..=case.selector)).is_ok()

@@ -156,7 +156,7 @@ fn registry<'a>(index: &PolicyIndex<'a>) -> BTreeSet<((&'a str, &'a str, &'a str
             let owner = resource.owner.map(|owner| policy.holder_name(owner));
             (
                 (policy.types.name(kind), policy.scopes.name(scope), registry.name(id)),
-                (owner, nameable, &resource.attributes[..]),
+                (owner, nameable, &resource.attributes.texts[..]),
             )
         })
     });

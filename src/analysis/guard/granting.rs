@@ -108,8 +108,19 @@ fn is_narrower(proposal: &Proposal<'_>, new_id: BindingId, old_id: BindingId) ->
 
     // Every field is named, so that a new one does not compile until it is compared here. The caller has found the
     // role, scope and coverage equal.
-    let Binding { disabled, expires, environments: _, role: _, scope: _, coverage: _, id: _, generated: _, place: _ } =
-        *after;
+    let Binding {
+        disabled,
+        expires,
+        starts: _,
+        when: _,
+        environments: _,
+        role: _,
+        scope: _,
+        coverage: _,
+        id: _,
+        generated: _,
+        place: _,
+    } = *after;
     let becomes_enabled = before.disabled && !disabled;
     let lasts_longer = match (before.expires, expires) {
         (None, _) => false,

@@ -69,6 +69,7 @@ use self::objects::list_objects;
 pub(crate) use self::rights::AdminRights;
 use crate::analysis::diff::Diff;
 use crate::engine::decision::InvalidQuery;
+use crate::engine::facts::Facts;
 use crate::engine::model::Policy;
 use crate::engine::snapshot::Snapshot;
 
@@ -91,7 +92,22 @@ impl Snapshot {
     ///
     /// If the principal is malformed.
     pub fn guard(&self, new: &Self, principal: &str, groups: &[String]) -> Result<Judgement, InvalidQuery> {
-        let author = AdminRights::new(self, principal, groups)?;
+        self.guard_with_facts(new, principal, groups, &Facts::new())
+    }
+
+    /// Like [`Self::guard`], with the `principal` and `context` facts of the author, for conditions to read.
+    ///
+    /// # Errors
+    ///
+    /// If the principal is malformed, or a fact has the wrong type.
+    pub fn guard_with_facts(
+        &self,
+        new: &Self,
+        principal: &str,
+        groups: &[String],
+        facts: &Facts,
+    ) -> Result<Judgement, InvalidQuery> {
+        let author = AdminRights::with_facts(self, principal, groups, facts)?;
         let old_objects = list_objects(&self.policy);
         let new_objects = list_objects(&new.policy);
         let changes = changed_objects(&old_objects, &new_objects);

@@ -222,5 +222,5 @@ fn resource_fingerprint(policy: &Policy, resource: &Resource) -> String {
         Some(principal) => Some(policy.holder_name(principal)),
         None => None,
     };
-    format!("{:?}", (owner, attributes, profile))
+    format!("{:?}", (owner, &attributes.texts, &attributes.lists, profile))
 }

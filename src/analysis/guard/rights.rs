@@ -7,6 +7,7 @@ use crate::base::text::Quoted;
 #[cfg(feature = "sidecar")]
 use crate::engine::decision::Reason;
 use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery, ResourceClaims};
+use crate::engine::facts::{Facts, NO_FACTS};
 use crate::engine::model::{Criticality, GovernedKind, Id, LevelId};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
@@ -43,7 +44,17 @@ fn in_environment(environment: Option<&str>) -> String {
 
 impl<'a> AdminRights<'a> {
     pub fn new(snapshot: &'a Snapshot, principal: &'a str, groups: &'a [String]) -> Result<Self, InvalidQuery> {
-        let query = Query::new(principal, PLACEHOLDER_PERMISSION, "/").groups(groups);
+        Self::with_facts(snapshot, principal, groups, &NO_FACTS)
+    }
+
+    /// `facts` are what is known of the principal and its request, besides its stored attributes.
+    pub fn with_facts(
+        snapshot: &'a Snapshot,
+        principal: &'a str,
+        groups: &'a [String],
+        facts: &'a Facts,
+    ) -> Result<Self, InvalidQuery> {
+        let query = Query::new(principal, PLACEHOLDER_PERMISSION, "/").groups(groups).facts(facts);
         let resolved = snapshot.policy.resolve(&query)?;
         Ok(Self { snapshot, query, resolved, now: SystemTime::now() })
     }
@@ -105,6 +116,7 @@ impl<'a> AdminRights<'a> {
                 position,
                 context,
                 resource: ResourceClaims::default(),
+                facts: self.query.facts,
             };
             if self.snapshot.decide(&query).is_err() {
                 return Err(MissingRight::Permission {

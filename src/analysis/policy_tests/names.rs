@@ -66,7 +66,7 @@ impl<'a> DeclaredNames<'a> {
         for resource_type in policy.types.ids() {
             let registry = &policy.types[resource_type].registry;
             declared.resource_ids.extend(registry.names());
-            for (name, value) in registry.ids().flat_map(|id| &registry[id].attributes) {
+            for (name, value) in registry.ids().flat_map(|id| &registry[id].attributes.texts) {
                 declared.attributes.entry(name).or_default().insert(value);
             }
         }

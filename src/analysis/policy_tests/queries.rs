@@ -70,6 +70,7 @@ impl<'t> TestQueries<'t> {
             owner: self.owner,
             groups: &self.groups,
             attributes: &self.attributes,
+            facts: &crate::engine::facts::NO_FACTS,
             time: self.time,
         }
     }

@@ -35,6 +35,7 @@ impl Compiler<'_> {
         let rules_by_kind = [
             (GovernedKind::View, &written.view),
             (GovernedKind::Bindings, &written.bindings),
+            (GovernedKind::Denies, &written.denies),
             (GovernedKind::Roles, &written.roles),
             (GovernedKind::Groups, &written.groups),
             (GovernedKind::Members, &written.members),

@@ -15,8 +15,8 @@ use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Quoted;
 use crate::base::timestamp;
 use crate::engine::model::{
-    Binding, BindingId, Coverage, Edges, EnvironmentId, Holder, Id, LevelId, Policy, ResourceGroupId, RoleId, ScopeId,
-    Table,
+    Binding, BindingId, ConditionId, Coverage, Edges, EnvironmentId, Holder, Id, LevelId, Policy, ResourceGroupId,
+    RoleId, ScopeId, Table,
 };
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, List, Reporter, Text};
@@ -27,8 +27,8 @@ struct CompiledBinding {
     grantees: Vec<Grantee>,
 }
 
-/// An entry of a binding's `principals`.
-enum Grantee {
+/// An entry of `principals` in a binding or a deny.
+pub(super) enum Grantee {
     One(Holder),
     AnyUser,
     AnyServiceAccount,
@@ -53,6 +53,9 @@ impl Compiler<'_> {
         written: &At<document::Binding>,
         ids: &mut Table<BindingId, ()>,
     ) -> Option<CompiledBinding> {
+        let starts = written.starts.as_ref().and_then(|text| self.reporter.parse_time(text));
+        self.policy.gains_with_time |= starts.is_some();
+        let when = written.when.as_ref().and_then(|text| self.compile_condition(text));
         let expires = written.expires.as_ref().and_then(|text| self.reporter.parse_time(text));
         let environments = written.environments.as_ref().map(|names| self.resolve_environments(names));
         let Some(scope) = self.resolve_scope(&written.scope, written.scope.place) else {
@@ -73,7 +76,9 @@ impl Compiler<'_> {
             role: role?,
             scope,
             disabled: written.disabled,
+            starts,
             expires,
+            when,
             environments,
             coverage: coverage?,
             generated: false,
@@ -88,7 +93,9 @@ impl Compiler<'_> {
             role: self.resolve_role(generated.role, generated.scope)?,
             scope: generated.scope,
             disabled: false,
+            starts: None,
             expires: None,
+            when: None,
             environments: None,
             coverage: Coverage::All,
             generated: true,
@@ -98,8 +105,8 @@ impl Compiler<'_> {
         Some(CompiledBinding { binding, grantees: vec![Grantee::One(Holder::Group(generated.group))] })
     }
 
-    /// Resolves a binding's `environments` to sorted ids.
-    fn resolve_environments(&mut self, names: &At<List<Text>>) -> Box<[EnvironmentId]> {
+    /// Resolves the `environments` of a binding or a deny to sorted ids.
+    pub(super) fn resolve_environments(&mut self, names: &At<List<Text>>) -> Box<[EnvironmentId]> {
         let names = self.reporter.check_restriction("environments", names);
         let mut environments = Vec::with_capacity(names.len());
         for name in names {
@@ -127,7 +134,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn resolve_grantee(&mut self, text: &Text, scope: ScopeId) -> Option<Grantee> {
+    pub(super) fn resolve_grantee(&mut self, text: &Text, scope: ScopeId) -> Option<Grantee> {
         match Subject::parse(text) {
             Some(Subject { kind: SubjectKind::User, id: "*", .. }) => Some(Grantee::AnyUser),
             Some(Subject { kind: SubjectKind::ServiceAccount, id: "*", .. }) => Some(Grantee::AnyServiceAccount),
@@ -199,7 +206,9 @@ struct EvaluatedFields<'p> {
     role: RoleId,
     level: LevelId,
     disabled: bool,
+    starts: Option<SystemTime>,
     expires: Option<SystemTime>,
+    when: Option<ConditionId>,
     environments: Option<&'p [EnvironmentId]>,
     coverage: Discriminant<Coverage>,
     resource_group: Option<ResourceGroupId>,
@@ -214,8 +223,19 @@ fn find_representatives(policy: &Policy) -> Vec<BindingId> {
     let mut representatives = Vec::with_capacity(policy.bindings.len());
     for id in policy.binding_ids() {
         // Every field is named, so that a new one does not compile until it is dealt with here.
-        let Binding { role, scope, disabled, expires, environments, coverage, generated: _, id: _, place: _ } =
-            policy.binding(id);
+        let Binding {
+            role,
+            scope,
+            disabled,
+            starts,
+            expires,
+            when,
+            environments,
+            coverage,
+            generated: _,
+            id: _,
+            place: _,
+        } = policy.binding(id);
         let resource_group = match coverage {
             Coverage::All | Coverage::ThisScope => None,
             Coverage::Named(group) => Some(*group),
@@ -229,7 +249,9 @@ fn find_representatives(policy: &Policy) -> Vec<BindingId> {
             role: *role,
             level: policy.scopes[*scope].level,
             disabled: *disabled,
+            starts: *starts,
             expires: *expires,
+            when: *when,
             environments: environments.as_deref(),
             coverage: discriminant(coverage),
             resource_group,

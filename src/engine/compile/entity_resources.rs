@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use super::Compiler;
 use crate::base::text::Quoted;
-use crate::engine::model::{Holder, LevelSet, Resource, ResourceId, ResourceType, Table, TypeId};
+use crate::engine::model::{Attributes, Holder, LevelSet, Resource, ResourceId, ResourceType, Table, TypeId};
 use crate::format::entity::{Catalog, EntityKind, NO_OWNER, Owner, ResourceEntity, SKIPPED};
 use crate::format::syntax::Place;
 
@@ -68,7 +68,8 @@ impl Compiler<'_> {
 
         let owner = self.resolve_entity_owner(&resource.owner);
         let profile = Some(Box::new(entity.profile.clone()));
-        let compiled = Resource { owner, attributes: attributes[..].into(), profile };
+        let attributes = Attributes { texts: attributes[..].into(), ..Attributes::default() };
+        let compiled = Resource { owner, attributes, profile };
         let registry = &mut self.policy.types[resource_type].registry;
         let key = match registry.insert(scope, &entity.id, place, compiled) {
             Ok(id) => {
@@ -118,8 +119,8 @@ impl Compiler<'_> {
                 self.warn_of_other_owner(entity.id.place, message, first.place);
             }
         } else {
-            let shared = registered.attributes.iter().filter(|attribute| resource.attributes.contains(attribute));
-            registered.attributes = shared.cloned().collect();
+            let shared = registered.attributes.texts.iter().filter(|attribute| resource.attributes.contains(attribute));
+            registered.attributes.texts = shared.cloned().collect();
             if owners_differ {
                 registered.owner = None;
                 let both = if same_kind.is_some() { "two entities" } else { "two kinds of entity" };

@@ -10,10 +10,13 @@
 
 mod administration;
 mod bindings;
+mod conditions;
 mod cycles;
+mod denies;
 mod directives;
 mod entity_groups;
 mod entity_resources;
+mod facts;
 mod groups;
 mod input;
 mod leftovers;
@@ -35,6 +38,9 @@ mod spelling;
 mod stored;
 mod warnings;
 
+use compact_str::CompactString;
+use foldhash::HashMap;
+
 use self::input::Input;
 use self::spelling::DeferredNames;
 #[cfg(feature = "sidecar")]
@@ -42,7 +48,7 @@ pub(crate) use self::stored::compile_stored;
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::limits;
 use crate::base::sources::Sources;
-use crate::engine::model::Policy;
+use crate::engine::model::{ConditionId, Policy};
 use crate::engine::snapshot::{Cache, Snapshot};
 use crate::format::document::Document;
 use crate::format::entity::{Catalog, Tool};
@@ -66,7 +72,13 @@ fn compile_with<'s>(sources: &'s Sources, mut reporter: Reporter<'s>) -> Result<
         has_backstage_entities: catalog.has_any_from(Tool::Backstage),
         ..Policy::default()
     };
-    let mut compiler = Compiler { policy, reporter, scopes_with_groups: 0, deferred: DeferredNames::default() };
+    let mut compiler = Compiler {
+        policy,
+        reporter,
+        scopes_with_groups: 0,
+        deferred: DeferredNames::default(),
+        condition_by_text: HashMap::default(),
+    };
     compiler.run_passes(&documents, &catalog);
 
     let Compiler { policy, reporter, .. } = compiler;
@@ -85,6 +97,7 @@ struct Compiler<'s> {
     /// which must not bring a binding with it.
     scopes_with_groups: usize,
     deferred: DeferredNames,
+    condition_by_text: HashMap<CompactString, ConditionId>,
 }
 
 impl Compiler<'_> {
@@ -93,6 +106,7 @@ impl Compiler<'_> {
         self.compile_settings(documents);
         self.compile_scopes(documents, catalog);
         self.compile_environments(documents);
+        self.compile_facts(documents);
 
         // A role's wildcards stand for the permissions that are declared by then.
         self.compile_permissions(documents);
@@ -109,16 +123,19 @@ impl Compiler<'_> {
         let registrations = self.register_entity_resources(catalog);
         self.register_resources(documents);
         self.register_systems_and_domains(catalog, registrations);
+        self.convert_entity_attributes();
         self.compile_resource_groups(documents);
 
         // These use the definitions above, and nothing refers to them by name.
         self.compile_bindings(documents, &generated_bindings);
+        self.compile_denies(documents);
         self.compile_routes(documents);
         self.compile_administration(documents, &generated_bindings);
         self.record_directives(documents);
 
-        // What a name may mean depends on every principal that the policy names, and bindings add the last of them.
+        // What a name may mean depends on every principal that the policy names, and denies add the last of them.
         self.resolve_spellings(documents);
+        self.check_spelling_in_denies(documents);
         // This is last, because some warnings are given only if there is no error.
         self.warn_of_likely_mistakes();
     }

@@ -5,8 +5,9 @@ use foldhash::HashMap;
 use super::{Compiler, all_entries};
 use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
-use crate::engine::model::ScopeId;
-use crate::format::document::Document;
+use crate::engine::facts::{FactId, FactSource};
+use crate::engine::model::{PrincipalId, ScopeId};
+use crate::format::document::{self, Document};
 
 impl Compiler<'_> {
     pub(super) fn compile_principals(&mut self, documents: &[Document]) {
@@ -24,9 +25,28 @@ impl Compiler<'_> {
             let principal = &mut self.policy.principals[id];
             principal.declared = true;
             principal.disabled = written.disabled;
+            if !written.attributes.0.is_empty() {
+                self.store_principal_attributes(id, written);
+            }
             if let Some(earlier) = places.insert(id, place) {
                 self.reporter.report_duplicate("principal", &written.id, earlier);
             }
         }
+    }
+
+    fn store_principal_attributes(&mut self, id: PrincipalId, written: &document::Principal) {
+        // Only conditions read these. With a misspelled name, a query could claim the fact instead.
+        for (name, _) in &written.attributes.0 {
+            let fact = format!("principal.{}", name.value);
+            if self.policy.facts.find(&fact).is_none_or(FactId::is_built_in) {
+                let help = self.reporter.suggest(&fact, self.policy.facts.declared().iter().map(|fact| &*fact.name));
+                let message =
+                    format!("attribute {} has no effect: `facts.principal` does not declare it", Quoted(name));
+                self.reporter.warning(name.place, message).help = help;
+            }
+        }
+        self.deferred.add_grantee(id, written.id.place);
+        let attributes = self.compile_attributes(FactSource::Principal, &written.attributes);
+        self.policy.principal_attributes.insert(id, attributes);
     }
 }

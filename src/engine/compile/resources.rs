@@ -2,6 +2,7 @@
 
 use super::{Compiler, all_entries};
 use crate::base::text::Quoted;
+use crate::engine::facts::FactSource;
 use crate::engine::model::{Resource, ScopeId, TypeId};
 use crate::format::document::{self, Document};
 use crate::format::syntax::Place;
@@ -23,9 +24,7 @@ impl Compiler<'_> {
         self.reporter.check_literal("resource", id, id.place);
         self.check_type_exists_at(resource_type, scope, type_name.place);
 
-        let mut attributes: Box<[_]> =
-            written.attributes.0.iter().map(|(name, value)| (name.value.clone(), value.value.clone())).collect();
-        attributes.sort_unstable();
+        let attributes = self.compile_attributes(FactSource::Resource, &written.attributes);
         let registry = &mut self.policy.types[resource_type].registry;
         if let Err(first) = registry.insert(scope, id, id.place, Resource { owner, attributes, profile: None }) {
             self.reporter.report_duplicate("resource", id, registry.place(first));

@@ -110,7 +110,7 @@ impl Compiler<'_> {
     }
 
     /// The permissions that `type:action` stands for, where either half may be `*`.
-    fn expand_pattern(&mut self, pattern: &Text) -> Vec<PermissionId> {
+    pub(super) fn expand_pattern(&mut self, pattern: &Text) -> Vec<PermissionId> {
         if let Some(halves) = Halves::split(pattern)
             && halves.is_wildcard()
         {

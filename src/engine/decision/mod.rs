@@ -2,35 +2,72 @@
 
 mod actor;
 mod coverage;
+mod denies;
 mod facts;
 mod query;
 mod reason;
+mod references;
 mod resolved;
+mod resource;
 mod rule;
 mod search;
 
 use std::fmt;
 
-use serde::Serialize;
-
 pub(crate) use self::actor::Actor;
 pub use self::query::{InvalidQuery, Query};
 pub use self::reason::Reason;
+pub use self::references::{BindingRef, DenyRef};
 pub(crate) use self::resolved::{QueryContext, ResolvedQuery, ResourceClaims};
 use self::rule::Verdict;
-use crate::base::text::{Escaped, Quoted};
-use crate::engine::model::{BindingId, Policy};
+use crate::base::text::quoted_list;
+use crate::engine::facts::FactSet;
+use crate::engine::model::{DenyId, Policy};
 use crate::engine::snapshot::Snapshot;
 
 impl Snapshot {
-    /// Decides a query. For a cached principal this allocates nothing.
+    /// Decides a query. For a cached principal this allocates nothing, unless facts are missing.
     ///
     /// # Errors
     ///
     /// If the query is malformed.
     pub fn check(&self, query: &Query<'_>) -> Result<Decision<'_>, InvalidQuery> {
         let resolved = self.policy.resolve(query)?;
-        Ok(Decision { policy: &self.policy, verdict: self.decide(&resolved) })
+        let verdict = self.decide(&resolved);
+        let mut decision = Decision { policy: &self.policy, verdict, deny: None, missing_facts: FactSet::default() };
+        if matches!(verdict, Err(Reason::Denied | Reason::MissingFacts)) {
+            self.add_causes(&resolved, &mut decision);
+        }
+        Ok(decision)
+    }
+
+    /// Finds the deny that applies, and the missing facts that mattered: those that its condition needs or, without a
+    /// deny, those that each binding needs that would otherwise grant.
+    #[cold]
+    fn add_causes(&self, query: &ResolvedQuery<'_>, decision: &mut Decision<'_>) {
+        let policy = &self.policy;
+        let Ok(evaluator) = self.evaluator(query) else { return };
+        if decision.verdict == Err(Reason::MissingFacts) {
+            for (id, result) in self.evaluate_each(query) {
+                if let (Err(Reason::MissingFacts), Some(condition)) = (result, policy.binding(id).when) {
+                    policy.condition(condition).expression.add_missing_facts(&evaluator, &mut decision.missing_facts);
+                }
+            }
+            return;
+        }
+        // A deny that surely applies is the better answer: no fact that the caller could add would help.
+        for id in self.applying_denies(&evaluator) {
+            let mut missing = FactSet::default();
+            if let Some(condition) = policy.deny(id).when {
+                policy.condition(condition).expression.add_missing_facts(&evaluator, &mut missing);
+            }
+            if missing == FactSet::default() {
+                *decision = Decision { deny: Some(id), missing_facts: missing, ..*decision };
+                return;
+            }
+            decision.deny.get_or_insert(id);
+            decision.missing_facts.extend(missing);
+        }
     }
 }
 
@@ -40,6 +77,8 @@ impl Snapshot {
 pub struct Decision<'a> {
     policy: &'a Policy,
     verdict: Verdict,
+    deny: Option<DenyId>,
+    missing_facts: FactSet,
 }
 
 impl<'a> Decision<'a> {
@@ -59,58 +98,38 @@ impl<'a> Decision<'a> {
     pub fn binding(&self) -> Option<BindingRef<'a>> {
         self.verdict.ok().map(|id| BindingRef::new(self.policy, id))
     }
+
+    /// With [`Reason::Denied`], a deny that applies.
+    #[inline]
+    pub fn deny(&self) -> Option<DenyRef<'a>> {
+        self.deny.map(|id| DenyRef::new(self.policy, id))
+    }
+
+    /// The missing facts that mattered, such as `resource.amount`. With them, the answer could be an allow.
+    pub fn missing_facts(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        let facts = &self.policy.facts;
+        self.missing_facts.iter().map(|id| facts[id].name.as_str())
+    }
 }
 
 impl fmt::Display for Decision<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.binding() {
-            Some(binding) => write!(f, "allow: granted by {binding}"),
-            None => write!(f, "deny: {}", self.reason()),
+        if let Some(binding) = self.binding() {
+            return write!(f, "allow: granted by {binding}");
         }
+        match self.deny() {
+            Some(deny) => write!(f, "deny: forbidden by {deny}")?,
+            None => write!(f, "deny: {}", self.reason())?,
+        }
+        if self.missing_facts != FactSet::default() {
+            write!(f, " (missing: {})", quoted_list(self.missing_facts()))?;
+        }
+        Ok(())
     }
 }
 
 impl fmt::Debug for Decision<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Decision").field("reason", &self.reason()).field("binding", &self.binding()).finish()
-    }
-}
-
-/// Identifies a binding to a person.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
-#[non_exhaustive]
-pub struct BindingRef<'a> {
-    /// Its `id`, if it has one.
-    pub id: Option<&'a str>,
-    /// Its role's id.
-    pub role: &'a str,
-    /// Its scope.
-    pub scope: &'a str,
-    /// The file that it is in.
-    pub file: &'a str,
-    /// The line that it starts on.
-    pub line: u32,
-}
-
-impl<'a> BindingRef<'a> {
-    pub(crate) fn new(policy: &'a Policy, id: BindingId) -> Self {
-        let binding = policy.binding(id);
-        Self {
-            id: binding.id.as_deref(),
-            role: policy.roles.name(binding.role),
-            scope: policy.scopes.name(binding.scope),
-            file: &policy.files[binding.place.file as usize],
-            line: binding.place.line,
-        }
-    }
-}
-
-impl fmt::Display for BindingRef<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "role {} at {} (", Quoted(self.role), Quoted(self.scope))?;
-        if let Some(id) = self.id {
-            write!(f, "binding {}, ", Quoted(id))?;
-        }
-        write!(f, "{}:{})", Escaped(self.file), self.line)
     }
 }

@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use crate::base::limits;
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::{Escaped, Quoted};
+use crate::engine::facts::{Facts, NO_FACTS};
 
 static NO_ATTRIBUTES: BTreeMap<String, String> = BTreeMap::new();
 
@@ -25,6 +26,7 @@ pub struct Query<'a> {
     pub(crate) owner: &'a str,
     pub(crate) groups: &'a [String],
     pub(crate) attributes: &'a BTreeMap<String, String>,
+    pub(crate) facts: &'a Facts,
     pub(crate) time: Option<SystemTime>,
 }
 
@@ -41,6 +43,7 @@ impl<'a> Query<'a> {
             owner: "",
             groups: &[],
             attributes: &NO_ATTRIBUTES,
+            facts: &NO_FACTS,
             time: None,
         }
     }
@@ -75,7 +78,13 @@ impl<'a> Query<'a> {
         Self { attributes, ..self }
     }
 
-    /// Tests bindings for expiry at this time, not by the system clock.
+    /// Gives the facts that conditions read. What the policy stores about the principal or the resource replaces them.
+    #[inline]
+    pub fn facts(self, facts: &'a Facts) -> Self {
+        Self { facts, ..self }
+    }
+
+    /// Decides as at this time, not by the system clock.
     #[inline]
     pub fn at(self, time: SystemTime) -> Self {
         Self { time: Some(time), ..self }
@@ -84,7 +93,18 @@ impl<'a> Query<'a> {
     /// Checks that the required parts are there, and that no part is over its limit.
     #[inline(always)]
     pub(super) fn check_limits(&self) -> Result<(), InvalidQuery> {
-        let Self { principal, permission, scope, resource_id, environment, owner, groups, attributes, time: _ } = self;
+        let Self {
+            principal,
+            permission,
+            scope,
+            resource_id,
+            environment,
+            owner,
+            groups,
+            attributes,
+            facts: _,
+            time: _,
+        } = self;
         let total_bytes =
             principal.len() + permission.len() + scope.len() + resource_id.len() + environment.len() + owner.len();
         let is_complete = !principal.is_empty() && !permission.is_empty() && !scope.is_empty();
@@ -148,6 +168,9 @@ impl fmt::Display for Query<'_> {
         for (name, value) in self.attributes {
             write!(f, " --attr {}={}", Escaped(name), Escaped(value))?;
         }
+        for (name, value) in self.facts.iter() {
+            write!(f, " --fact {}={}", Escaped(name), Escaped(&value.to_string()))?;
+        }
         Ok(())
     }
 }
@@ -170,7 +193,7 @@ fn check_length(field: &'static str, text: &str) -> Result<(), InvalidQuery> {
 
 fn check_count(field: &'static str, count: usize, limit: usize) -> Result<(), InvalidQuery> {
     if count > limit {
-        return Err(InvalidQuery { field, problem: format!("is over the limit of {limit} entries") });
+        return Err(InvalidQuery::over_limit(field, limit));
     }
     Ok(())
 }
@@ -188,6 +211,11 @@ impl InvalidQuery {
     #[cold]
     pub(crate) fn new(field: &'static str, text: &str, problem: &str) -> Self {
         Self { field, problem: format!("{} {problem}", Quoted(text)) }
+    }
+
+    #[cold]
+    pub(super) fn over_limit(field: &'static str, limit: usize) -> Self {
+        Self { field, problem: format!("is over the limit of {limit} entries") }
     }
 
     /// The invalid field, named as in the gRPC request.

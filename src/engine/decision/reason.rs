@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 /// Why a query was allowed or denied.
 ///
-/// The reasons are in the order of the rule's steps. When several bindings hold the permission and
-/// none grants it, the reason is that of the binding that got furthest.
+/// The reasons that a binding can have are in the order of the rule's steps. When several bindings hold the
+/// permission and none grants it, the reason is that of the binding that got furthest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -39,12 +39,20 @@ pub enum Reason {
     GateClosed,
     /// A binding grants the permission. The only reason that goes with an allow.
     Granted,
+    /// The binding has not started.
+    BindingNotStarted,
+    /// The binding's condition is false.
+    ConditionNotMet,
+    /// The binding's condition needs facts that are missing.
+    MissingFacts,
+    /// A deny applies.
+    Denied,
 }
 
 impl Reason {
     /// In order, so that `reason as usize` is an index here.
     #[cfg(feature = "sidecar")]
-    pub(crate) const ALL: [Self; 13] = [
+    pub(crate) const ALL: [Self; 17] = [
         Self::PrincipalDisabled,
         Self::UnknownPermission,
         Self::ScopeTooDeep,
@@ -58,6 +66,10 @@ impl Reason {
         Self::ResourceNotCovered,
         Self::GateClosed,
         Self::Granted,
+        Self::BindingNotStarted,
+        Self::ConditionNotMet,
+        Self::MissingFacts,
+        Self::Denied,
     ];
 
     /// The name in JSON and in test files, such as `no_binding`.
@@ -76,6 +88,10 @@ impl Reason {
             Self::ResourceNotCovered => "resource_not_covered",
             Self::GateClosed => "gate_closed",
             Self::Granted => "granted",
+            Self::BindingNotStarted => "binding_not_started",
+            Self::ConditionNotMet => "condition_not_met",
+            Self::MissingFacts => "missing_facts",
+            Self::Denied => "denied",
         }
     }
 }
@@ -98,6 +114,10 @@ impl fmt::Display for Reason {
             Self::ResourceNotCovered => "the binding that holds this permission does not cover this resource",
             Self::GateClosed => "the principal lacks the permission that gates this action",
             Self::Granted => "a binding grants this permission",
+            Self::BindingNotStarted => "the binding that holds this permission has not started",
+            Self::ConditionNotMet => "the binding that holds this permission has a condition that is false",
+            Self::MissingFacts => "the binding that holds this permission has a condition that needs missing facts",
+            Self::Denied => "a deny applies",
         })
     }
 }
@@ -109,7 +129,7 @@ mod tests {
 
     #[test]
     fn the_list_and_the_names_follow_the_enum() {
-        assert_eq!(Reason::ALL.len(), Reason::Granted as usize + 1);
+        assert_eq!(Reason::ALL.len(), Reason::Denied as usize + 1);
         for (index, reason) in Reason::ALL.into_iter().enumerate() {
             assert_eq!((reason as usize, serde_json::json!(reason)), (index, reason.name().into()));
         }

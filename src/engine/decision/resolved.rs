@@ -7,6 +7,7 @@ use std::time::SystemTime;
 
 use super::{Actor, InvalidQuery, Query};
 use crate::base::names::Subject;
+use crate::engine::facts::Facts;
 use crate::engine::model::{Criticality, EnvironmentId, LevelId, PermissionId, Policy, ScopePosition};
 
 /// A well-formed query whose names have become ids.
@@ -18,6 +19,8 @@ pub(crate) struct ResolvedQuery<'a> {
     pub position: ScopePosition,
     pub context: QueryContext,
     pub resource: ResourceClaims<'a>,
+    /// Read for `principal.*` and `context.*`. A gate's query keeps them.
+    pub facts: &'a Facts,
 }
 
 /// The environment and time of a query.
@@ -26,7 +29,7 @@ pub(crate) struct QueryContext {
     /// `None` if the query names none, or an undeclared one.
     pub environment: Option<EnvironmentId>,
     pub criticality: Criticality,
-    /// `None` is now. The clock is read only for a binding that expires.
+    /// `None` is now. Then access only shrinks with time, and the clock is read only where that matters.
     pub time: Option<SystemTime>,
 }
 
@@ -36,6 +39,8 @@ pub(crate) struct ResourceClaims<'a> {
     pub id: Option<&'a str>,
     pub owner: Option<Subject<'a>>,
     pub attributes: Option<&'a BTreeMap<String, String>>,
+    /// Read for `resource.*` and `action.*`. A gate's query, which is about another action, has none.
+    pub facts: Option<&'a Facts>,
 }
 
 impl Policy {
@@ -54,12 +59,18 @@ impl Policy {
         let position =
             self.scopes.locate(query.scope).map_err(|problem| InvalidQuery::new("scope", query.scope, problem))?;
         let id = if query.resource_id.is_empty() { None } else { Some(query.resource_id) };
+        if !self.facts.declared().is_empty() {
+            self.check_facts(query)?;
+        }
+        // If a binding and a deny start together, a check must not see one before that instant and one after it.
+        let time = if self.gains_with_time { query.time.or_else(|| Some(SystemTime::now())) } else { query.time };
         Ok(ResolvedQuery {
             actor: Actor { subject, asserted: query.groups },
             permission,
             position,
-            context: self.resolve_context(query.environment, query.time),
-            resource: ResourceClaims { id, owner, attributes: Some(query.attributes) },
+            context: self.resolve_context(query.environment, time),
+            resource: ResourceClaims { id, owner, attributes: Some(query.attributes), facts: Some(query.facts) },
+            facts: query.facts,
         })
     }
 

@@ -17,19 +17,15 @@ pub(crate) struct ResourceFacts<'a> {
     /// Whether its owner is the principal or one of its groups.
     pub owned: bool,
     /// The policy's entry for the resource.
-    registered: Option<&'a Resource>,
+    pub registered: Option<&'a Resource>,
     /// The query's attributes, which count only if there is no such entry.
     claimed_attributes: Option<&'a BTreeMap<String, String>>,
 }
 
-impl ResourceFacts<'_> {
-    pub fn attribute(&self, name: &str) -> Option<&str> {
+impl<'a> ResourceFacts<'a> {
+    pub fn attribute(&self, name: &str) -> Option<&'a str> {
         match self.registered {
-            Some(Resource { attributes, .. }) => {
-                let index = attributes.binary_search_by(|(other, _)| other.as_str().cmp(name)).ok()?;
-                let (_, value) = &attributes[index];
-                Some(value)
-            }
+            Some(resource) => resource.attributes.text(name),
             None => self.claimed_attributes?.get(name).map(String::as_str),
         }
     }

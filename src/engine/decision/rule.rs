@@ -1,21 +1,24 @@
 //! The decision rule. Every answer that Scopegate gives comes from here. `docs/decision.md` states it for users.
 //!
-//! A query is allowed if its principal is not disabled and one binding grants it. A binding grants if it names the
-//! principal or one of its groups, is at or above the query's scope, has a role that holds the permission, and meets
-//! every condition in [`BindingEvaluator::evaluate_with`]. Bindings never combine. Every other query is denied, with
-//! the reason of the binding that got furthest.
+//! A query is allowed if its principal is not disabled, no deny applies, and one binding grants it. A binding grants
+//! if it names the principal or one of its groups, is at or above the query's scope, has a role that holds the
+//! permission, and passes every step of [`BindingEvaluator::evaluate_with`]. Bindings never combine. If none grants,
+//! the reason is that of the binding that got furthest. `denies.rs` says when a deny applies.
+//!
+//! `symbolic/rule.rs` states the same rule for all queries at once. A change here needs the same change there.
 //!
 //! A check runs in four steps:
 //!
 //! 1. [`Policy::resolve`] turns the query's names into ids, which gives a [`ResolvedQuery`].
 //! 2. [`Snapshot::evaluator`] works out what is the same for every binding, which gives a [`BindingEvaluator`].
-//! 3. [`Snapshot::decide`] gets the lists of bindings that name the principal, mostly from the cache.
+//! 3. [`Snapshot::decide`] looks for a deny, and gets the lists of bindings that name the principal from the cache.
 //! 4. [`BindingEvaluator::search`] evaluates those that are at or above the scope, until one grants.
 
 use std::time::SystemTime;
 
-use super::facts::ResourceFacts;
+use super::resource::ResourceFacts;
 use super::{QueryContext, Reason, ResolvedQuery};
+use crate::engine::condition::Truth;
 use crate::engine::model::{
     Binding, BindingId, Coverage, Criticality, Id, LevelId, PermissionId, Policy, ScopePosition, Selector,
 };
@@ -27,6 +30,7 @@ pub(crate) type Verdict = Result<BindingId, Reason>;
 /// Evaluates bindings for one query. It holds all that does not depend on the binding.
 pub(crate) struct BindingEvaluator<'a> {
     pub policy: &'a Policy,
+    pub query: &'a ResolvedQuery<'a>,
     pub permission: PermissionId,
     pub position: ScopePosition,
     pub context: QueryContext,
@@ -36,14 +40,17 @@ pub(crate) struct BindingEvaluator<'a> {
 }
 
 impl Snapshot {
-    /// Denies unless the principal is enabled and one of its bindings grants by itself.
+    /// Denies unless the principal is enabled, no deny applies, and one of its bindings grants by itself.
     pub(crate) fn decide(&self, query: &ResolvedQuery<'_>) -> Verdict {
         let policy = &self.policy;
         let actor = &query.actor;
 
-        // Building the evaluator may use the cache, which the callback below must not do. Its error has to wait,
+        // These two steps may use the cache, which the callback below must not do. Their error has to wait,
         // because `PrincipalDisabled` comes before every other reason.
-        let evaluator = self.evaluator(query);
+        let mut evaluator = self.evaluator(query);
+        if !policy.denies.is_empty() && evaluator.as_ref().is_ok_and(|evaluator| self.is_denied(evaluator)) {
+            evaluator = Err(Reason::Denied);
+        }
         let (evaluator, mut verdict) = self.with_effective(&actor.subject, |principal| {
             require(!principal.disabled, Reason::PrincipalDisabled)?;
             let evaluator = evaluator.as_ref().map_err(|reason| *reason)?;
@@ -57,9 +64,14 @@ impl Snapshot {
         verdict
     }
 
+    #[inline(never)]
+    fn is_denied(&self, evaluator: &BindingEvaluator<'_>) -> bool {
+        self.applying_denies(evaluator).next().is_some()
+    }
+
     /// The evaluator for a query, or the reason why no binding could grant it.
     #[inline(always)]
-    pub(crate) fn evaluator<'a>(&'a self, query: &ResolvedQuery<'a>) -> Result<BindingEvaluator<'a>, Reason> {
+    pub(crate) fn evaluator<'a>(&'a self, query: &'a ResolvedQuery<'a>) -> Result<BindingEvaluator<'a>, Reason> {
         let policy = &self.policy;
         let ResolvedQuery { position, context, .. } = *query;
 
@@ -74,7 +86,7 @@ impl Snapshot {
             _ => None,
         };
         let resource = self.resource_facts(query, permission);
-        Ok(BindingEvaluator { policy, permission, position, context, resource, closed_gate })
+        Ok(BindingEvaluator { policy, query, permission, position, context, resource, closed_gate })
     }
 }
 
@@ -86,7 +98,7 @@ impl BindingEvaluator<'_> {
 
     /// Like [`Self::evaluate`]. If `selectors` is given, it replaces those of the binding's resource group.
     ///
-    /// The conditions are in the order of [`Reason`], so a greater reason means that a binding got further.
+    /// The steps are in the order of [`Reason`], so a greater reason means that a binding got further.
     #[inline]
     pub fn evaluate_with(&self, binding: &Binding, selectors: Option<&[Selector]>) -> Result<(), Reason> {
         let Self { policy, permission, context, .. } = *self;
@@ -95,7 +107,7 @@ impl BindingEvaluator<'_> {
         // A role holds the most in a non-critical environment, so this asks whether it holds the permission at all.
         require(role.holds(Criticality::NonCritical, permission), Reason::NoBinding)?;
         require(!binding.disabled, Reason::BindingDisabled)?;
-        require(!binding.has_expired(|| context.time.unwrap_or_else(SystemTime::now)), Reason::BindingExpired)?;
+        require(!binding.has_expired(|| self.now()), Reason::BindingExpired)?;
         require(binding.covers_environment(context.environment), Reason::EnvironmentNotCovered)?;
         require(role.holds(context.criticality, permission), Reason::NonCriticalOnly)?;
 
@@ -112,7 +124,19 @@ impl BindingEvaluator<'_> {
         require(covers_resource, Reason::ResourceNotCovered)?;
 
         // A level's id is its depth. A closed gate stops only the bindings above it.
-        require(self.closed_gate.is_none_or(|gate_level| binding_level >= gate_level), Reason::GateClosed)
+        require(self.closed_gate.is_none_or(|gate_level| binding_level >= gate_level), Reason::GateClosed)?;
+
+        require(binding.starts.is_none_or(|start| start <= self.now()), Reason::BindingNotStarted)?;
+        let Some(condition) = binding.when else { return Ok(()) };
+        match policy.condition(condition).expression.evaluate(self) {
+            Truth::True => Ok(()),
+            Truth::False => Err(Reason::ConditionNotMet),
+            Truth::Unknown => Err(Reason::MissingFacts),
+        }
+    }
+
+    pub fn now(&self) -> SystemTime {
+        self.context.time.unwrap_or_else(SystemTime::now)
     }
 }
 

@@ -42,7 +42,7 @@ impl BindingEvaluator<'_> {
 impl Snapshot {
     /// The result of each of the principal's bindings at or above the scope, without stopping at one that grants.
     ///
-    /// This is for explaining a decision, not for making one: it ignores whether the principal is disabled.
+    /// This is for explaining a decision, not for making one: it ignores denies and `disabled` principals.
     pub(crate) fn evaluate_each(&self, query: &ResolvedQuery<'_>) -> Vec<(BindingId, Result<(), Reason>)> {
         let Ok(evaluator) = self.evaluator(query) else { return Vec::new() };
         let mut results = Vec::new();

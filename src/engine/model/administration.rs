@@ -8,6 +8,7 @@ use crate::format::document::Verb;
 pub(crate) enum GovernedKind {
     View,
     Bindings,
+    Denies,
     Roles,
     Groups,
     Members,
@@ -26,6 +27,7 @@ impl GovernedKind {
         match self {
             Self::View => "view",
             Self::Bindings => "bindings",
+            Self::Denies => "denies",
             Self::Roles => "roles",
             Self::Groups => "groups",
             Self::Members => "members",
@@ -81,12 +83,16 @@ pub(crate) struct GeneratedGroup {
 
 impl Administration {
     /// The permissions that a change needs, all of them. With none, nobody may make it.
+    ///
+    /// Unless denies have rules of their own, those for bindings govern them.
     pub fn required_permissions(
         &self,
         kind: GovernedKind,
         verb: Verb,
         level: LevelId,
     ) -> impl Iterator<Item = PermissionId> {
+        let has_own_rules = kind != GovernedKind::Denies || self.rules.iter().any(|rule| rule.kind == kind);
+        let kind = if has_own_rules { kind } else { GovernedKind::Bindings };
         self.rules.iter().filter(move |rule| rule.applies_to(kind, verb, level)).map(|rule| rule.permission)
     }
 }

@@ -8,8 +8,8 @@ use foldhash::HashSet;
 use serde_json::{Map, Value};
 
 use super::{
-    Edges, EnvironmentId, GroupId, Id as _, LevelId, LevelSet, PermissionId, PrincipalId, ResourceGroupId, ResourceId,
-    RoleId, ScopeId, Table, TypeId,
+    Attributes, ConditionId, Edges, EnvironmentId, GroupId, Id as _, LevelId, LevelSet, PermissionId, PrincipalId,
+    ResourceGroupId, ResourceId, RoleId, ScopeId, Table, TypeId,
 };
 use crate::format::document::GroupSource;
 use crate::format::entity::{Profile, Tool};
@@ -165,8 +165,7 @@ pub(crate) enum Holder {
 #[derive(Debug)]
 pub(crate) struct Resource {
     pub owner: Option<Holder>,
-    /// Sorted by name.
-    pub attributes: Box<[(CompactString, CompactString)]>,
+    pub attributes: Attributes,
     /// What is shown about it. No check reads this.
     pub profile: Option<Box<Profile>>,
 }
@@ -232,7 +231,9 @@ pub(crate) struct Binding {
     pub role: RoleId,
     pub scope: ScopeId,
     pub disabled: bool,
+    pub starts: Option<SystemTime>,
     pub expires: Option<SystemTime>,
+    pub when: Option<ConditionId>,
     /// Sorted. `None` is every environment.
     pub environments: Option<Box<[EnvironmentId]>>,
     pub coverage: Coverage,

@@ -28,6 +28,8 @@ macro_rules! ids {
 
 ids!(
     BindingId,
+    ConditionId,
+    DenyId,
     EnvironmentId,
     GroupId,
     LevelId,

@@ -3,7 +3,9 @@
 //! [`Policy`] is the whole. It keeps each kind of definition in a [`Table`], and each relation in [`Edges`].
 
 mod administration;
+mod attributes;
 mod definitions;
+mod deny;
 mod directives;
 mod edges;
 mod ids;
@@ -15,15 +17,17 @@ mod spelling;
 mod table;
 
 pub(crate) use self::administration::{Administration, GeneratedGroup, GovernedKind, GoverningRule};
+pub(crate) use self::attributes::Attributes;
 pub(crate) use self::definitions::{
     Binding, Coverage, Criticality, DisplacedGroup, Environment, Gate, Group, Holder, Implications, ListedPermission,
     NonCriticalForm, Permission, Principal, Resource, ResourceGroup, ResourceType, Role, Selector,
 };
+pub(crate) use self::deny::{Audience, Deny};
 pub(crate) use self::directives::{DefinitionLimit, Directives, GroupTemplate};
 pub(crate) use self::edges::Edges;
 pub(crate) use self::ids::{
-    BindingId, EnvironmentId, GroupId, Id, LevelId, PermissionId, PrincipalId, ResourceGroupId, ResourceId, RoleId,
-    ScopeId, TypeId,
+    BindingId, ConditionId, DenyId, EnvironmentId, GroupId, Id, LevelId, PermissionId, PrincipalId, ResourceGroupId,
+    ResourceId, RoleId, ScopeId, TypeId,
 };
 pub(crate) use self::policy::Policy;
 pub(crate) use self::scopes::{LevelSet, Scope, ScopePosition, Scopes};

@@ -7,11 +7,13 @@ use foldhash::HashMap;
 #[cfg(feature = "sidecar")]
 use super::scope_by_resource::ScopeByResource;
 use super::{
-    Administration, Binding, BindingId, Coverage, Directives, Edges, Environment, EnvironmentId, Group, GroupId,
-    Holder, Id, Implications, LevelId, Permission, PermissionId, Principal, PrincipalId, ResourceGroup,
-    ResourceGroupId, ResourceType, Role, RoleId, ScopeId, Scopes, Table, TypeId,
+    Administration, Attributes, Binding, BindingId, ConditionId, Coverage, Deny, DenyId, Directives, Edges,
+    Environment, EnvironmentId, Group, GroupId, Holder, Id, Implications, LevelId, Permission, PermissionId, Principal,
+    PrincipalId, ResourceGroup, ResourceGroupId, ResourceType, Role, RoleId, ScopeId, Scopes, Table, TypeId,
 };
 use crate::base::names::{Subject, SubjectKind};
+use crate::engine::condition::Condition;
+use crate::engine::facts::Declarations;
 use crate::engine::routing::Routes;
 use crate::format::document::GroupSource;
 use crate::format::entity::Profile;
@@ -41,6 +43,8 @@ pub(crate) struct Policy {
     pub principals: Table<PrincipalId, Principal>,
     /// What the catalog says about its users, for display.
     pub user_profiles: HashMap<PrincipalId, Profile>,
+    /// The stored attributes of the principals that have any.
+    pub principal_attributes: HashMap<PrincipalId, Attributes>,
     pub groups: Table<GroupId, Group>,
     pub resource_groups: Table<ResourceGroupId, ResourceGroup>,
     /// Indexed by [`BindingId`], and sorted by scope.
@@ -48,6 +52,15 @@ pub(crate) struct Policy {
     /// For each binding, the first one with the same role, level and conditions. A check evaluates that
     /// one instead, which keeps the few that it reads in the processor's cache.
     pub representative: Vec<BindingId>,
+    pub facts: Declarations,
+    /// Indexed by [`ConditionId`]. Bindings and denies whose `when` has the same text share one.
+    pub conditions: Vec<Condition>,
+    /// Indexed by [`DenyId`], and sorted by scope.
+    pub denies: Vec<Deny>,
+    /// The enabled denies that cover a permission.
+    pub permission_denies: Edges<PermissionId, DenyId>,
+    /// Whether passing time can give access, as it does when a binding starts or a deny expires.
+    pub gains_with_time: bool,
     pub administration: Administration,
     pub directives: Directives,
     pub routes: Routes,
@@ -150,6 +163,18 @@ impl Policy {
 
     pub fn binding_ids(&self) -> impl Iterator<Item = BindingId> + use<> {
         (0..self.bindings.len()).map(BindingId::new)
+    }
+
+    pub fn deny(&self, id: DenyId) -> &Deny {
+        &self.denies[id.index()]
+    }
+
+    pub fn deny_ids(&self) -> impl Iterator<Item = DenyId> + use<> {
+        (0..self.denies.len()).map(DenyId::new)
+    }
+
+    pub fn condition(&self, id: ConditionId) -> &Condition {
+        &self.conditions[id.index()]
     }
 
     /// The bindings at exactly this scope.

@@ -3,13 +3,17 @@
 //! The doc comments here are for policy authors. They become the descriptions in `schemas/policy.json`, which editors
 //! show, and in `docs/reference/policy-format.md`, which makes a column of a last sentence that starts with `Default:`.
 
+mod denies;
+mod facts;
 mod keys;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::denies::Deny;
+pub(crate) use self::facts::{Fact, FactType, Facts};
 pub(crate) use self::keys::{PolicyKey, policy_key_for, policy_keys};
-use crate::format::syntax::{At, List, Map, OneOrMore, Text, nullable, nullable_text};
+use crate::format::syntax::{At, List, Map, OneOrMore, Text, TextOrList, nullable, nullable_text};
 
 /// A part of a policy. The lists of all documents are joined, and order never matters.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -42,10 +46,12 @@ pub(crate) struct Document {
     pub environments: List<Environment>,
     /// The kinds of resources and their actions. Each pair is a permission, written `type:action`.
     pub resource_types: List<ResourceType>,
+    /// The facts that conditions may read, each with its type. Several documents may declare a fact, if they agree.
+    pub facts: Facts,
     /// Named sets of permissions, which bindings give to principals.
     pub roles: List<Role>,
-    /// Entries that disable users and service accounts. Any other principal needs no entry: just name it in a group or
-    /// a binding.
+    /// Entries that disable users and service accounts, or store attributes of them. Any other principal needs no
+    /// entry: just name it in a group or a binding.
     pub principals: List<Principal>,
     /// Groups of users, service accounts and other groups. A binding that names a group applies to all of its members.
     pub groups: List<Group>,
@@ -61,6 +67,8 @@ pub(crate) struct Document {
     pub resource_groups: List<ResourceGroup>,
     /// Who has which role, and where. Whatever no binding grants is denied.
     pub bindings: List<At<Binding>>,
+    /// What is forbidden, whatever any binding grants.
+    pub denies: List<At<Deny>>,
     /// The query that each HTTP request stands for. Only requests from Envoy use routes.
     pub routes: List<At<Route>>,
 }
@@ -162,7 +170,7 @@ pub(crate) struct Role {
     pub permissions: List<Text>,
 }
 
-/// An entry for a user or service account, which it needs only to be disabled.
+/// An entry for a user or service account, which it needs only to be disabled or to have attributes.
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(crate) struct Principal {
     /// The principal, as `user:ID` or `serviceaccount:ID`.
@@ -170,6 +178,10 @@ pub(crate) struct Principal {
     /// Whether the principal is denied everything, whatever groups and bindings name it.
     #[serde(default)]
     pub disabled: bool,
+    /// Stored values of `principal` facts, such as `{department: finance, regions: [emea]}`. Each replaces the query's
+    /// fact of that name.
+    #[serde(default)]
+    pub attributes: Map<At<TextOrList>>,
 }
 
 /// Who maintains a group.
@@ -217,13 +229,14 @@ pub(crate) struct Resource {
     /// The scope that the resource is in. Default: `/`.
     pub scope: Option<Text>,
     /// Who owns the resource, as `user:ID`, `serviceaccount:ID` or `group:ID`. It matters only to selectors with
-    /// `owned: true`.
+    /// `owned: true`, and to conditions on `resource.owned`.
     #[serde(default, deserialize_with = "nullable")]
     #[schemars(schema_with = "nullable_text")]
     pub owner: Option<Text>,
-    /// Named values that selectors can match, such as `{tier: gold}`.
+    /// Named values that selectors can match and conditions can read, such as `{tier: gold}`. Only conditions read a
+    /// list.
     #[serde(default)]
-    pub attributes: Map<Text>,
+    pub attributes: Map<At<TextOrList>>,
 }
 
 /// A named set of resources, picked by their scope and by selectors. It narrows the bindings that name it.
@@ -277,6 +290,11 @@ pub(crate) struct Binding {
     /// Limits the binding to queries that name one of these environments. Default: every environment, and queries that
     /// name none.
     pub environments: Option<At<List<Text>>>,
+    /// Limits the binding to queries for which this condition is true, such as `resource.amount < 50000`. If it needs a
+    /// fact that is missing, the binding does not grant. Default: no condition.
+    pub when: Option<Text>,
+    /// The instant from which the binding grants, written like `expires`. Default: at once.
+    pub starts: Option<Text>,
     /// The instant from which the binding grants nothing, such as `2030-01-01T00:00:00Z`. A date alone means the start
     /// of that day in UTC. Default: never.
     pub expires: Option<Text>,
@@ -320,6 +338,9 @@ pub(crate) struct Administration {
     /// The permission to add, change or remove a binding. The author needs it at the binding's scope, in each
     /// environment that the binding covers.
     pub bindings: OneOrMore<GoverningRule>,
+    /// The permission to add, change or remove a deny. The author needs it at the deny's scope. Default: what governs
+    /// `bindings`.
+    pub denies: OneOrMore<GoverningRule>,
     /// The permission to create, update or delete a role. The author needs it at the role's scope.
     pub roles: OneOrMore<GoverningRule>,
     /// The permission to create, update or delete a group, apart from its members. The author needs it at the group's
@@ -332,7 +353,7 @@ pub(crate) struct Administration {
     pub resource_groups: OneOrMore<GoverningRule>,
     /// The permission to create, update or delete a registered resource. The author needs it at the resource's scope.
     pub resources: OneOrMore<GoverningRule>,
-    /// The permission to disable or enable a principal, or to change its profile. The author needs it at `/`.
+    /// The permission to disable or enable a principal, or to change its profile or attributes. The author needs it at `/`.
     pub principals: OneOrMore<GoverningRule>,
     /// The permission to add or remove a scope. The author needs it at the scope's parent.
     pub scopes: OneOrMore<GoverningRule>,

@@ -40,4 +40,4 @@ pub(crate) use reporter::{HeldErrors, Reporter};
 #[cfg(feature = "sidecar")]
 pub(crate) use scalar::parse_flag;
 pub(crate) use schema::nullable_text;
-pub(crate) use values::{At, List, Map, OneOrMore, Text, nullable};
+pub(crate) use values::{At, List, Map, OneOrMore, Text, TextOrList, nullable};

@@ -14,8 +14,8 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-use super::Place;
 use super::excerpt::{Excerpt, ExcerptCursor};
+use super::{Place, Text};
 use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::base::text::{Escaped, Quoted, likely_meant};
 
@@ -23,6 +23,8 @@ use crate::base::text::{Escaped, Quoted, likely_meant};
 const DIAGNOSTICS_WITH_SUGGESTIONS: usize = 100;
 /// Each name costs a search of the unread text, so only this many get one.
 const SEARCHED_NAMES: usize = 100;
+/// The bytes in `\U0001F600`. Where a value is further from its source than this, it was written elsewhere.
+const LONGEST_ESCAPE: usize = 10;
 
 /// A [`Diagnostic`] that does not have its file's name and its source line yet.
 pub(crate) struct PendingDiagnostic {
@@ -193,6 +195,31 @@ impl<'s> Reporter<'s> {
         let answer = is_past_limit || self.unread_text.contains(name);
         self.unread_by_name.insert(name.into(), answer);
         answer
+    }
+
+    /// The place of the character that is `offset` bytes into a text's value.
+    ///
+    /// The source differs from the value by quotes, indentation and escapes. So this finds each of the value's
+    /// characters in turn, and falls back on the text's own place if one is not there.
+    pub fn place_within(&self, text: &Text, offset: usize) -> Place {
+        let source = &self.files[text.place.file as usize].text;
+        let lines_before = source.split_inclusive('\n').take(text.place.line as usize - 1);
+        let line = &source[lines_before.map(str::len).sum()..];
+        let Some((start, _)) = line.char_indices().nth(text.place.column as usize - 1) else { return text.place };
+        let written = &line[start..];
+
+        let end = text.value[offset..].chars().next().map_or(offset, |character| offset + character.len_utf8());
+        let mut found = 0;
+        let mut next = usize::from(written.starts_with(['"', '\'']));
+        for character in text.value[..end].chars().filter(|character| !character.is_whitespace()) {
+            let Some(skipped) = written[next..].find(character) else { return text.place };
+            if written[next..next + skipped].trim().len() > LONGEST_ESCAPE {
+                return text.place;
+            }
+            found = next + skipped;
+            next = found + character.len_utf8();
+        }
+        text.place.after(&written[..if end == offset { next } else { found }])
     }
 
     /// `file:line`.

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
-use super::{At, List, Map, OneOrMore};
+use super::{At, List, Map, OneOrMore, Text, TextOrList};
 
 /// Marks a schema that may be null until `file_schema` has seen it.
 pub(super) const MAY_BE_NULL: &str = "x-nullable";
@@ -55,3 +55,17 @@ inline_schema!(Map<T> where T, |generator| {
 inline_schema!(OneOrMore<T> where T, |generator| {
     json_schema!({"anyOf": [generator.subschema_for::<T>(), generator.subschema_for::<At<List<T>>>()]})
 });
+
+impl JsonSchema for TextOrList {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        type_name::<Self>().into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        json_schema!({"anyOf": [generator.subschema_for::<Text>(), generator.subschema_for::<List<Text>>()]})
+    }
+}

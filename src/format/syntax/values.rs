@@ -27,6 +27,8 @@ pub(super) const AT: &str = "$At";
 pub(super) const ONE_OR_MORE: &str = "$OneOrMore";
 /// Asks the decoder for null as an empty list, and anything else as a list of one.
 pub(super) const NULLABLE: &str = "$Nullable";
+/// Asks the decoder for a list as it is, null as nothing, and anything else as text.
+pub(super) const TEXT_OR_LIST: &str = "$TextOrList";
 /// A struct whose serde name ends like this may be written as its first field alone.
 pub(super) const OR_ID: &str = "OrId";
 
@@ -51,6 +53,14 @@ pub(crate) struct Map<T>(pub Vec<(Text, T)>);
 /// A list, or one value that stands for a list of one.
 #[derive(Clone, Debug)]
 pub(crate) struct OneOrMore<T = Text>(pub Vec<T>);
+
+/// A stored attribute's value. Unlike in [`OneOrMore`], `a` and `[a]` differ.
+#[derive(Clone, Debug)]
+pub(crate) enum TextOrList {
+    Null,
+    Text(CompactString),
+    List(Vec<String>),
+}
 
 impl<T> Deref for At<T> {
     type Target = T;
@@ -115,6 +125,12 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMore<T> {
     fn deserialize<D: Deserializer<'de>>(decoder: D) -> Result<Self, D::Error> {
         let List(items) = decoder.deserialize_newtype_struct(ONE_OR_MORE, ListVisitor(PhantomData))?;
         Ok(Self(items))
+    }
+}
+
+impl<'de> Deserialize<'de> for TextOrList {
+    fn deserialize<D: Deserializer<'de>>(decoder: D) -> Result<Self, D::Error> {
+        decoder.deserialize_newtype_struct(TEXT_OR_LIST, TextOrListVisitor)
     }
 }
 
@@ -187,5 +203,29 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for MapVisitor<T> {
             map.push(entry);
         }
         Ok(Map(map))
+    }
+}
+
+/// Builds a [`TextOrList`].
+struct TextOrListVisitor;
+
+impl<'de> Visitor<'de> for TextOrListVisitor {
+    type Value = TextOrList;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("text or a list")
+    }
+
+    fn visit_unit<E>(self) -> Result<TextOrList, E> {
+        Ok(TextOrList::Null)
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<TextOrList, E> {
+        Ok(TextOrList::Text(text.into()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<TextOrList, A::Error> {
+        let List(texts) = ListVisitor(PhantomData).visit_seq(items)?;
+        Ok(TextOrList::List(texts))
     }
 }

@@ -56,7 +56,11 @@ reasons!(
     NonCriticalOnly,
     GrantedAtWrongLevel,
     ResourceNotCovered,
-    GateClosed
+    GateClosed,
+    BindingNotStarted,
+    ConditionNotMet,
+    MissingFacts,
+    Denied
 );
 
 impl From<NotVisible> for Status {

@@ -19,7 +19,7 @@ use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
 
 use self::access::{Entries, Items, PlaceThenValue};
 use super::node::{Node, Value};
-use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID};
+use super::values::{AT, NULLABLE, ONE_OR_MORE, OR_ID, TEXT_OR_LIST};
 use super::{Reporter, scalar};
 use crate::base::text::{Quoted, likely_meant};
 
@@ -277,8 +277,10 @@ impl<'de> de::Deserializer<'de> for Decoder<'_, '_, '_> {
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, name: &'static str, visitor: V) -> Result<V::Value, Error> {
         let items = match (name, &self.node.value) {
             (AT, _) => return visitor.visit_seq(PlaceThenValue::new(self)),
+            (TEXT_OR_LIST, _) if self.node.is_null() => return visitor.visit_unit(),
             (NULLABLE | ONE_OR_MORE, _) if self.node.is_null() => &[],
-            (ONE_OR_MORE, Value::List(items)) => &items[..],
+            (ONE_OR_MORE | TEXT_OR_LIST, Value::List(items)) => &items[..],
+            (TEXT_OR_LIST, _) => return self.deserialize_str(visitor),
             (NULLABLE | ONE_OR_MORE, _) => slice::from_ref(self.node),
             _ => return visitor.visit_newtype_struct(self),
         };

@@ -119,8 +119,18 @@ impl<'a> Line<'a> {
 impl<'a> LoggedQuery<'a> {
     #[inline]
     fn new(query: &Query<'a>) -> Self {
-        let &Query { principal, permission, scope, resource_id, environment, owner, groups, attributes, time: _ } =
-            query;
+        let &Query {
+            principal,
+            permission,
+            scope,
+            resource_id,
+            environment,
+            owner,
+            groups,
+            attributes,
+            facts: _,
+            time: _,
+        } = query;
         Self { principal, permission, scope, resource_id, environment, owner, groups, attributes }
     }
 }
