@@ -7,3 +7,4 @@ pub(crate) mod facts;
 pub(crate) mod model;
 pub(crate) mod routing;
 pub(crate) mod snapshot;
+pub(crate) mod symbolic;

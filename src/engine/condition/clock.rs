@@ -70,11 +70,12 @@ impl ClockReading {
     }
 }
 
+/// No zone in use is off by other than whole quarter hours, and the analysis relies on that.
 fn parse_offset(text: &str) -> Option<Offset> {
     let sign = if text.starts_with('-') { -1 } else { 1 };
     let (hours, minutes) = text.strip_prefix(['+', '-'])?.split_once(':')?;
     let hours = parse_two_digits(hours).filter(|hours| *hours < 24)?;
-    let minutes = parse_two_digits(minutes).filter(|minutes| *minutes < 60)?;
+    let minutes = parse_two_digits(minutes).filter(|minutes| [0, 15, 30, 45].contains(minutes))?;
     Offset::from_seconds(sign * (hours * 3_600 + minutes * 60)).ok()
 }
 

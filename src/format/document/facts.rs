@@ -50,6 +50,8 @@ pub(crate) enum FactType {
 }
 
 impl FactType {
+    pub const ALL: [Self; 6] = [Self::String, Self::Number, Self::Bool, Self::List, Self::Ip, Self::Time];
+
     /// As a policy writes it.
     pub fn name(self) -> &'static str {
         match self {
