@@ -34,7 +34,7 @@ impl RoutePair<'_> {
     fn change(&self) -> Option<RouteChange> {
         if let Some(old) = self.old
             && let Some(new) = self.new
-            && old.query == new.query
+            && ask_the_same(old, new)
         {
             return None;
         }
@@ -44,6 +44,13 @@ impl RoutePair<'_> {
             new: self.new.map(|route| route.query_text.clone()),
         })
     }
+}
+
+/// Whether two routes for the same requests ask the same query, with the same facts.
+fn ask_the_same(old: &Route, new: &Route) -> bool {
+    // The shape and the pattern are what paired them. The rest is for display.
+    let Route { name: _, shape: _, pattern: _, query, query_text: _, place: _ } = old;
+    *query == new.query
 }
 
 /// The requests that a route matches, such as `GET /items/{id} (host shop.example)`.

@@ -27,7 +27,10 @@ mod principals;
 mod resolve;
 mod resource_groups;
 mod resources;
+#[cfg(feature = "sidecar")]
+mod restricting_groups;
 mod roles;
+mod route_facts;
 mod routes;
 mod scope_groups;
 mod scopes;
@@ -130,6 +133,8 @@ impl Compiler<'_> {
         self.compile_bindings(documents, &generated_bindings);
         self.compile_denies(documents);
         self.compile_routes(documents);
+        #[cfg(feature = "sidecar")]
+        self.find_restricting_groups();
         self.compile_administration(documents, &generated_bindings);
         self.record_directives(documents);
 

@@ -5,10 +5,13 @@
 
 use foldhash::HashSet;
 
+use super::route_facts::describe_facts;
 use super::{Compiler, all_entries};
 use crate::base::limits;
 use crate::base::names::scope_depth;
 use crate::base::text::Quoted;
+#[cfg(feature = "sidecar")]
+use crate::engine::model::LookAlikes;
 use crate::engine::routing::{PathPattern, QueryTemplate, Route, Routes, Shape, Template, host_name};
 use crate::format::document::{self, Document};
 use crate::format::syntax::{At, Text};
@@ -36,6 +39,10 @@ impl Compiler<'_> {
         let routes = Routes::new(routes);
         self.check_ambiguity(&routes);
         self.policy.routes = routes;
+        #[cfg(feature = "sidecar")]
+        if !self.policy.routes.all.is_empty() {
+            self.policy.look_alikes = LookAlikes::index(&self.policy);
+        }
     }
 
     /// Reports each route that is ambiguous with an earlier one.
@@ -141,15 +148,20 @@ impl Compiler<'_> {
             None => Some(Template::default()),
         };
         let scope = self.parse_scope_template(scope, pattern);
+        let facts = match &route.facts {
+            Some(written) => self.compile_route_facts(written, pattern),
+            None => Vec::new(),
+        };
         Some(QueryTemplate {
             permission: permission.to_string(),
             scope: scope?,
             resource_id: resource_id?,
             environment: route.environment.as_ref().map(|name| name.to_string()),
+            facts,
         })
     }
 
-    fn parse_template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
+    pub(super) fn parse_template(&mut self, text: &Text, pattern: &PathPattern) -> Option<Template> {
         match Template::parse(text, pattern) {
             Ok(template) => Some(template),
             Err(problem) => {
@@ -192,27 +204,33 @@ fn is_method(text: &str) -> bool {
 
 /// Whether a route is marked public and has no part of a query, which would suggest that it is checked.
 fn is_public(route: &document::Route) -> bool {
-    let query_parts = [&route.permission, &route.scope, &route.resource_id, &route.environment];
-    route.public && query_parts.into_iter().all(Option::is_none)
+    let document::Route { r#match: _, host: _, service: _, permission, scope, resource_id, environment, facts, public } =
+        route;
+    *public && facts.is_none() && [permission, scope, resource_id, environment].into_iter().all(Option::is_none)
 }
 
 /// A route's query in words, such as `catalog:view at /{org} on {id} in prod`.
 fn describe_query(route: &document::Route) -> String {
-    if route.public {
+    let document::Route { r#match: _, host: _, service: _, permission, scope, resource_id, environment, facts, public } =
+        route;
+    if *public {
         return "public".into();
     }
-    let parts =
-        [("", &route.permission), (" at ", &route.scope), (" on ", &route.resource_id), (" in ", &route.environment)];
+    let parts = [("", permission), (" at ", scope), (" on ", resource_id), (" in ", environment)];
     let mut text = String::new();
     for (preposition, part) in parts {
         let Some(part) = part else { continue };
         text.push_str(preposition);
         // Without quotes, the resource id `x in prod` would read as an id and an environment.
-        if [" at ", " on ", " in ", "\""].iter().any(|word| format!("{} ", part.value).contains(word)) {
+        if [" at ", " on ", " in ", " with ", "\""].iter().any(|word| format!("{} ", part.value).contains(word)) {
             text.push_str(&format!("{:?}", part.as_str()));
         } else {
             text.push_str(part);
         }
+    }
+    if let Some(facts) = facts {
+        text.push_str(" with ");
+        text.push_str(&describe_facts(facts));
     }
     text
 }

@@ -9,6 +9,8 @@ mod deny;
 mod directives;
 mod edges;
 mod ids;
+#[cfg(feature = "sidecar")]
+mod look_alikes;
 mod policy;
 #[cfg(feature = "sidecar")]
 mod scope_by_resource;
@@ -29,6 +31,8 @@ pub(crate) use self::ids::{
     BindingId, ConditionId, DenyId, EnvironmentId, GroupId, Id, LevelId, PermissionId, PrincipalId, ResourceGroupId,
     ResourceId, RoleId, ScopeId, TypeId,
 };
+#[cfg(feature = "sidecar")]
+pub(crate) use self::look_alikes::LookAlikes;
 pub(crate) use self::policy::Policy;
 pub(crate) use self::scopes::{LevelSet, Scope, ScopePosition, Scopes};
 #[cfg(feature = "sidecar")]

@@ -64,6 +64,12 @@ pub(crate) struct Policy {
     pub administration: Administration,
     pub directives: Directives,
     pub routes: Routes,
+    /// `None` if a route's captured name could gain nothing by only looking like one of the policy's.
+    #[cfg(feature = "sidecar")]
+    pub look_alikes: Option<super::LookAlikes>,
+    /// The groups that a query may assert, and whose assertion can take access away. Sorted.
+    #[cfg(feature = "sidecar")]
+    pub restricting_groups: Vec<GroupId>,
     /// The groups that list a principal.
     pub memberships: Edges<PrincipalId, GroupId>,
     /// The groups that a group is directly in.

@@ -189,4 +189,11 @@ impl Template {
         }
         filled
     }
+
+    /// Like [`Self::fill`], as a server reads the path that cuts each segment at its first `;`.
+    pub fn fill_cut(&self, path: &RequestPath<'_>) -> String {
+        // A segment that matched a prefix or a suffix has no `;`, so the cut leaves both in place.
+        let segments = path.segments.iter().map(|segment| without_parameters(segment).into()).collect();
+        self.fill(&RequestPath { segments, trailing_slash: path.trailing_slash })
+    }
 }

@@ -4,10 +4,13 @@
 //! of requests that it could match. The compiler compares shapes to refuse ambiguous routes, and `matching.rs` finds
 //! the narrowest shape that holds a request.
 
+mod facts;
 #[cfg(feature = "sidecar")]
 mod matching;
 mod path;
 mod pattern;
+#[cfg(feature = "sidecar")]
+mod query_string;
 mod shape;
 mod template;
 #[cfg(test)]
@@ -16,10 +19,13 @@ mod tests;
 
 use foldhash::HashMap;
 
+pub(crate) use self::facts::{ADDRESS_FACT, FactOrigin, RouteFact, SECRET_HEADERS};
 #[cfg(feature = "sidecar")]
 pub(crate) use self::matching::RouteRequest;
 pub(crate) use self::path::{RequestPath, host_name};
 pub(crate) use self::pattern::PathPattern;
+#[cfg(feature = "sidecar")]
+pub(crate) use self::query_string::find_parameter;
 use self::shape::SegmentShape;
 pub(crate) use self::shape::Shape;
 pub(crate) use self::template::Template;
@@ -40,12 +46,16 @@ pub(crate) struct Route {
 }
 
 /// A route's query, before a request supplies the principal and the captured values.
+///
+/// The diff and the guard compare it through the derived traits, so they cover every field.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct QueryTemplate {
     pub permission: String,
     pub scope: Template,
     pub resource_id: Template,
     pub environment: Option<String>,
+    /// Sorted by name, so that their order in the file is no difference.
+    pub facts: Vec<RouteFact>,
 }
 
 /// A policy's routes, indexed by their segments.

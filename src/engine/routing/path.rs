@@ -45,7 +45,7 @@ fn parse_segment(raw: &str) -> Result<Cow<'_, str>, &'static str> {
 }
 
 #[inline]
-fn percent_decode(raw: &str) -> Result<Cow<'_, str>, &'static str> {
+pub(super) fn percent_decode(raw: &str) -> Result<Cow<'_, str>, &'static str> {
     let Some((_, after_percent)) = raw.split_once('%') else { return Ok(Cow::Borrowed(raw)) };
     // The decoder would pass a bad escape through as it is.
     if !after_percent.split('%').all(starts_with_hex_pair) {

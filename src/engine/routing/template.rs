@@ -51,6 +51,11 @@ impl Template {
         Ok(())
     }
 
+    /// Whether the result depends on the request.
+    pub fn has_captures(&self) -> bool {
+        self.parts.iter().any(|part| !matches!(part, Part::Text(_)))
+    }
+
     /// Whether a capture could bring a `/` into the result.
     pub fn spans_segments(&self) -> bool {
         self.parts.iter().any(|part| matches!(part, Part::Rest(_)))

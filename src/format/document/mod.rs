@@ -6,6 +6,7 @@
 mod denies;
 mod facts;
 mod keys;
+mod routes;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::denies::Deny;
 pub(crate) use self::facts::{Fact, FactType, Facts};
 pub(crate) use self::keys::{PolicyKey, policy_key_for, policy_keys};
+pub(crate) use self::routes::{Route, RouteFact};
 use crate::format::syntax::{At, List, Map, OneOrMore, Text, TextOrList, nullable, nullable_text};
 
 /// A part of a policy. The lists of all documents are joined, and order never matters.
@@ -301,31 +303,6 @@ pub(crate) struct Binding {
     /// Whether the binding is switched off, so that it grants nothing.
     #[serde(default)]
     pub disabled: bool,
-}
-
-/// Maps HTTP requests from Envoy to a query. If several routes match a request, the narrowest is used.
-#[derive(Debug, Deserialize, JsonSchema)]
-pub(crate) struct Route {
-    /// The method and path of the requests, such as `GET /orgs/{org}`, `PUT|POST /files/{path...}` or `* /static/**`.
-    /// `{org}` captures one segment, and `{path...}` all further ones.
-    pub r#match: Text,
-    /// Limits the route to requests for this host, on any port. Default: every host.
-    pub host: Option<Text>,
-    /// Limits the route to sidecars that run with this `--service`. Default: every sidecar.
-    pub service: Option<Text>,
-    /// The permission that the caller needs, as `type:action`. It is required unless the route is `public`.
-    pub permission: Option<Text>,
-    /// The scope at which the caller needs the permission. It may use the path's captures, as in `/{org}`. It is
-    /// required unless the route is `public`.
-    pub scope: Option<Text>,
-    /// The id of the resource that the request is about. It may use the path's captures, as in `"{id}"`.
-    pub resource_id: Option<Text>,
-    /// The environment of the query. Default: the sidecar's `--environment`.
-    pub environment: Option<Text>,
-    /// Whether anyone may make the request, even without credentials. A public route has no `permission`, `scope`,
-    /// `resource_id` or `environment`.
-    #[serde(default)]
-    pub public: bool,
 }
 
 /// The permissions that an author needs for each kind of change. A change needs the permission of every rule that

@@ -24,8 +24,8 @@ pub(crate) fn file_schema<T: JsonSchema>() -> Schema {
 
 /// Lets a struct be written as its first field alone, as `dev` for `{id: dev}`.
 fn allow_id_alone(definition: &mut Value) {
-    let first_field = definition["required"][0].as_str().unwrap_or_default();
-    *definition = json!({"anyOf": [definition["properties"][first_field], definition]});
+    let first_field = definition["properties"].as_object().and_then(|fields| fields.values().next());
+    *definition = json!({"anyOf": [first_field, definition]});
 }
 
 /// The decoder rejects unknown keys, and null wherever it is not asked to take it.

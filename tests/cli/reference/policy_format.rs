@@ -42,6 +42,7 @@ const TOPICS: &[Topic] = &[
     topic("Selector", "Selector", "policy.md#resource-groups-and-selectors"),
     topic("Binding", "Binding", "policy.md#bindings"),
     topic("Route", "Route", "routes.md"),
+    topic("RouteFactOrId", "Route fact", "routes.md#facts"),
     topic("DefinedAt", "Definition levels", "policy.md#settings"),
     topic("Administration", "Administration", "administration.md#who-governs-what"),
     topic("GovernorOrId", "Governing rule", "administration.md#who-governs-what"),
@@ -89,7 +90,7 @@ impl Schema {
         let definition = map_beside_text.unwrap_or(definition);
         add_summary(page, topic.heading, definition, topic.guide);
         if map_beside_text.is_some() {
-            let main_key = definition["required"][0].as_str().unwrap();
+            let main_key = definition["properties"].as_object().unwrap().keys().next().unwrap();
             page.add(&format!("In place of the map, you can write its `{main_key}` alone."));
         }
         if let Some(values) = definition["oneOf"].as_array() {
