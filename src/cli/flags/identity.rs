@@ -6,10 +6,10 @@ use std::time::Duration;
 use clap::builder::NonEmptyStringValueParser;
 
 use super::values::positive_duration;
-use crate::transport::identity::{IdentityConfig, IdentitySource, IssuersConfig, ShortForm};
+use crate::transport::identity::{FactClaim, IdentityConfig, IdentitySource, IssuersConfig, ShortForm};
 
 /// The flags that a file of issuers takes the place of.
-const SHORT_FORM: [&str; 7] = [
+const SHORT_FORM: [&str; 8] = [
     "jwks",
     "jwks_ca_cert",
     "jwt_issuer",
@@ -17,6 +17,7 @@ const SHORT_FORM: [&str; 7] = [
     "jwt_user_claim",
     "jwt_groups_claim",
     "jwt_groups_separator",
+    "jwt_fact",
 ];
 
 #[derive(clap::Args)]
@@ -55,6 +56,10 @@ pub(crate) struct IdentityArgs {
     /// split at spaces without this flag
     #[arg(long, value_name = "TEXT", requires = "jwt_groups_claim", value_parser = NonEmptyStringValueParser::new())]
     jwt_groups_separator: Option<String>,
+    /// A fact that conditions may read, and the claim that holds it, such as principal.department=dept; you may give
+    /// several
+    #[arg(long, value_name = "FACT=CLAIM", value_delimiter = ',')]
+    jwt_fact: Vec<FactClaim>,
 }
 
 impl IdentityArgs {
@@ -69,6 +74,7 @@ impl IdentityArgs {
                 user_claim: self.jwt_user_claim,
                 groups_claim: self.jwt_groups_claim,
                 groups_separator: self.jwt_groups_separator,
+                facts: self.jwt_fact,
             }),
         };
         IdentityConfig { sources: self.identity, issuers, key_refresh: self.jwks_refresh }

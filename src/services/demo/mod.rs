@@ -99,6 +99,7 @@ fn control_config(port: u16, files: &DemoFiles, issuer: &DemoIssuer) -> Result<C
         user_claim: "sub".to_owned(),
         groups_claim: None,
         groups_separator: None,
+        facts: Vec::new(),
     });
     Ok(ControlConfig {
         store: files.folder.path().join("store.db").display().to_string(),

@@ -1,5 +1,6 @@
 //! Identifies the caller of a request, by settings that may be replaced at any time.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -88,6 +89,22 @@ impl Authenticator {
         self.trust().settings.api_callers.is_some()
     }
 
+    /// Whether some issuer's tokens may give this fact.
+    pub fn is_given_by_claim(&self, fact: &str) -> bool {
+        self.trust().settings.mappings().flat_map(|mapping| &mapping.facts).any(|claim| claim.fact == fact)
+    }
+
+    /// The names of all such facts, sorted.
+    pub fn facts_from_claims(&self) -> BTreeSet<String> {
+        self.trust().settings.mappings().flat_map(|mapping| &mapping.facts).map(|claim| claim.fact.clone()).collect()
+    }
+
+    /// Whether any credential can assert groups.
+    pub fn reads_groups(&self) -> bool {
+        let settings = &self.trust().settings;
+        settings.header_groups.is_some() || settings.mappings().any(|mapping| !mapping.groups.is_empty())
+    }
+
     /// The first source for which the request has a credential decides, even if that one is bad.
     pub fn identify(&self, request: &impl Credentials) -> Result<Identity, Unidentified> {
         let trust = self.trust();
@@ -141,6 +158,10 @@ fn from_header(settings: &Settings, request: &impl Credentials, name: &str) -> R
         for value in request.header(list.header.as_str()) {
             identity.groups.extend(groups::split(as_utf8(value)?, &list.separator).map(String::from));
         }
+        // A proxy joins the values of a repeated header with commas, whatever the separator is.
+        for joined in identity.groups.iter().filter(|name| name.contains(',')) {
+            identity.group_gaps.skipped.extend(groups::split(joined, ",").map(String::from));
+        }
     }
     Ok(Some(identity))
 }
@@ -155,7 +176,7 @@ fn from_jwt(trust: &Trust, request: &impl Credentials) -> Result<Option<Identity
 }
 
 fn from_metadata(trust: &Trust, request: &impl Credentials, key: &str) -> Result<Option<Identity>, Unidentified> {
-    let Some(claims) = request.verified_claims(key) else { return Ok(None) };
+    let Some(claims) = request.verified_claims(key)? else { return Ok(None) };
     trust.identify_claims(&claims).map(Some)
 }
 

@@ -25,6 +25,24 @@ pub(super) fn find<'a>(claims: &'a Value, path: &str) -> Option<&'a Value> {
     None
 }
 
+/// Whether a path that finds nothing leads into a claim that is there, and is not a map.
+pub(super) fn is_blocked(claims: &Value, path: &str) -> bool {
+    let mut outer_claims = path.match_indices('.').filter_map(|(dot, _)| find(claims, &path[..dot]));
+    outer_claims.any(|outer| !outer.is_object() && !outer.is_null())
+}
+
+/// Whether the token only says where a claim can be fetched, as OpenID Connect's distributed claims do.
+pub(super) fn is_held_elsewhere(claims: &Value, path: &str) -> bool {
+    let Some(names) = claims["_claim_names"].as_object() else { return false };
+    let mut rests = names.keys().filter_map(|name| path.strip_prefix(name));
+    rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
+}
+
+/// Whether a claim is a floating-point number that stands for several whole ones. Envoy passes every number on as one.
+pub(super) fn may_be_rounded(claim: &Value) -> bool {
+    claim.is_f64() && claim.as_f64().is_some_and(|float| float.abs() > LARGEST_EXACT_FLOAT)
+}
+
 /// A list's entries, or else the one value.
 pub(super) fn entries(claim: &Value) -> &[Value] {
     match claim {

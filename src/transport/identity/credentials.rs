@@ -17,8 +17,8 @@ pub(crate) trait Credentials {
     fn is_from_proxy(&self) -> bool;
 
     /// The claims that Envoy verified, and put in its metadata under this key.
-    fn verified_claims(&self, _key: &str) -> Option<Value> {
-        None
+    fn verified_claims(&self, _key: &str) -> Result<Option<Value>, Unidentified> {
+        Ok(None)
     }
 
     /// The name in the client certificate that Envoy verified.

@@ -39,6 +39,8 @@ pub(super) struct IssuerEntry {
     #[serde(default)]
     pub trust_unverified_email: bool,
     pub groups: Option<At<OneOrMore<GroupsEntry>>>,
+    /// Each fact, with the claim that gives it.
+    pub facts: Option<At<Map<Text>>>,
 
     pub prefix: Option<Text>,
     pub ids: Option<At<OneOrMore>>,

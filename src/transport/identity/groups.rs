@@ -4,13 +4,13 @@ use std::borrow::Cow;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::Identity;
 use super::claims::{self, IdFormat};
+use super::group_gaps::{NOT_SPLIT, OVERAGE, WRONG_SHAPE};
+use super::namespace::Namespace;
 
-const OVERAGE: &str = "the issuer left the groups out of the token, since there are too many (group overage)";
-const NOT_SPLIT: &str = "the token's groups are one text, which counts as one group unless a separator is set";
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
 /// A claim that lists groups, and how to read it.
@@ -31,10 +31,33 @@ impl GroupClaim {
         Self { path, separator, format }
     }
 
-    /// The ids of the groups in the claim. Names of another format are skipped.
-    pub fn read(&self, claims: &Value) -> Vec<String> {
-        let Some(claim) = claims::find(claims, &self.path) else { return Vec::new() };
-        self.names(claim).iter().filter_map(|name| self.format.read(name, "group")).collect()
+    /// Adds the groups in the claim to an identity, with a record of all that it could not add.
+    pub fn add_to(&self, identity: &mut Identity, claims: &Value, group_ids: &Namespace) {
+        let claim = claims::find(claims, &self.path).unwrap_or(&Value::Null);
+        for name in self.names(claim) {
+            let Some(id) = self.format.read(&name, "group") else {
+                identity.group_gaps.skipped.push(group_ids.prefixed(&name));
+                continue;
+            };
+            match group_ids.qualify(&id) {
+                Some(group) => identity.groups.push(group),
+                None => identity.group_gaps.skipped.push(group_ids.prefixed(&id)),
+            }
+        }
+
+        if is_left_out(claims, &self.path, claim) {
+            identity.missing_groups.get_or_insert(OVERAGE);
+            identity.group_gaps.unreadable.get_or_insert(OVERAGE);
+        } else if !is_readable(claim) || (claim.is_null() && claims::is_blocked(claims, &self.path)) {
+            identity.group_gaps.unreadable.get_or_insert(WRONG_SHAPE);
+        } else if let Value::String(text) = claim
+            && self.separator.is_none()
+            && text.contains([' ', ',', ';', '|', '\t', '\n'])
+        {
+            identity.missing_groups.get_or_insert(NOT_SPLIT);
+            let id = self.format.read(text, "group").unwrap_or_default();
+            identity.group_gaps.unsplit.push(group_ids.prefixed(&id));
+        }
     }
 
     fn names<'a>(&self, claim: &'a Value) -> Vec<Cow<'a, str>> {
@@ -47,14 +70,16 @@ impl GroupClaim {
             _ => claims::entries(claim).iter().filter_map(entry_name).collect(),
         }
     }
+}
 
-    /// Why [`Self::read`] may have missed groups that the caller is in.
-    pub fn why_incomplete(&self, claims: &Value) -> Option<&'static str> {
-        match claims::find(claims, &self.path) {
-            None if is_left_out(claims, &self.path) => Some(OVERAGE),
-            Some(Value::String(text)) if self.separator.is_none() && text.contains([' ', ',']) => Some(NOT_SPLIT),
-            _ => None,
-        }
+/// Whether every part of a claim has one of the shapes that [`GroupClaim::names`] reads.
+fn is_readable(claim: &Value) -> bool {
+    match claim {
+        Value::Null => true,
+        // Some providers write a list as a text, brackets and all.
+        Value::String(text) => !(text.starts_with('[') && text.ends_with(']')),
+        Value::Object(by_name) => by_name.values().all(|value| is_held(value) || is_not_held(value)),
+        _ => claims::entries(claim).iter().all(|entry| entry_name(entry).is_some()),
     }
 }
 
@@ -78,9 +103,19 @@ fn is_held(value: &Value) -> bool {
     }
 }
 
+/// Whether such an entry says that the caller lacks the role.
+fn is_not_held(value: &Value) -> bool {
+    *value == false || value.as_object().is_some_and(Map::is_empty)
+}
+
 /// Entra ID points to its directory in place of a claim that would be too long.
-fn is_left_out(claims: &Value, path: &str) -> bool {
-    !claims["_claim_names"][path].is_null() || claims::is_true(&claims["hasgroups"])
+fn is_left_out(claims: &Value, path: &str, claim: &Value) -> bool {
+    if claims::is_held_elsewhere(claims, path) {
+        return true;
+    }
+    // These two marks name no claim, so they count for any that is absent, and always for `groups`.
+    let is_marked = claims::is_true(&claims["hasgroups"]) || !claims["groups:src1"].is_null();
+    is_marked && (claim.is_null() || path == "groups")
 }
 
 /// A warning that was logged.

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::claims::{self, Condition, IdFormat};
+use super::facts::{self, FactClaim};
 use super::groups::GroupClaim;
 use super::key_source::KeySource;
 use super::namespace::Namespace;
@@ -29,7 +30,7 @@ pub(super) struct Issuer {
     pub mapping: Mapping,
 }
 
-/// How claims become a principal and its groups.
+/// How claims become a principal, its groups and its facts.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Mapping {
     pub user: IdClaim,
@@ -37,6 +38,7 @@ pub(super) struct Mapping {
     pub service_rule: ServiceRule,
     pub trusts_unverified_email: bool,
     pub groups: Vec<GroupClaim>,
+    pub facts: Vec<FactClaim>,
     /// The ids that this issuer may give to principals.
     pub principal_ids: Namespace,
     /// The groups that it may assert.
@@ -89,7 +91,7 @@ fn has_one_of(claim: &Value, accepted: &[String]) -> bool {
 }
 
 impl Mapping {
-    /// The principal and groups in claims that are verified, and meant for this service.
+    /// The identity in claims that are verified, and meant for this service.
     pub fn identify(&self, claims: &Value) -> Result<Identity, Unidentified> {
         let kind = self.service_rule.kind_of(claims)?;
         let claim = if kind == SubjectKind::User { &self.user } else { &self.service_account };
@@ -111,9 +113,10 @@ impl Mapping {
         };
 
         let mut identity = Identity::new(kind, &id).map_err(Unidentified::bad_token)?;
-        let groups = self.groups.iter().flat_map(|claim| claim.read(claims));
-        identity.groups = groups.filter_map(|group| self.group_ids.qualify(&group)).collect();
-        identity.missing_groups = self.groups.iter().find_map(|claim| claim.why_incomplete(claims));
+        for claim in &self.groups {
+            claim.add_to(&mut identity, claims, &self.group_ids);
+        }
+        identity.facts = facts::read(&self.facts, claims);
         identity.aliases = self.aliases(claims, kind, &id);
         Ok(identity)
     }

@@ -7,7 +7,7 @@
 //! 1. `jwt` takes it apart, and its claims choose one issuer.
 //! 2. `keys` checks the signature with that issuer's keys, which `key_set` keeps current.
 //! 3. `jwt` checks its purpose and its times.
-//! 4. `issuer` checks the audience and the required claims, and reads the principal and its groups.
+//! 4. `issuer` checks the audience and the required claims, and reads the principal, its groups and its facts.
 //! 5. `namespace` keeps those to the ids that this issuer may give.
 
 mod api_callers;
@@ -15,8 +15,10 @@ mod authenticator;
 mod claims;
 mod config;
 mod credentials;
+mod facts;
 mod file;
 mod format;
+mod group_gaps;
 mod groups;
 mod issuer;
 mod jwks;
@@ -40,6 +42,8 @@ pub(crate) use self::api_callers::require_caller;
 pub(crate) use self::authenticator::Authenticator;
 pub(crate) use self::config::{IdentityConfig, IssuersConfig};
 pub(crate) use self::credentials::{Credentials, HttpHeaders};
+pub(crate) use self::facts::FactClaim;
+use self::group_gaps::GroupGaps;
 pub(crate) use self::groups::warn_of_missing_groups;
 use self::settings::Settings;
 pub(crate) use self::settings::ShortForm;
@@ -47,9 +51,10 @@ pub(crate) use self::source::IdentitySource;
 pub(crate) use self::trust::IdentityHealth;
 use crate::base::limits;
 use crate::base::names::{Subject, SubjectKind};
+use crate::engine::facts::Facts;
 use crate::engine::snapshot::Snapshot;
 
-/// The principal and groups that a caller's credentials prove.
+/// The principal, groups and facts that a caller's credentials prove.
 #[derive(Clone, Debug)]
 pub(crate) struct Identity {
     /// `user:ID` or `serviceaccount:ID`.
@@ -57,6 +62,10 @@ pub(crate) struct Identity {
     pub groups: Vec<String>,
     /// Why `groups` may lack some that the caller is in. A denial repeats it.
     pub missing_groups: Option<&'static str>,
+    /// What the chosen claims say, with their own types. No policy has checked those yet.
+    pub facts: Facts,
+    /// For [`Self::check_groups`].
+    group_gaps: GroupGaps,
     /// Other names by which a policy may have disabled the caller.
     aliases: Vec<String>,
 }
@@ -65,7 +74,14 @@ impl Identity {
     fn new(kind: SubjectKind, id: &str) -> Result<Self, &'static str> {
         check_id(id)?;
         let principal = [kind.as_str(), ":", id].concat();
-        Ok(Self { principal, groups: Vec::new(), missing_groups: None, aliases: Vec::new() })
+        Ok(Self {
+            principal,
+            groups: Vec::new(),
+            missing_groups: None,
+            facts: Facts::new(),
+            group_gaps: GroupGaps::default(),
+            aliases: Vec::new(),
+        })
     }
 
     /// The principal to decide for: an alias that the policy has disabled, or else the caller's own name.

@@ -24,9 +24,14 @@ impl Namespace {
         Self { prefix: prefix.into(), own, others: Vec::new() }
     }
 
+    /// The id as the policy knows it, whoever may give it.
+    pub fn prefixed(&self, id: &str) -> String {
+        [&self.prefix, id].concat()
+    }
+
     /// The id as the policy knows it, unless it is not this issuer's to give.
     pub fn qualify(&self, id: &str) -> Option<String> {
-        let id = [&self.prefix, id].concat();
+        let id = self.prefixed(id);
         let is_own = self.own.is_empty() || self.own.iter().any(|pattern| pattern.matches(&id));
         let is_claimed_by_other = self.others.iter().any(|pattern| pattern.matches_in_any_case(&id));
         if is_own && !is_claimed_by_other { Some(id) } else { None }

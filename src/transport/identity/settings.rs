@@ -9,6 +9,7 @@ use super::IdentitySource;
 use super::api_callers::ApiCallers;
 use super::claims::IdFormat;
 use super::credentials::TokenLocation;
+use super::facts::FactClaim;
 use super::groups::GroupClaim;
 use super::issuer::{IdClaim, Issuer, Mapping};
 use super::key_source::{KeyLocation, KeySource};
@@ -44,6 +45,7 @@ pub(crate) struct ShortForm {
     pub user_claim: String,
     pub groups_claim: Option<String>,
     pub groups_separator: Option<String>,
+    pub facts: Vec<FactClaim>,
 }
 
 impl Settings {
@@ -53,7 +55,9 @@ impl Settings {
             Some(path) => vec![GroupClaim::new(path, flags.groups_separator, IdFormat::default())],
             None => Vec::new(),
         };
-        let mapping = Mapping { user: claim.clone(), service_account: claim, groups, ..Mapping::default() };
+        check_fact_flags(&flags.facts, sources)?;
+        let mapping =
+            Mapping { user: claim.clone(), service_account: claim, groups, facts: flags.facts, ..Mapping::default() };
         let verifies_tokens = sources.contains(&IdentitySource::Jwt);
         let issuers = match (verifies_tokens, flags.jwks, flags.issuer) {
             (false, None, None) if flags.audiences.is_empty() => Vec::new(),
@@ -80,6 +84,11 @@ impl Settings {
         })
     }
 
+    /// Every way in which claims may be read.
+    pub(super) fn mappings(&self) -> impl Iterator<Item = &Mapping> {
+        self.issuers.iter().map(|issuer| &issuer.mapping).chain(&self.any_issuer)
+    }
+
     /// Whether tokens are verified here, so that the issuers' keys are needed.
     pub(super) fn needs_keys(&self, sources: &[IdentitySource]) -> bool {
         sources.contains(&IdentitySource::Jwt)
@@ -98,4 +107,18 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+fn check_fact_flags(chosen: &[FactClaim], sources: &[IdentitySource]) -> Result<()> {
+    let reads_claims =
+        sources.iter().any(|source| matches!(source, IdentitySource::Jwt | IdentitySource::JwtMetadata(_)));
+    if !chosen.is_empty() && !reads_claims {
+        bail!("--jwt-fact needs --identity jwt or jwt-metadata");
+    }
+    for (index, claim) in chosen.iter().enumerate() {
+        if chosen[..index].iter().any(|earlier| earlier.fact == claim.fact) {
+            bail!("--jwt-fact gives `{}` twice", claim.fact);
+        }
+    }
+    Ok(())
 }

@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use hyper::header::HeaderName;
 
+use crate::engine::routing::SECRET_HEADERS;
+
 const DEFAULT_METADATA_KEY: &str = "jwt_payload";
 
 /// Where a caller's identity may come from.
@@ -42,5 +44,5 @@ impl FromStr for IdentitySource {
 
 /// Whether a header's value must stay out of logs, which ids and groups do not.
 pub(super) fn holds_secrets(header: &HeaderName) -> bool {
-    ["authorization", "proxy-authorization", "cookie"].contains(&header.as_str())
+    SECRET_HEADERS.contains(&header.as_str())
 }

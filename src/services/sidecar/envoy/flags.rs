@@ -1,12 +1,14 @@
-//! Warns when the policy does not know the names in `--service` and `--environment`.
+//! Warns when the sidecar's flags and identity settings do not fit the policy.
 
 use super::Envoy;
 use crate::engine::model::Policy;
+use crate::transport::identity::Authenticator;
 
 impl Envoy {
     /// Returns a task that compares the flags with the current policy, and with each later one.
     pub fn warn_of_unknown_names(&self) -> impl Future<Output = ()> + use<> {
         let live = self.sidecar.live.clone();
+        let authenticator = self.authenticator.clone();
         let service = self.service.clone();
         let environment = self.environment.clone();
         let mut revisions = live.revisions();
@@ -21,6 +23,8 @@ impl Envoy {
                 if let Some(environment) = &environment {
                     warn_of_unknown_environment(&loaded.snapshot.policy, environment);
                 }
+                warn_of_unusable_claims(&loaded.snapshot.policy, &authenticator);
+                warn_of_unread_groups(&loaded.snapshot.policy, &authenticator);
             }
         }
     }
@@ -39,5 +43,29 @@ fn warn_of_unknown_service(policy: &Policy, service: &str) {
 fn warn_of_unknown_environment(policy: &Policy, environment: &str) {
     if policy.environments.find(environment).is_none() {
         tracing::warn!(environment, "the policy does not declare this sidecar's --environment");
+    }
+}
+
+fn warn_of_unusable_claims(policy: &Policy, authenticator: &Authenticator) {
+    let from_claims = authenticator.facts_from_claims();
+    for fact in from_claims.iter().filter(|fact| policy.facts.find_claimable(fact).is_none()) {
+        tracing::warn!(fact, "a claim is ignored, since the policy does not declare its fact or has it as `stored`");
+    }
+    for route in &policy.routes.all {
+        let Some(query) = &route.query else { continue };
+        if let Some(fact) = query.facts.iter().find(|fact| from_claims.contains(&fact.name)) {
+            tracing::warn!(route = route.name, fact = fact.name, "a route is closed, since it gives a claim's fact");
+        }
+    }
+}
+
+/// That is right only if the groups' members are synced into the policy.
+fn warn_of_unread_groups(policy: &Policy, authenticator: &Authenticator) {
+    if let Some(group) = policy.restricting_groups.first()
+        && !authenticator.sources.is_empty()
+        && !authenticator.reads_groups()
+    {
+        let group = policy.groups.name(*group);
+        tracing::warn!(group, "the policy restricts a platform group, and no caller's groups are read");
     }
 }

@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 use super::Envoy;
 use super::wire::{Attributes, values_of};
+use crate::engine::facts::Facts;
 use crate::engine::routing::{RequestPath, RouteRequest, host_name};
 use crate::services::sidecar::LoadedPolicy;
 use crate::services::sidecar::telemetry::{HttpRequest, Outcome};
@@ -18,6 +19,8 @@ pub(super) struct RoutedQuery<'a> {
     pub resource_id: Cow<'a, str>,
     /// `None` leaves it to `--environment`.
     pub environment: Option<&'a str>,
+    /// Those that the route takes from the request.
+    pub facts: Facts,
 }
 
 /// Why a request does not get as far as a query.
@@ -28,7 +31,7 @@ pub(super) struct RoutingError {
 }
 
 impl RoutingError {
-    fn malformed(why: impl Into<Cow<'static, str>>) -> Self {
+    pub fn malformed(why: impl Into<Cow<'static, str>>) -> Self {
         Self { outcome: Outcome::BadRequest, why: why.into() }
     }
 }
@@ -66,17 +69,24 @@ impl Envoy {
             return Err(RoutingError::malformed("the host is malformed"));
         }
         let request = RouteRequest { service, host, method, path: &path };
-        let Some(route) = loaded.snapshot.policy.routes.find(&request) else {
+        let policy = &loaded.snapshot.policy;
+        let Some(route) = policy.routes.find(&request) else {
             return Err(RoutingError { outcome: Outcome::NoRoute, why: "no route matches the request".into() });
         };
         logged.route = Some(route.name.as_str());
         logged.path = None;
 
         let Some(template) = &route.query else { return Ok(None) };
+        let scope = template.scope.fill(&path);
+        let resource_id = template.resource_id.fill(&path);
+        if let Some(look_alikes) = &policy.look_alikes {
+            look_alikes.check(policy, template, &path, &scope, &resource_id).map_err(RoutingError::malformed)?;
+        }
         Ok(Some(RoutedQuery {
             permission: &template.permission,
-            scope: template.scope.fill(&path).into(),
-            resource_id: template.resource_id.fill(&path).into(),
+            scope: scope.into(),
+            resource_id: resource_id.into(),
+            facts: self.route_facts(&template.facts, &policy.facts, http, &path)?,
             environment: template.environment.as_deref().or(environment),
         }))
     }
@@ -98,7 +108,13 @@ fn query_from_extensions<'a>(
         return Err(RoutingError::malformed("the route's context extensions need both `permission` and `scope`"));
     };
     let resource_id = resource_id.unwrap_or_default();
-    Ok(Some(RoutedQuery { permission, scope: scope.into(), resource_id: resource_id.into(), environment }))
+    Ok(Some(RoutedQuery {
+        permission,
+        scope: scope.into(),
+        resource_id: resource_id.into(),
+        environment,
+        facts: Facts::new(),
+    }))
 }
 
 /// The value of one context extension.

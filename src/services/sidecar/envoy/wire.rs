@@ -4,6 +4,8 @@
 //! and text is bytes, which is the same on the wire: it decodes without copying, keeps repeated
 //! keys, and cannot fail on a header that is not UTF-8.
 
+use std::net::IpAddr;
+
 use hyper::StatusCode;
 use hyper::body::Bytes;
 use prost::Message;
@@ -77,8 +79,35 @@ pub(super) struct Attributes {
 /// The other end of the caller's connection. Its principal is the name in its certificate.
 #[derive(Message)]
 pub(super) struct Peer {
+    /// An [`Address`], left encoded since most policies never read it.
+    #[prost(bytes = "bytes", tag = "1")]
+    address: Bytes,
     #[prost(bytes = "bytes", tag = "4")]
     pub principal: Bytes,
+}
+
+impl Peer {
+    /// Its IP address. The peer on a Unix socket has none.
+    pub fn ip(&self) -> Option<IpAddr> {
+        let socket = Address::decode(self.address.clone()).ok()?.socket_address?;
+        // A link-local address ends with its interface, as in `fe80::1%2`.
+        let address = socket.address.split('%').next()?;
+        Some(address.parse::<IpAddr>().ok()?.to_canonical())
+    }
+}
+
+/// Envoy's `Address`.
+#[derive(Message)]
+struct Address {
+    #[prost(message, optional, tag = "1")]
+    socket_address: Option<SocketAddress>,
+}
+
+/// Envoy's `SocketAddress`, without its port.
+#[derive(Message)]
+struct SocketAddress {
+    #[prost(string, tag = "2")]
+    address: String,
 }
 
 /// Envoy's `AttributeContext.Request`.
@@ -103,6 +132,13 @@ pub(super) struct Http {
     pub header_map: Entries,
 }
 
+impl Http {
+    /// With `encode_raw_headers`, Envoy fills `header_map` and leaves `headers` empty.
+    pub fn all_headers(&self) -> impl Iterator<Item = &Entry> {
+        self.headers.iter().chain(&self.header_map.entries)
+    }
+}
+
 /// A `HeaderMap`, or `Metadata` with each filter's `Struct` still encoded.
 #[derive(Message)]
 pub(super) struct Entries {
@@ -123,7 +159,7 @@ pub(super) struct Entry {
 
 impl Entry {
     /// Envoy fills one of the two fields.
-    fn value_bytes(&self) -> &[u8] {
+    pub fn value_bytes(&self) -> &[u8] {
         if self.raw_value.is_empty() { &self.value } else { &self.raw_value }
     }
 }
@@ -234,7 +270,11 @@ impl CheckResponse {
 
     /// Has Envoy answer the request with this HTTP status. A 401 has a challenge.
     pub fn deny(status: StatusCode, why: &str, challenge: Option<&'static str>) -> Self {
-        let mut headers = vec![SetHeader::overwriting("content-type", "text/plain; charset=utf-8")];
+        // The body may hold a deny's message, which a browser must not take for a page or a script.
+        let mut headers = vec![
+            SetHeader::overwriting("content-type", "text/plain; charset=utf-8"),
+            SetHeader::overwriting("x-content-type-options", "nosniff"),
+        ];
         if let Some(challenge) = challenge {
             headers.push(SetHeader::overwriting("www-authenticate", challenge));
         }
@@ -249,6 +289,13 @@ impl CheckResponse {
             denied: Some(denied),
             ok: None,
             dynamic_metadata: TextStruct::default(),
+        }
+    }
+
+    /// Adds a header to the answer of a refusal. It does nothing if the request is let through.
+    pub fn add_refusal_header(&mut self, name: &'static str, value: Bytes) {
+        if let Some(denied) = &mut self.denied {
+            denied.headers.push(SetHeader::overwriting(name, value));
         }
     }
 

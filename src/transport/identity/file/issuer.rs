@@ -4,8 +4,9 @@ use anyhow::Result;
 
 use super::Checker;
 use crate::base::text::Quoted;
-use crate::format::syntax::{At, OneOrMore, Place, Text};
+use crate::format::syntax::{At, Map, OneOrMore, Place, Text};
 use crate::transport::identity::claims::{Condition, IdFormat, Pattern};
+use crate::transport::identity::facts::FactClaim;
 use crate::transport::identity::format::{Conditions, Format, GroupsEntry, IssuerEntry, ServiceAccountsEntry};
 use crate::transport::identity::groups::GroupClaim;
 use crate::transport::identity::issuer::{IdClaim, Issuer, Mapping};
@@ -158,6 +159,7 @@ impl Checker<'_> {
         }
         let groups = self.optional_entries(entry.groups.as_ref());
         let groups = groups.iter().map(|group| self.group_claim(group)).collect();
+        let facts = entry.facts.as_ref().map(|facts| self.fact_claims(facts)).unwrap_or_default();
 
         let prefix = self.optional_text(entry.prefix.as_ref()).unwrap_or_default();
         let group_prefix = match &entry.group_prefix {
@@ -174,6 +176,7 @@ impl Checker<'_> {
             service_rule,
             trusts_unverified_email: entry.trust_unverified_email,
             groups,
+            facts,
             principal_ids: Namespace::new(&prefix, ids),
             group_ids: Namespace::new(group_prefix, Vec::new()),
         }
@@ -204,6 +207,20 @@ impl Checker<'_> {
     fn group_claim(&mut self, entry: &GroupsEntry) -> GroupClaim {
         let format = self.id_format(entry.format, entry.strip_prefix.as_ref());
         GroupClaim::new(self.text(&entry.claim), self.optional_text(entry.separator.as_ref()), format)
+    }
+
+    fn fact_claims(&mut self, map: &At<Map<Text>>) -> Vec<FactClaim> {
+        if map.value.0.is_empty() {
+            self.reporter.error(map.place, "this names no fact").help("name one, or remove the key");
+        }
+        let mut chosen = Vec::new();
+        for (fact, claim) in &map.value.0 {
+            match FactClaim::new(fact, self.text(claim)) {
+                Ok(claim) => chosen.push(claim),
+                Err(problem) => _ = self.reporter.error(fact.place, problem),
+            }
+        }
+        chosen
     }
 
     fn id_format(&mut self, format: Option<Format>, strip_prefix: Option<&Text>) -> IdFormat {
