@@ -42,5 +42,11 @@ pub const REQUEST_BYTES: usize = 16 << 20;
 pub const SMALL_REQUEST_BYTES: usize = 2 << 20;
 /// Bytes in one page of a list. With what goes around it, it fits the 4 MiB that gRPC clients take by default.
 pub const PAGE_BYTES: usize = (4 << 20) - (4 << 10);
+/// Bytes that one edit of the admin API may add to a policy, counted as for [`ALIAS_BYTES`].
+pub const EDIT_GROWTH_BYTES: usize = 1 << 20;
+/// Bytes that all edits of one request may add, counted in the same way.
+pub const REQUEST_GROWTH_BYTES: usize = 4 << 20;
+/// Bytes to which the admin API lets the entries of one scope below `/` grow, counted in the same way.
+pub const SCOPE_BYTES: usize = 8 << 20;
 /// The default bound on a snapshot's cache of effective permissions, in bytes.
 pub const DEFAULT_CACHE_BYTES: usize = 64 << 20;

@@ -15,6 +15,10 @@ pub struct Judgement {
     pub allowed: bool,
     /// Each object that is created, updated or deleted, in words.
     pub changes: Vec<String>,
+    /// The scope of each of `changes`.
+    #[serde(skip)]
+    #[cfg(feature = "sidecar")]
+    pub(crate) change_scopes: Vec<String>,
     /// Each change that the principal may not make, and why.
     pub refusals: Vec<Refusal>,
     /// The effect on access.

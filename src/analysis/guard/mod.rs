@@ -125,6 +125,8 @@ impl Snapshot {
         Ok(Judgement {
             allowed: refusals.is_empty(),
             changes: changes.iter().map(ObjectChange::describe).collect(),
+            #[cfg(feature = "sidecar")]
+            change_scopes: changes.iter().map(|change| change.key.scope.to_owned()).collect(),
             refusals: refusals.into_iter().collect(),
             diff,
         })

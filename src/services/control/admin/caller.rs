@@ -1,4 +1,4 @@
-//! Identifies the callers of the admin API.
+//! Identifies the callers of the admin API, and finds what they may administer.
 
 use std::sync::Arc;
 
@@ -7,8 +7,12 @@ use hyper::HeaderMap;
 use ipnet::IpNet;
 use tonic::{Code, Request, Status};
 
+use crate::analysis::guard::AdminRights;
+use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
+use crate::engine::model::GovernedKind;
 use crate::engine::snapshot::Snapshot;
+use crate::format::document::Verb;
 use crate::transport::identity::{Authenticator, HttpHeaders, Identity, IdentitySource, warn_of_missing_groups};
 use crate::transport::net::Peer;
 
@@ -60,6 +64,16 @@ impl CallerIdentifier {
         let address = address.to_canonical();
         self.trusted_proxies.iter().any(|network| network.contains(&address))
     }
+}
+
+pub(super) fn rights_of<'a>(caller: &'a Identity, snapshot: &'a Snapshot) -> Result<AdminRights<'a>, Status> {
+    Ok(AdminRights::new(snapshot, &caller.principal, &caller.groups)?)
+}
+
+/// Whether a caller may add or change some things of a kind at `/`. Only the guard can say so of a given change.
+pub(super) fn governs_at_root(rights: &AdminRights<'_>, kind: GovernedKind) -> bool {
+    let context = rights.context_in(UNDECLARED_ENVIRONMENT);
+    [Verb::Create, Verb::Update].into_iter().any(|verb| rights.require(kind, verb, "/", context).is_ok())
 }
 
 /// Runs work for a caller, unless the policy disables one of the caller's aliases.

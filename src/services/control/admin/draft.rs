@@ -17,7 +17,7 @@ use crate::base::sources::Sources;
 use crate::format::syntax::{Node, Place, Reader, Reporter, is_json};
 
 /// The file that new entries go to. It is written whole at each change.
-const ADMIN_FILE: &str = "scopegate-admin.yaml";
+pub(super) const ADMIN_FILE: &str = "scopegate-admin.yaml";
 
 /// A policy's files, and the changes to their entries so far.
 pub(super) struct Draft<'a> {
@@ -77,6 +77,11 @@ impl Entry {
         &self.node
     }
 
+    /// The key of its list, such as `roles`.
+    pub fn list(&self) -> &str {
+        &self.list.key
+    }
+
     pub fn id(&self) -> &str {
         id_of(&self.node)
     }
@@ -112,9 +117,19 @@ impl<'a> Draft<'a> {
         Self { sources, files, admin_file, entries }
     }
 
+    /// The entries of all lists as they were before any edit.
+    pub fn stored_entries(&self) -> Vec<Entry> {
+        entries_of(&self.files)
+    }
+
+    /// The entries that are not deleted, of all lists.
+    pub fn all_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(|entry| !entry.is_deleted())
+    }
+
     /// The entries that are not deleted, of all the lists with one key.
     pub fn entries<'d>(&'d self, list: &str) -> impl Iterator<Item = &'d Entry> {
-        self.entries.iter().filter(move |entry| entry.list.key == list && !entry.is_deleted())
+        self.all_entries().filter(move |entry| entry.list.key == list)
     }
 
     /// Like [`Self::entries`], for changing them.
@@ -131,8 +146,11 @@ impl<'a> Draft<'a> {
     /// Writes the changes into the files.
     pub fn finish(self) -> EditedFiles<'a> {
         let mut edited = EditedFiles { sources: self.sources.clone(), rewritten_files: Vec::new() };
-        for (index, file) in self.files.iter().enumerate() {
-            let entries: Vec<_> = self.entries.iter().filter(|entry| entry.list.file == index).collect();
+        let mut entries_by_file = vec![Vec::new(); self.files.len()];
+        for entry in &self.entries {
+            entries_by_file[entry.list.file].push(entry);
+        }
+        for (file, entries) in self.files.iter().zip(entries_by_file) {
             if entries.iter().any(|entry| entry.is_changed()) {
                 edited.write(file, &entries);
             }

@@ -3,10 +3,13 @@
 //! [`Editor::apply`] dispatches each operation. Those on whole entries are here, and the others are in
 //! [`members`](super::members), [`principals`](super::principals) and [`sync`](super::sync).
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 use tonic::Status;
 
 use super::draft::{Draft, Entry, id_of, parse_documents, scope_of, text_of, to_node};
+use super::quota::{Growth, expanded_size};
 use super::spelling::{group_hint, is_same_principal, principal_hint};
 use crate::base::names::is_within;
 use crate::base::sources::Sources;
@@ -27,12 +30,21 @@ pub(super) struct Editor<'a> {
     pub policy: &'a Policy,
     /// What the caller should know of the edits, beyond what they asked for.
     pub notes: Vec<String>,
+    /// The definitions of the edits so far.
+    pub definitions: Vec<Node>,
+    pub growth: Growth,
 }
 
 impl<'a> Editor<'a> {
     /// `policy` must be compiled from `sources`.
     pub fn new(sources: &'a Sources, policy: &'a Policy) -> Self {
-        Self { draft: Draft::new(sources), policy, notes: Vec::new() }
+        Self {
+            draft: Draft::new(sources),
+            policy,
+            notes: Vec::new(),
+            definitions: Vec::new(),
+            growth: Growth::default(),
+        }
     }
 
     pub fn apply(&mut self, edit: &Edit) -> Result<(), Status> {
@@ -42,11 +54,18 @@ impl<'a> Editor<'a> {
             Operation::Unspecified => return Err(Status::invalid_argument("an edit has no operation")),
             Operation::Create => {
                 let list = list_of_edit(edit)?;
-                self.draft.add(list, parse_definition(edit)?);
+                let definition = self.read_definition(edit)?;
+                self.growth.add_edit(0, expanded_size(&definition))?;
+                self.draft.add(list, definition);
             }
             Operation::Replace => {
-                let entry = self.find_entry(list_of_edit(edit)?, id, scope)?;
-                entry.replace(parse_definition(edit)?);
+                let list = list_of_edit(edit)?;
+                let definition = self.read_definition(edit)?;
+                let new_size = expanded_size(&definition);
+                let entry = self.find_entry(list, id, scope)?;
+                let old_size = expanded_size(entry.node());
+                entry.replace(definition);
+                self.growth.add_edit(old_size, new_size)?;
             }
             Operation::Delete => match list_of_edit(edit)? {
                 "scopes" => self.delete_scope(id)?,
@@ -58,9 +77,23 @@ impl<'a> Editor<'a> {
             Operation::RemoveMembers => self.remove_members(id, scope, &edit.members)?,
             Operation::Disable => self.disable(id),
             Operation::Enable => self.enable(id)?,
-            Operation::Sync => self.sync(&parse_definition(edit)?)?,
+            Operation::Sync => {
+                let export = self.read_definition(edit)?;
+                self.growth.add_sync(
+                    self.size_of_stored_platform_groups(),
+                    expanded_size(&export),
+                    &edit.definition,
+                )?;
+                self.sync(&export)?;
+            }
         }
         Ok(())
+    }
+
+    fn read_definition(&mut self, edit: &Edit) -> Result<Node, Status> {
+        let definition = parse_definition(edit)?;
+        self.definitions.push(definition.clone());
+        Ok(definition)
     }
 
     /// The entry of a list that has an id at a scope. A binding is also found by its key.
@@ -94,7 +127,7 @@ impl<'a> Editor<'a> {
         let Some(scope) = policy.scopes.find(scope) else { return 0 };
         let Some(role) = policy.roles.find_at(scope, id) else { return 0 };
         let bindings = policy.bindings.iter().filter(|binding| binding.role == role);
-        let places: Vec<_> = bindings.map(|binding| Some(binding.place)).collect();
+        let places: BTreeSet<_> = bindings.map(|binding| Some(binding.place)).collect();
         let uses_role = |entry: &Entry| places.contains(&entry.place()) && text_of(entry.node(), "role") == Some(id);
         self.draft.entries("bindings").filter(|entry| uses_role(entry)).count()
     }

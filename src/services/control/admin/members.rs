@@ -8,6 +8,7 @@ use tonic::Status;
 
 use super::draft::{Entry, id_of, items_of, to_node};
 use super::edits::Editor;
+use super::quota::expanded_size;
 use super::spelling::{canonical_name, meanings, principal_hint};
 use crate::base::text::Quoted;
 use crate::engine::model::Policy;
@@ -23,14 +24,17 @@ impl Editor<'_> {
         let entry = self.find_entry("groups", group, scope)?;
         let mut listed = items_of(entry.node(), "members").to_vec();
         let mut names = canonical_names(policy, &listed);
+        let mut added_size = 0;
         for member in members {
             let is_new = names.insert(canonical_name(policy, member));
             if is_new {
-                listed.push(to_node(json!(member)));
+                let member = to_node(json!(member));
+                added_size += expanded_size(&member);
+                listed.push(member);
             }
         }
         set_members(entry, listed);
-        Ok(())
+        self.growth.add_edit(0, added_size)
     }
 
     /// Removes every meaning of each member. It is an error if the group lists none of them.

@@ -3,11 +3,11 @@
 //! An edit, such as that of `scopegate admin disable user:ann`, takes these steps:
 //!
 //! 1. [`caller`] identifies the caller, by a JWT or by a trusted proxy's header.
-//! 2. [`AdminApi::apply`] reads the newest revision from the store.
+//! 2. [`queues`] gives the request its turn, and reads the newest revision from the store.
 //! 3. [`edits`] carries out each edit on a [`draft`] of that revision's files. `Editor::disable`, in [`principals`],
-//!    writes `{id: user:ann, disabled: true}` under `principals`.
+//!    writes `{id: user:ann, disabled: true}` under `principals`. A [`quota`] limits what edits add.
 //! 4. [`proposal`] compiles the edited files. The guard compares the two policies, and judges by the old one whether
-//!    the caller may make that change.
+//!    the caller may make that change. The [`audit`] record lists all of it, and the [`answer`] what the caller may see.
 //! 5. [`Replica::commit`] stores the files as the successor of the revision that was read. From there the feed takes
 //!    them to the sidecars, as the [parent module](super) describes.
 //! 6. If another commit got in first, nothing is stored, and the request starts again at step 2.
@@ -16,12 +16,16 @@
 //! only ever counts for the revision that it was made against, so a caller who loses a permission in the meantime
 //! cannot commit with it.
 
+mod answer;
+mod audit;
 mod caller;
 mod draft;
 mod edits;
 mod members;
 mod principals;
 mod proposal;
+mod queues;
+mod quota;
 mod spelling;
 mod sync;
 
@@ -31,17 +35,19 @@ use std::sync::Arc;
 use hyper::HeaderMap;
 use ipnet::IpNet;
 use serde_json::{Value, json};
-use tokio::sync::Mutex;
 use tonic::{Request, Response, Status};
 
-use self::caller::{CallerIdentifier, act_as};
+use self::audit::redact_history;
+use self::caller::{CallerIdentifier, act_as, governs_at_root, rights_of};
 use self::proposal::{AllowedChange, propose};
+use self::queues::{EditQueues, Priority, Propose};
 use super::head::Head;
 use super::listing::read_history;
 use super::replica::Replica;
-use super::store::{Authorship, store_unavailable};
-use crate::analysis::visibility::Visibility;
+use super::store::store_unavailable;
+use crate::analysis::visibility::{Redactor, Visibility};
 use crate::base::limits;
+use crate::engine::model::GovernedKind;
 use crate::services::console::view;
 use crate::transport::api::admin_service_server::AdminService;
 use crate::transport::api::{
@@ -56,9 +62,9 @@ const MAX_EDITS: usize = 1_000;
 pub(super) struct AdminApi {
     replica: Arc<Replica>,
     identifier: CallerIdentifier,
+    /// For reads. Edits have threads of their own.
     blocking_pool: BlockingPool,
-    /// Requests on one replica take turns, so that they do not keep making each other start again.
-    edit_lock: Mutex<()>,
+    edit_queues: EditQueues,
 }
 
 impl AdminApi {
@@ -68,7 +74,8 @@ impl AdminApi {
         trusted_proxies: Vec<IpNet>,
     ) -> anyhow::Result<Self> {
         let identifier = CallerIdentifier::new(authenticator, trusted_proxies)?;
-        Ok(Self { replica, identifier, blocking_pool: BlockingPool::default(), edit_lock: Mutex::new(()) })
+        let edit_queues = EditQueues::new(replica.clone());
+        Ok(Self { replica, identifier, blocking_pool: BlockingPool::default(), edit_queues })
     }
 
     /// Identifies the caller of an HTTP request.
@@ -79,48 +86,27 @@ impl AdminApi {
     /// Makes one revision of all the request's edits, if the guard allows them.
     pub async fn apply(&self, caller: Identity, request: ApplyRequest) -> Result<ApplyResponse, Status> {
         validate(&request)?;
-        let ApplyRequest { edits, dry_run, base_revision, message } = request;
-        let caller = Arc::new(caller);
-        let edits: Arc<[Edit]> = edits.into();
-
-        let _turn = self.edit_lock.lock().await;
-        loop {
-            let head = self.replica.refresh().await.map_err(store_unavailable)?;
-            let newest = head.revision.number;
-            if let Some(base) = base_revision
-                && base != newest
-            {
-                let message = format!("the policy has changed: the newest revision is {newest}, not {base}");
-                return Err(Status::aborted(message));
-            }
-
-            let AllowedChange { sources, snapshot, response } =
-                self.propose_in_pool(head.clone(), caller.clone(), edits.clone()).await?;
-            if dry_run || response.changes.is_empty() {
-                return Ok(ApplyResponse { revision: newest, ..response });
-            }
-
-            let next = newest + 1;
-            let authorship = authorship_of(&caller, &message, &response);
-            let is_committed = self.replica.commit(&head, &sources, Some(snapshot), next, authorship).await?;
-            if is_committed {
-                return Ok(ApplyResponse { revision: next, saved: true, ..response });
-            }
+        let priority = self.priority_of(&caller, &request.edits).await?;
+        let is_dry_run = request.dry_run;
+        let propose: Propose = Arc::new(move |head| propose_at(head, &request, &caller));
+        if is_dry_run {
+            return self.edit_queues.dry_run(priority, propose).await;
         }
+        self.edit_queues.save(priority, propose).await
     }
 
-    /// Compiling and judging a large policy takes long enough to stall the feed, so it has a thread of its own.
-    async fn propose_in_pool(
-        &self,
-        head: Arc<Head>,
-        caller: Arc<Identity>,
-        edits: Arc<[Edit]>,
-    ) -> Result<AllowedChange, Status> {
-        let work = move || {
-            let snapshot = head.snapshot()?;
-            act_as(&caller, snapshot, || propose(&head.sources, snapshot, &edits, &caller))
-        };
-        self.blocking_pool.run(work).await
+    /// A caller who may not disable gets no priority, or their refused requests could delay those who may.
+    async fn priority_of(&self, caller: &Identity, edits: &[Edit]) -> Result<Priority, Status> {
+        let only_disables = !edits.is_empty() && edits.iter().all(|edit| edit.operation() == Operation::Disable);
+        if !only_disables {
+            return Ok(Priority::Ordinary);
+        }
+        let head = self.replica.refresh().await.map_err(store_unavailable)?;
+        let caller = caller.clone();
+        // The head may have to be compiled first.
+        let check = move || Ok(governs_at_root(&rights_of(&caller, head.snapshot()?)?, GovernedKind::Principals));
+        let may_disable = self.blocking_pool.run_checks(check).await?;
+        Ok(if may_disable { Priority::Disable } else { Priority::Ordinary })
     }
 
     /// One of the console's views of the newest revision, as far as the caller may see it.
@@ -175,15 +161,15 @@ fn validate(request: &ApplyRequest) -> Result<(), Status> {
     Ok(())
 }
 
-/// What the history says of a revision. Without a message from the caller, its first change stands in.
-fn authorship_of(caller: &Identity, message: &str, response: &ApplyResponse) -> Authorship {
-    let message = match response.changes.as_slice() {
-        [only] if message.is_empty() => only.clone(),
-        [first, ..] if message.is_empty() => format!("{first}, and more"),
-        _ => message.to_owned(),
-    };
-    let audit = json!({"changes": response.changes, "notes": response.notes}).to_string();
-    Authorship { author: caller.principal.clone(), message, audit }
+fn propose_at(head: &Head, request: &ApplyRequest, caller: &Identity) -> Result<AllowedChange, Status> {
+    let newest = head.revision.number;
+    if let Some(base) = request.base_revision
+        && base != newest
+    {
+        return Err(Status::aborted(format!("the policy has changed: the newest revision is {newest}, not {base}")));
+    }
+    let snapshot = head.snapshot()?;
+    act_as(caller, snapshot, || propose(&head.sources, snapshot, request, caller))
 }
 
 fn policy_view(
@@ -193,21 +179,23 @@ fn policy_view(
     parameters: &BTreeMap<String, String>,
 ) -> Result<Value, Status> {
     let visibility = visibility_of(head, caller)?;
+    // That view lists each principal's groups, of whichever scope.
+    if view_name == "principals" && !visibility.sees_all() {
+        return Err(Status::permission_denied("you may not view every scope, which the list of principals needs"));
+    }
     let snapshot = head.snapshot()?;
     act_as(caller, snapshot, || view(snapshot, head.revision.number, &visibility, view_name, parameters))
 }
 
-/// A revision may be about any scope, so a caller who does not see them all is shown only their own edits.
 fn history_view(head: &Head, caller: &Identity, mut history: HistoryResponse) -> Result<Value, Status> {
-    if !visibility_of(head, caller)?.sees_all() {
-        // A publish has no audit record, and its author is whatever the publisher said.
-        history.entries.retain(|entry| entry.author == caller.principal && !entry.audit.is_empty());
-    }
+    let visibility = visibility_of(head, caller)?;
+    let redactor = Redactor::new(&head.snapshot()?.policy, &visibility);
+    redact_history(&mut history.entries, &caller.principal, &redactor);
     Ok(json!({"items": history.entries, "next_before": history.next_before}))
 }
 
 /// Fails for a caller who may view no scope.
 fn visibility_of(head: &Head, caller: &Identity) -> Result<Visibility, Status> {
     let snapshot = head.snapshot()?;
-    act_as(caller, snapshot, || Ok(Visibility::of(snapshot, &caller.principal, &caller.groups)?))
+    act_as(caller, snapshot, || Ok(Visibility::of(&snapshot.policy, &caller.principal, &rights_of(caller, snapshot)?)?))
 }

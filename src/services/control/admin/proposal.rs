@@ -1,90 +1,100 @@
 //! Works out the policy that a request's edits would make, and has the guard judge it.
 //!
-//! Nothing here is stored. Errors quote the policy, so each is limited to what the caller may know of it.
+//! Nothing here is stored. Errors quote the policy, so [`answer`](super::answer) words them.
 
 use std::slice;
 
 use foldhash::HashMap;
-use serde_json::json;
 use tonic::Status;
 
+use super::answer::{Notes, allow_own_names, allowed_response, invalid_policy_error, refusal_error};
+use super::audit::AuditRecord;
+use super::caller::{governs_at_root, rights_of};
 use super::draft::EditedFiles;
 use super::edits::{Editor, scope_of_edit};
 use super::spelling::meanings;
-use crate::analysis::guard::{AdminRights, Refusal};
-use crate::analysis::visibility::Visibility;
-use crate::base::diagnostic::{Diagnostic, SPELLING_HELP};
+use crate::analysis::guard::AdminRights;
+use crate::analysis::visibility::{Redactor, Visibility};
+use crate::base::diagnostic::Diagnostic;
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::sources::Sources;
 use crate::base::text::Quoted;
 use crate::engine::compile::compile_stored;
-use crate::engine::model::{GroupId, Policy};
+use crate::engine::model::{GovernedKind, GroupId, Policy};
 use crate::engine::snapshot::Snapshot;
-use crate::transport::api::{ApplyResponse, Edit, Operation};
+use crate::services::control::store::Authorship;
+use crate::transport::api::{ApplyRequest, ApplyResponse, Edit, Operation};
 use crate::transport::identity::Identity;
-
-const MAX_LISTED_REFUSALS: usize = 20;
-const MAX_LISTED_ERRORS: usize = 10;
 
 /// A policy that the guard allows as the next revision.
 pub(super) struct AllowedChange {
     pub sources: Sources,
     pub snapshot: Snapshot,
-    /// What changes. Its `revision` and `saved` are left for whoever commits it.
+    /// With the whole audit record.
+    pub authorship: Authorship,
+    /// What the caller is told. Its `revision` and `saved` are left for whoever commits it.
     pub response: ApplyResponse,
 }
 
-/// Edits `old_sources`, of which `old` is the snapshot. Fails unless the result compiles and the guard allows it.
+/// Edits `old_sources`, of which `old` is the snapshot. Fails unless the result fits the quotas, compiles, and is
+/// allowed by the guard.
 pub(super) fn propose(
     old_sources: &Sources,
     old: &Snapshot,
-    edits: &[Edit],
+    request: &ApplyRequest,
     caller: &Identity,
 ) -> Result<AllowedChange, Status> {
-    require_administrator(old, caller)?;
-    // An administrator may have no scope to view.
-    let visibility = Visibility::of(old, &caller.principal, &caller.groups).ok();
-    let visibility = visibility.as_ref();
+    let rights = rights_of(caller, old)?;
+    require_administrator(&rights, caller)?;
+    let visibility = Visibility::of_author(&old.policy, &caller.principal, &rights);
+    let mut redactor = Redactor::new(&old.policy, &visibility);
 
     let mut editor = Editor::new(old_sources, &old.policy);
-    for edit in edits {
+    for edit in &request.edits {
         editor.apply(edit)?;
     }
-    let mut notes = editor.notes;
-    let EditedFiles { mut sources, rewritten_files } = editor.draft.finish();
-    let mut new = compile_edited(&sources, old, visibility)?;
+    let Editor { draft, notes: messages, definitions, mut growth, .. } = editor;
+    allow_own_names(&mut redactor, &request.edits, &definitions);
+    if governs_at_root(&rights, GovernedKind::Members) {
+        growth.exempt_syncs();
+    }
+    let room_in_scopes = growth.check_scopes(&draft)?;
+    let EditedFiles { mut sources, rewritten_files } = draft.finish();
+    let room_in_file = growth.check_admin_file(old_sources, &sources)?;
+    let mut new = compile_edited(&sources, old, &redactor)?;
+    redactor.allow_added_scopes(&new.policy);
 
     // Whoever adds a scope joins the groups that `scope_groups` generates for it. Only compiling tells which they are.
     let generated = new_generated_groups(&old.policy, &new.policy);
     if !generated.is_empty() {
         sources = with_member(&sources, &new.policy, &generated, &caller.principal)?;
-        new = compile_edited(&sources, old, visibility)?;
+        new = compile_edited(&sources, old, &redactor)?;
     }
 
     // The files must not be edited after this.
     let judgement = old.guard(&new, &caller.principal, &caller.groups)?;
     if !judgement.allowed {
-        return Err(refusal_error(&judgement.refusals, &old.policy, visibility));
+        return Err(refusal_error(&judgement.refusals, &redactor));
     }
-    for edit in edits {
+    room_in_scopes.require(&judgement.diff)?;
+    room_in_file.require(&judgement.diff)?;
+    for edit in &request.edits {
         confirm_removal(edit, &new.policy)?;
     }
 
+    let mut notes = Notes { messages, rewritten_files };
     for warning in added_diagnostics(old.warnings().iter(), new.warnings().iter()) {
-        notes.push(warning.message.clone());
+        notes.messages.push(warning.message.clone());
     }
-    for name in rewritten_files {
-        notes.push(format!("{} is written anew, without its comments", Quoted(name)));
-    }
-    let diff = judgement.diff.to_string();
-    let diff_json = json!(judgement.diff).to_string();
-    let response = ApplyResponse { changes: judgement.changes, diff, diff_json, notes, ..ApplyResponse::default() };
-    Ok(AllowedChange { sources, snapshot: new, response })
+    let record = AuditRecord { changes: judgement.changes.clone(), notes: notes.in_full(), left_out: None };
+    let authorship = record.authorship(&caller.principal, &request.message);
+    let response = allowed_response(judgement, &notes, &redactor);
+    Ok(AllowedChange { sources, snapshot: new, authorship, response })
 }
 
 /// An edit's errors tell what exists in the policy, so a caller with no part in administration may not even try one.
-fn require_administrator(old: &Snapshot, caller: &Identity) -> Result<(), Status> {
-    if AdminRights::new(old, &caller.principal, &caller.groups)?.is_administrator() {
+fn require_administrator(rights: &AdminRights<'_>, caller: &Identity) -> Result<(), Status> {
+    if rights.is_administrator() {
         return Ok(());
     }
     let message = format!("{} holds no permission that `administration` names", Quoted(&caller.principal));
@@ -108,28 +118,13 @@ fn with_member(sources: &Sources, policy: &Policy, groups: &[&str], principal: &
 }
 
 /// Compiles the edited files. They may keep the errors that are tolerated in the stored revision, but not add any.
-fn compile_edited(sources: &Sources, old: &Snapshot, visibility: Option<&Visibility>) -> Result<Snapshot, Status> {
-    let new = compile_stored(sources).map_err(|invalid| invalid_policy_error(invalid.errors(), visibility))?;
+fn compile_edited(sources: &Sources, old: &Snapshot, redactor: &Redactor<'_>) -> Result<Snapshot, Status> {
+    let new = compile_stored(sources).map_err(|invalid| invalid_policy_error(invalid.errors(), redactor))?;
     let added_errors = added_diagnostics(old.tolerated_errors(), new.tolerated_errors());
     if !added_errors.is_empty() {
-        return Err(invalid_policy_error(added_errors.into_iter(), visibility));
+        return Err(invalid_policy_error(added_errors.into_iter(), redactor));
     }
     Ok(new)
-}
-
-fn invalid_policy_error<'d>(errors: impl Iterator<Item = &'d Diagnostic>, visibility: Option<&Visibility>) -> Status {
-    let sees_all = visibility.is_some_and(Visibility::sees_all);
-    let mut causes = Vec::new();
-    for error in errors.take(MAX_LISTED_ERRORS) {
-        // Help on anything but spelling may suggest a name from any scope, so it is only for those who see them all.
-        match &error.help {
-            Some(help) if sees_all || help.starts_with(SPELLING_HELP) => {
-                causes.push(format!("{} ({help})", error.message));
-            }
-            _ => causes.push(error.message.clone()),
-        }
-    }
-    Status::invalid_argument(format!("the policy would be invalid: {}", causes.join("; ")))
 }
 
 /// The diagnostics that an edit adds. An edit moves lines, so they are matched by message and not by place.
@@ -149,25 +144,6 @@ fn added_diagnostics<'old, 'new>(
         }
     }
     added
-}
-
-/// Lists the guard's refusals. Of those in scopes that the caller cannot view, it only says that there are some.
-fn refusal_error(refusals: &[Refusal], old: &Policy, visibility: Option<&Visibility>) -> Status {
-    let is_visible =
-        |scope: &str| scope == "/" || visibility.is_some_and(|visibility| visibility.would_show_path(old, scope));
-    let visible: Vec<_> = refusals.iter().filter(|refusal| is_visible(&refusal.scope)).collect();
-
-    let mut lines = Vec::new();
-    for refusal in visible.iter().take(MAX_LISTED_REFUSALS) {
-        lines.push(format!("you may not {refusal}"));
-    }
-    if visible.len() > MAX_LISTED_REFUSALS {
-        lines.push(format!("and {} more", visible.len() - MAX_LISTED_REFUSALS));
-    }
-    if visible.len() < refusals.len() {
-        lines.push("you may not make this change in a scope that you cannot view".into());
-    }
-    Status::permission_denied(lines.join("\n"))
 }
 
 /// Fails if the new policy still has what an edit removes.

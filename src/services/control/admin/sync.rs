@@ -10,6 +10,7 @@ use tonic::Status;
 
 use super::draft::{id_of, scope_of, to_node};
 use super::edits::{Editor, is_platform_group};
+use super::quota::expanded_size;
 use crate::base::text::Quoted;
 use crate::engine::model::{GroupId, Holder, Policy};
 use crate::format::document::GroupSource;
@@ -40,6 +41,12 @@ impl Editor<'_> {
             self.add_platform_group(group);
         }
         Ok(())
+    }
+
+    /// What a sync replaces. Groups that the same request added do not count, or it could sync without end.
+    pub fn size_of_stored_platform_groups(&self) -> usize {
+        let stored = self.draft.entries("groups").filter(|entry| entry.place().is_some());
+        stored.filter(|entry| is_platform_group(entry.node())).map(|entry| expanded_size(entry.node())).sum()
     }
 
     fn clear_platform_groups(&mut self, exported: &[Node]) {

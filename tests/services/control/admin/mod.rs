@@ -1,5 +1,7 @@
 //! The admin API, through its commands and the console's calls.
 
+mod hidden;
+mod quota;
 mod spelling;
 mod stored;
 
@@ -37,6 +39,21 @@ impl Plane {
         plane
     }
 
+    fn with_policy(text: &str) -> Self {
+        let folder = Folder::new();
+        Self::start(&folder.write("p.yaml", text))
+    }
+
+    fn sync(&self, user: &str, export: &str, flags: &[&str]) -> Run {
+        self.by(user, &[&["sync-groups", &self.folder.write("export.yaml", export)], flags].concat())
+    }
+
+    /// Sends several edits as one request, which the command cannot. Returns the answer's body.
+    fn apply_all(&self, user: &str, edits: &[Value]) -> String {
+        let headers = [CONSOLE, "content-type: application/json", &format!("authorization: Bearer {}", token(user))];
+        http(&self.control.address, "POST /console/api/apply", &headers, &json!({"edits": edits}).to_string()).body
+    }
+
     fn replica(folder: &Folder) -> Control {
         Control::start(
             &folder.path("store.db"),
@@ -67,10 +84,13 @@ impl Plane {
 }
 
 fn call(control: &Control, user: &str, args: &[&str]) -> Run {
+    Run::of(command(&["admin", "--to", &control.url]).args(args).env("SCOPEGATE_TOKEN", token(user)))
+}
+
+fn token(user: &str) -> String {
     let parts = [json!({"alg": "EdDSA"}), json!({"sub": user, "iss": "i", "aud": "a", "exp": 9_000_000_000_u64})];
     let signed = parts.map(|part| BASE64.encode(part.to_string())).join(".");
-    let token = format!("{signed}.{}", BASE64.encode(key().sign(signed.as_bytes())));
-    Run::of(command(&["admin", "--to", &control.url]).args(args).env("SCOPEGATE_TOKEN", token))
+    format!("{signed}.{}", BASE64.encode(key().sign(signed.as_bytes())))
 }
 
 #[test]
