@@ -116,9 +116,24 @@ impl<'a> Redactor<'a> {
         for resource_type in policy.types.ids() {
             others.extend(self.hidden_names_of(&policy.types[resource_type].registry));
         }
+        others.extend(self.hidden_rule_ids());
         for name in others {
             hidden.insert(name);
         }
+        hidden
+    }
+
+    /// The ids of bindings and denies that no shown scope has.
+    fn hidden_rule_ids(&self) -> HashSet<&'a str> {
+        let bindings = self.policy.bindings.iter().map(|binding| (binding.scope, &binding.id));
+        let denies = self.policy.denies.iter().map(|deny| (deny.scope, &deny.id));
+        let mut shown = HashSet::default();
+        let mut hidden = HashSet::default();
+        for (scope, id) in bindings.chain(denies) {
+            let ids = if self.visibility.shows(scope) { &mut shown } else { &mut hidden };
+            ids.extend(id.as_deref());
+        }
+        hidden.retain(|id| !shown.contains(id));
         hidden
     }
 

@@ -57,7 +57,7 @@ enum AdminCommand {
 
 #[derive(clap::Subcommand)]
 enum EditCommand {
-    /// Add an entry to the policy, such as a binding or a group
+    /// Add an entry to the policy, such as a binding, a deny or a group
     Create {
         /// The kind of entry
         kind: EntryKind,
@@ -68,7 +68,7 @@ enum EditCommand {
     Edit {
         /// The kind of entry
         kind: EntryKind,
-        /// The entry's id: TYPE:ID for a resource, and for a binding its id or the key that `show scope` gives
+        /// The entry's id: TYPE:ID for a resource, and for a binding or a deny its id or the key that `show scope` gives
         id: String,
         /// The whole new entry in YAML or JSON, as in a policy file
         definition: String,
@@ -77,7 +77,7 @@ enum EditCommand {
     Delete {
         /// The kind of entry
         kind: EntryKind,
-        /// The entry's id: TYPE:ID for a resource, and for a binding its id or the key that `show scope` gives
+        /// The entry's id: TYPE:ID for a resource, and for a binding or a deny its id or the key that `show scope` gives
         id: String,
     },
     /// Add users, service accounts or groups to a group
@@ -123,6 +123,7 @@ enum EntryKind {
     ResourceGroup,
     Resource,
     Binding,
+    Deny,
     #[value(alias = "user")]
     Principal,
 }
@@ -210,6 +211,7 @@ impl EntryKind {
             Self::ResourceGroup => "resource_groups",
             Self::Resource => "resources",
             Self::Binding => "bindings",
+            Self::Deny => "denies",
             Self::Principal => "principals",
         }
     }

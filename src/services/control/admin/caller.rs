@@ -10,6 +10,7 @@ use tonic::{Code, Request, Status};
 use crate::analysis::guard::AdminRights;
 use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
+use crate::engine::facts::{Facts, NO_FACTS};
 use crate::engine::model::GovernedKind;
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
@@ -66,8 +67,13 @@ impl CallerIdentifier {
     }
 }
 
+/// What conditions may read of a caller, besides its stored attributes.
+pub(super) fn facts_of(_caller: &Identity) -> &Facts {
+    &NO_FACTS
+}
+
 pub(super) fn rights_of<'a>(caller: &'a Identity, snapshot: &'a Snapshot) -> Result<AdminRights<'a>, Status> {
-    Ok(AdminRights::new(snapshot, &caller.principal, &caller.groups)?)
+    Ok(AdminRights::with_facts(snapshot, &caller.principal, &caller.groups, facts_of(caller))?)
 }
 
 /// Whether a caller may add or change some things of a kind at `/`. Only the guard can say so of a given change.

@@ -1,7 +1,7 @@
 //! Carries out edits on a draft. Whether they are allowed is for the guard to say afterward.
 //!
 //! [`Editor::apply`] dispatches each operation. Those on whole entries are here, and the others are in
-//! [`members`](super::members), [`principals`](super::principals) and [`sync`](super::sync).
+//! [`members`](super::members), [`principals`](super::principals), [`denies`](super::denies) and [`sync`](super::sync).
 
 use std::collections::BTreeSet;
 
@@ -9,18 +9,20 @@ use serde_json::json;
 use tonic::Status;
 
 use super::draft::{Draft, Entry, id_of, parse_documents, scope_of, text_of, to_node};
+use super::gone_groups::StayDenied;
+use super::keys::Keys;
 use super::quota::{Growth, expanded_size};
 use super::spelling::{group_hint, is_same_principal, principal_hint};
 use crate::base::names::is_within;
 use crate::base::sources::Sources;
 use crate::base::text::{Quoted, count};
 use crate::engine::model::Policy;
-use crate::format::syntax::{Node, Place};
+use crate::format::syntax::Node;
 use crate::transport::api::{Edit, Operation};
 
 /// The lists whose entries can be created, replaced and deleted. An edit names one as its `kind`.
-const EDITABLE_LISTS: [&str; 8] =
-    ["scopes", "environments", "roles", "groups", "resource_groups", "resources", "bindings", "principals"];
+const EDITABLE_LISTS: [&str; 9] =
+    ["scopes", "environments", "roles", "groups", "resource_groups", "resources", "bindings", "denies", "principals"];
 
 /// Applies the edits of one request, in order.
 pub(super) struct Editor<'a> {
@@ -33,6 +35,11 @@ pub(super) struct Editor<'a> {
     /// The definitions of the edits so far.
     pub definitions: Vec<Node>,
     pub growth: Growth,
+    /// What a sync does for a group that its export lacks, and through which a deny applies.
+    pub stay_denied: StayDenied,
+    /// Whether a sync has met such a group, and has tried to change the deny.
+    pub has_rewritten_denies: bool,
+    keys: Keys,
 }
 
 impl<'a> Editor<'a> {
@@ -44,6 +51,9 @@ impl<'a> Editor<'a> {
             notes: Vec::new(),
             definitions: Vec::new(),
             growth: Growth::default(),
+            stay_denied: StayDenied::InTheDeny,
+            has_rewritten_denies: false,
+            keys: Keys::default(),
         }
     }
 
@@ -71,6 +81,8 @@ impl<'a> Editor<'a> {
                 "scopes" => self.delete_scope(id)?,
                 "principals" => self.delete_principal(id)?,
                 "roles" => self.delete_role(id, scope)?,
+                "groups" => self.delete_group(id, scope)?,
+                "environments" => self.delete_environment(id, scope)?,
                 list => self.find_entry(list, id, scope)?.delete(),
             },
             Operation::AddMembers => self.add_members(id, scope, &edit.members)?,
@@ -96,11 +108,11 @@ impl<'a> Editor<'a> {
         Ok(definition)
     }
 
-    /// The entry of a list that has an id at a scope. A binding is also found by its key.
+    /// The entry of a list that has an id at a scope. A binding or a deny is also found by its key.
     pub fn find_entry(&mut self, list: &str, id: &str, scope: &str) -> Result<&mut Entry, Status> {
         let policy = self.policy;
-        let place_by_key = if list == "bindings" { place_of_binding(policy, id, scope) } else { None };
-        let has_key = |entry: &Entry| place_by_key.is_some() && entry.place() == place_by_key;
+        let places_by_key = self.keys.places(policy, list, id, scope);
+        let has_key = |entry: &Entry| entry.place().is_some_and(|place| places_by_key.contains(&place));
         let is_named = |entry: &Entry| has_id(policy, list, entry.node(), id) && scope_of(entry.node()) == scope;
 
         let candidates = self.draft.entries_mut(list).filter(|entry| is_named(entry) || has_key(entry));
@@ -137,6 +149,7 @@ impl<'a> Editor<'a> {
         if has_children {
             return Err(Status::failed_precondition(format!("scope {} still has scopes below it", Quoted(path))));
         }
+        self.require_no_deny_at(path)?;
         // One entry must exist, and several files may declare the scope.
         self.find_entry("scopes", path, "/")?;
         for entry in self.draft.entries_mut("scopes") {
@@ -145,8 +158,7 @@ impl<'a> Editor<'a> {
             }
         }
         self.keep_parent_scope(path);
-        self.delete_generated_groups(path);
-        Ok(())
+        self.delete_generated_groups(path)
     }
 
     /// Declaring `/acme/web` declares `/acme` too. If nothing else does, `/acme` needs an entry to outlive its child.
@@ -159,15 +171,15 @@ impl<'a> Editor<'a> {
     }
 
     /// Deletes the entries that list the members of a scope's generated groups. Not every such group has one.
-    fn delete_generated_groups(&mut self, path: &str) {
+    fn delete_generated_groups(&mut self, path: &str) -> Result<(), Status> {
         let policy = self.policy;
         for generated in &policy.administration.generated {
-            if policy.scopes.name(generated.scope) == path
-                && let Ok(entry) = self.find_entry("groups", policy.groups.name(generated.group), "/")
-            {
-                entry.delete();
+            let name = policy.groups.name(generated.group);
+            if policy.scopes.name(generated.scope) == path && self.find_entry("groups", name, "/").is_ok() {
+                self.delete_group(name, "/")?;
             }
         }
+        Ok(())
     }
 }
 
@@ -209,20 +221,9 @@ fn has_id(policy: &Policy, list: &str, entry: &Node, id: &str) -> bool {
             id.split_once(':') == Some((resource_type, id_of(entry)))
         }
         "principals" => is_same_principal(policy, id_of(entry), id),
-        // A binding may have no id, and an edit without one must not match it.
+        // A binding or a deny may have no id, and an edit without one must not match it.
         _ => !id.is_empty() && id_of(entry) == id,
     }
-}
-
-/// Where the binding with a key is written. Views show the key, which is how a binding without an id is named.
-fn place_of_binding(policy: &Policy, key: &str, scope: &str) -> Option<Place> {
-    let scope = policy.scopes.find(scope)?;
-    for binding in policy.bindings_at(scope) {
-        if policy.binding_key(binding) == key {
-            return Some(policy.binding(binding).place);
-        }
-    }
-    None
 }
 
 fn no_entry_error(policy: &Policy, list: &str, id: &str, scope: &str) -> Status {

@@ -19,8 +19,11 @@
 mod answer;
 mod audit;
 mod caller;
+mod denies;
 mod draft;
 mod edits;
+mod gone_groups;
+mod keys;
 mod members;
 mod principals;
 mod proposal;

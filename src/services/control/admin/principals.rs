@@ -7,7 +7,8 @@
 use serde_json::json;
 use tonic::Status;
 
-use super::draft::{id_of, items_of, to_node};
+use super::denies::denies_over;
+use super::draft::{Entry, id_of, items_of, to_node};
 use super::edits::Editor;
 use super::spelling::{is_same_principal, meanings, principal_hint};
 use crate::base::names::Subject;
@@ -31,10 +32,9 @@ impl Editor<'_> {
     }
 
     fn flag_disabled(&mut self, principal: &str) {
-        let flag = to_node(json!({"id": principal, "disabled": true}));
         match self.find_entry("principals", principal, "/") {
-            Ok(entry) => entry.replace(flag),
-            Err(_) => self.draft.add("principals", flag),
+            Ok(entry) => set_disabled(entry, true),
+            Err(_) => self.draft.add("principals", disabled_flag(principal)),
         }
     }
 
@@ -45,14 +45,13 @@ impl Editor<'_> {
         for entry in self.draft.entries_mut("principals") {
             let is_about_principal = meanings(policy, entry.id()).iter().any(|name| names.contains(name));
             if is_about_principal {
-                let cleared = to_node(json!({"id": entry.id(), "disabled": false}));
-                entry.replace(cleared);
+                set_disabled(entry, false);
             }
         }
         Ok(())
     }
 
-    /// Takes a principal out of every group and binding, and off every resource that it owns.
+    /// Takes a principal out of every group, binding and `except`, and off every resource that it owns.
     ///
     /// Only this name is deleted. Its namesake, another principal that a catalog could mean by it, stays.
     pub fn delete_principal(&mut self, principal: &str) -> Result<(), Status> {
@@ -72,17 +71,28 @@ impl Editor<'_> {
             self.notes.push(format!("{} is not deleted, only {}", Quoted(namesake), Quoted(principal)));
         }
 
-        if policy.principals[id].disabled
-            && let Some(note) = reason_to_keep_flag(policy, principal, namesake)
-        {
+        if let Some(note) = reason_to_leave_flag(policy, id, principal, namesake) {
             self.notes.push(note);
+            self.leave_only_flag(id, principal);
         } else {
             self.delete_from_principals(principal);
         }
+        self.remove_from_denies(id, principal);
         self.remove_from_groups(principal);
         self.remove_from_bindings(principal);
         self.remove_as_owner(principal);
         Ok(())
+    }
+
+    fn leave_only_flag(&mut self, id: PrincipalId, principal: &str) {
+        let was_disabled = self.policy.principals[id].disabled;
+        match self.find_entry("principals", principal, "/") {
+            Ok(entry) if was_disabled && entry.node().get("attributes").is_none() => {}
+            Ok(entry) => entry.replace(disabled_flag(principal)),
+            // Its flag is under a catalog's spelling.
+            Err(_) if was_disabled => {}
+            Err(_) => self.draft.add("principals", disabled_flag(principal)),
+        }
     }
 
     fn delete_from_principals(&mut self, principal: &str) {
@@ -125,6 +135,17 @@ impl Editor<'_> {
     }
 }
 
+fn disabled_flag(principal: &str) -> Node {
+    to_node(json!({"id": principal, "disabled": true}))
+}
+
+/// Changes nothing else of the entry, such as its attributes.
+fn set_disabled(entry: &mut Entry, disabled: bool) {
+    let mut principal = entry.node().clone();
+    principal.set("disabled", Some(to_node(json!(disabled))));
+    entry.replace(principal);
+}
+
 /// The names whose flags enabling a principal clears.
 ///
 /// If `user:default/ann` was disabled, that disabled `user:ann` too, and enabling it enables both. But if only
@@ -153,9 +174,10 @@ fn is_super_admin(policy: &Policy, principal: PrincipalId) -> bool {
     policy.members_of(policy.groups.name(group)).contains(&principal)
 }
 
-/// A note for the caller, if deleting a disabled principal's flag could give someone access.
-fn reason_to_keep_flag(policy: &Policy, principal: &str, namesake: Option<&str>) -> Option<String> {
-    if let Some(namesake) = namesake {
+/// A note for the caller, if deleting a principal without leaving it disabled could give someone access.
+fn reason_to_leave_flag(policy: &Policy, id: PrincipalId, principal: &str, namesake: Option<&str>) -> Option<String> {
+    let is_disabled = policy.principals[id].disabled;
+    if is_disabled && let Some(namesake) = namesake {
         return Some(format!("{} stays listed as disabled, which disables {}", Quoted(principal), Quoted(namesake)));
     }
     // Both give access to principals that the policy does not name.
@@ -165,14 +187,23 @@ fn reason_to_keep_flag(policy: &Policy, principal: &str, namesake: Option<&str>)
     if !has_wildcard && !has_platform_group {
         return None;
     }
-    Some(format!(
-        "{} stays listed as disabled, or a wildcard or an asserted group could let it back in",
-        Quoted(principal)
-    ))
+    let name = Quoted(principal);
+    if is_disabled {
+        return Some(format!(
+            "{name} stays listed as disabled, or a wildcard or an asserted group could let it back in"
+        ));
+    }
+    if !denies_over(policy, policy.memberships.from(id)).is_empty() {
+        return Some(format!("{name} is left disabled, or leaving its groups would lift a deny"));
+    }
+    if policy.principal_attributes.contains_key(&id) {
+        return Some(format!("{name} is left disabled, or a query could claim the facts that were stored for it"));
+    }
+    None
 }
 
 /// A copy of an entry whose list under `key` leaves a principal out. `None` if the list does not name it.
-fn without_principal(policy: &Policy, entry: &Node, key: &str, principal: &str) -> Option<Node> {
+pub(super) fn without_principal(policy: &Policy, entry: &Node, key: &str, principal: &str) -> Option<Node> {
     let is_principal = |item: &Node| is_same_principal(policy, id_of(item), principal);
     let listed = items_of(entry, key);
     if !listed.iter().any(is_principal) {

@@ -9,9 +9,10 @@ use tonic::Status;
 
 use super::answer::{Notes, allow_own_names, allowed_response, invalid_policy_error, refusal_error};
 use super::audit::AuditRecord;
-use super::caller::{governs_at_root, rights_of};
+use super::caller::{facts_of, governs_at_root, rights_of};
 use super::draft::EditedFiles;
 use super::edits::{Editor, scope_of_edit};
+use super::gone_groups::StayDenied;
 use super::spelling::meanings;
 use crate::analysis::guard::AdminRights;
 use crate::analysis::visibility::{Redactor, Visibility};
@@ -20,7 +21,7 @@ use crate::base::names::{Subject, SubjectKind};
 use crate::base::sources::Sources;
 use crate::base::text::Quoted;
 use crate::engine::compile::compile_stored;
-use crate::engine::model::{GovernedKind, GroupId, Policy};
+use crate::engine::model::{GovernedKind, GroupId, Policy, Principal};
 use crate::engine::snapshot::Snapshot;
 use crate::services::control::store::Authorship;
 use crate::transport::api::{ApplyRequest, ApplyResponse, Edit, Operation};
@@ -47,49 +48,81 @@ pub(super) fn propose(
     let rights = rights_of(caller, old)?;
     require_administrator(&rights, caller)?;
     let visibility = Visibility::of_author(&old.policy, &caller.principal, &rights);
-    let mut redactor = Redactor::new(&old.policy, &visibility);
+    let proposer = Proposer { old_sources, old, request, caller, rights, visibility };
 
     let mut editor = Editor::new(old_sources, &old.policy);
-    for edit in &request.edits {
-        editor.apply(edit)?;
+    let edited = proposer.edit(&mut editor);
+    let has_rewritten_denies = editor.has_rewritten_denies;
+    let first_try = edited.and_then(|()| proposer.judge(editor));
+    if first_try.is_ok() || !has_rewritten_denies {
+        return first_try;
     }
-    let Editor { draft, notes: messages, definitions, mut growth, .. } = editor;
-    allow_own_names(&mut redactor, &request.edits, &definitions);
-    if governs_at_root(&rights, GovernedKind::Members) {
-        growth.exempt_syncs();
-    }
-    let room_in_scopes = growth.check_scopes(&draft)?;
-    let EditedFiles { mut sources, rewritten_files } = draft.finish();
-    let room_in_file = growth.check_admin_file(old_sources, &sources)?;
-    let mut new = compile_edited(&sources, old, &redactor)?;
-    redactor.allow_added_scopes(&new.policy);
+    // A sync must not fail for a change to a deny that its caller never asked for.
+    let mut editor = Editor::new(old_sources, &old.policy);
+    editor.stay_denied = StayDenied::InTheGroup;
+    proposer.edit(&mut editor)?;
+    proposer.judge(editor)
+}
 
-    // Whoever adds a scope joins the groups that `scope_groups` generates for it. Only compiling tells which they are.
-    let generated = new_generated_groups(&old.policy, &new.policy);
-    if !generated.is_empty() {
-        sources = with_member(&sources, &new.policy, &generated, &caller.principal)?;
-        new = compile_edited(&sources, old, &redactor)?;
+/// A request, and what its caller may do and see in the old policy.
+struct Proposer<'a> {
+    old_sources: &'a Sources,
+    old: &'a Snapshot,
+    request: &'a ApplyRequest,
+    caller: &'a Identity,
+    rights: AdminRights<'a>,
+    visibility: Visibility,
+}
+
+impl Proposer<'_> {
+    fn edit(&self, editor: &mut Editor<'_>) -> Result<(), Status> {
+        for edit in &self.request.edits {
+            editor.apply(edit)?;
+        }
+        Ok(())
     }
 
-    // The files must not be edited after this.
-    let judgement = old.guard(&new, &caller.principal, &caller.groups)?;
-    if !judgement.allowed {
-        return Err(refusal_error(&judgement.refusals, &redactor));
-    }
-    room_in_scopes.require(&judgement.diff)?;
-    room_in_file.require(&judgement.diff)?;
-    for edit in &request.edits {
-        confirm_removal(edit, &new.policy)?;
-    }
+    fn judge(&self, editor: Editor<'_>) -> Result<AllowedChange, Status> {
+        let Self { old_sources, old, request, caller, .. } = *self;
+        let mut redactor = Redactor::new(&old.policy, &self.visibility);
+        let Editor { draft, notes: messages, definitions, mut growth, .. } = editor;
+        allow_own_names(&mut redactor, &request.edits, &definitions);
+        if governs_at_root(&self.rights, GovernedKind::Members) {
+            growth.exempt_syncs();
+        }
+        let room_in_scopes = growth.check_scopes(&draft)?;
+        let EditedFiles { mut sources, rewritten_files } = draft.finish();
+        let room_in_file = growth.check_admin_file(old_sources, &sources)?;
+        let mut new = compile_edited(&sources, old, &redactor)?;
+        redactor.allow_added_scopes(&new.policy);
 
-    let mut notes = Notes { messages, rewritten_files };
-    for warning in added_diagnostics(old.warnings().iter(), new.warnings().iter()) {
-        notes.messages.push(warning.message.clone());
+        // Whoever adds a scope joins the groups that `scope_groups` generates for it. Only compiling tells which they are.
+        let generated = new_generated_groups(&old.policy, &new.policy);
+        if !generated.is_empty() {
+            sources = with_member(&sources, &new.policy, &generated, &caller.principal)?;
+            new = compile_edited(&sources, old, &redactor)?;
+        }
+
+        // The files must not be edited after this.
+        let judgement = old.guard_with_facts(&new, &caller.principal, &caller.groups, facts_of(caller))?;
+        if !judgement.allowed {
+            return Err(refusal_error(&judgement.refusals, &redactor));
+        }
+        room_in_scopes.require(&judgement.diff)?;
+        room_in_file.require(&judgement.diff)?;
+        for edit in &request.edits {
+            confirm_removal(edit, &new.policy)?;
+        }
+
+        let mut notes = Notes { messages, rewritten_files };
+        for warning in added_diagnostics(old.warnings().iter(), new.warnings().iter()) {
+            notes.messages.push(warning.message.clone());
+        }
+        let record = AuditRecord { changes: judgement.changes.clone(), notes: notes.in_full(), left_out: None };
+        let authorship = record.authorship(&caller.principal, &request.message);
+        let response = allowed_response(judgement, &notes, &redactor);
+        Ok(AllowedChange { sources, snapshot: new, authorship, response })
     }
-    let record = AuditRecord { changes: judgement.changes.clone(), notes: notes.in_full(), left_out: None };
-    let authorship = record.authorship(&caller.principal, &request.message);
-    let response = allowed_response(judgement, &notes, &redactor);
-    Ok(AllowedChange { sources, snapshot: new, authorship, response })
 }
 
 /// An edit's errors tell what exists in the policy, so a caller with no part in administration may not even try one.
@@ -162,11 +195,17 @@ fn confirm_removal(edit: &Edit, new: &Policy) -> Result<(), Status> {
     Err(Status::failed_precondition(message))
 }
 
-/// One who is disabled and in no group counts as deleted, since deleting may keep the flag on purpose.
+/// One who is disabled and in no group counts as deleted, since deleting may leave the flag on purpose. So does one
+/// whom only denies name.
 fn principal_remains(new: &Policy, principal: &str) -> bool {
     let Some(id) = new.find_principal(principal) else { return false };
-    let is_only_a_flag = new.principals[id].disabled && new.memberships.from(id).is_empty();
-    !is_only_a_flag
+    let Principal { declared, disabled, in_catalog, .. } = new.principals[id];
+    if !new.memberships.from(id).is_empty() {
+        return true;
+    }
+    let is_named_by_deny = new.denies.iter().any(|deny| deny.principals.principals.contains(&id));
+    let is_only_denied = is_named_by_deny && !declared && !in_catalog && new.principal_bindings.from(id).is_empty();
+    !disabled && !is_only_denied
 }
 
 /// The first of the edit's members, in any of its meanings, that the group still has.

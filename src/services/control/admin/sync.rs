@@ -2,14 +2,17 @@
 //!
 //! Every platform group's entry is deleted, and the export's groups are added. The exception is a group that the export
 //! lacks and the rest of the policy refers to. It stays without members, so that the policy still compiles and those
-//! who were in it still lose their access. Custom groups are left alone.
+//! who were in it still lose their access. Custom groups are left alone. If a deny applies through
+//! such a group, [`gone_groups`](super::gone_groups) keeps those members denied.
 
 use foldhash::HashSet;
 use serde_json::json;
 use tonic::Status;
 
+use super::denies::{denies_over, names_group};
 use super::draft::{id_of, scope_of, to_node};
 use super::edits::{Editor, is_platform_group};
+use super::gone_groups::{GoneGroup, StayDenied};
 use super::quota::expanded_size;
 use crate::base::text::Quoted;
 use crate::engine::model::{GroupId, Holder, Policy};
@@ -36,11 +39,11 @@ impl<'a> GroupKey<'a> {
 impl Editor<'_> {
     pub fn sync(&mut self, export: &Node) -> Result<(), Status> {
         let exported = exported_groups(export)?;
-        self.clear_platform_groups(exported);
+        let gone = self.clear_platform_groups(exported);
         for group in exported {
-            self.add_platform_group(group);
+            self.add_platform_group(group)?;
         }
-        Ok(())
+        self.keep_members_denied(&gone)
     }
 
     /// What a sync replaces. Groups that the same request added do not count, or it could sync without end.
@@ -49,37 +52,92 @@ impl Editor<'_> {
         stored.filter(|entry| is_platform_group(entry.node())).map(|entry| expanded_size(entry.node())).sum()
     }
 
-    fn clear_platform_groups(&mut self, exported: &[Node]) {
+    /// Returns the groups that the export lacks, and through which a deny applies.
+    fn clear_platform_groups(&mut self, exported: &[Node]) -> Vec<GoneGroup> {
+        let policy = self.policy;
         let exported: HashSet<_> = exported.iter().map(GroupKey::of).collect();
+        let mut gone = Vec::new();
         for entry in self.draft.entries_mut("groups") {
             if !is_platform_group(entry.node()) {
                 continue;
             }
             let key = GroupKey::of(entry.node());
-            if exported.contains(&key) || !is_platform_group_in_use(self.policy, &key) {
+            // If a custom group has the same id, references mean that one, and the platform group is not in use.
+            let in_force = key.find_in(policy).filter(|id| policy.groups[*id].source == GroupSource::Platform);
+            let Some(id) = in_force.filter(|_| !exported.contains(&key)) else {
+                entry.delete();
+                continue;
+            };
+            let is_denied = !denies_over(policy, &[id]).is_empty();
+            if is_denied {
+                gone.push(GoneGroup { id, entry: entry.node().clone() });
+            } else if !is_referred_to(policy, id) {
                 entry.delete();
                 continue;
             }
-            self.notes.push(format!(
-                "platform group {} is gone from the export; it stays, empty, because the policy refers to it",
-                Quoted(key.id)
-            ));
+            if !is_denied || self.stay_denied == StayDenied::InTheDeny {
+                self.notes.push(format!(
+                    "platform group {} is gone from the export; it stays, empty, because the policy refers to it",
+                    Quoted(key.id)
+                ));
+            }
             let emptied = to_node(json!({"id": key.id, "scope": key.scope, "source": "platform"}));
             entry.replace(emptied);
         }
+        gone
     }
 
-    fn add_platform_group(&mut self, group: &Node) {
+    fn add_platform_group(&mut self, group: &Node) -> Result<(), Status> {
         let key = GroupKey::of(group);
-        let is_displaced = key.find_in(self.policy).is_some_and(|id| self.policy.groups[id].displaced.is_some());
-        if is_displaced {
-            let note = format!("platform group {} is still dropped: a custom group has the same id", Quoted(key.id));
-            self.notes.push(note);
+        match key.find_in(self.policy) {
+            Some(id) if self.policy.groups[id].displaced.is_some() => {
+                let note =
+                    format!("platform group {} is still dropped: a custom group has the same id", Quoted(key.id));
+                self.notes.push(note);
+            }
+            // The compiler would drop it, and then reject the deny, which would hold back the whole sync.
+            Some(id) if self.is_custom_group_in_deny(id, &key) => {
+                self.notes.push(format!(
+                    "platform group {} is left out: a deny names the custom group with the same id, \
+                     and applies only to the members of that one",
+                    Quoted(key.id)
+                ));
+                return Ok(());
+            }
+            Some(_) => {}
+            None => require_to_hide_no_denied_group(self.policy, &key)?,
         }
         let mut group = group.clone();
         group.set("source", Some(to_node(json!("platform"))));
         self.draft.add("groups", group);
+        Ok(())
     }
+
+    /// A generated group that nothing defines does not count, since a platform group simply fills it.
+    fn is_custom_group_in_deny(&self, id: GroupId, key: &GroupKey<'_>) -> bool {
+        let group = &self.policy.groups[id];
+        if group.source != GroupSource::Custom || !is_named_by_deny(self.policy, id) {
+            return false;
+        }
+        // A catalog's group has no entry, but always a profile.
+        group.profile.is_some() || self.draft.entries("groups").any(|entry| GroupKey::of(entry.node()) == *key)
+    }
+}
+
+/// Rejects a new group that would take over a name in a deny from a group further up.
+///
+/// It cannot just be left out. The export's references to it would then mean that other group, and join it.
+fn require_to_hide_no_denied_group(policy: &Policy, key: &GroupKey<'_>) -> Result<(), Status> {
+    let Some(scope) = policy.scopes.find(key.scope) else { return Ok(()) };
+    let Some(hidden) = policy.find_visible_group(key.id, scope) else { return Ok(()) };
+    if policy.denies.iter().any(|deny| names_group(deny, hidden) && policy.scopes.is_within(deny.scope, scope)) {
+        return Err(Status::failed_precondition(format!(
+            "group {} at {} would hide the group of that id that a deny names; rename one, or leave it out of the export",
+            Quoted(key.id),
+            Quoted(key.scope)
+        )));
+    }
+    Ok(())
 }
 
 fn exported_groups(export: &Node) -> Result<&[Node], Status> {
@@ -90,16 +148,17 @@ fn exported_groups(export: &Node) -> Result<&[Node], Status> {
     }
 }
 
-/// If a custom group has the same id, references mean that one, and the platform group is not in use.
-fn is_platform_group_in_use(policy: &Policy, key: &GroupKey<'_>) -> bool {
-    let Some(group) = key.find_in(policy) else { return false };
-    policy.groups[group].source == GroupSource::Platform && is_referred_to(policy, group)
-}
-
 /// Whether anything but other platform groups names a group.
 fn is_referred_to(policy: &Policy, group: GroupId) -> bool {
     let has_binding = !policy.group_bindings.from(group).is_empty();
-    has_binding || is_nested_with_custom_group(policy, group) || owns_resource(policy, group)
+    has_binding
+        || is_named_by_deny(policy, group)
+        || is_nested_with_custom_group(policy, group)
+        || owns_resource(policy, group)
+}
+
+fn is_named_by_deny(policy: &Policy, group: GroupId) -> bool {
+    policy.denies.iter().any(|deny| names_group(deny, group))
 }
 
 fn is_nested_with_custom_group(policy: &Policy, group: GroupId) -> bool {

@@ -1,5 +1,6 @@
 //! The admin API, through its commands and the console's calls.
 
+mod denies;
 mod hidden;
 mod quota;
 mod spelling;
