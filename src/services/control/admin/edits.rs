@@ -1,23 +1,28 @@
 //! Carries out edits on a draft. Whether they are allowed is for the guard to say afterward.
 //!
 //! [`Editor::apply`] dispatches each operation. Those on whole entries are here, and the others are in
-//! [`members`](super::members), [`principals`](super::principals) and [`sync`](super::sync).
+//! [`members`](super::members), [`principals`](super::principals), [`denies`](super::denies) and [`sync`](super::sync).
+
+use std::collections::BTreeSet;
 
 use serde_json::json;
 use tonic::Status;
 
 use super::draft::{Draft, Entry, id_of, parse_documents, scope_of, text_of, to_node};
+use super::gone_groups::StayDenied;
+use super::keys::Keys;
+use super::quota::{Growth, expanded_size};
 use super::spelling::{group_hint, is_same_principal, principal_hint};
 use crate::base::names::is_within;
 use crate::base::sources::Sources;
 use crate::base::text::{Quoted, count};
 use crate::engine::model::Policy;
-use crate::format::syntax::{Node, Place};
+use crate::format::syntax::Node;
 use crate::transport::api::{Edit, Operation};
 
 /// The lists whose entries can be created, replaced and deleted. An edit names one as its `kind`.
-const EDITABLE_LISTS: [&str; 8] =
-    ["scopes", "environments", "roles", "groups", "resource_groups", "resources", "bindings", "principals"];
+const EDITABLE_LISTS: [&str; 9] =
+    ["scopes", "environments", "roles", "groups", "resource_groups", "resources", "bindings", "denies", "principals"];
 
 /// Applies the edits of one request, in order.
 pub(super) struct Editor<'a> {
@@ -27,12 +32,29 @@ pub(super) struct Editor<'a> {
     pub policy: &'a Policy,
     /// What the caller should know of the edits, beyond what they asked for.
     pub notes: Vec<String>,
+    /// The definitions of the edits so far.
+    pub definitions: Vec<Node>,
+    pub growth: Growth,
+    /// What a sync does for a group that its export lacks, and through which a deny applies.
+    pub stay_denied: StayDenied,
+    /// Whether a sync has met such a group, and has tried to change the deny.
+    pub has_rewritten_denies: bool,
+    keys: Keys,
 }
 
 impl<'a> Editor<'a> {
     /// `policy` must be compiled from `sources`.
     pub fn new(sources: &'a Sources, policy: &'a Policy) -> Self {
-        Self { draft: Draft::new(sources), policy, notes: Vec::new() }
+        Self {
+            draft: Draft::new(sources),
+            policy,
+            notes: Vec::new(),
+            definitions: Vec::new(),
+            growth: Growth::default(),
+            stay_denied: StayDenied::InTheDeny,
+            has_rewritten_denies: false,
+            keys: Keys::default(),
+        }
     }
 
     pub fn apply(&mut self, edit: &Edit) -> Result<(), Status> {
@@ -42,32 +64,55 @@ impl<'a> Editor<'a> {
             Operation::Unspecified => return Err(Status::invalid_argument("an edit has no operation")),
             Operation::Create => {
                 let list = list_of_edit(edit)?;
-                self.draft.add(list, parse_definition(edit)?);
+                let definition = self.read_definition(edit)?;
+                self.growth.add_edit(0, expanded_size(&definition))?;
+                self.draft.add(list, definition);
             }
             Operation::Replace => {
-                let entry = self.find_entry(list_of_edit(edit)?, id, scope)?;
-                entry.replace(parse_definition(edit)?);
+                let list = list_of_edit(edit)?;
+                let definition = self.read_definition(edit)?;
+                let new_size = expanded_size(&definition);
+                let entry = self.find_entry(list, id, scope)?;
+                let old_size = expanded_size(entry.node());
+                entry.replace(definition);
+                self.growth.add_edit(old_size, new_size)?;
             }
             Operation::Delete => match list_of_edit(edit)? {
                 "scopes" => self.delete_scope(id)?,
                 "principals" => self.delete_principal(id)?,
                 "roles" => self.delete_role(id, scope)?,
+                "groups" => self.delete_group(id, scope)?,
+                "environments" => self.delete_environment(id, scope)?,
                 list => self.find_entry(list, id, scope)?.delete(),
             },
             Operation::AddMembers => self.add_members(id, scope, &edit.members)?,
             Operation::RemoveMembers => self.remove_members(id, scope, &edit.members)?,
             Operation::Disable => self.disable(id),
             Operation::Enable => self.enable(id)?,
-            Operation::Sync => self.sync(&parse_definition(edit)?)?,
+            Operation::Sync => {
+                let export = self.read_definition(edit)?;
+                self.growth.add_sync(
+                    self.size_of_stored_platform_groups(),
+                    expanded_size(&export),
+                    &edit.definition,
+                )?;
+                self.sync(&export)?;
+            }
         }
         Ok(())
     }
 
-    /// The entry of a list that has an id at a scope. A binding is also found by its key.
+    fn read_definition(&mut self, edit: &Edit) -> Result<Node, Status> {
+        let definition = parse_definition(edit)?;
+        self.definitions.push(definition.clone());
+        Ok(definition)
+    }
+
+    /// The entry of a list that has an id at a scope. A binding or a deny is also found by its key.
     pub fn find_entry(&mut self, list: &str, id: &str, scope: &str) -> Result<&mut Entry, Status> {
         let policy = self.policy;
-        let place_by_key = if list == "bindings" { place_of_binding(policy, id, scope) } else { None };
-        let has_key = |entry: &Entry| place_by_key.is_some() && entry.place() == place_by_key;
+        let places_by_key = self.keys.places(policy, list, id, scope);
+        let has_key = |entry: &Entry| entry.place().is_some_and(|place| places_by_key.contains(&place));
         let is_named = |entry: &Entry| has_id(policy, list, entry.node(), id) && scope_of(entry.node()) == scope;
 
         let candidates = self.draft.entries_mut(list).filter(|entry| is_named(entry) || has_key(entry));
@@ -94,7 +139,7 @@ impl<'a> Editor<'a> {
         let Some(scope) = policy.scopes.find(scope) else { return 0 };
         let Some(role) = policy.roles.find_at(scope, id) else { return 0 };
         let bindings = policy.bindings.iter().filter(|binding| binding.role == role);
-        let places: Vec<_> = bindings.map(|binding| Some(binding.place)).collect();
+        let places: BTreeSet<_> = bindings.map(|binding| Some(binding.place)).collect();
         let uses_role = |entry: &Entry| places.contains(&entry.place()) && text_of(entry.node(), "role") == Some(id);
         self.draft.entries("bindings").filter(|entry| uses_role(entry)).count()
     }
@@ -104,6 +149,7 @@ impl<'a> Editor<'a> {
         if has_children {
             return Err(Status::failed_precondition(format!("scope {} still has scopes below it", Quoted(path))));
         }
+        self.require_no_deny_at(path)?;
         // One entry must exist, and several files may declare the scope.
         self.find_entry("scopes", path, "/")?;
         for entry in self.draft.entries_mut("scopes") {
@@ -112,8 +158,7 @@ impl<'a> Editor<'a> {
             }
         }
         self.keep_parent_scope(path);
-        self.delete_generated_groups(path);
-        Ok(())
+        self.delete_generated_groups(path)
     }
 
     /// Declaring `/acme/web` declares `/acme` too. If nothing else does, `/acme` needs an entry to outlive its child.
@@ -126,15 +171,15 @@ impl<'a> Editor<'a> {
     }
 
     /// Deletes the entries that list the members of a scope's generated groups. Not every such group has one.
-    fn delete_generated_groups(&mut self, path: &str) {
+    fn delete_generated_groups(&mut self, path: &str) -> Result<(), Status> {
         let policy = self.policy;
         for generated in &policy.administration.generated {
-            if policy.scopes.name(generated.scope) == path
-                && let Ok(entry) = self.find_entry("groups", policy.groups.name(generated.group), "/")
-            {
-                entry.delete();
+            let name = policy.groups.name(generated.group);
+            if policy.scopes.name(generated.scope) == path && self.find_entry("groups", name, "/").is_ok() {
+                self.delete_group(name, "/")?;
             }
         }
+        Ok(())
     }
 }
 
@@ -176,20 +221,9 @@ fn has_id(policy: &Policy, list: &str, entry: &Node, id: &str) -> bool {
             id.split_once(':') == Some((resource_type, id_of(entry)))
         }
         "principals" => is_same_principal(policy, id_of(entry), id),
-        // A binding may have no id, and an edit without one must not match it.
+        // A binding or a deny may have no id, and an edit without one must not match it.
         _ => !id.is_empty() && id_of(entry) == id,
     }
-}
-
-/// Where the binding with a key is written. Views show the key, which is how a binding without an id is named.
-fn place_of_binding(policy: &Policy, key: &str, scope: &str) -> Option<Place> {
-    let scope = policy.scopes.find(scope)?;
-    for binding in policy.bindings_at(scope) {
-        if policy.binding_key(binding) == key {
-            return Some(policy.binding(binding).place);
-        }
-    }
-    None
 }
 
 fn no_entry_error(policy: &Policy, list: &str, id: &str, scope: &str) -> Status {
