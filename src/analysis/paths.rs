@@ -1,4 +1,4 @@
-//! Finds the chains by which a principal reaches a binding, and a role a permission.
+//! Finds the chains by which a principal reaches a binding or a deny, and a role or a deny a permission.
 //!
 //! The compiler flattens groups, includes and implied actions, so a check never learns which chain it used.
 //! These functions search the relations again, to show people a shortest one.
@@ -8,14 +8,16 @@ use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
 
+use crate::engine::compile::Halves;
 use crate::engine::decision::Actor;
 use crate::engine::model::{
-    BindingId, Criticality, Edges, GroupId, Id, ListedPermission, NonCriticalForm, PermissionId, Policy, RoleId,
+    Audience, BindingId, Criticality, Deny, Edges, GroupId, Holder, Id, ListedPermission, NonCriticalForm,
+    PermissionId, Policy, RoleId,
 };
 
-/// How a principal comes to have a binding.
+/// How a principal comes to be named by a binding or a deny.
 pub(super) struct BindingPath {
-    /// The principal, then each group or the wildcard up to the one that the binding names.
+    /// The principal, then each group or the wildcard up to the one that is named.
     pub steps: Vec<String>,
     /// Whether the first group is one that the query asserted.
     pub is_asserted: bool,
@@ -36,31 +38,58 @@ struct RoleEntry<'a> {
     implied: Vec<PermissionId>,
 }
 
-/// The path to a binding that the actor has. What the policy itself says is preferred to an asserted group.
+/// The path to a binding that the actor has.
 pub(super) fn path_to_binding(policy: &Policy, actor: &Actor<'_>, binding: BindingId) -> BindingPath {
-    let mut steps = vec![policy.canonical_name(actor.subject)];
-    if let Some(principal) = policy.find_subject(actor.subject) {
-        if policy.principal_bindings.from(principal).contains(&binding) {
-            return BindingPath { steps, is_asserted: false };
-        }
-        if let Some(groups) = groups_to_binding(policy, policy.memberships.from(principal), binding) {
-            steps.extend(groups);
-            return BindingPath { steps, is_asserted: false };
-        }
-    }
-    if policy.wildcard_bindings(actor.subject.kind).contains(&binding) {
-        steps.push(format!("{}:*", actor.subject.kind.as_str()));
-        return BindingPath { steps, is_asserted: false };
-    }
-    let asserted: Vec<_> = policy.assertable_groups(actor).collect();
-    steps.extend(groups_to_binding(policy, &asserted, binding).unwrap_or_default());
-    BindingPath { steps, is_asserted: true }
+    let names_wildcard = policy.wildcard_bindings(actor.subject.kind).contains(&binding);
+    path_to_holder(policy, actor, names_wildcard, |holder| match holder {
+        Holder::Principal(principal) => policy.principal_bindings.from(principal).contains(&binding),
+        Holder::Group(group) => policy.group_bindings.from(group).binary_search(&binding).is_ok(),
+    })
+}
+
+/// The path to a deny's audience that has the actor.
+pub(super) fn path_to_audience(policy: &Policy, actor: &Actor<'_>, audience: &Audience) -> BindingPath {
+    path_to_holder(policy, actor, audience.has_wildcard(actor.subject.kind), |holder| match holder {
+        Holder::Principal(principal) => audience.principals.binary_search(&principal).is_ok(),
+        Holder::Group(group) => audience.groups.binary_search(&group).is_ok(),
+    })
 }
 
 /// The groups from one of `starts` up to one that the binding names, each as `group:ID`.
 pub(super) fn groups_to_binding(policy: &Policy, starts: &[GroupId], binding: BindingId) -> Option<Vec<String>> {
     let is_bound = |group| policy.group_bindings.from(group).binary_search(&binding).is_ok();
-    let groups = shortest_path(&policy.parents, starts, is_bound)?;
+    path_through_groups(policy, starts, is_bound)
+}
+
+/// The path from the actor to someone who is named. What the policy itself says is preferred to an asserted group.
+fn path_to_holder(
+    policy: &Policy,
+    actor: &Actor<'_>,
+    names_wildcard: bool,
+    is_named: impl Fn(Holder) -> bool,
+) -> BindingPath {
+    let names_group = |group| is_named(Holder::Group(group));
+    let mut steps = vec![policy.canonical_name(actor.subject)];
+    if let Some(principal) = policy.find_subject(actor.subject) {
+        if is_named(Holder::Principal(principal)) {
+            return BindingPath { steps, is_asserted: false };
+        }
+        if let Some(groups) = path_through_groups(policy, policy.memberships.from(principal), names_group) {
+            steps.extend(groups);
+            return BindingPath { steps, is_asserted: false };
+        }
+    }
+    if names_wildcard {
+        steps.push(format!("{}:*", actor.subject.kind.as_str()));
+        return BindingPath { steps, is_asserted: false };
+    }
+    let asserted: Vec<_> = policy.assertable_groups(actor).collect();
+    steps.extend(path_through_groups(policy, &asserted, names_group).unwrap_or_default());
+    BindingPath { steps, is_asserted: true }
+}
+
+fn path_through_groups(policy: &Policy, starts: &[GroupId], is_goal: impl Fn(GroupId) -> bool) -> Option<Vec<String>> {
+    let groups = shortest_path(&policy.parents, starts, is_goal)?;
     Some(groups.into_iter().map(|group| format!("group:{}", policy.groups.name(group))).collect())
 }
 
@@ -81,6 +110,28 @@ pub(super) fn path_to_permission(policy: &Policy, role: RoleId, asked: Permissio
         permissions.dedup();
     }
     PermissionPath { roles: roles.into_iter().map(|role| policy.roles.name(role)).collect(), permissions }
+}
+
+/// From the deny's nearest entry, through the actions that it spreads to, to a permission that it covers.
+pub(super) fn path_to_denied_permission<'a>(
+    policy: &'a Policy,
+    spreads_to: &Edges<PermissionId, PermissionId>,
+    deny: &'a Deny,
+    asked: PermissionId,
+) -> Vec<&'a str> {
+    let entry_for = |permission| {
+        let name = Halves::split(policy.permissions.name(permission))?;
+        deny.patterns.iter().find(|pattern| Halves::split(pattern).is_some_and(|halves| halves.matches(name)))
+    };
+    let covered = deny.permissions.ones().map(PermissionId::new);
+    let listed: Vec<_> = covered.filter(|permission| entry_for(*permission).is_some()).collect();
+    let Some(spread) = shortest_path(spreads_to, &listed, |id| id == asked) else { return Vec::new() };
+
+    let mut steps = Vec::from_iter(entry_for(spread[0]).map(|pattern| pattern.as_str()));
+    steps.extend(spread.iter().map(|id| policy.permissions.name(*id)));
+    // An entry that is no wildcard is its own first step.
+    steps.dedup();
+    steps
 }
 
 /// The asked permission, or its non-critical form if the role has the permission only through that.

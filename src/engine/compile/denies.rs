@@ -150,7 +150,7 @@ impl Compiler<'_> {
 }
 
 /// From each permission to those that a deny of it covers too: who may not view may not edit.
-fn spreading_of_denies(policy: &Policy) -> Edges<PermissionId, PermissionId> {
+pub(crate) fn spreading_of_denies(policy: &Policy) -> Edges<PermissionId, PermissionId> {
     let implications = &policy.implications;
     let mut pairs = Vec::new();
     for permission in policy.permissions.ids() {

@@ -41,7 +41,9 @@ mod warnings;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
+pub(crate) use self::denies::spreading_of_denies;
 use self::input::Input;
+pub(crate) use self::roles::Halves;
 use self::spelling::DeferredNames;
 #[cfg(feature = "sidecar")]
 pub(crate) use self::stored::compile_stored;

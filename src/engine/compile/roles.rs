@@ -23,13 +23,13 @@ struct DefinedRole<'d> {
 
 /// The two halves of `type:action`. In a wildcard, one or both are `*`.
 #[derive(Clone, Copy, Default)]
-struct Halves<'a> {
+pub(crate) struct Halves<'a> {
     resource_type: &'a str,
     action: &'a str,
 }
 
 impl<'a> Halves<'a> {
-    fn split(text: &'a str) -> Option<Self> {
+    pub fn split(text: &'a str) -> Option<Self> {
         let (resource_type, action) = text.split_once(':')?;
         Some(Self { resource_type, action })
     }
@@ -38,7 +38,7 @@ impl<'a> Halves<'a> {
         self.resource_type == "*" || self.action == "*"
     }
 
-    fn matches(self, permission: Halves<'_>) -> bool {
+    pub fn matches(self, permission: Halves<'_>) -> bool {
         (self.resource_type == "*" || self.resource_type == permission.resource_type)
             && (self.action == "*" || self.action == permission.action)
     }
