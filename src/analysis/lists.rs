@@ -124,7 +124,8 @@ impl Snapshot {
                 continue;
             }
             let position = policy.scopes.position(scope);
-            let resource = ResourceClaims { id: Some(registry.name(id)), ..ResourceClaims::default() };
+            // The registry replaces all that the query says of the resource, but not its `action.*`.
+            let resource = ResourceClaims { id: Some(registry.name(id)), ..resolved.resource };
             if self.decide(&ResolvedQuery { position, resource, ..resolved }).is_ok() {
                 found.push(RegisteredResource { scope: policy.scopes.name(scope), id: registry.name(id) });
             }
