@@ -26,6 +26,10 @@ pub const ATTRIBUTES: usize = 256;
 pub const FACTS: usize = 1_024;
 /// Items in a fact that is a list.
 pub const FACT_LIST_ITEMS: usize = 10_000;
+/// Values in the facts of one gRPC query, counting every entry of a map and item of a list.
+pub const FACT_VALUES: usize = 50_000;
+/// Depth of maps and lists in the facts of one gRPC query.
+pub const FACT_NESTING: usize = 32;
 /// Facts that a policy declares.
 pub const DECLARED_FACTS: usize = 250;
 /// Bytes in one condition.

@@ -6,15 +6,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
+use crate::base::text::{Escaped, Quoted, quoted_list};
 use crate::cli::exit_status::ExitStatus;
 use crate::cli::flags::client_tls::ClientTlsArgs;
 use crate::cli::flags::either::{Either, Flag, either};
-use crate::cli::flags::query::{QueryArgs, warn_of_prefixes, warn_of_spellings};
+use crate::cli::flags::query::{QueryArgs, TimeArgs, parse_for_policy, warn_of_prefixes};
 use crate::cli::output::Format;
-use crate::engine::decision::{BindingRef, Query, Reason};
+use crate::engine::decision::{BindingRef, DenyRef, Reason};
 use crate::services::authoring::load::load;
 use crate::services::client::{block_on, sidecar};
-use crate::transport::api::CheckRequest;
+use crate::transport::api::{CheckRequest, CheckResponse};
 use crate::transport::net::ClientTls;
 
 /// Decide one query, from policy files or by asking a sidecar
@@ -31,6 +32,8 @@ pub(crate) struct Check {
     server: Option<String>,
     #[command(flatten)]
     query: QueryArgs,
+    #[command(flatten)]
+    time: TimeArgs,
     /// With --server: accept a decision only from revision N or a later one
     #[arg(long, value_name = "N", default_value_t = 0)]
     min_revision: u64,
@@ -47,39 +50,80 @@ impl Check {
         let policy = Flag { name: "policy", value: self.policy };
         let server = Flag { name: "server", value: self.server };
         match either(policy, server)? {
-            Either::First(path) => check_files(&path, &request, self.format),
-            Either::Second(server) => check_on_sidecar(&server, &self.tls.into_config(), request, self.format),
+            Either::First(path) => check_files(&path, request, &self.time, self.format),
+            Either::Second(server) => {
+                ensure!(self.time.at.is_none(), "--at goes with --policy, not --server");
+                check_on_sidecar(&server, &self.tls.into_config(), request, self.format)
+            }
         }
     }
 }
 
-fn check_files(path: &Path, request: &CheckRequest, format: Format) -> Result<ExitStatus> {
+fn check_files(path: &Path, request: CheckRequest, time: &TimeArgs, format: Format) -> Result<ExitStatus> {
     ensure!(request.min_revision == 0, "--min-revision goes with --server, not --policy");
     let snapshot = load(path)?;
-    let query = Query::from(request);
-    warn_of_spellings(&snapshot.policy, &query)?;
-    let decision = snapshot.check(&query)?;
-    let reason = decision.reason();
-    let binding = decision.binding();
-    let message = match binding {
-        Some(binding) => format!("granted by {binding}"),
-        None => reason.to_string(),
+    let parsed = parse_for_policy(request, &snapshot.policy)?;
+    let decision = snapshot.check(&time.apply_to(parsed.query()))?;
+    let message = match (decision.binding(), decision.deny()) {
+        (Some(binding), _) => format!("granted by {binding}"),
+        (None, Some(deny)) => format!("forbidden by {deny}"),
+        (None, None) => decision.reason().to_string(),
     };
-    let output = CheckOutput { allowed: decision.allowed(), reason: Some(reason), message, binding, revision: None };
+    let output = CheckOutput {
+        allowed: decision.allowed(),
+        reason: Some(decision.reason()),
+        message,
+        binding: decision.binding(),
+        deny: decision.deny().map(DenyOutput::Local),
+        missing_facts: decision.missing_facts().collect(),
+        revision: None,
+    };
     output.print(format)
 }
 
 fn check_on_sidecar(server: &str, tls: &ClientTls, request: CheckRequest, format: Format) -> Result<ExitStatus> {
-    warn_of_prefixes(&Query::from(&request))?;
+    warn_of_prefixes(&request)?;
     let response = block_on(sidecar::check(server, tls, request))?;
     let reason = response.reason().of_decision();
     let message = match reason {
+        Some(Reason::Denied) => describe_remote_deny(&response),
         Some(reason) => reason.to_string(),
         None => format!("reason {}", response.reason),
     };
-    let revision = Some(response.revision);
-    let output = CheckOutput { allowed: response.allowed, reason, message, binding: None, revision };
+    let deny = DenyOutput::Remote { id: non_empty(&response.deny_id), message: non_empty(&response.deny_message) };
+    let output = CheckOutput {
+        allowed: response.allowed,
+        reason,
+        message,
+        binding: None,
+        deny: (reason == Some(Reason::Denied)).then_some(deny),
+        missing_facts: response.missing_facts.iter().map(String::as_str).collect(),
+        revision: Some(response.revision),
+    };
     output.print(format)
+}
+
+fn describe_remote_deny(response: &CheckResponse) -> String {
+    let mut text = match non_empty(&response.deny_id) {
+        Some(id) => format!("forbidden by deny {}", Quoted(id)),
+        None => "forbidden by a deny".to_owned(),
+    };
+    if let Some(message) = non_empty(&response.deny_message) {
+        text += &format!(": {}", Escaped(message));
+    }
+    text
+}
+
+fn non_empty(text: &str) -> Option<&str> {
+    if text.is_empty() { None } else { Some(text) }
+}
+
+/// The deny that applies. A sidecar does not say where it is.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum DenyOutput<'a> {
+    Local(DenyRef<'a>),
+    Remote { id: Option<&'a str>, message: Option<&'a str> },
 }
 
 /// A decision as it is printed. The fields' names are the keys of the JSON.
@@ -92,6 +136,10 @@ struct CheckOutput<'a> {
     /// The binding that grants an allow. It is known only with `--policy`.
     #[serde(skip_serializing_if = "Option::is_none")]
     binding: Option<BindingRef<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    deny: Option<DenyOutput<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    missing_facts: Vec<&'a str>,
     /// The revision that decided. It is known only with `--server`.
     #[serde(skip_serializing_if = "Option::is_none")]
     revision: Option<u64>,
@@ -107,6 +155,10 @@ impl CheckOutput<'_> {
 impl fmt::Display for CheckOutput<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let decision = if self.allowed { "allow" } else { "deny" };
-        write!(f, "{decision}: {}", self.message)
+        write!(f, "{decision}: {}", self.message)?;
+        if !self.missing_facts.is_empty() {
+            write!(f, " (missing: {})", quoted_list(self.missing_facts.iter().copied()))?;
+        }
+        Ok(())
     }
 }

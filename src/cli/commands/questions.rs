@@ -8,10 +8,9 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::cli::exit_status::ExitStatus;
-use crate::cli::flags::query::{ContextArgs, QueryArgs, ResourceArgs, warn_of_spellings};
+use crate::cli::flags::facts::FactArgs;
+use crate::cli::flags::query::{ContextArgs, QueryArgs, ResourceArgs, TimeArgs, parse_for_policy};
 use crate::cli::output::Format;
-use crate::engine::decision::Query;
-use crate::engine::snapshot::Snapshot;
 use crate::services::authoring::load::{load, require_declared_permission};
 use crate::transport::api::CheckRequest;
 
@@ -46,14 +45,17 @@ pub(crate) struct Explain {
     #[command(flatten)]
     query: QueryArgs,
     #[command(flatten)]
+    time: TimeArgs,
+    #[command(flatten)]
     question: QuestionArgs,
 }
 
 impl Explain {
     fn run(self) -> Result<ExitStatus> {
         let request = self.query.into_request()?;
-        let query = Query::from(&request);
-        let snapshot = self.question.load_and_warn(&query)?;
+        let snapshot = load(&self.question.policy)?;
+        let parsed = parse_for_policy(request, &snapshot.policy)?;
+        let query = self.time.apply_to(parsed.query());
         let explanation = snapshot.explain(&query)?;
         self.question.format.print(&explanation)?;
         Ok(ExitStatus::yes_if(explanation.allowed))
@@ -75,6 +77,8 @@ pub(crate) struct Who {
     #[arg(long)]
     env: Option<String>,
     #[command(flatten)]
+    facts: FactArgs,
+    #[command(flatten)]
     question: QuestionArgs,
 }
 
@@ -84,12 +88,14 @@ impl Who {
             permission: self.permission,
             scope: self.scope,
             environment: self.env.unwrap_or_default(),
+            text_facts: self.facts.into_texts()?,
             ..CheckRequest::default()
         };
         self.resource.add_to(&mut request)?;
-        let query = Query::from(&request);
-        let snapshot = self.question.load_and_warn(&query)?;
-        require_declared_permission(&snapshot, &request.permission)?;
+        let snapshot = load(&self.question.policy)?;
+        let parsed = parse_for_policy(request, &snapshot.policy)?;
+        let query = parsed.query();
+        require_declared_permission(&snapshot, query.permission)?;
         self.question.print_list(&snapshot.principals(&query)?)
     }
 }
@@ -114,10 +120,11 @@ pub(crate) struct Permissions {
 impl Permissions {
     fn run(self) -> Result<ExitStatus> {
         let mut request = CheckRequest { principal: self.principal, scope: self.scope, ..CheckRequest::default() };
-        self.context.add_to(&mut request);
+        self.context.add_to(&mut request)?;
         self.resource.add_to(&mut request)?;
-        let query = Query::from(&request);
-        let snapshot = self.question.load_and_warn(&query)?;
+        let snapshot = load(&self.question.policy)?;
+        let parsed = parse_for_policy(request, &snapshot.policy)?;
+        let query = parsed.query();
         self.question.print_list(&snapshot.permissions(&query)?)
     }
 }
@@ -138,10 +145,11 @@ pub(crate) struct Resources {
 
 impl Resources {
     fn run(self) -> Result<ExitStatus> {
-        let request = self.search.into_request(self.scope);
-        let query = Query::from(&request);
-        let snapshot = self.question.load_and_warn(&query)?;
-        require_declared_permission(&snapshot, &request.permission)?;
+        let request = self.search.into_request(self.scope)?;
+        let snapshot = load(&self.question.policy)?;
+        let parsed = parse_for_policy(request, &snapshot.policy)?;
+        let query = parsed.query();
+        require_declared_permission(&snapshot, query.permission)?;
         self.question.print_list(&snapshot.resources(&query)?)
     }
 }
@@ -177,10 +185,11 @@ pub(crate) struct Filter {
 
 impl Filter {
     fn run(self) -> Result<ExitStatus> {
-        let request = self.search.into_request("/".into());
-        let query = Query::from(&request);
-        let snapshot = self.question.load_and_warn(&query)?;
-        require_declared_permission(&snapshot, &request.permission)?;
+        let request = self.search.into_request("/".into())?;
+        let snapshot = load(&self.question.policy)?;
+        let parsed = parse_for_policy(request, &snapshot.policy)?;
+        let query = parsed.query();
+        require_declared_permission(&snapshot, query.permission)?;
         let filter = snapshot.filter(&query)?;
         self.question.format.print(&filter)?;
         Ok(ExitStatus::yes_if(!filter.clauses.is_empty()))
@@ -199,13 +208,6 @@ struct QuestionArgs {
 }
 
 impl QuestionArgs {
-    /// Loads the policy, and warns of names in the query that it spells differently.
-    fn load_and_warn(&self, query: &Query<'_>) -> Result<Snapshot> {
-        let snapshot = load(&self.policy)?;
-        warn_of_spellings(&snapshot.policy, query)?;
-        Ok(snapshot)
-    }
-
     /// An empty list is the answer no.
     fn print_list(&self, items: &[impl Display + Serialize]) -> Result<ExitStatus> {
         self.format.print_list(items, "none")?;
@@ -225,10 +227,10 @@ struct SearchArgs {
 }
 
 impl SearchArgs {
-    fn into_request(self, scope: String) -> CheckRequest {
+    fn into_request(self, scope: String) -> Result<CheckRequest> {
         let Self { principal, permission, context } = self;
         let mut request = CheckRequest { principal, permission, scope, ..CheckRequest::default() };
-        context.add_to(&mut request);
-        request
+        context.add_to(&mut request)?;
+        Ok(request)
     }
 }

@@ -7,6 +7,7 @@ pub(super) mod client_tls;
 pub(super) mod commit;
 pub(super) mod connection;
 pub(super) mod either;
+pub(super) mod facts;
 pub(super) mod identity;
 pub(super) mod injection;
 pub(super) mod listen;

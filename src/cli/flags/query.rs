@@ -1,13 +1,17 @@
 //! The arguments that make up a query, and the warnings about how their names are spelled.
 
+use std::time::SystemTime;
+
 use anyhow::{Result, ensure};
 
+use super::facts::{FactArgs, facts_for_policy};
 use super::values::{NamedValue, named_value};
 use crate::base::text::Quoted;
+use crate::base::timestamp;
 use crate::cli::output::print_to_stderr;
 use crate::engine::decision::Query;
 use crate::engine::model::{Policy, literal_name_warning};
-use crate::transport::api::CheckRequest;
+use crate::transport::api::{CheckRequest, ParsedCheck};
 
 // A whole query.
 #[derive(clap::Args)]
@@ -38,7 +42,7 @@ pub(crate) struct ResourceArgs {
     attr: Vec<NamedValue>,
 }
 
-// A query's environment and asserted groups.
+// A query's environment, asserted groups and facts.
 #[derive(clap::Args)]
 pub(crate) struct ContextArgs {
     /// The query's environment, such as prod
@@ -47,13 +51,36 @@ pub(crate) struct ContextArgs {
     /// An asserted group: a platform group that the principal is in, as a JWT would say; repeat for more
     #[arg(long, value_name = "ID")]
     group: Vec<String>,
+    #[command(flatten)]
+    facts: FactArgs,
+}
+
+// The time at which a local policy decides.
+#[derive(clap::Args)]
+pub(crate) struct TimeArgs {
+    /// With --policy: decide as at this time, such as 2030-01-01T09:00:00Z, and not by the clock
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    pub at: Option<SystemTime>,
+}
+
+fn time(text: &str) -> Result<SystemTime, String> {
+    timestamp::parse(text).map_err(|error| format!("it {error}; {}", error.help()))
+}
+
+impl TimeArgs {
+    pub fn apply_to<'a>(&self, query: Query<'a>) -> Query<'a> {
+        match self.at {
+            Some(time) => query.at(time),
+            None => query,
+        }
+    }
 }
 
 impl QueryArgs {
     pub fn into_request(self) -> Result<CheckRequest> {
         let Self { principal, permission, scope, resource, context } = self;
         let mut request = CheckRequest { principal, permission, scope, ..CheckRequest::default() };
-        context.add_to(&mut request);
+        context.add_to(&mut request)?;
         resource.add_to(&mut request)?;
         Ok(request)
     }
@@ -72,10 +99,20 @@ impl ResourceArgs {
 }
 
 impl ContextArgs {
-    pub fn add_to(self, request: &mut CheckRequest) {
+    pub fn add_to(self, request: &mut CheckRequest) -> Result<()> {
         request.environment = self.env.unwrap_or_default();
         request.groups = self.group;
+        request.text_facts = self.facts.into_texts()?;
+        Ok(())
     }
+}
+
+/// Readies a request that flags have built for a local policy, and warns of what that policy would not recognize.
+pub(crate) fn parse_for_policy(request: CheckRequest, policy: &Policy) -> Result<ParsedCheck> {
+    let facts = facts_for_policy(&request.text_facts, policy)?;
+    let parsed = ParsedCheck { request, facts };
+    warn_of_spellings(policy, &parsed.query())?;
+    Ok(parsed)
 }
 
 /// Warns of names that are spelled as in a catalog, such as `user:account/sam` for `user:sam`.
@@ -89,9 +126,9 @@ pub(crate) fn warn_of_spellings(policy: &Policy, query: &Query<'_>) -> Result<()
 }
 
 /// The same for a query to a sidecar. Without its policy, only a prefix such as `account/` shows such a spelling.
-pub(crate) fn warn_of_prefixes(query: &Query<'_>) -> Result<()> {
+pub(crate) fn warn_of_prefixes(request: &CheckRequest) -> Result<()> {
     let empty_policy = Policy::default();
-    for name in [query.principal, query.owner] {
+    for name in [&request.principal, &request.owner] {
         if let Some(meant) = empty_policy.principal_readings(name).first() {
             print_to_stderr(format_args!("warning: {}", literal_name_warning(name, meant)))?;
         }

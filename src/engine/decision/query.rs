@@ -215,7 +215,12 @@ impl InvalidQuery {
 
     #[cold]
     pub(super) fn over_limit(field: &'static str, limit: usize) -> Self {
-        Self { field, problem: format!("is over the limit of {limit} entries") }
+        Self::over_limit_of(field, limit, "entries")
+    }
+
+    #[cold]
+    pub(crate) fn over_limit_of(field: &'static str, limit: usize, unit: &str) -> Self {
+        Self { field, problem: format!("is over the limit of {limit} {unit}") }
     }
 
     /// The invalid field, named as in the gRPC request.

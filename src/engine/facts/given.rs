@@ -55,6 +55,12 @@ impl Facts {
         Self { entries: Vec::new() }
     }
 
+    /// Facts whose names all differ.
+    #[cfg(feature = "sidecar")]
+    pub(crate) fn from_distinct(entries: Vec<(CompactString, FactValue)>) -> Self {
+        Self { entries }
+    }
+
     /// Reads `{"resource": {"amount": 12}}`. Null is missing, at any depth.
     ///
     /// # Errors

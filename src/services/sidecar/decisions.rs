@@ -17,12 +17,14 @@ use tonic::body::Body;
 use tonic::{Request, Response, Status, Streaming};
 use tower::service_fn;
 
+use super::answers::{self, BatchRoom};
 use super::large_call::INLINE_BYTES;
 use super::telemetry::{Api, Call, Event};
 use super::wire::{Check, Malformed, each_check, grpc};
 use super::{LoadedPolicy, Sidecar};
 use crate::base::limits;
-use crate::transport::api::{self, BatchCheckResponse, CheckResponse, CheckStreamResponse};
+use crate::engine::facts::NO_FACTS;
+use crate::transport::api::{BatchCheckResponse, CheckResponse, CheckStreamResponse};
 
 pub(super) const CHECK: &str = "/scopegate.v1.DecisionService/Check";
 pub(super) const BATCH_CHECK: &str = "/scopegate.v1.DecisionService/BatchCheck";
@@ -74,8 +76,10 @@ impl Sidecar {
             return Box::pin(self.check_one_large(api, headers, message.clone())).await;
         }
         let mut check = Check::default();
-        read_check(api, message, &mut check)?;
-        self.run_inline(api, headers, check.min_revision, |loaded, call| decide(loaded, &check, call)).await
+        if read_check(api, message, &mut check).is_err() {
+            return Box::pin(self.refuse_malformed(api, headers)).await;
+        }
+        self.run_inline(api, headers, check.min_revision, |loaded, call| decide(loaded, &mut check, call)).await
     }
 
     async fn check_one_large(
@@ -87,16 +91,25 @@ impl Sidecar {
         let same_bytes = message.clone();
         let find_min_revision = move || {
             let mut check = Check::default();
-            read_check(api, &same_bytes, &mut check)?;
-            Ok(check.min_revision)
+            Ok(read_check(api, &same_bytes, &mut check).map(|()| check.min_revision))
         };
-        let min_revision = self.blocking_pool.run_checks(find_min_revision).await?;
+        let Ok(min_revision) = self.blocking_pool.run_checks(find_min_revision).await? else {
+            return self.refuse_malformed(api, headers).await;
+        };
         let answer = move |loaded: &LoadedPolicy, call: &mut Call<'_>| {
             let mut check = Check::default();
             read_check(api, &message, &mut check)?;
-            Ok(decide(loaded, &check, call))
+            Ok(decide(loaded, &mut check, call))
         };
         self.run_off_thread(api, headers, min_revision, answer).await
+    }
+
+    /// Fails a `Check` call whose message cannot be read. On a stream, that message alone is denied.
+    async fn refuse_malformed(self: &Arc<Self>, api: Api, headers: &HeaderMap) -> Result<CheckResponse, Status> {
+        if api != Api::CheckStream {
+            return Err(Malformed.into());
+        }
+        self.run_inline(api, headers, 0, deny_malformed).await
     }
 
     /// A batch is read twice, so that only one of its checks is ever held in decoded form.
@@ -177,12 +190,14 @@ fn decide_batch(
     call: &mut Call<'_>,
 ) -> Result<Vec<CheckResponse>, Status> {
     let mut results = Vec::with_capacity(count);
+    let mut room = BatchRoom::for_answers(count);
     each_check::<Status>(batch, |message| {
         let mut check = Check::default();
-        let result = match check.merge(message) {
-            Ok(()) => decide(loaded, &check, call),
+        let mut result = match check.merge(message) {
+            Ok(()) => decide(loaded, &mut check, call),
             Err(Malformed) => deny_malformed(loaded, call),
         };
+        room.fit(&mut result);
         results.push(result);
         Ok(())
     })?;
@@ -191,20 +206,19 @@ fn decide_batch(
 
 /// Decides one check, and tells telemetry.
 #[inline(always)]
-fn decide(loaded: &LoadedPolicy, check: &Check<'_>, call: &mut Call<'_>) -> CheckResponse {
-    let query = check.query();
-    let answer = loaded.snapshot.check(&query);
+fn decide(loaded: &LoadedPolicy, check: &mut Check<'_>, call: &mut Call<'_>) -> CheckResponse {
+    let facts = check.take_facts();
+    let query = check.query(facts.as_ref().unwrap_or(&NO_FACTS));
+    let answer = match &facts {
+        Ok(_) => loaded.snapshot.check(&query),
+        Err(error) => Err(error.clone()),
+    };
     if call.is_observed() {
         call.record(&Event::answered(loaded, &query, &answer));
     }
-    match answer {
-        Ok(decision) => CheckResponse {
-            allowed: decision.allowed(),
-            reason: api::Reason::from(decision.reason()).into(),
-            revision: loaded.revision,
-            error: String::new(),
-        },
-        Err(error) => invalid_query_response(loaded, error.to_string()),
+    match &answer {
+        Ok(decision) => answers::decided(decision, loaded.revision),
+        Err(error) => answers::invalid_query(error.to_string(), loaded.revision),
     }
 }
 
@@ -213,10 +227,5 @@ fn decide(loaded: &LoadedPolicy, check: &Check<'_>, call: &mut Call<'_>) -> Chec
 #[cold]
 fn deny_malformed(loaded: &LoadedPolicy, call: &mut Call<'_>) -> CheckResponse {
     call.record_malformed(loaded);
-    invalid_query_response(loaded, Malformed.to_string())
-}
-
-#[inline]
-fn invalid_query_response(loaded: &LoadedPolicy, error: String) -> CheckResponse {
-    CheckResponse { allowed: false, reason: api::Reason::InvalidQuery.into(), revision: loaded.revision, error }
+    answers::invalid_query(Malformed.to_string(), loaded.revision)
 }

@@ -12,7 +12,9 @@ use tonic::service::Routes;
 use tower::Service as _;
 
 use super::envoy::{self, Envoy};
+use super::large_call::Screen;
 use super::queries::Queries;
+use super::wire::check_size_of_facts;
 use super::{Sidecar, decisions};
 use crate::base::limits;
 use crate::transport::api::decision_service_server;
@@ -23,6 +25,8 @@ use crate::transport::net::{Handler, health};
 const SERVICES: &[&str] =
     &[decision_service_server::SERVICE_NAME, query_service_server::SERVICE_NAME, envoy::SERVICE_NAME];
 const QUERY_SERVICE_PREFIX: &str = "/scopegate.v1.QueryService/";
+/// The one method there whose request does not have a `CheckRequest` as its first field.
+const LIST_BINDINGS: &str = "/scopegate.v1.QueryService/ListBindings";
 
 /// What a call can be passed to.
 struct Services {
@@ -53,9 +57,10 @@ impl Services {
             decisions::CHECK_STREAM => sidecar.clone().check_stream(request).map(Ok).boxed(),
             envoy::CHECK_PATH => envoy.clone().call(request).map(Ok).boxed(),
             path if path.starts_with(QUERY_SERVICE_PREFIX) => {
+                let screen: Screen = if path == LIST_BINDINGS { |_| Ok(()) } else { check_size_of_facts };
                 let mut router = router.clone();
                 let handle = move |request| router.call(request).boxed();
-                sidecar.clone().call_unary(limits::SMALL_REQUEST_BYTES, request, handle).boxed()
+                sidecar.clone().call_unary(limits::SMALL_REQUEST_BYTES, screen, request, handle).boxed()
             }
             _ => router.clone().call(request).boxed(),
         }

@@ -10,8 +10,9 @@ use futures_util::FutureExt as _;
 use futures_util::future::BoxFuture;
 use futures_util::stream::{self, StreamExt as _};
 use http_body_util::{BodyStream, StreamBody};
-use hyper::body::Frame;
+use hyper::body::{Bytes, Frame};
 use hyper::{Request, Response};
+use tonic::Status;
 use tonic::body::Body;
 
 use super::Sidecar;
@@ -24,11 +25,14 @@ pub(super) const INLINE_BYTES: usize = 256 << 10;
 /// What a gRPC handler returns. Its errors are responses too.
 type HandlerResult<B> = Result<Response<B>, Infallible>;
 
+/// Looks at a large message before its handler decodes it, and may refuse it.
+pub(super) type Screen = fn(&[u8]) -> Result<(), Status>;
+
 /// A request's body, with nothing taken out of it.
 struct GatheredBody {
     body: Body,
-    /// Whether its message is large. If it is, all of the body has arrived.
-    is_large: bool,
+    /// Its message, if that is large. Then all of the body has arrived.
+    large_message: Option<Bytes>,
 }
 
 /// A handler after it has been polled once.
@@ -42,18 +46,20 @@ impl Sidecar {
     pub(super) async fn call_unary<B: Default + Send + 'static>(
         self: Arc<Self>,
         limit: usize,
+        screen: Screen,
         request: Request<Body>,
         handle: impl FnOnce(Request<Body>) -> BoxFuture<'static, HandlerResult<B>>,
     ) -> HandlerResult<B> {
         let (head, body) = request.into_parts();
-        let GatheredBody { body, is_large } = gather_if_large(body, limit).await;
+        let GatheredBody { body, large_message } = gather_if_large(body, limit).await;
         let mut handling = handle(Request::from_parts(head, body));
-        if !is_large {
-            return handling.await;
-        }
-        let poll_once = move || match (&mut handling).now_or_never() {
-            Some(result) => Ok(FirstPoll::Finished(result)),
-            None => Ok(FirstPoll::Pending(handling)),
+        let Some(message) = large_message else { return handling.await };
+        let poll_once = move || {
+            screen(&message)?;
+            match (&mut handling).now_or_never() {
+                Some(result) => Ok(FirstPoll::Finished(result)),
+                None => Ok(FirstPoll::Pending(handling)),
+            }
         };
         match self.blocking_pool.run_checks(poll_once).await {
             Ok(FirstPoll::Finished(result)) => result,
@@ -84,9 +90,11 @@ async fn gather_if_large(body: Body, limit: usize) -> GatheredBody {
             }
         }
     }
-    let data_frame = Ok(Frame::data(data.into()));
+    let data = Bytes::from(data);
+    let large_message = is_large.then(|| data.slice(PREFIX_BYTES..));
+    let data_frame = Ok(Frame::data(data));
     let frames = stream::iter([data_frame]).chain(stream::iter(ending)).chain(rest);
-    GatheredBody { body: Body::new(StreamBody::new(frames)), is_large }
+    GatheredBody { body: Body::new(StreamBody::new(frames)), large_message }
 }
 
 /// The length that a gRPC message's prefix states, once all of the prefix has arrived.

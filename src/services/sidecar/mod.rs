@@ -25,12 +25,14 @@
 //! which runs their work on the right thread, and they tell [`telemetry`] of each decision. [`wire`] reads checks
 //! without copying them.
 
+mod answers;
 mod authzen;
 pub(crate) mod config;
 mod console;
 mod context;
 mod decisions;
 mod envoy;
+mod explanations;
 mod follower;
 mod grpc;
 mod http;

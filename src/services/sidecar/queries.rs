@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 
+use super::explanations::explain_response;
 use super::splitting::{split_binding, split_clause};
 use super::{LoadedPolicy, Sidecar};
-use crate::analysis::{explain, filter, lists};
+use crate::analysis::{filter, lists};
 use crate::base::limits;
 use crate::base::text::owned;
 use crate::engine::decision::{InvalidQuery, Query};
@@ -45,11 +46,11 @@ impl Queries {
         list_all: fn(&Snapshot, &Query<'_>) -> Result<Vec<T>, InvalidQuery>,
     ) -> Result<ListPage<T>, Status> {
         let name = request.name;
-        let check = request.query.unwrap_or_default();
+        let check = request.query.unwrap_or_default().parse()?;
         let paging = request.page.unwrap_or_default();
-        let min_revision = check.min_revision;
+        let min_revision = check.min_revision();
         let work = move |loaded: &LoadedPolicy| {
-            let query = Query::from(&check);
+            let query = check.query();
             let all = list_all(&loaded.snapshot, &query)?;
             page(all, loaded.version(), &format!("{name} {query:?}"), &paging)
         };
@@ -61,9 +62,12 @@ impl Queries {
 #[tonic::async_trait]
 impl QueryService for Queries {
     async fn explain(&self, request: Request<ExplainRequest>) -> Result<Response<ExplainResponse>, Status> {
-        let check = request.into_inner().query.unwrap_or_default();
-        let min_revision = check.min_revision;
-        let work = move |loaded: &LoadedPolicy| explanation(loaded, &Query::from(&check));
+        let check = request.into_inner().query.unwrap_or_default().parse()?;
+        let min_revision = check.min_revision();
+        let work = move |loaded: &LoadedPolicy| {
+            let explanation = loaded.snapshot.explain(&check.query())?;
+            Ok(explain_response(explanation, loaded.revision))
+        };
         self.sidecar.run_blocking(min_revision, work).await.map(Response::new)
     }
 
@@ -106,34 +110,12 @@ impl QueryService for Queries {
 
     async fn get_filter(&self, request: Request<GetFilterRequest>) -> Result<Response<GetFilterResponse>, Status> {
         let GetFilterRequest { query, page } = request.into_inner();
-        let check = query.unwrap_or_default();
+        let check = query.unwrap_or_default().parse()?;
         let paging = page.unwrap_or_default();
-        let min_revision = check.min_revision;
-        let work = move |loaded: &LoadedPolicy| filter_page(loaded, &Query::from(&check), &paging);
+        let min_revision = check.min_revision();
+        let work = move |loaded: &LoadedPolicy| filter_page(loaded, &check.query(), &paging);
         self.sidecar.run_blocking(min_revision, work).await.map(Response::new)
     }
-}
-
-fn explanation(loaded: &LoadedPolicy, query: &Query<'_>) -> Result<ExplainResponse, Status> {
-    let explanation = loaded.snapshot.explain(query)?;
-    Ok(ExplainResponse {
-        allowed: explanation.allowed,
-        reason: Reason::from(explanation.reason).into(),
-        text: explanation.to_string(),
-        misses: explanation.misses.iter().map(miss_message).collect(),
-        more_misses: explanation.more_misses as u64,
-        grant: explanation.grant.map(grant_message),
-        revision: loaded.revision,
-    })
-}
-
-fn miss_message(miss: &explain::Miss<'_>) -> Miss {
-    Miss { binding: Some(miss.binding.into()), reason: Reason::from(miss.reason).into(), message: miss.message.clone() }
-}
-
-fn grant_message(grant: explain::Grant<'_>) -> Grant {
-    let explain::Grant { binding, through, asserted, roles, permissions } = grant;
-    Grant { binding: Some(binding.into()), through, asserted, roles: owned(&roles), permissions: owned(&permissions) }
 }
 
 fn all_principals(snapshot: &Snapshot, query: &Query<'_>) -> Result<Vec<Permitted>, InvalidQuery> {

@@ -2,23 +2,12 @@
 
 use tonic::Status;
 
-use super::{Binding, BindingRef, CheckRequest, Clause, Reason, Values};
+use super::{Binding, BindingRef, Clause, Reason, Values};
 use crate::analysis::binding::BindingView;
 use crate::analysis::filter;
 use crate::analysis::visibility::NotVisible;
 use crate::base::text::owned;
-use crate::engine::decision::{self, InvalidQuery, Query};
-
-impl<'a> From<&'a CheckRequest> for Query<'a> {
-    fn from(request: &'a CheckRequest) -> Self {
-        Self::new(&request.principal, &request.permission, &request.scope)
-            .resource_id(&request.resource_id)
-            .environment(&request.environment)
-            .owner(&request.owner)
-            .groups(&request.groups)
-            .attributes(&request.attributes)
-    }
-}
+use crate::engine::decision::{self, InvalidQuery};
 
 /// Converts both ways between the reasons that have one name in the engine and on the wire.
 macro_rules! reasons {
@@ -96,6 +85,8 @@ impl From<BindingView<'_>> for Binding {
             expires: view.expires.unwrap_or_default(),
             disabled: view.disabled,
             continued: false,
+            when: view.when.unwrap_or_default().into(),
+            starts: view.starts.unwrap_or_default(),
         }
     }
 }

@@ -18,7 +18,9 @@
 
 mod convert;
 mod display;
+pub(crate) mod facts;
 
+pub use facts::ParsedCheck;
 pub use generated::*;
 
 #[allow(missing_docs, clippy::all, clippy::restriction, reason = "generated code")]

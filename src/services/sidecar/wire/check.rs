@@ -2,11 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use super::protobuf::{Field, FieldValue, Malformed, take_field};
-use crate::base::limits;
-use crate::engine::decision::Query;
+use tonic::Status;
 
-/// The field in which a `BatchCheckRequest` has its checks, and a `CheckStreamRequest` its one.
+use super::facts::PendingFacts;
+use super::protobuf::{Field, FieldValue, Malformed, each_occurrence, string_entry, take_field};
+use super::value::{Unreadable, validate_struct};
+use crate::base::limits;
+use crate::engine::decision::{InvalidQuery, Query};
+use crate::engine::facts::Facts;
+use crate::transport::api::facts::ValueCount;
+
+/// The field in which a `BatchCheckRequest` has its checks, and the other requests their one.
 const CHECKS: u64 = 1;
 
 // The fields of a `CheckRequest`. Those from `PRINCIPAL` to `OWNER` are all strings.
@@ -15,24 +21,29 @@ const OWNER: u64 = 6;
 const GROUPS: u64 = 7;
 const ATTRIBUTES: u64 = 8;
 const MIN_REVISION: u64 = 9;
-
-// The fields of a map's entry.
-const ENTRY_KEY: u64 = 1;
-const ENTRY_VALUE: u64 = 2;
+const FACTS: u64 = 10;
+const TEXT_FACTS: u64 = 11;
 
 /// Calls `visit` with each encoded check of a batch, or of a stream's message.
 #[inline(always)]
 pub(crate) fn each_check<'a, E: From<Malformed>>(
-    mut message: &'a [u8],
-    mut visit: impl FnMut(&'a [u8]) -> Result<(), E>,
+    message: &'a [u8],
+    visit: impl FnMut(&'a [u8]) -> Result<(), E>,
 ) -> Result<(), E> {
-    while !message.is_empty() {
-        let field = take_field(&mut message)?;
-        if field.number == CHECKS {
-            visit(field.value.bytes()?)?;
-        }
+    each_occurrence(message, CHECKS, visit)
+}
+
+/// Refuses a request to `QueryService` whose facts are past a limit, before prost builds them.
+///
+/// A map with one entry is six bytes on the wire, and over 600 in memory.
+pub(crate) fn check_size_of_facts(request: &[u8]) -> Result<(), Status> {
+    let mut count = ValueCount::default();
+    let result = each_check(request, |check| each_occurrence(check, FACTS, |map| validate_struct(map, 1, &mut count)));
+    match result {
+        Ok(()) => Ok(()),
+        Err(Unreadable::Malformed) => Err(Malformed.into()),
+        Err(Unreadable::Invalid(error)) => Err(error.into()),
     }
-    Ok(())
 }
 
 /// A `CheckRequest` that borrows from its message.
@@ -44,6 +55,8 @@ pub(crate) struct Check<'a> {
     texts: [&'a str; 6],
     groups: Vec<String>,
     attributes: BTreeMap<String, String>,
+    /// In a box, so that a check without facts stays small.
+    facts: Option<Box<PendingFacts<'a>>>,
     pub min_revision: u64,
 }
 
@@ -60,6 +73,8 @@ impl<'a> Check<'a> {
                 GROUPS if self.groups.len() <= limits::ASSERTED_GROUPS => self.groups.push(value.text()?.into()),
                 ATTRIBUTES if self.attributes.len() <= limits::ATTRIBUTES => self.insert_attribute(value.bytes()?)?,
                 MIN_REVISION => self.min_revision = value.varint()?,
+                FACTS => self.facts.get_or_insert_default().merge_struct(value.bytes()?)?,
+                TEXT_FACTS => self.facts.get_or_insert_default().insert_text(value.bytes()?)?,
                 _ => {}
             }
         }
@@ -67,17 +82,8 @@ impl<'a> Check<'a> {
     }
 
     #[inline]
-    fn insert_attribute(&mut self, mut entry: &[u8]) -> Result<(), Malformed> {
-        let mut key = "";
-        let mut value = "";
-        while !entry.is_empty() {
-            let field = take_field(&mut entry)?;
-            match field.number {
-                ENTRY_KEY => key = field.value.text()?,
-                ENTRY_VALUE => value = field.value.text()?,
-                _ => {}
-            }
-        }
+    fn insert_attribute(&mut self, entry: &[u8]) -> Result<(), Malformed> {
+        let (key, value) = string_entry(entry)?;
         self.attributes.insert(key.into(), value.into());
         Ok(())
     }
@@ -94,8 +100,17 @@ impl<'a> Check<'a> {
         Ok(last)
     }
 
+    /// Takes out the facts for [`Self::query`]. Call it once, after the last [`Self::merge`].
     #[inline(always)]
-    pub fn query(&self) -> Query<'_> {
+    pub fn take_facts(&mut self) -> Result<Facts, InvalidQuery> {
+        match self.facts.take() {
+            Some(pending) => pending.finish(),
+            None => Ok(Facts::new()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn query<'q>(&'q self, facts: &'q Facts) -> Query<'q> {
         let [principal, permission, scope, resource_id, environment, owner] = self.texts;
         Query::new(principal, permission, scope)
             .resource_id(resource_id)
@@ -103,6 +118,7 @@ impl<'a> Check<'a> {
             .owner(owner)
             .groups(&self.groups)
             .attributes(&self.attributes)
+            .facts(facts)
     }
 }
 

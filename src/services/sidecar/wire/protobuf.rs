@@ -19,6 +19,10 @@ const FIXED_64: u64 = 1;
 const LENGTH_DELIMITED: u64 = 2;
 const FIXED_32: u64 = 5;
 
+// The fields of a map's entry.
+pub(super) const ENTRY_KEY: u64 = 1;
+pub(super) const ENTRY_VALUE: u64 = 2;
+
 /// The bit that is set in every byte of a varint but the last.
 const CONTINUATION_BIT: u8 = 0x80;
 
@@ -44,8 +48,9 @@ pub(crate) enum FieldValue<'a> {
     Varint(u64),
     /// A string, bytes or a message.
     Bytes(&'a [u8]),
-    /// Four or eight bytes. No field that is read here has such a type, so they are only skipped.
-    Fixed,
+    Fixed64(u64),
+    /// No field that is read here has such a type, so its bytes are only skipped.
+    Fixed32,
 }
 
 /// Takes the first field off `input`. After an error, `input` is of no further use.
@@ -62,16 +67,48 @@ pub(crate) fn take_field<'a>(input: &mut &'a [u8]) -> Result<Field<'a>, Malforme
             FieldValue::Bytes(take_bytes(input, length)?)
         }
         FIXED_64 => {
-            take_bytes(input, size_of::<u64>())?;
-            FieldValue::Fixed
+            let bytes = take_bytes(input, size_of::<u64>())?.try_into().map_err(|_| Malformed)?;
+            FieldValue::Fixed64(u64::from_le_bytes(bytes))
         }
         FIXED_32 => {
             take_bytes(input, size_of::<u32>())?;
-            FieldValue::Fixed
+            FieldValue::Fixed32
         }
         _ => return Err(Malformed),
     };
     Ok(Field { number: key >> WIRE_TYPE_BITS, value })
+}
+
+/// Calls `visit` with the bytes of each occurrence of a field that is a string or a message.
+#[inline(always)]
+pub(super) fn each_occurrence<'a, E: From<Malformed>>(
+    mut message: &'a [u8],
+    number: u64,
+    mut visit: impl FnMut(&'a [u8]) -> Result<(), E>,
+) -> Result<(), E> {
+    while !message.is_empty() {
+        let field = take_field(&mut message)?;
+        if field.number == number {
+            visit(field.value.bytes()?)?;
+        }
+    }
+    Ok(())
+}
+
+/// The key and the value of an entry of a `map<string, string>`.
+#[inline]
+pub(super) fn string_entry(mut entry: &[u8]) -> Result<(&str, &str), Malformed> {
+    let mut key = "";
+    let mut value = "";
+    while !entry.is_empty() {
+        let field = take_field(&mut entry)?;
+        match field.number {
+            ENTRY_KEY => key = field.value.text()?,
+            ENTRY_VALUE => value = field.value.text()?,
+            _ => {}
+        }
+    }
+    Ok((key, value))
 }
 
 #[inline(always)]
@@ -103,6 +140,10 @@ fn take_varint(input: &mut &[u8]) -> Result<u64, Malformed> {
 impl<'a> FieldValue<'a> {
     pub(super) fn varint(self) -> Result<u64, Malformed> {
         if let Self::Varint(number) = self { Ok(number) } else { Err(Malformed) }
+    }
+
+    pub(super) fn double(self) -> Result<f64, Malformed> {
+        if let Self::Fixed64(bits) = self { Ok(f64::from_bits(bits)) } else { Err(Malformed) }
     }
 
     pub(super) fn bytes(self) -> Result<&'a [u8], Malformed> {
