@@ -4,6 +4,7 @@
 mod asking;
 mod authoring;
 mod basics;
+mod facts;
 mod folders;
 mod groups;
 #[path = "../harness/mod.rs"]

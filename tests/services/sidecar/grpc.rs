@@ -129,18 +129,19 @@ macro_rules! reflection_test {
             let requests = [
                 MessageRequest::ListServices(String::new()),
                 MessageRequest::FileContainingSymbol("scopegate.v1.CheckRequest".into()),
+                MessageRequest::FileByFilename("google/protobuf/struct.proto".into()),
             ];
             let answers = crate::harness::block_on(async {
                 let mut client = ServerReflectionClient::new(sidecar.channel.clone());
                 let mut stream =
                     client.server_reflection_info(tokio_stream::iter(requests.map(ask))).await.unwrap().into_inner();
-                [stream.message().await, stream.message().await]
+                [stream.message().await, stream.message().await, stream.message().await]
                     .map(|answer| format!("{:?}", answer.unwrap().unwrap().message_response))
             });
             assert!(
                 answers[0].contains("scopegate.v1.DecisionService") && answers[0].contains("grpc.health.v1.Health")
             );
-            assert!(answers[1].contains("FileDescriptorResponse"));
+            assert!(answers[1..].iter().all(|answer| answer.contains("FileDescriptorResponse")));
         }
     };
 }

@@ -4,6 +4,7 @@ mod abuse;
 mod authzen;
 mod decision_log;
 mod envoy;
+mod facts;
 mod grpc;
 mod lifecycle;
 mod opentelemetry;

@@ -38,3 +38,36 @@ fn grpcio_gets_right_answers_over_tcp_and_a_unix_socket() {
         assert_eq!((client.code, client.out.as_str()), (0, expected), "{}", client.err);
     }
 }
+
+#[test]
+#[ignore = "needs Python's grpcio; run scripts/test"]
+fn grpcio_sends_facts_as_a_dict_and_reads_the_deny() {
+    let script = r#"
+import sys, grpc
+from scopegate.v1 import decision_pb2 as pb, decision_pb2_grpc as rpc, query_pb2, query_pb2_grpc
+
+def approve(principal, **fields):
+    return pb.CheckRequest(principal=principal, permission="expense:approve", scope="/payments", **fields)
+
+channel = grpc.insecure_channel(sys.argv[1])
+checks = [
+    approve("user:carl", facts={"principal": {"regions": ["emea"]}, "resource": {"amount": 12, "region": "emea"}}),
+    approve("user:carl", facts={"principal": {"regions": []}, "resource": {"region": None}, "context": {}}),
+    approve("user:bob", facts={"context": {"nested": {"a": [1, {}]}}}, text_facts={"resource.amount": "12"}),
+    approve("user:bob", facts={"resource": {"amount": float("nan")}}),
+]
+for result in rpc.DecisionServiceStub(channel).BatchCheck(pb.BatchCheckRequest(checks=checks), timeout=60).results:
+    print(pb.Reason.Name(result.reason), [result.deny_id, *result.missing_facts, result.error])
+why = query_pb2_grpc.QueryServiceStub(channel).Explain(query_pb2.ExplainRequest(query=checks[1]), timeout=60)
+print(why.denies[0].deny.message)
+"#;
+    let expected = "\
+        REASON_GRANTED ['', '']\n\
+        REASON_DENIED ['own-regions', 'resource.region', '']\n\
+        REASON_GRANTED ['', '']\n\
+        REASON_INVALID_QUERY ['', 'facts `resource.amount` must be a number, but is not finite']\n\
+        Contractors work in their own regions\n";
+    let (stubs, sidecar) = (stubs(), Sidecar::start(&["--policy", "tests/harness/conditions.yaml"]));
+    Run::of(tool("python").args(["-c", script, &sidecar.address]).env("PYTHONPATH", stubs.path("")))
+        .expect(0, expected);
+}
