@@ -59,10 +59,6 @@ pub(crate) enum Criticality {
     NonCritical,
 }
 
-impl Criticality {
-    pub const ALL: [Self; 3] = [Self::Critical, Self::Unnamed, Self::NonCritical];
-}
-
 /// A role's permissions, with includes, wildcards and implied actions worked in.
 #[derive(Debug, Default)]
 pub(crate) struct Role {
@@ -82,6 +78,11 @@ pub(crate) struct ListedPermission {
 }
 
 impl Role {
+    /// All that it holds in any environment.
+    pub fn widest(&self) -> &FixedBitSet {
+        &self.permissions[Criticality::NonCritical as usize]
+    }
+
     pub fn holds(&self, criticality: Criticality, permission: PermissionId) -> bool {
         self.permissions[criticality as usize].contains(permission.index())
     }
@@ -155,7 +156,7 @@ impl Group {
 }
 
 /// A principal or group that the policy names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Holder {
     Principal(PrincipalId),
     Group(GroupId),

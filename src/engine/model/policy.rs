@@ -7,9 +7,9 @@ use foldhash::HashMap;
 #[cfg(feature = "sidecar")]
 use super::scope_by_resource::ScopeByResource;
 use super::{
-    Administration, Attributes, Binding, BindingId, ConditionId, Coverage, Deny, DenyId, Directives, Edges,
+    Administration, Attributes, Audience, Binding, BindingId, ConditionId, Coverage, Deny, DenyId, Directives, Edges,
     Environment, EnvironmentId, Group, GroupId, Holder, Id, Implications, LevelId, Permission, PermissionId, Principal,
-    PrincipalId, ResourceGroup, ResourceGroupId, ResourceType, Role, RoleId, ScopeId, Scopes, Table, TypeId,
+    PrincipalId, ResourceGroup, ResourceGroupId, ResourceType, Role, RoleId, ScopeId, Scopes, Selector, Table, TypeId,
 };
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::condition::Condition;
@@ -163,6 +163,20 @@ impl Policy {
         }
     }
 
+    /// Whom an audience names, each as `kind:id`: wildcards, then groups, then users and service accounts.
+    pub fn audience_names(&self, audience: &Audience) -> Vec<String> {
+        let wildcards = SubjectKind::ALL.into_iter().filter(|kind| audience.has_wildcard(*kind));
+        let mut names: Vec<_> = wildcards.map(|kind| format!("{}:*", kind.as_str())).collect();
+        names.extend(audience.groups.iter().map(|id| self.holder_name(Holder::Group(*id))));
+        names.extend(audience.principals.iter().map(|id| self.holder_name(Holder::Principal(*id))));
+        names
+    }
+
+    /// Whether the principal with this `kind:id`, in any spelling that means it, is disabled.
+    pub fn is_disabled(&self, name: &str) -> bool {
+        self.find_principal(name).is_some_and(|id| self.principals[id].disabled)
+    }
+
     pub fn binding(&self, id: BindingId) -> &Binding {
         &self.bindings[id.index()]
     }
@@ -196,6 +210,13 @@ impl Policy {
             SubjectKind::ServiceAccount => &self.any_service_account,
             SubjectKind::Group => &[],
         }
+    }
+
+    /// The selectors of every resource group, and of every binding that has its own.
+    pub fn all_selectors(&self) -> impl Iterator<Item = &Selector> {
+        let named = self.resource_groups.ids().map(|id| &self.resource_groups[id]);
+        let unnamed = self.bindings.iter().filter(|binding| binding.coverage.named().is_none());
+        named.chain(unnamed.filter_map(|binding| self.resource_group(binding))).flat_map(|group| &group.selectors)
     }
 
     /// A binding's resource group, unless it is a built-in one.

@@ -21,7 +21,7 @@ pub(crate) struct Scope {
 pub(crate) type Scopes = Table<ScopeId, Scope>;
 
 /// A set of levels, with one bit for each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct LevelSet(u16);
 
 const _: () = assert!(limits::LEVELS <= u16::BITS as usize);

@@ -67,8 +67,10 @@ pub(super) fn values(
     let mentions = Mentions::of(tests);
     let mut values: Vec<Value> = match (variable, variable.fact_type()) {
         (Variable::Now, _) => instants_from(bounds.earliest, &mentions, budget)?.into_iter().map(Value::Time).collect(),
-        (Variable::Principal { .. }, _) => principals(texts(&mentions, budget)?, bounds),
-        (_, FactType::String | FactType::List) => texts(&mentions, budget)?.into_iter().map(Value::Text).collect(),
+        (Variable::Principal { .. }, _) => principals(&mentions, bounds, budget)?,
+        (_, FactType::String | FactType::List) => {
+            texts(&mentions, |_| true, budget)?.into_iter().map(Value::Text).collect()
+        }
         (_, FactType::Bool) => vec![Value::Bool(false), Value::Bool(true)],
         (_, FactType::Number) => numbers(&mentions.numbers),
         (_, FactType::Time) => times_around(bounds.earliest, &mentions.times).into_iter().map(Value::Time).collect(),
@@ -122,19 +124,30 @@ impl<'t> Mentions<'t> {
 
 /// Any text but the constants is known by its longest mentioned prefix and suffix. Each such pair is tried around a
 /// character that is mentioned nowhere, so that no longer prefix, longer suffix or constant matches by accident.
-fn texts(mentions: &Mentions<'_>, budget: &Budget) -> Result<Vec<CompactString>, OverBudget> {
+fn texts(
+    mentions: &Mentions<'_>,
+    is_usable: impl Fn(&str) -> bool,
+    budget: &Budget,
+) -> Result<Vec<CompactString>, OverBudget> {
     let Mentions { texts, prefixes, suffixes, .. } = mentions;
     budget.spend(texts.len() + 4 * (prefixes.len() + 1) * (suffixes.len() + 1))?;
     let used: HashSet<char> = texts.iter().chain(prefixes).chain(suffixes).flat_map(|text| text.chars()).collect();
     let unused = ('0'..='9').chain('\u{4e00}'..=char::MAX).find(|character| !used.contains(character));
-    let fillers = ["other".to_owned(), unused.unwrap_or_default().to_string()];
+    let unused = unused.unwrap_or_default();
 
     let mut values = Vec::new();
-    for filler in fillers {
-        for prefix in [&""].into_iter().chain(prefixes) {
-            for suffix in [&""].into_iter().chain(suffixes) {
-                values.push(format_compact!("{prefix}{filler}{suffix}"));
+    for prefix in [&""].into_iter().chain(prefixes) {
+        for suffix in [&""].into_iter().chain(suffixes) {
+            values.push(format_compact!("{prefix}other{suffix}"));
+            let mut text = format_compact!("{prefix}{unused}{suffix}");
+            for attempt in 0.. {
+                if is_usable(&text) {
+                    break;
+                }
+                budget.spend(10)?;
+                text = format_compact!("{prefix}{unused}{attempt}{unused}{suffix}");
             }
+            values.push(text);
         }
     }
     values.extend(texts.iter().copied().map(CompactString::from));
@@ -142,20 +155,16 @@ fn texts(mentions: &Mentions<'_>, budget: &Budget) -> Result<Vec<CompactString>,
 }
 
 /// Each text as the id of a user and of a service account, and as a whole principal if it is one.
-fn principals(texts: Vec<CompactString>, bounds: Bounds<'_>) -> Vec<Value> {
-    let mut names = Vec::new();
-    for text in texts {
-        // The policy may name the plain spelling. Its neighbors match the same prefixes and suffixes.
-        for id in [text.clone(), text.replacen("other", "another", 1).into()] {
-            names.extend([format_compact!("user:{id}"), format_compact!("serviceaccount:{id}")]);
-        }
-        names.push(text);
-    }
-    let is_admitted = |name: &CompactString| {
-        Subject::parse(name)
-            .is_some_and(|subject| subject.kind != SubjectKind::Group && (bounds.admits_principal)(subject))
+fn principals(mentions: &Mentions<'_>, bounds: Bounds<'_>, budget: &Budget) -> Result<Vec<Value>, OverBudget> {
+    let admitted = |text: &str| -> Vec<CompactString> {
+        let names = [format_compact!("user:{text}"), format_compact!("serviceaccount:{text}"), text.into()];
+        let is_admitted =
+            |subject: Subject<'_>| subject.kind != SubjectKind::Group && (bounds.admits_principal)(subject);
+        names.into_iter().filter(|name| Subject::parse(name).is_some_and(is_admitted)).collect()
     };
-    names.into_iter().filter(is_admitted).map(Value::Text).collect()
+    // A policy could name the very principals that are tried here, and so hide all others like them.
+    let texts = texts(mentions, |text| !admitted(text).is_empty(), budget)?;
+    Ok(texts.iter().flat_map(|text| admitted(text)).map(Value::Text).collect())
 }
 
 fn numbers(constants: &BTreeSet<Number>) -> Vec<Value> {

@@ -26,7 +26,9 @@ pub(crate) struct Case {
     pub asserted: Vec<Vec<u32>>,
     /// These all hold for them.
     pub literals: Vec<Literal>,
-    /// All of the above.
+    /// All of the literals.
+    pub literals_formula: Formula,
+    /// That, and the asserted groups.
     pub formula: Formula,
     /// Whether it also has queries that were not asked for, because those were too scattered to describe.
     pub is_widened: bool,
@@ -83,9 +85,10 @@ impl Formulas {
             remaining = space.and_not(&remaining, &described)?;
 
             let assertions = asserted.iter().map(|groups| self.asserts(groups.clone()));
-            let formula = self.all(assertions.chain(literals.iter().map(|literal| literal.formula)));
+            let literals_formula = self.all(literals.iter().map(|literal| literal.formula));
+            let formula = self.all(assertions.chain([literals_formula]));
             let example = Example::new(space.values(&setting), alternatives(&space, &needed), needed);
-            cases.push(Case { asserted, literals, formula, is_widened, example });
+            cases.push(Case { asserted, literals, literals_formula, formula, is_widened, example });
         }
         Ok(cases)
     }

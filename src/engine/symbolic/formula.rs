@@ -126,6 +126,14 @@ impl fmt::Display for Variable {
 }
 
 impl Atom {
+    pub fn variables(&self) -> Vec<&Variable> {
+        match self {
+            Self::Has(variable) => vec![variable],
+            Self::Test(test) => test.variables().collect(),
+            Self::Within(_) | Self::AtDepth(_) | Self::Asserts(_) => Vec::new(),
+        }
+    }
+
     /// Whether it compares two variables, which the analysis cannot do exactly.
     pub fn compares_variables(&self) -> bool {
         matches!(self, Self::Test(test) if test.variables().count() == 2)

@@ -9,8 +9,8 @@ use super::{Formula, Formulas, Party};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::facts::{Facts, NO_FACTS};
 use crate::engine::model::{
-    BindingId, Criticality, DenyId, EnvironmentId, GroupId, LevelId, PermissionId, Policy, PrincipalId, Resource,
-    ScopePosition, Selector,
+    Audience, BindingId, Criticality, DenyId, EnvironmentId, GroupId, LevelId, PermissionId, Policy, PrincipalId,
+    Resource, ScopePosition, Selector,
 };
 use crate::engine::snapshot::Effective;
 
@@ -132,6 +132,12 @@ impl<'a> Asker<'a> {
     /// Any principal of a kind that the policy does not name.
     pub fn unnamed(kind: SubjectKind) -> Self {
         Self { kind, subject: None, id: None, groups: Vec::new(), party: Party::Subject }
+    }
+
+    /// Whether an audience has the principal itself, or one of the groups that it is known to be in.
+    pub fn is_listed_in(&self, audience: &Audience) -> bool {
+        self.id.is_some_and(|id| audience.principals.binary_search(&id).is_ok())
+            || audience.groups.iter().any(|group| self.groups.binary_search(group).is_ok())
     }
 
     /// One principal with these asserted groups, and the bindings that name it.

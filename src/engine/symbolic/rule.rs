@@ -147,8 +147,7 @@ impl OpenQuery<'_> {
     }
 
     fn in_audience(&self, audience: &Audience) -> Formula {
-        let is_named = self.asker.id.is_some_and(|id| audience.principals.binary_search(&id).is_ok());
-        if is_named || audience.has_wildcard(self.asker.kind) {
+        if audience.has_wildcard(self.asker.kind) || self.asker.is_listed_in(audience) {
             return Formula::TRUE;
         }
         self.symbolic.formulas.any(audience.groups.iter().map(|group| self.in_group(*group)))
