@@ -24,18 +24,10 @@ use crate::engine::model::{
 #[cfg(feature = "sidecar")]
 const KEY_DIGITS: usize = 12;
 
-/// Where, until when and on which resources a binding applies.
-///
-/// A named resource group counts by its content. So two enabled bindings with this fingerprint can
-/// differ in effect only by their roles and principals.
-pub(super) fn conditions_fingerprint(policy: &Policy, binding: &Binding) -> String {
-    let resources = policy.resource_group(binding).map(|group| resource_group_fingerprint(policy, group));
-    join_conditions(policy, binding, resources)
-}
-
-fn join_conditions(policy: &Policy, binding: &Binding, resources: Option<String>) -> String {
+/// Where, when and under which condition a binding applies.
+fn join_conditions(policy: &Policy, binding: &Binding) -> String {
     // Every field is named, so that a new one does not compile until it is dealt with. One that limits what the
-    // binding grants belongs here: the diff skips bindings whose conditions are equal, and the guard compares them too.
+    // binding grants belongs here, or the guard would take an edit of it for no change.
     let Binding {
         scope,
         environments,
@@ -52,7 +44,7 @@ fn join_conditions(policy: &Policy, binding: &Binding, resources: Option<String>
     let scope = policy.scopes.name(*scope);
     let environments = environment_names(policy, environments);
     let is_this_scope_only = matches!(coverage, Coverage::ThisScope);
-    let released = format!("{:?}", (scope, environments, expires, is_this_scope_only, resources));
+    let released = format!("{:?}", (scope, environments, expires, is_this_scope_only, None::<String>));
     // A binding with neither key keeps the key that users hold.
     if starts.is_none() && when.is_none() {
         return released;
@@ -99,7 +91,7 @@ impl Policy {
     }
 
     /// What a binding grants: its role, scope and resources, but not to whom, in which environments or how long.
-    pub(super) fn grant_fingerprint(&self, id: BindingId) -> String {
+    fn grant_fingerprint(&self, id: BindingId) -> String {
         let binding = self.binding(id);
         let role_name = self.roles.name(binding.role);
         let role_scope = self.scopes.name(self.roles.scope(binding.role));
@@ -122,8 +114,7 @@ impl Policy {
         let binding = self.binding(id);
         let grant = self.grant_fingerprint(id);
         let principals = self.qualified_principals(id);
-        // The resources are in `grant`.
-        let conditions = join_conditions(self, binding, None);
+        let conditions = join_conditions(self, binding);
         format!("{:?}", (&binding.id, grant, principals, (binding.disabled, conditions)))
     }
 

@@ -14,7 +14,6 @@
 //! | `guard` | Whether an author may make a change |
 //! | `visibility` | What a reader may see |
 
-mod access;
 pub(crate) mod binding;
 mod clause;
 pub(crate) mod diff;

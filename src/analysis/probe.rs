@@ -12,7 +12,6 @@
 use std::collections::BTreeMap;
 use std::slice;
 use std::sync::LazyLock;
-use std::time::{Duration, SystemTime};
 
 use compact_str::CompactString;
 use foldhash::HashSet;
@@ -34,9 +33,6 @@ pub(super) const NO_ENVIRONMENT: &str = "";
 /// Stands for every environment that a policy does not declare. None can declare this name, so it counts as critical,
 /// whereas a query that names no environment is allowed more.
 pub(crate) const UNDECLARED_ENVIRONMENT: &str = "*";
-
-/// Counted from the epoch, this is after the year 9999, the last in which a binding can expire.
-const END_OF_TIME: Duration = Duration::from_secs(8_100 * 365 * 86_400);
 
 static EVERY_RESOURCE: LazyLock<Selector> = LazyLock::new(Selector::default);
 
@@ -68,11 +64,6 @@ impl Policy {
             Some(group) => &group.selectors,
             None => slice::from_ref(&EVERY_RESOURCE),
         }
-    }
-
-    /// One name for each kind of environment that the policy can tell apart.
-    pub(super) fn probe_environments(&self) -> impl Iterator<Item = &str> {
-        self.environments.names().chain([NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT])
     }
 
     /// The scopes at which what a binding grants may change, parents first.
@@ -137,12 +128,4 @@ pub(super) fn path_at_depth(scope: &str, depth: usize) -> String {
         return scope.to_owned();
     }
     scope.trim_end_matches('/').to_owned() + &"/*".repeat(missing_segments)
-}
-
-/// The last instant at which something that expires at `end` is in force. `None` never expires.
-pub(super) fn last_instant_before(end: Option<SystemTime>) -> SystemTime {
-    match end {
-        Some(end) => end - Duration::from_nanos(1),
-        None => SystemTime::UNIX_EPOCH + END_OF_TIME,
-    }
 }

@@ -2,49 +2,69 @@
 //!
 //! # How it works
 //!
-//! A gain is a query that the new policy allows and the old one denies. A loss is the same with the
-//! policies exchanged, so one [`Search`] runs twice, each time with an *allowing* and a *denying*
-//! policy. It goes through every actor: each principal that either policy names, the two wildcard
-//! principals, and each of those two with each platform group asserted. For each binding that the actor
-//! has in the allowing policy, it builds the minimal queries that the binding allows, and asks the
-//! denying policy about them.
+//! A gain is a query that the new policy allows and the old one denies, and a loss is the reverse. The
+//! [symbolic rule](crate::engine::symbolic) gives a formula for what each policy allows an *actor* at a scope: a
+//! principal that either names, or a wildcard for all the others of its kind. The asserted groups, the resource, the
+//! facts and the time are all left open in it. So the difference of the two formulas has every changed query.
 //!
-//! # Why that is right
+//! Doing that for every actor, scope and permission would take minutes. The rest is there to do it only where needed,
+//! and only once for actors who are alike:
 //!
-//! Every allow comes from one binding, and no binding takes access away. Adding an owner, an attribute or
-//! an asserted group to a query therefore never turns an allow into a deny. If the denying policy allows
-//! a binding's minimal queries, it also allows all the others that the binding does. Likewise access only
-//! shrinks with time, so a query is asked at the last instant at which the binding grants it.
-//! [`probe`](crate::analysis::probe) says why a few scopes and environments stand for all.
+//! 1. [`alignment`] matches the two policies' names, and [`rules`] their bindings and denies.
+//! 2. [`changes`] finds who could be affected, and [`resources`] which resources and owners need a look of their own.
+//! 3. [`walk`] takes each [`actor`] down the scope tree. [`interest`] says where it stops, and why that is enough.
+//! 4. [`compare`] works out the differences at a stop, as findings.
+//! 5. [`report`] and [`describe`] make entries of those, and confirm each one's example with two real checks.
 //!
-//! A registered resource is the exception, because the registry overrides what a query says about it.
-//! Those that differ between the policies are probed one by one.
+//! `tests/analysis/` holds all of this against brute force.
 //!
-//! # What it can miss, and what it overstates
+//! # What it says in other ways
 //!
-//! - It asserts few groups at a time, so it may miss a change that shows only with several together.
-//! - A named principal is not tried with every asserted group. That it was disabled or enabled, which also
-//!   decides what those groups give it, is reported as a note. So is a change of `case_insensitive_users`.
-//! - An [`Access`] is reported whole, even if the denying policy allows a part of it.
-//! - A changed selector with too many combinations of attribute values is reported without being tried.
+//! - That a principal is disabled or enabled also decides over what any asserted group would give it. That is one of
+//!   the [`notes`], and so is a change of `case_insensitive_users`, of a fact's type or of `administration`.
+//! - Past its budget it lists no access, and says that access may differ.
 
-mod binding_probe;
-mod indirect_changes;
-mod policy_index;
+mod access;
+mod actor;
+mod alignment;
+mod changes;
+mod compare;
+mod describe;
+mod interest;
+mod notes;
+mod partition;
 mod render;
+mod report;
+mod resources;
 mod routes;
-mod search;
+mod rules;
+mod summary;
+mod walk;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::time::SystemTime;
 
+use fixedbitset::FixedBitSet;
+use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
-use self::policy_index::{Interner, PolicyIndex, ProbedActor};
-use self::search::Search;
-pub use crate::analysis::access::Access;
-use crate::analysis::probe::WILDCARD_PRINCIPALS;
+pub use self::access::{Access, ExampleQuery};
+use self::alignment::Alignment;
+pub(super) use self::alignment::{NEW, OLD};
+use self::changes::Changes;
+use self::compare::type_of;
+pub(super) use self::compare::{About, Finding};
+pub use self::notes::RoleChange;
+use self::resources::Target;
+use self::rules::Rules;
+pub(super) use self::walk::Found;
+use crate::engine::facts::FactId;
+use crate::engine::model::{BindingId, Id};
 use crate::engine::snapshot::Snapshot;
+use crate::engine::symbolic::{Budget, Formulas, OverBudget, SymbolicPolicy};
+
+/// The work that one diff may do, with the guard's checks if there are any. It takes a few seconds to use up.
+const BUDGET_STEPS: usize = 300_000_000;
 
 /// How access differs between two policies. It prints as text for people.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -54,12 +74,16 @@ pub struct Diff {
     pub changes: Vec<Change>,
     /// The routes that were added, removed or changed.
     pub routes: Vec<RouteChange>,
-    /// Changes that also affect principals or groups that no list can name.
+    /// Changes that also affect principals or groups that no list can name, and changes of who may administer.
     pub notes: Vec<String>,
+    /// If access changes, the roles whose permissions do. They explain a long list of changes, and add nothing to it.
+    pub roles: Vec<RoleChange>,
+    /// Whether the comparison ran out of its budget. Then `changes` is empty, although access may differ.
+    pub over_budget: bool,
 }
 
 /// Whether access is gained or lost.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Direction {
     /// The new policy allows it, and the old one does not.
@@ -93,9 +117,19 @@ pub struct RouteChange {
 }
 
 impl Diff {
-    /// Whether the two policies give the same answers.
+    /// Whether the two policies surely give the same answers, and may be changed by the same people.
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty() && self.routes.is_empty() && self.notes.is_empty()
+    }
+}
+
+impl Direction {
+    fn allowing_side(self) -> usize {
+        if self == Self::Gain { NEW } else { OLD }
+    }
+
+    fn denying_side(self) -> usize {
+        if self == Self::Gain { OLD } else { NEW }
     }
 }
 
@@ -107,77 +141,124 @@ impl Snapshot {
 
     /// The same as [`Self::diff`], from a given time on.
     pub fn diff_at(&self, new: &Self, now: SystemTime) -> Diff {
-        let mut interner = Interner::default();
-        let indexes = [PolicyIndex::new(self, &mut interner, now), PolicyIndex::new(new, &mut interner, now)];
-        let named: BTreeSet<_> = indexes.iter().flat_map(|index| index.policy.principals.names()).collect();
-        let platform_groups: BTreeSet<_> = indexes.iter().flat_map(PolicyIndex::platform_groups).collect();
-        let asserting = platform_groups
-            .iter()
-            .flat_map(|group| WILDCARD_PRINCIPALS.map(|wildcard| ProbedActor::new(wildcard, Some(group))));
-        let actors: Vec<_> = WILDCARD_PRINCIPALS
-            .into_iter()
-            .chain(named.iter().copied())
-            .map(|name| ProbedActor::new(name, None))
-            .chain(asserting)
-            .collect();
+        Analysis::new([self, new], &budgeted_formulas(), now).to_diff()
+    }
+}
 
-        let mut searches = [
-            Search::new(&indexes[0], &indexes[1], &platform_groups),
-            Search::new(&indexes[1], &indexes[0], &platform_groups),
-        ];
-        for (actor_number, actor) in actors.iter().enumerate() {
-            let [old, new] = indexes.each_ref().map(|index| index.effective_access(actor));
-            searches[0].add(actor_number, actor, &old, &new);
-            searches[1].add(actor_number, actor, &new, &old);
+pub(super) fn budgeted_formulas() -> Formulas {
+    Formulas::new(Budget::new(BUDGET_STEPS))
+}
+
+/// Two policies, and all that is worked out about them before any actor is looked at.
+pub(super) struct Comparison<'a> {
+    snapshots: [&'a Snapshot; 2],
+    pub formulas: &'a Formulas,
+    pub symbolic: [SymbolicPolicy<'a>; 2],
+    pub alignment: Alignment<'a>,
+    now: SystemTime,
+    rules: Rules,
+    changes: Changes<'a>,
+    permissions_by_type: HashMap<&'a str, FixedBitSet>,
+    /// The resource types that a selector names, or that have a target.
+    singled_types: HashSet<&'a str>,
+    /// The permissions of the rules whose conditions read a `principal` fact.
+    permissions_reading_principal: FixedBitSet,
+    has_condition_on_owner: bool,
+}
+
+/// All that differs between two policies.
+pub(super) struct Analysis<'a> {
+    pub comparison: Comparison<'a>,
+    /// The named actors, sorted.
+    principals: Vec<&'a str>,
+    /// Empty if the budget ran out.
+    pub found: Vec<Found<'a>>,
+    is_over_budget: bool,
+}
+
+impl<'a> Comparison<'a> {
+    fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
+        let policies = snapshots.map(|snapshot| &snapshot.policy);
+        let symbolic = policies.map(|policy| SymbolicPolicy::new(policy, formulas));
+        let alignment = Alignment::new(policies);
+        let rules = Rules::new(&alignment, &symbolic, now);
+        let changes = Changes::new(&alignment, &rules, &symbolic);
+
+        let mut permissions_by_type = HashMap::default();
+        for name in policies.iter().flat_map(|policy| policy.types.names()) {
+            permissions_by_type.insert(name, alignment.no_permissions());
         }
-        let [losses, gains] = searches.map(Search::finish);
-        let changes = [(Direction::Gain, gains), (Direction::Loss, losses)]
-            .into_iter()
-            .flat_map(|(direction, found)| group_by_principals(direction, found, &actors));
+        for (number, permission) in alignment.permissions.iter().enumerate() {
+            permissions_by_type.entry(type_of(permission.name)).or_default().grow_and_insert(number);
+        }
+        let mut singled_types: HashSet<&str> = changes.targets.iter().map(|target| target.resource_type).collect();
+        for policy in policies {
+            let selected = policy.all_selectors().filter_map(|selector| selector.resource_type);
+            singled_types.extend(selected.map(|id| policy.types.name(id)));
+        }
+        let mut permissions_reading_principal = alignment.no_permissions();
+        for rule in rules.all.iter().filter(|rule| rule.reads.principal) {
+            permissions_reading_principal.union_with(rule.permissions());
+        }
+        let mut conditions = policies.iter().flat_map(|policy| &policy.conditions);
+        let has_condition_on_owner = conditions.any(|condition| condition.facts.contains(FactId::RESOURCE_OWNED));
+        Self {
+            snapshots,
+            formulas,
+            symbolic,
+            alignment,
+            now,
+            rules,
+            changes,
+            permissions_by_type,
+            singled_types,
+            permissions_reading_principal,
+            has_condition_on_owner,
+        }
+    }
+
+    /// Whether a binding of the old policy and one of the new have the same effect on whomever they name.
+    pub fn means_the_same(&self, ids: [BindingId; 2]) -> bool {
+        let [old, new] = [OLD, NEW].map(|side| self.rules.of_binding[side][ids[side].index()]);
+        old == new && !self.changes.is_model_changed
+    }
+
+    pub fn target(&self, number: usize) -> &Target<'a> {
+        &self.changes.targets[number]
+    }
+
+    /// The numbers of the targets at exactly this scope.
+    fn targets_at(&self, scope: usize) -> Range<usize> {
+        let targets = &self.changes.targets;
+        targets.partition_point(|target| target.scope < scope)..targets.partition_point(|target| target.scope <= scope)
+    }
+}
+
+impl<'a> Analysis<'a> {
+    pub fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
+        let comparison = Comparison::new(snapshots, formulas, now);
+        let principals = comparison.changes.affected_principals(&comparison.alignment, &comparison.rules);
+        let found = walk::walk(&comparison, &principals);
+        Self { comparison, principals, is_over_budget: found.is_err(), found: found.unwrap_or_default() }
+    }
+
+    pub fn to_diff(&self) -> Diff {
+        let [old, new] = self.comparison.alignment.policies;
+        let changes = if self.is_over_budget { Err(OverBudget) } else { self.changes() };
+        let mut notes = notes::notes(old, new, &self.principals);
+        if changes.is_err() {
+            notes.insert(
+                0,
+                "access may differ: the change is too large or too complex to compare within the budget".into(),
+            );
+        }
+        let is_unchanged = changes.as_ref().is_ok_and(Vec::is_empty);
         Diff {
-            changes: changes.collect(),
-            routes: routes::compare(&self.policy.routes, &new.policy.routes),
-            notes: notes(&indexes, &named),
+            over_budget: changes.is_err(),
+            changes: changes.unwrap_or_default(),
+            routes: routes::compare(&old.routes, &new.routes),
+            notes,
+            roles: if is_unchanged { Vec::new() } else { notes::changed_roles(old, new) },
         }
     }
-}
-
-/// Joins the accesses that have the same principals.
-fn group_by_principals(
-    direction: Direction,
-    found: BTreeMap<Access, Vec<usize>>,
-    actors: &[ProbedActor<'_>],
-) -> Vec<Change> {
-    let mut by_principals = BTreeMap::<_, Vec<_>>::new();
-    for (access, principals) in found {
-        by_principals.entry(principals).or_default().push(access);
-    }
-    let change = |(actor_numbers, access): (Vec<usize>, _)| {
-        let mut principals: Vec<_> =
-            actor_numbers.into_iter().map(|actor_number| actors[actor_number].label()).collect();
-        principals.dedup();
-        Change { direction, principals, access }
-    };
-    by_principals.into_iter().map(change).collect()
-}
-
-fn notes([old, new]: &[PolicyIndex<'_>; 2], named: &BTreeSet<&str>) -> Vec<String> {
-    let mut notes = Vec::new();
-    if old.policy.case_insensitive_users != new.policy.case_insensitive_users {
-        notes.push(format!(
-            "user ids {} match whatever their case",
-            if new.policy.case_insensitive_users { "now" } else { "no longer" }
-        ));
-    }
-    // A principal's flag also decides over what any asserted group would give it.
-    if old.platform_groups().chain(new.platform_groups()).next().is_some() {
-        let flipped = named.iter().filter(|name| old.is_disabled(name) != new.is_disabled(name));
-        notes.extend(flipped.map(|name| {
-            format!(
-                "{name} is now {}, for asserted groups too",
-                if new.is_disabled(name) { "disabled" } else { "enabled" }
-            )
-        }));
-    }
-    notes
 }

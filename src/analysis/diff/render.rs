@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use super::{Change, Diff, Direction, RouteChange};
-use crate::analysis::access::{Access, SELF_OWNER};
+use super::access::{Access, SELF_OWNER};
+use super::summary::{Summary, Tally};
+use super::{Change, Diff, Direction, RoleChange, RouteChange};
 use crate::analysis::markdown::code_span;
 use crate::analysis::probe::{NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
 use crate::base::names::scope_depth;
@@ -11,6 +12,12 @@ use crate::base::text::{Escaped, count};
 
 /// How many principals of one change are named before the rest are counted.
 const MAX_NAMED_PRINCIPALS: usize = 50;
+/// With more entries than this, a summary takes their place.
+const MAX_LISTED_ENTRIES: usize = 150;
+/// How many roles, and how many permissions or types, a summary has a line for.
+const MAX_SUMMARY_LINES: usize = 40;
+/// How many of the permissions that a role gains or loses a summary names.
+const MAX_SUMMARY_PERMISSIONS: usize = 6;
 
 /// What differs between the text and the Markdown.
 struct Style {
@@ -33,24 +40,34 @@ fn escape_text(text: &str) -> String {
 }
 
 impl Diff {
-    /// The diff as Markdown, for a pull request.
+    /// The diff as Markdown, for a pull request. Like the text, it is a summary if there are very many entries.
     pub fn markdown(&self) -> String {
-        MARKDOWN.diff(self)
+        MARKDOWN.diff(self, MAX_LISTED_ENTRIES)
+    }
+
+    /// The diff as text with every entry, however many there are.
+    pub fn text_in_full(&self) -> String {
+        TEXT.diff(self, usize::MAX)
     }
 }
 
 impl fmt::Display for Diff {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&TEXT.diff(self))
+        f.write_str(&TEXT.diff(self, MAX_LISTED_ENTRIES))
     }
 }
 
 impl Style {
-    fn diff(&self, diff: &Diff) -> String {
+    fn diff(&self, diff: &Diff, max_entries: usize) -> String {
         if diff.is_empty() {
             return "Access does not change.".to_owned();
         }
-        let mut sections: Vec<_> = diff.changes.iter().map(|change| self.change_section(change)).collect();
+        let entries: usize = diff.changes.iter().map(|change| change.access.len()).sum();
+        let mut sections = if entries > max_entries {
+            self.summary_sections(diff, entries)
+        } else {
+            diff.changes.iter().map(|change| self.change_section(change)).collect()
+        };
         if !diff.routes.is_empty() {
             sections.push(self.plain_section("Routes", diff.routes.iter().map(|route| self.route(route))));
         }
@@ -69,8 +86,45 @@ impl Style {
         let mut section = format!("{}{verb} by {how_many}\n{}\n", self.heading, self.principals(&change.principals));
         for access in &change.access {
             section += &format!("{bullet}{}\n", self.access(access));
+            if needs_example(access) {
+                let verdict = if access.confirmed { "for example" } else { "unconfirmed, so perhaps no change; tried" };
+                section += &format!("    {verdict}: {}\n", self.quote(&access.example.to_string()));
+            }
         }
         section
+    }
+
+    fn summary_sections(&self, diff: &Diff, entries: usize) -> Vec<String> {
+        let summary = Summary::of(diff);
+        let mut overview = vec![format!("Access is {}.", describe_tally(&summary.total))];
+        let unconfirmed =
+            diff.changes.iter().flat_map(|change| &change.access).filter(|access| !access.confirmed).count();
+        if unconfirmed > 0 {
+            overview.push(format!("No example confirms {unconfirmed} of the entries."));
+        }
+        overview.push("`scopegate diff --full` lists every entry, and so does the JSON format.".into());
+        let mut sections = vec![self.plain_section(&format!("Summary of {entries} entries"), overview.into_iter())];
+
+        if !diff.roles.is_empty() {
+            sections.push(self.plain_section("Roles", first_lines(diff.roles.iter().map(|role| self.role(role)))));
+        }
+        let title = if summary.is_by_type { "By resource type" } else { "By permission" };
+        let parts =
+            summary.parts.iter().map(|(name, tally)| format!("{}: {}", self.quote(name), describe_tally(tally)));
+        sections.push(self.plain_section(title, first_lines(parts)));
+        sections
+    }
+
+    fn role(&self, change: &RoleChange) -> String {
+        let mut parts = Vec::new();
+        for (verb, names) in [("gains", &change.gains), ("loses", &change.losses)] {
+            let (named, rest) = names.split_at(names.len().min(MAX_SUMMARY_PERMISSIONS));
+            let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
+            if !named.is_empty() {
+                parts.push(format!("{verb} {}{more}", self.list(named)));
+            }
+        }
+        format!("{} at {}: {}", self.quote(&change.role), self.quote(&change.scope), parts.join("; "))
     }
 
     fn plain_section(&self, title: &str, lines: impl Iterator<Item = String>) -> String {
@@ -111,17 +165,28 @@ impl Style {
             Some(owner) => parts.push(format!("if {} owns it", self.quote(owner))),
             None => {}
         }
-        if let Some(group) = &access.asserting {
+        for group in access.asserting.iter().chain(&access.also_asserting) {
             parts.push(format!("when {} is asserted", self.quote(group)));
         }
-        if access.later {
-            parts.push("once the other policy's grant expires".to_owned());
+        if access.through_asserted_groups {
+            parts.push("wherever an asserted group gives it".to_owned());
+        }
+        if let Some(from) = &access.from {
+            let cause = if access.later { ", when the other policy's grant ends" } else { "" };
+            parts.push(format!("from {from}{cause}"));
         }
         if let Some(until) = &access.until {
             parts.push(format!("until {until}"));
         }
         for (name, values) in &access.attributes {
             parts.push(format!("if {} is {}", self.quote(name), self.list(values)));
+        }
+        if let Some(condition) = &access.when {
+            parts.push(format!("when {}", self.quote(condition)));
+        }
+        parts.extend(access.unless.iter().map(|exception| format!("unless {}", self.quote(exception))));
+        if access.approximate {
+            parts.push("this may say too much".to_owned());
         }
         parts.join("; ")
     }
@@ -172,4 +237,31 @@ impl Style {
     fn quote(&self, text: &str) -> String {
         (self.escape)(text)
     }
+}
+
+/// Whether an entry's own line is not enough to write a query that shows it.
+fn needs_example(access: &Access) -> bool {
+    !access.confirmed
+        || access.when.is_some()
+        || access.asserting.is_some()
+        || access.through_asserted_groups
+        || access.approximate
+}
+
+/// Such as `gained by 12 principals at 3 scopes, lost by 1 principal at 1 scope`.
+fn describe_tally(tally: &Tally<'_>) -> String {
+    let mut parts = Vec::new();
+    for (verb, direction) in [("gained", Direction::Gain), ("lost", Direction::Loss)] {
+        if tally.scopes(direction) > 0 {
+            let principals = count(tally.principals(direction), "principal");
+            parts.push(format!("{verb} by {principals} at {}", count(tally.scopes(direction), "scope")));
+        }
+    }
+    parts.join(", ")
+}
+
+/// As many lines as a summary has room for, and then a count of the rest.
+fn first_lines(lines: impl ExactSizeIterator<Item = String>) -> impl Iterator<Item = String> {
+    let rest = lines.len().saturating_sub(MAX_SUMMARY_LINES);
+    lines.take(MAX_SUMMARY_LINES).chain((rest > 0).then(|| format!("and {rest} more")))
 }

@@ -1,9 +1,10 @@
 //! Compares two policies' objects, and puts each change into words.
 
-use super::objects::{Object, ObjectKey, PolicyObjects};
+use super::objects::{Object, ObjectId, ObjectKey, PolicyObjects};
 use crate::analysis::binding::BindingView;
-use crate::base::text::{Quoted, quoted_list};
-use crate::engine::model::{BindingId, GovernedKind, GroupId, Policy};
+use crate::base::text::{Escaped, Quoted, quoted_list};
+use crate::base::timestamp;
+use crate::engine::model::{BindingId, Deny, GovernedKind, GroupId, Policy};
 use crate::format::document::Verb;
 
 /// An object that is created, updated or deleted.
@@ -12,8 +13,8 @@ pub(super) struct ObjectChange<'a> {
     pub key: &'a ObjectKey<'a>,
     /// The policy that has the object: the old one for a deletion, and otherwise the new one.
     pub policy: &'a Policy,
-    /// For a binding, its id in that policy.
-    pub binding: Option<BindingId>,
+    /// Its id in that policy.
+    pub id: ObjectId,
 }
 
 /// The deletions, then the creations and updates, each in the order of their keys.
@@ -21,7 +22,7 @@ pub(super) fn changed_objects<'a>(old: &'a PolicyObjects<'a>, new: &'a PolicyObj
     let mut changes = Vec::new();
     for (key, object) in &old.by_key {
         if !new.by_key.contains_key(key) {
-            changes.push(ObjectChange { verb: Verb::Delete, key, policy: old.policy, binding: object.binding });
+            changes.push(ObjectChange { verb: Verb::Delete, key, policy: old.policy, id: object.id });
         }
     }
     for (key, object) in &new.by_key {
@@ -30,9 +31,22 @@ pub(super) fn changed_objects<'a>(old: &'a PolicyObjects<'a>, new: &'a PolicyObj
             Some(Object { fingerprint, .. }) if *fingerprint != object.fingerprint => Verb::Update,
             Some(_) => continue,
         };
-        changes.push(ObjectChange { verb, key, policy: new.policy, binding: object.binding });
+        changes.push(ObjectChange { verb, key, policy: new.policy, id: object.id });
     }
     changes
+}
+
+/// The ids in the old and the new policy of each binding that says the same in both.
+pub(super) fn kept_bindings(old: &PolicyObjects<'_>, new: &PolicyObjects<'_>) -> Vec<[BindingId; 2]> {
+    let mut kept = Vec::new();
+    for (key, object) in &new.by_key {
+        if let ObjectId::Binding(new_id) = object.id
+            && let Some(Object { id: ObjectId::Binding(old_id), .. }) = old.by_key.get(key)
+        {
+            kept.push([*old_id, new_id]);
+        }
+    }
+    kept
 }
 
 impl ObjectChange<'_> {
@@ -54,7 +68,10 @@ impl ObjectChange<'_> {
     fn describe_object(&self) -> String {
         let name = Quoted(&self.key.name);
         let scope = Quoted(self.key.scope);
-        if let Some(id) = self.binding {
+        if let ObjectId::Deny(id) = self.id {
+            return describe_deny(self.policy, self.policy.deny(id));
+        }
+        if let ObjectId::Binding(id) = self.id {
             let view = BindingView::new(self.policy, id);
             let role = Quoted(view.binding.role);
             let principals = quoted_list(view.principals.iter().map(String::as_str));
@@ -71,4 +88,32 @@ impl ObjectChange<'_> {
             _ => format!("{noun} {name} at {scope}"),
         }
     }
+}
+
+fn describe_deny(policy: &Policy, deny: &Deny) -> String {
+    let name = deny.id.as_ref().map(|id| format!(" {}", Quoted(id))).unwrap_or_default();
+    let permissions = quoted_list(deny.patterns.iter().map(|pattern| pattern.as_str()));
+    let mut text = format!("the deny{name} of {permissions} at {}", Quoted(policy.scopes.name(deny.scope)));
+    let list = |audience| quoted_list(policy.audience_names(audience).iter().map(String::as_str));
+    if !deny.principals.is_everyone() {
+        text += &format!(" for {}", list(&deny.principals));
+    }
+    if !deny.except.is_nobody() {
+        text += &format!(", except {}", list(&deny.except));
+    }
+    if let Some(environments) = &deny.environments {
+        text += &format!(", in {}", quoted_list(environments.iter().map(|id| policy.environments.name(*id))));
+    }
+    if let Some(id) = deny.when {
+        text += &format!(", when `{}`", Escaped(&policy.condition(id).text));
+    }
+    for (word, time) in [("from", deny.starts), ("until", deny.expires)] {
+        if let Some(time) = time {
+            text += &format!(", {word} {}", timestamp::format(time));
+        }
+    }
+    if deny.disabled {
+        text += ", disabled";
+    }
+    text
 }

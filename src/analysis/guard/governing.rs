@@ -3,10 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::changes::ObjectChange;
+use super::objects::ObjectId;
 use super::{AdminRights, Proposal, Refusal};
+use crate::analysis::diff::Direction;
+use crate::analysis::probe::NO_ENVIRONMENT;
 use crate::base::names::{Subject, is_within};
 use crate::engine::decision::QueryContext;
-use crate::engine::model::{Criticality, GovernedKind, GroupId, Policy, RoleId, ScopeId};
+use crate::engine::model::{Criticality, DenyId, EnvironmentId, GovernedKind, GroupId, Policy, RoleId, ScopeId};
 use crate::format::document::Verb;
 
 /// Refuses each change that lacks a governing permission. Returns the scopes at which one was required.
@@ -22,13 +25,17 @@ pub(super) fn check<'a>(proposal: &Proposal<'a>, refusals: &mut BTreeSet<Refusal
     governed_scopes
 }
 
+/// Whether the author could make each of the changes at another scope than its own.
+pub(super) fn governs_all_changes_at(proposal: &Proposal<'_>, scope: &str) -> bool {
+    let changes = proposal.changes;
+    proposal.analysis.comparison.formulas.budget.spend(10 * changes.len()).is_ok()
+        && !changes.is_empty()
+        && changes.iter().all(|change| missing_right(proposal, change, scope).is_none())
+}
+
 fn reason_to_refuse(proposal: &Proposal<'_>, change: &ObjectChange<'_>, scopes: &BTreeSet<&str>) -> Option<String> {
-    for context in required_contexts(proposal.author, change) {
-        for scope in scopes {
-            if let Err(missing) = proposal.author.require(change.key.kind, change.verb, scope, context) {
-                return Some(missing.to_string());
-            }
-        }
+    if let Some(missing) = scopes.iter().find_map(|scope| missing_right(proposal, change, scope)) {
+        return Some(missing);
     }
     let deletes_role = change.verb == Verb::Delete && change.key.kind == GovernedKind::Roles;
     if deletes_role && is_deleted_role_in_use(proposal.new, &change.key.name, change.key.scope) {
@@ -37,24 +44,82 @@ fn reason_to_refuse(proposal: &Proposal<'_>, change: &ObjectChange<'_>, scopes: 
     None
 }
 
+/// What the author lacks to make a change at a scope, in words.
+fn missing_right(proposal: &Proposal<'_>, change: &ObjectChange<'_>, scope: &str) -> Option<String> {
+    let author = proposal.author;
+    let counts = |deny| counts_against(proposal, deny, change);
+    for context in required_contexts(author.rights, change) {
+        let is_allowed = |permission, position| author.is_allowed(permission, position, context, &counts);
+        let Err(missing) = author.rights.require_by(change.key.kind, change.verb, scope, context, is_allowed) else {
+            continue;
+        };
+        let ignoring_denies = |permission, position| author.is_allowed(permission, position, context, &|_| false);
+        let is_denied = author.rights.require_by(change.key.kind, change.verb, scope, context, ignoring_denies).is_ok();
+        return Some(if is_denied { format!("{missing}, which a deny forbids") } else { missing.to_string() });
+    }
+    None
+}
+
+/// Whether a deny of the old policy can keep the author from making a change.
+fn counts_against(proposal: &Proposal<'_>, id: DenyId, change: &ObjectChange<'_>) -> bool {
+    // Otherwise a freeze of everything could never be lifted.
+    if change.key.kind == GovernedKind::Denies && proposal.changed_denies.contains(&id) {
+        return false;
+    }
+    // In a check, such a deny also covers a query that names no environment, and so it would stop all administration.
+    let Some(environments) = &proposal.old.deny(id).environments else { return true };
+    environments.iter().any(|id| is_change_in(proposal, change, proposal.old.environments.name(*id)))
+}
+
+/// A binding or a deny is in the environments that it covers. Anything else is in those where access changes.
+fn is_change_in(proposal: &Proposal<'_>, change: &ObjectChange<'_>, environment: &str) -> bool {
+    let policy = change.policy;
+    let listed = match (change.id, change.key.kind) {
+        (ObjectId::Binding(id), _) => &policy.binding(id).environments,
+        (ObjectId::Deny(id), _) => &policy.deny(id).environments,
+        (_, GovernedKind::Environments) => return change.key.name == environment,
+        // Removing a member and disabling a principal must work during a freeze.
+        (_, GovernedKind::Members | GovernedKind::Principals) => {
+            return proposal.changes_access_in(Direction::Gain, environment);
+        }
+        // A route decides what is asked in any environment.
+        (_, GovernedKind::Routes | GovernedKind::Model) => return true,
+        _ => {
+            return [Direction::Gain, Direction::Loss]
+                .into_iter()
+                .any(|direction| proposal.changes_access_in(direction, environment));
+        }
+    };
+    listed.as_ref().is_none_or(|ids| ids.iter().any(|id| policy.environments.name(*id) == environment))
+}
+
 /// The scopes at which a change requires its governing permissions.
 fn required_scopes<'a>(proposal: &Proposal<'a>, change: &ObjectChange<'a>) -> BTreeSet<&'a str> {
     let mut scopes = BTreeSet::new();
     if !comes_or_goes_with_its_scope(proposal, change) {
         scopes.insert(change.key.scope);
     }
+    if change.key.kind != GovernedKind::Members {
+        return scopes;
+    }
     // A member of a group is a member of all its ancestors, wherever those are defined. Both policies
     // count, since the same change may give the group other parents.
-    if change.key.kind == GovernedKind::Members {
-        for policy in [proposal.old, proposal.new] {
-            let Some(group) = change.group_in(policy) else { continue };
-            let parents = policy.parents.from(group);
-            for ancestor in policy.parents.closure(parents.iter().copied()) {
+    for policy in [proposal.old, proposal.new] {
+        let Some(group) = change.group_in(policy) else { continue };
+        let parents = policy.parents.from(group);
+        for ancestor in policy.parents.closure(parents.iter().copied()) {
+            // Leaving needs nothing from an ancestor, unless it lifts that ancestor's deny.
+            if change.verb == Verb::Create || is_denied_group(policy, ancestor) {
                 scopes.insert(policy.scopes.name(policy.groups.scope(ancestor)));
             }
         }
     }
     scopes
+}
+
+/// Whether an enabled deny names exactly this group in its `principals`.
+pub(super) fn is_denied_group(policy: &Policy, group: GroupId) -> bool {
+    policy.denies.iter().any(|deny| !deny.disabled && deny.principals.groups.binary_search(&group).is_ok())
 }
 
 /// Whether the change is only what a `scope_groups` template does for a scope that is added or removed.
@@ -64,7 +129,7 @@ fn required_scopes<'a>(proposal: &Proposal<'a>, change: &ObjectChange<'a>) -> BT
 fn comes_or_goes_with_its_scope(proposal: &Proposal<'_>, change: &ObjectChange<'_>) -> bool {
     let policy = change.policy;
     let is_deletion = change.verb == Verb::Delete;
-    if let Some(id) = change.binding {
+    if let ObjectId::Binding(id) = change.id {
         return policy.binding(id).generated
             && matches!(policy.inverse().binding_groups.from(id), [group] if is_exempt_group(proposal, change, *group));
     }
@@ -78,7 +143,7 @@ fn comes_or_goes_with_its_scope(proposal: &Proposal<'_>, change: &ObjectChange<'
         // Members go with their group, but not if the group outlives its scope.
         _ if is_deletion => change.group_in(proposal.new).is_none(),
         // Whoever adds a scope may be the first member of its group.
-        _ => is_author(proposal.author, policy, &change.key.detail),
+        _ => is_author(proposal.author.rights, policy, &change.key.detail),
     };
     is_exempt_change && is_exempt_group(proposal, change, group)
 }
@@ -108,11 +173,20 @@ fn is_author(author: &AdminRights<'_>, policy: &Policy, member: &str) -> bool {
 /// every environment, critical ones included.
 fn required_contexts(author: &AdminRights<'_>, change: &ObjectChange<'_>) -> Vec<QueryContext> {
     let policy = change.policy;
-    if let Some(id) = change.binding
+    // By name, because the ids may be the new policy's. One that the old policy lacks counts as critical.
+    let in_each = |ids: &[EnvironmentId]| {
+        ids.iter().map(|id| author.context_in(policy.environments.name(*id))).collect::<Vec<_>>()
+    };
+    if let ObjectId::Binding(id) = change.id
         && let Some(environments) = &policy.binding(id).environments
     {
-        // By name, because the ids may be the new policy's. One that the old policy lacks counts as critical.
-        return environments.iter().map(|id| author.context_in(policy.environments.name(*id))).collect();
+        return in_each(environments);
+    }
+    // A deny that is limited to environments also covers the queries that name none.
+    if let ObjectId::Deny(id) = change.id
+        && let Some(environments) = &policy.deny(id).environments
+    {
+        return [in_each(environments), vec![author.context_in(NO_ENVIRONMENT)]].concat();
     }
     // An update of an environment changes `critical`, so it is critical in one of the policies.
     let adds_or_removes_non_critical = change.key.kind == GovernedKind::Environments

@@ -1,126 +1,194 @@
 //! Says whether an author holds the whole of some access that they would grant.
 //!
-//! The access is expanded into its minimal queries: one for each permission, depth, environment, id and
-//! combination of attribute values. Each is asked with the author as its principal, in the old policy, at the
-//! last instant of the access. A query that says more about its resource, or is asked sooner, can only be
-//! allowed more. So an author who passes these holds all of the access, for as long as it lasts.
+//! The access and what the author may do are both formulas, over the same scope, resource, action and time. The author
+//! holds it if no query satisfies the first and not the second. What is true of the recipient is a variable of its own:
+//! that the recipient owns a resource does not mean that the author does.
 //!
-//! Where the access cannot be put to the author exactly, a condition is left out of the query. That
-//! requires more of the author, never less.
+//! A deny that treats everyone alike does not count here. It binds the recipient as it does the author, so under "never
+//! your own expense" an approver can still make another. Whoever lifts such a deny must hold what that gives.
 
-use std::collections::BTreeMap;
+use foldhash::HashMap;
+use indexmap::IndexSet;
 
-use super::AdminRights;
-use crate::analysis::access::{Access, SELF_OWNER};
-use crate::analysis::probe::{last_instant_before, path_at_depth};
-use crate::base::names::scope_depth;
-use crate::base::timestamp;
-use crate::engine::decision::Query;
-use crate::engine::model::{Id, LevelId, Policy};
-use crate::engine::snapshot::Snapshot;
+use super::Proposal;
+use crate::analysis::diff::{About, OLD};
+use crate::engine::condition::Expression;
+use crate::engine::facts::{FactId, FactSource};
+use crate::engine::model::{BindingId, Deny, DenyId, Id, PermissionId, Policy, Resource, ScopeId, TypeId};
+use crate::engine::symbolic::{Atom, Bounds, Formula, HeldBinding, OpenOwner, OpenResource, OverBudget, Variable};
 
-/// With more combinations of attribute values than this, the author must hold the access whatever the attributes.
-const MAX_ATTRIBUTE_COMBINATIONS: usize = 4_096;
+/// Some access in one environment.
+#[derive(Clone, Copy)]
+pub(super) struct Grant<'a> {
+    /// These three are numbers of the diff's alignment. All of the access lies at or below the scope.
+    pub scope: usize,
+    pub permission: usize,
+    pub environment: usize,
+    pub about: About<'a>,
+    pub formula: Formula,
+}
 
-/// One value for each attribute, as in a query.
-type Attributes = BTreeMap<String, String>;
+/// Answers for one author, with one set of denies left out.
+pub(super) struct Holdings<'p, 'a> {
+    proposal: &'p Proposal<'a>,
+    /// By deny of the old policy.
+    counts: Vec<bool>,
+    /// For a scope, an index into `binding_lists`: the author's bindings that are above, at or below it.
+    list_by_scope: HashMap<usize, usize>,
+    binding_lists: IndexSet<Vec<BindingId>>,
+    /// By list of bindings, permission, environment and resources.
+    held: HashMap<(usize, usize, usize, About<'a>), Formula>,
+    /// By what is granted and what is held.
+    is_implied: HashMap<(Formula, Formula), bool>,
+    /// The old policy's registered resources by type and id. It is filled when first needed.
+    registered: Option<HashMap<(TypeId, &'a str), Vec<(ScopeId, &'a Resource)>>>,
+}
 
-/// The first permission of `access` that the author does not hold in full. `new` is the policy that gives it.
-pub(super) fn first_unheld_permission<'a>(
-    author: &AdminRights<'_>,
-    new: &Policy,
-    access: &'a Access,
-) -> Option<&'a str> {
-    let end = access.until.as_deref().and_then(|until| timestamp::parse(until).ok());
-    let owner = match access.owner.as_deref() {
-        // What the recipient owns is not what the author owns, so the author must hold it for any owner.
-        None | Some(SELF_OWNER) => "",
-        Some(group) => group,
-    };
-    let author_query = author.query.at(last_instant_before(end)).owner(owner);
-    let variants = QueryVariants::of(new, access);
-
-    for permission in &access.permissions {
-        for depth in granted_depths(new, access, permission) {
-            let scope = path_at_depth(&access.scope, depth);
-            if !variants.are_all_allowed(author.snapshot, Query { permission, scope: &scope, ..author_query }) {
-                return Some(permission);
-            }
+impl<'p, 'a> Holdings<'p, 'a> {
+    /// `absent` are denies of the old policy that do not count.
+    pub fn new(proposal: &'p Proposal<'a>, absent: &[DenyId]) -> Self {
+        let old = proposal.old;
+        let counts =
+            old.deny_ids().map(|id| !absent.contains(&id) && !treats_everyone_alike(old, old.deny(id))).collect();
+        Self {
+            proposal,
+            counts,
+            list_by_scope: HashMap::default(),
+            binding_lists: IndexSet::new(),
+            held: HashMap::default(),
+            is_implied: HashMap::default(),
+            registered: None,
         }
     }
-    None
-}
 
-/// The depths that the access covers, less those at which the permission's resource type does not exist.
-fn granted_depths(new: &Policy, access: &Access, permission: &str) -> Vec<usize> {
-    let own_depth = scope_depth(&access.scope).unwrap_or(0);
-    let mut depths: Vec<_> = (own_depth..new.levels.len()).collect();
-    if !access.depths.is_empty() {
-        depths.retain(|depth| access.depths.contains(&(*depth as u32)));
-    }
-    if let Some(id) = new.permissions.find(permission) {
-        let type_levels = new.types[new.permissions[id].resource_type].levels;
-        depths.retain(|depth| type_levels.contains(LevelId::new(*depth)));
-    }
-    depths
-}
-
-/// The values that an access covers for the optional parts of a query.
-struct QueryVariants<'a> {
-    environments: Vec<&'a str>,
-    resource_ids: Vec<&'a str>,
-    attributes: Vec<Attributes>,
-}
-
-impl<'a> QueryVariants<'a> {
-    fn of(new: &'a Policy, access: &'a Access) -> Self {
-        let environments = if access.environments.is_empty() {
-            new.probe_environments().collect()
-        } else {
-            access.environments.iter().map(String::as_str).collect()
+    pub fn holds(&mut self, grant: Grant<'a>) -> Result<bool, OverBudget> {
+        let comparison = &self.proposal.analysis.comparison;
+        comparison.formulas.budget.spend(3)?;
+        let Some(permission) = comparison.alignment.permissions[grant.permission].ids[OLD] else {
+            return self.implies(grant.formula, Formula::FALSE);
         };
-        // Access to every resource is probed with a query that names none.
-        let resource_ids =
-            if access.ids.is_empty() { vec![""] } else { access.ids.iter().map(String::as_str).collect() };
-        Self { environments, resource_ids, attributes: attribute_combinations(&access.attributes) }
+        let list = self.list_for(grant.scope);
+        let key = (list, grant.permission, grant.environment, grant.about);
+        let held = match self.held.get(&key) {
+            Some(held) => *held,
+            None => self.held_on(self.resource_of(grant.about), permission, grant.environment, list),
+        };
+        self.held.insert(key, held);
+        if self.implies(grant.formula, held)? {
+            return Ok(true);
+        }
+        if matches!(grant.about, About::Target(_)) {
+            return Ok(false);
+        }
+        let held = self.with_registered(held, grant, permission, list);
+        self.implies(grant.formula, held)
     }
 
-    /// Whether the query is allowed with every combination of the values. A malformed one counts as denied.
-    fn are_all_allowed(&self, snapshot: &Snapshot, query: Query<'_>) -> bool {
-        for environment in &self.environments {
-            for id in &self.resource_ids {
-                for attributes in &self.attributes {
-                    let query = query.environment(environment).resource_id(id).attributes(attributes);
-                    if !snapshot.check(&query).is_ok_and(|decision| decision.allowed()) {
-                        return false;
-                    }
+    fn implies(&mut self, granted: Formula, held: Formula) -> Result<bool, OverBudget> {
+        if let Some(is_implied) = self.is_implied.get(&(granted, held)) {
+            return Ok(*is_implied);
+        }
+        let formulas = self.proposal.analysis.comparison.formulas;
+        let unheld = formulas.and_not(granted, held);
+        let is_implied = !formulas.is_satisfiable(unheld, Bounds::from(self.proposal.author.rights.now))?;
+        self.is_implied.insert((granted, held), is_implied);
+        Ok(is_implied)
+    }
+
+    fn list_for(&mut self, scope: usize) -> usize {
+        let Proposal { old, author, analysis, .. } = *self.proposal;
+        let alignment = &analysis.comparison.alignment;
+        *self.list_by_scope.entry(scope).or_insert_with(|| {
+            analysis.comparison.formulas.budget.charge(author.bindings.len());
+            let overlaps = |id: &BindingId| {
+                let other = alignment.scope_number(OLD, old.binding(*id).scope);
+                alignment.is_within(scope, other) || alignment.is_within(other, scope)
+            };
+            self.binding_lists.insert_full(author.bindings.iter().map(|held| held.id).filter(overlaps).collect()).0
+        })
+    }
+
+    /// The resources of a grant, as the old policy sees them when the author asks.
+    fn resource_of(&self, about: About<'a>) -> OpenResource<'a> {
+        match about {
+            About::OpenResource => OpenResource::Any { id: None, owner: OpenOwner::Any },
+            About::OwnedBy { groups, .. } => {
+                let is_owned = groups[OLD].is_some_and(|group| self.proposal.author.is_in(group));
+                OpenResource::Any { id: None, owner: OpenOwner::OwnedIf(is_owned.into()) }
+            }
+            About::Target(number) => self.proposal.analysis.comparison.target(number).in_policy(OLD),
+        }
+    }
+
+    fn held_on(
+        &self,
+        resource: OpenResource<'_>,
+        permission: PermissionId,
+        environment: usize,
+        list: usize,
+    ) -> Formula {
+        let context = self.proposal.analysis.comparison.alignment.environments[environment].contexts[OLD];
+        let bindings: Vec<_> =
+            self.binding_lists[list].iter().map(|&id| HeldBinding { id, when: Formula::TRUE }).collect();
+        let counts = |id: DenyId| self.counts[id.index()];
+        self.proposal.author.open_query(permission, context, resource, &counts).allowed(&bindings)
+    }
+
+    /// What the author holds, made exact for the registered resources that a grant names by id.
+    ///
+    /// Someone who may edit what they own holds `ids: [ledger]` if the policy says that they own the ledger.
+    fn with_registered(&mut self, held: Formula, grant: Grant<'a>, permission: PermissionId, list: usize) -> Formula {
+        let Proposal { old, analysis, .. } = *self.proposal;
+        let formulas = analysis.comparison.formulas;
+        let resource_type = old.permissions[permission].resource_type;
+        let mut named = Vec::new();
+        let mut ways = Vec::new();
+        for (_, atom) in formulas.atoms(&[grant.formula]) {
+            let Some((Variable::ResourceId, ids)) = atom.as_choice() else { continue };
+            for id in ids {
+                let registered = self.registered.get_or_insert_with(|| index_registry(old));
+                let Some((&(_, id), entries)) = registered.get_key_value(&(resource_type, id)) else { continue };
+                for (scope, resource) in entries.clone() {
+                    let at_depth = formulas.atom(Atom::AtDepth(1 << old.scopes[scope].level.index()));
+                    let has_id = formulas.one_of(Variable::ResourceId, [id]);
+                    let is_it = formulas.all([formulas.within(old.scopes.name(scope)), at_depth, has_id]);
+                    let held =
+                        self.held_on(OpenResource::Registered { id, resource }, permission, grant.environment, list);
+                    named.push(is_it);
+                    ways.push(formulas.and(is_it, held));
                 }
             }
         }
-        true
+        ways.push(formulas.and_not(held, formulas.any(named)));
+        formulas.any(ways)
     }
 }
 
-/// Every way to choose one value for each attribute. If there are too many, just the one without any attribute.
-fn attribute_combinations(accepted: &BTreeMap<String, Vec<String>>) -> Vec<Attributes> {
-    let total = accepted.values().map(Vec::len).fold(1, usize::saturating_mul);
-    if total == 0 {
-        return Vec::new();
-    }
-    let mut combinations = vec![Attributes::new()];
-    if total > MAX_ATTRIBUTE_COMBINATIONS {
-        return combinations;
-    }
-    for (name, values) in accepted {
-        let mut extended = Vec::new();
-        for combination in &combinations {
-            for value in values {
-                let mut attributes = combination.clone();
-                attributes.insert(name.clone(), value.clone());
-                extended.push(attributes);
-            }
+fn index_registry(policy: &Policy) -> HashMap<(TypeId, &str), Vec<(ScopeId, &Resource)>> {
+    let mut index = HashMap::<_, Vec<_>>::default();
+    for resource_type in policy.types.ids() {
+        let registry = &policy.types[resource_type].registry;
+        for id in registry.ids() {
+            index.entry((resource_type, registry.name(id))).or_default().push((registry.scope(id), &registry[id]));
         }
-        combinations = extended;
     }
-    combinations
+    index
+}
+
+/// Whether a deny is for everyone, and its condition does not ask who the principal is. It may still ask how the
+/// principal is related to the resource.
+fn treats_everyone_alike(policy: &Policy, deny: &Deny) -> bool {
+    if !deny.principals.is_everyone() || !deny.except.is_nobody() {
+        return false;
+    }
+    let Some(condition) = deny.when.map(|id| policy.condition(id)) else { return true };
+    let is_about_principal =
+        |fact: FactId| fact != FactId::PRINCIPAL_ID && policy.facts[fact].source == FactSource::Principal;
+    let mut asks_who = condition.facts.iter().any(is_about_principal);
+    condition.expression.for_each_leaf(&mut |leaf| {
+        if let Expression::Test(test) = leaf {
+            asks_who |= test.variables().eq([&FactId::PRINCIPAL_ID]);
+        }
+    });
+    !asks_who
 }

@@ -9,20 +9,22 @@
 //!   with every name resolved, and [`changes`] compares the two lists. Say that a new role `viewer` at
 //!   `/payments` hides the one at `/`. Each binding that it takes over then shows as removed and added,
 //!   although nobody touched its line.
-//! - As a [`Diff`]: who gains and loses which access.
+//! - As the findings of the [diff](crate::analysis::diff): who gains and loses which access.
 //!
-//! It then runs four checks, and allows the change only if none has a refusal. What the author holds is
-//! always decided by the *old* policy ([`AdminRights`]), so a change cannot authorize itself.
+//! It then runs four checks, and allows the change only if none has a refusal. What the [`author`] holds is
+//! always decided by the *old* policy, so a change cannot authorize itself.
 //!
 //! 1. [`governing`] requires, for each changed object, the permissions that `administration` names for it, at
 //!    the object's scope. If it names none, nobody may make the change. This stops an admin of `/payments`
 //!    from editing `/retail`, and someone who manages members from editing roles.
-//! 2. [`containment`] requires that the diff lies within the scopes at which `governing` required a
-//!    permission. This stops an object in the author's own scope from changing access in another.
+//! 2. [`containment`] requires that access changes only where the author governs. This stops an object in the
+//!    author's own scope from changing access in another.
 //! 3. [`granting`] requires that the author holds all that the change grants, for at least as long. This
 //!    stops someone who may manage bindings from making themselves, or anyone else, an admin.
 //! 4. [`super_admins`] requires that no super admin is deleted, and that an enabled one remains. This stops
 //!    a change from emptying the group that administers everything.
+//!
+//! If the analysis runs out of its budget, the change is refused, unless it plainly only [takes away](revoking).
 //!
 //! # Why that is enough
 //!
@@ -32,57 +34,66 @@
 //! object, for which `governing` requires a permission. That check must know at which scopes an object has
 //! an effect. `containment` does not rely on that: if the diff finds an effect anywhere else, it refuses.
 //!
-//! Within those scopes, `granting` bounds what is given. It takes every gain in the diff, however it came
-//! about. But the diff shows only what has an effect today, and an escalation could be split in two: bind
-//! `admin` to an empty group now, and let someone join it later. So `granting` also takes the full access
-//! of each binding that is added, redefined or given a new member, as if it were in effect.
+//! Within those scopes, `granting` bounds what is given. The diff misses no gain, however it came about. So after any
+//! series of accepted changes, each query that is newly allowed was held by the author of the change that allowed it.
+//! An escalation could still be split in two: bind `admin` to an empty group now, and let someone else fill it later.
+//! So `granting` also takes the [`dormant`] access of each binding that is added, redefined or given a new member.
 //!
 //! # What it does not prevent
 //!
+//! - The one exception: access that needs a query to name, as the owner, a group that the change creates and that hides
+//!   no other. Without it, nobody below the root could make a team beside a root binding for what one owns.
 //! - An author may take away, where they govern, access that they do not hold themselves.
 //! - `grant_unheld` switches `granting` off. Whoever governs `model` can set it, or rewrite any other rule
 //!   of `administration`, and make use of that in their next change.
 //! - `super_admins` looks at the group's members, not at its bindings. Removing those can still lock everyone out.
 //! - Routes decide which query a request asks, not who has access, so only `governing` applies to them.
-//! - What the [diff](crate::analysis::diff) can miss, `containment` misses too.
 //!
 //! A new key of the policy format must become part of an object, in [`objects`] or [`settings`].
 //! Otherwise it can be changed without any permission, as long as the diff stays empty.
 
-mod binding_access;
+mod author;
 mod changes;
 mod containment;
+mod dormant;
 mod governing;
 mod granting;
 mod holding;
 mod judgement;
 mod objects;
+mod revoking;
 mod rights;
 mod settings;
 mod super_admins;
 
 use std::collections::BTreeSet;
 
-use self::changes::{ObjectChange, changed_objects};
+use fixedbitset::FixedBitSet;
+
+use self::author::Author;
+use self::changes::{ObjectChange, changed_objects, kept_bindings};
 pub use self::judgement::{Judgement, Refusal};
-use self::objects::list_objects;
+use self::objects::{ObjectId, list_objects};
 pub(crate) use self::rights::AdminRights;
-use crate::analysis::diff::Diff;
+use crate::analysis::diff::{About, Analysis, Direction, Finding, Found, NEW, OLD, budgeted_formulas};
 use crate::engine::decision::InvalidQuery;
 use crate::engine::facts::Facts;
-use crate::engine::model::Policy;
+use crate::engine::model::{BindingId, DenyId, Policy};
 use crate::engine::snapshot::Snapshot;
+use crate::format::document::Verb;
 
 /// A proposed change, as the checks see it.
 struct Proposal<'a> {
     old: &'a Policy,
     new: &'a Policy,
-    /// The snapshot of `new`, to ask the rule what a binding would grant.
-    new_snapshot: &'a Snapshot,
-    /// What the author holds in `old`.
-    author: &'a AdminRights<'a>,
+    author: &'a Author<'a>,
     changes: &'a [ObjectChange<'a>],
-    diff: &'a Diff,
+    kept_bindings: &'a [[BindingId; 2]],
+    /// The denies of the old policy that the change removes or edits.
+    changed_denies: Vec<DenyId>,
+    analysis: &'a Analysis<'a>,
+    /// For gains and for losses, the environments that have any.
+    affected_environments: [FixedBitSet; 2],
 }
 
 impl Snapshot {
@@ -107,21 +118,17 @@ impl Snapshot {
         groups: &[String],
         facts: &Facts,
     ) -> Result<Judgement, InvalidQuery> {
-        let author = AdminRights::with_facts(self, principal, groups, facts)?;
+        let rights = AdminRights::with_facts(self, principal, groups, facts)?;
         let old_objects = list_objects(&self.policy);
         let new_objects = list_objects(&new.policy);
         let changes = changed_objects(&old_objects, &new_objects);
-        let diff = self.diff_at(new, author.now);
+        let kept_bindings = kept_bindings(&old_objects, &new_objects);
 
-        let proposal = Proposal {
-            old: &self.policy,
-            new: &new.policy,
-            new_snapshot: new,
-            author: &author,
-            changes: &changes,
-            diff: &diff,
-        };
-        let refusals = proposal.refusals();
+        let formulas = budgeted_formulas();
+        let analysis = Analysis::new([self, new], &formulas, rights.now);
+        let diff = analysis.to_diff();
+        let author = Author::new(&rights, &analysis.comparison.symbolic[OLD]);
+        let refusals = Proposal::new(&author, &changes, &kept_bindings, &analysis).refusals(diff.over_budget);
         Ok(Judgement {
             allowed: refusals.is_empty(),
             changes: changes.iter().map(ObjectChange::describe).collect(),
@@ -133,16 +140,62 @@ impl Snapshot {
     }
 }
 
-impl Proposal<'_> {
+impl<'a> Proposal<'a> {
+    fn new(
+        author: &'a Author<'a>,
+        changes: &'a [ObjectChange<'a>],
+        kept_bindings: &'a [[BindingId; 2]],
+        analysis: &'a Analysis<'a>,
+    ) -> Self {
+        let mut changed_denies = Vec::new();
+        for change in changes {
+            if let (Verb::Delete, ObjectId::Deny(id)) = (change.verb, change.id) {
+                changed_denies.push(id);
+            }
+        }
+        let mut affected_environments: [FixedBitSet; 2] = Default::default();
+        for found in analysis.found.iter().filter(|found| !is_for_new_team(&found.finding)) {
+            affected_environments[found.finding.direction as usize].union_with(&found.finding.environments);
+        }
+        let [old, new] = analysis.comparison.alignment.policies;
+        Self { old, new, author, changes, kept_bindings, changed_denies, analysis, affected_environments }
+    }
+
     /// Runs every check, even after a refusal, so that the author learns all that is wrong at once.
-    fn refusals(&self) -> BTreeSet<Refusal> {
+    fn refusals(&self, mut is_over_budget: bool) -> BTreeSet<Refusal> {
         let mut refusals = BTreeSet::new();
         let governed_scopes = governing::check(self, &mut refusals);
-        containment::check(self.diff, &governed_scopes, &mut refusals);
-        if !self.old.administration.grant_unheld {
-            granting::check(self, &mut refusals);
+        containment::check(self, &governed_scopes, &mut refusals);
+        if !self.old.administration.grant_unheld && !is_over_budget {
+            is_over_budget = granting::check(self, &mut refusals).is_err();
         }
         super_admins::check(self.old, self.new, &mut refusals);
+        if is_over_budget && !revoking::only_takes_away(self) {
+            refusals.insert(Refusal {
+                change: "make this change".into(),
+                why: "it is too large or too complex to analyse within the budget; make it in smaller steps".into(),
+                scope: "/".into(),
+            });
+        }
         refusals
     }
+
+    /// What the diff found, less the one exception.
+    fn found(&self) -> impl Iterator<Item = &'a Found<'a>> {
+        self.analysis.found.iter().filter(|found| !is_for_new_team(&found.finding))
+    }
+
+    fn findings(&self) -> impl Iterator<Item = &'a Finding<'a>> {
+        self.found().map(|found| &*found.finding)
+    }
+
+    fn changes_access_in(&self, direction: Direction, environment: &str) -> bool {
+        let environments = &self.analysis.comparison.alignment.environments;
+        self.affected_environments[direction as usize].ones().any(|number| environments[number].name == environment)
+    }
+}
+
+/// Whether a finding needs a query to name, as the owner, a group that is new and hides no other.
+fn is_for_new_team(finding: &Finding<'_>) -> bool {
+    matches!(finding.about, About::OwnedBy { groups, .. } if groups[OLD].is_none() && groups[NEW].is_some())
 }

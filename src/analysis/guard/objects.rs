@@ -3,8 +3,8 @@
 //! Objects come from the compiled policy, with every name resolved. So two policies' lists differ wherever
 //! a change has any effect, however indirect, and do not differ if an entry only moves to another file.
 //!
-//! An object has a key, which says which one it is, and a fingerprint of the rest. A binding, a membership
-//! or a setting is all key: changing one counts as deleting it and creating another, and both are judged.
+//! An object has a key, which says which one it is, and a fingerprint of the rest. A binding, a deny, a
+//! membership or a setting is all key: changing one counts as deleting it and creating another, and both are judged.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,8 @@ use foldhash::HashMap;
 use super::settings::model_settings;
 use crate::analysis::fingerprint::resource_group_fingerprint;
 use crate::engine::model::{
-    BindingId, DisplacedGroup, GovernedKind, Group, GroupId, Holder, Policy, Resource, Role, RoleId, ScopeId,
+    Attributes, BindingId, DenyId, DisplacedGroup, GovernedKind, Group, GroupId, Holder, Policy, Resource, Role,
+    RoleId, ScopeId,
 };
 
 /// Which object it is, in any policy.
@@ -22,10 +23,10 @@ pub(super) struct ObjectKey<'a> {
     pub kind: GovernedKind,
     /// The scope that defines it. For a scope that is its parent, and for a membership the group's.
     pub scope: &'a str,
-    /// Its id. For a membership that is the group's id, and for a binding its whole fingerprint.
+    /// Its id. For a membership that is the group's id, and for a binding or deny its whole fingerprint.
     pub name: String,
     /// What tells apart objects with one name: a membership's member, a route's shape, a setting's value,
-    /// or which of several equal bindings it is. Otherwise empty.
+    /// or which of several equal bindings or denies it is. Otherwise empty.
     pub detail: String,
 }
 
@@ -33,8 +34,17 @@ pub(super) struct ObjectKey<'a> {
 pub(super) struct Object {
     /// Changes whenever the object does. Empty if the key says it all.
     pub fingerprint: String,
-    /// For a binding, its id.
-    pub binding: Option<BindingId>,
+    pub id: ObjectId,
+}
+
+/// What the checks need to find an object in its policy.
+#[derive(Clone, Copy)]
+pub(super) enum ObjectId {
+    Binding(BindingId),
+    Deny(DenyId),
+    /// The member of a membership. The key has the group.
+    Member(Holder),
+    Other,
 }
 
 /// All of one policy's objects.
@@ -55,7 +65,7 @@ pub(super) fn list_objects(policy: &Policy) -> PolicyObjects<'_> {
     list.add_routes();
     list.add_settings();
     list.add_memberships();
-    list.add_bindings();
+    list.add_bindings_and_denies();
     PolicyObjects { policy, by_key: list.entries.into_iter().collect() }
 }
 
@@ -71,7 +81,7 @@ impl<'a> ObjectList<'a> {
     }
 
     fn add(&mut self, key: ObjectKey<'a>, fingerprint: String) {
-        self.entries.push((key, Object { fingerprint, binding: None }));
+        self.entries.push((key, Object { fingerprint, id: ObjectId::Other }));
     }
 
     fn add_scopes(&mut self) {
@@ -135,7 +145,8 @@ impl<'a> ObjectList<'a> {
             // new colleague to a project's group would take a permission at the root.
             if principal.declared || profile.is_some() {
                 let key = self.key(GovernedKind::Principals, ScopeId::ROOT, policy.principals.name(id));
-                self.add(key, format!("{:?}", (principal.disabled, profile)));
+                let attributes = policy.principal_attributes.get(&id).map(attributes_fingerprint).unwrap_or_default();
+                self.add(key, format!("{:?}", (principal.disabled, profile, attributes)));
             }
         }
     }
@@ -161,31 +172,42 @@ impl<'a> ObjectList<'a> {
         let policy = self.policy;
         for group in policy.groups.ids() {
             for member in policy.inverse().members.from(group) {
-                self.add_membership(group, policy.principals.name(*member).to_owned());
+                self.add_membership(group, Holder::Principal(*member), policy.principals.name(*member).to_owned());
             }
             for child in policy.inverse().children.from(group) {
-                self.add_membership(group, policy.qualified_group_name(*child));
+                self.add_membership(group, Holder::Group(*child), policy.qualified_group_name(*child));
             }
         }
     }
 
-    fn add_membership(&mut self, group: GroupId, member: String) {
+    fn add_membership(&mut self, group: GroupId, member: Holder, member_name: String) {
         let groups = &self.policy.groups;
         let key = self.key(GovernedKind::Members, groups.scope(group), groups.name(group));
-        self.add(ObjectKey { detail: member, ..key }, String::new());
+        let object = Object { fingerprint: String::new(), id: ObjectId::Member(member) };
+        self.entries.push((ObjectKey { detail: member_name, ..key }, object));
     }
 
-    /// Equal bindings are numbered, so that adding or removing a copy is a change too.
-    fn add_bindings(&mut self) {
+    /// Equal ones are numbered, so that adding or removing a copy is a change too.
+    fn add_bindings_and_denies(&mut self) {
         let policy = self.policy;
         let mut copies = HashMap::<String, usize>::default();
-        for id in policy.binding_ids() {
-            let fingerprint = policy.binding_fingerprint(id);
-            let mut key = self.key(GovernedKind::Bindings, policy.binding(id).scope, &fingerprint);
+        let mut add = |kind, scope, fingerprint: String, id| {
+            let mut key = self.key(kind, scope, &fingerprint);
             let copy_number = copies.entry(fingerprint).or_default();
             *copy_number += 1;
             key.detail = copy_number.to_string();
-            self.entries.push((key, Object { fingerprint: String::new(), binding: Some(id) }));
+            self.entries.push((key, Object { fingerprint: String::new(), id }));
+        };
+        for id in policy.binding_ids() {
+            add(
+                GovernedKind::Bindings,
+                policy.binding(id).scope,
+                policy.binding_fingerprint(id),
+                ObjectId::Binding(id),
+            );
+        }
+        for id in policy.deny_ids() {
+            add(GovernedKind::Denies, policy.deny(id).scope, policy.deny_fingerprint(id), ObjectId::Deny(id));
         }
     }
 }
@@ -222,5 +244,12 @@ fn resource_fingerprint(policy: &Policy, resource: &Resource) -> String {
         Some(principal) => Some(policy.holder_name(principal)),
         None => None,
     };
-    format!("{:?}", (owner, &attributes.texts, &attributes.lists, profile))
+    format!("{:?}", (owner, attributes_fingerprint(attributes), profile))
+}
+
+/// Empty if there are none.
+pub(super) fn attributes_fingerprint(attributes: &Attributes) -> String {
+    // The facts follow from the rest, and from the model.
+    let Attributes { texts, lists, facts: _ } = attributes;
+    if texts.is_empty() && lists.is_empty() { String::new() } else { format!("{:?}", (texts, lists)) }
 }

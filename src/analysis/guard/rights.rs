@@ -7,8 +7,8 @@ use crate::base::text::Quoted;
 #[cfg(feature = "sidecar")]
 use crate::engine::decision::Reason;
 use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery, ResourceClaims};
-use crate::engine::facts::{Facts, NO_FACTS};
-use crate::engine::model::{Criticality, GovernedKind, Id, LevelId};
+use crate::engine::facts::Facts;
+use crate::engine::model::{Criticality, GovernedKind, Id, LevelId, PermissionId, ScopePosition};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
@@ -16,9 +16,7 @@ use crate::format::document::Verb;
 pub(crate) struct AdminRights<'a> {
     /// The policy in force, never the proposed one.
     pub(super) snapshot: &'a Snapshot,
-    /// A query with the principal and its groups, for the rest to be filled in.
-    pub(super) query: Query<'a>,
-    /// That query, resolved.
+    /// A query with the principal, its groups and its facts, for the rest to be filled in.
     pub(super) resolved: ResolvedQuery<'a>,
     /// One time for all checks, or a binding could expire between two of them.
     pub(super) now: SystemTime,
@@ -43,10 +41,6 @@ fn in_environment(environment: Option<&str>) -> String {
 }
 
 impl<'a> AdminRights<'a> {
-    pub fn new(snapshot: &'a Snapshot, principal: &'a str, groups: &'a [String]) -> Result<Self, InvalidQuery> {
-        Self::with_facts(snapshot, principal, groups, &NO_FACTS)
-    }
-
     /// `facts` are what is known of the principal and its request, besides its stored attributes.
     pub fn with_facts(
         snapshot: &'a Snapshot,
@@ -56,7 +50,7 @@ impl<'a> AdminRights<'a> {
     ) -> Result<Self, InvalidQuery> {
         let query = Query::new(principal, PLACEHOLDER_PERMISSION, "/").groups(groups).facts(facts);
         let resolved = snapshot.policy.resolve(&query)?;
-        Ok(Self { snapshot, query, resolved, now: SystemTime::now() })
+        Ok(Self { snapshot, resolved, now: SystemTime::now() })
     }
 
     /// The context of a query that names this environment.
@@ -96,6 +90,23 @@ impl<'a> AdminRights<'a> {
         scope: &'s str,
         context: QueryContext,
     ) -> Result<(), MissingRight<'s>> {
+        // With no resource, a binding that covers only some resources does not count.
+        let resource = ResourceClaims::default();
+        self.require_by(kind, verb, scope, context, |permission, position| {
+            let query = ResolvedQuery { permission: Some(permission), position, context, resource, ..self.resolved };
+            self.snapshot.decide(&query).is_ok()
+        })
+    }
+
+    /// Like [`Self::require`], with another way to decide each permission than a plain check.
+    pub(super) fn require_by<'s>(
+        &'s self,
+        kind: GovernedKind,
+        verb: Verb,
+        scope: &'s str,
+        context: QueryContext,
+        is_allowed: impl Fn(PermissionId, ScopePosition) -> bool,
+    ) -> Result<(), MissingRight<'s>> {
         let policy = &self.snapshot.policy;
         let position = policy.scopes.locate(scope).map_err(MissingRight::MalformedScope)?;
         let mut rule_level = position.level;
@@ -109,16 +120,7 @@ impl<'a> AdminRights<'a> {
             return Err(MissingRight::Ungoverned(kind));
         }
         for permission in needed {
-            // With no resource, a binding that covers only some resources does not count.
-            let query = ResolvedQuery {
-                actor: self.resolved.actor,
-                permission: Some(permission),
-                position,
-                context,
-                resource: ResourceClaims::default(),
-                facts: self.query.facts,
-            };
-            if self.snapshot.decide(&query).is_err() {
+            if !is_allowed(permission, position) {
                 return Err(MissingRight::Permission {
                     permission: policy.permissions.name(permission),
                     scope,

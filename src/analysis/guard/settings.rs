@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::engine::facts::Declaration;
 use crate::engine::model::{DefinitionLimit, GroupTemplate, Id as _, PermissionId, Policy};
 
 /// One setting. Two policies have the same setting exactly if both fields are equal.
@@ -24,6 +25,10 @@ pub(super) fn model_settings(policy: &Policy) -> BTreeSet<ModelSetting> {
     add("case_insensitive_users", policy.case_insensitive_users.to_string());
     for id in policy.permissions.ids() {
         add(&format!("permission {}", policy.permissions.name(id)), permission_fingerprint(policy, id));
+    }
+
+    for Declaration { name, fact_type, stored, source: _ } in policy.facts.declared() {
+        add(&format!("fact {name}"), format!("{:?}", (fact_type, stored)));
     }
 
     let administration = &policy.administration;

@@ -1,0 +1,86 @@
+//! What the author of a change may do in the old policy, as the guard counts it.
+//!
+//! That differs from a check in which denies count, so that nobody is locked out for good. A deny counts against one
+//! of the author's bindings only if it is at or above that binding: an admin of `/` cannot be shut out of `/payments`
+//! by a deny made there. The callers leave out further denies.
+
+use super::AdminRights;
+use crate::engine::decision::QueryContext;
+use crate::engine::facts::Facts;
+use crate::engine::model::{DenyId, GroupId, PermissionId, ScopePosition};
+use crate::engine::symbolic::{
+    Asker, CountedDenies, Formula, HeldBinding, OpenFacts, OpenQuery, OpenResource, OpenScope, OpenTime, Party,
+    SymbolicPolicy,
+};
+
+pub(super) struct Author<'a> {
+    pub rights: &'a AdminRights<'a>,
+    /// The old policy.
+    symbolic: &'a SymbolicPolicy<'a>,
+    asker: Asker<'a>,
+    pub bindings: Vec<HeldBinding>,
+    /// Only those about the author and the request. A fact about some resource or action says nothing of a change.
+    facts: Facts,
+}
+
+impl<'a> Author<'a> {
+    pub fn new(rights: &'a AdminRights<'a>, symbolic: &'a SymbolicPolicy<'a>) -> Self {
+        let actor = rights.resolved.actor;
+        let (asker, bindings) = Asker::with_bindings(symbolic.policy, actor.subject, actor.asserted);
+        let mut facts = Facts::new();
+        for (name, value) in rights.resolved.facts.iter() {
+            if name.starts_with("principal.") || name.starts_with("context.") {
+                facts.insert(name, value.clone());
+            }
+        }
+        Self { rights, symbolic, asker: Asker { party: Party::Author, ..asker }, bindings, facts }
+    }
+
+    pub fn is_in(&self, group: GroupId) -> bool {
+        self.asker.groups.binary_search(&group).is_ok()
+    }
+
+    /// Whether the author has a permission now, with no resource, if only the denies that pass `counts` apply.
+    pub fn is_allowed(
+        &self,
+        permission: PermissionId,
+        position: ScopePosition,
+        context: QueryContext,
+        counts: &dyn Fn(DenyId) -> bool,
+    ) -> bool {
+        let query = OpenQuery {
+            scope: OpenScope::At(position),
+            time: OpenTime::At(self.rights.now),
+            open_facts: OpenFacts::default(),
+            ..self.open_query(permission, context, OpenResource::Absent, counts)
+        };
+        query.allowed(&self.bindings) == Formula::TRUE
+    }
+
+    /// A query by the author at any scope, from now on.
+    ///
+    /// The author's own facts are fixed. The others are open, and are the same variables as in the access that is
+    /// granted. So an author who needs `resource.amount < 100` can grant just that.
+    pub fn open_query<'q>(
+        &'q self,
+        permission: PermissionId,
+        context: QueryContext,
+        resource: OpenResource<'q>,
+        counts: &'q dyn Fn(DenyId) -> bool,
+    ) -> OpenQuery<'q> {
+        OpenQuery {
+            symbolic: self.symbolic,
+            asker: &self.asker,
+            may_assert: false,
+            permission,
+            environment: context.environment,
+            criticality: context.criticality,
+            scope: OpenScope::Any,
+            resource,
+            time: OpenTime::From(self.rights.now),
+            facts: &self.facts,
+            open_facts: OpenFacts { principal: false, stored_principal: false, ..OpenFacts::ALL },
+            denies: CountedDenies::AboveEachBinding(counts),
+        }
+    }
+}
