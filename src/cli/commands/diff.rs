@@ -3,10 +3,11 @@
 use std::fmt::Display;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::cli::exit_status::ExitStatus;
+use crate::cli::flags::facts::{FactArgs, facts_for_policy};
 use crate::cli::flags::query::warn_of_spellings;
 use crate::cli::output::{Format, print, print_to_stderr};
 use crate::engine::decision::Query;
@@ -27,6 +28,11 @@ pub(crate) struct Diff {
     /// With --as: an asserted group, which is a platform group that the principal is in; repeat for more
     #[arg(long, value_name = "ID", requires = "principal")]
     group: Vec<String>,
+    #[command(flatten)]
+    facts: FactArgs,
+    /// List every entry as text, where a long diff is otherwise summarized
+    #[arg(long, conflicts_with_all = ["format", "principal"])]
+    full: bool,
     /// How to print the result
     #[arg(long, value_enum, default_value_t = DiffFormat::Text)]
     format: DiffFormat,
@@ -48,14 +54,20 @@ impl Diff {
         }
         let new = load(&self.new)?;
 
+        let facts = self.facts.into_texts()?;
         let Some(author) = &self.principal else {
+            ensure!(facts.is_empty(), "--fact gives a fact about the author, so it needs --as");
             let diff = old.diff(&new);
-            self.format.print(&diff, || diff.markdown())?;
+            if self.full {
+                print(diff.text_in_full())?;
+            } else {
+                self.format.print(&diff, || diff.markdown())?;
+            }
             return Ok(ExitStatus::yes_if(diff.is_empty()));
         };
         // The query is never decided. It only carries the author's names to the warning.
         warn_of_spellings(&old.policy, &Query::new(author, "*:*", "/").groups(&self.group))?;
-        let judgement = old.guard(&new, author, &self.group)?;
+        let judgement = old.guard_with_facts(&new, author, &self.group, &facts_for_policy(&facts, &old.policy)?)?;
         self.format.print(&judgement, || judgement.markdown())?;
         Ok(ExitStatus::yes_if(judgement.allowed))
     }

@@ -10,7 +10,6 @@ use tonic::{Code, Request, Status};
 use crate::analysis::guard::AdminRights;
 use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
-use crate::engine::facts::{Facts, NO_FACTS};
 use crate::engine::model::GovernedKind;
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
@@ -67,13 +66,8 @@ impl CallerIdentifier {
     }
 }
 
-/// What conditions may read of a caller, besides its stored attributes.
-pub(super) fn facts_of(_caller: &Identity) -> &Facts {
-    &NO_FACTS
-}
-
 pub(super) fn rights_of<'a>(caller: &'a Identity, snapshot: &'a Snapshot) -> Result<AdminRights<'a>, Status> {
-    Ok(AdminRights::with_facts(snapshot, &caller.principal, &caller.groups, facts_of(caller))?)
+    Ok(AdminRights::with_facts(snapshot, &caller.principal, &caller.groups, &caller.facts)?)
 }
 
 /// Whether a caller may add or change some things of a kind at `/`. Only the guard can say so of a given change.
@@ -90,6 +84,7 @@ pub(super) fn act_as<T>(
     snapshot: &Snapshot,
     work: impl FnOnce() -> Result<T, Status>,
 ) -> Result<T, Status> {
+    caller.check_groups(&snapshot.policy)?;
     // The work knows the caller by one name, so it would miss that another is disabled.
     let principal = caller.principal_in(snapshot);
     if principal != caller.principal {

@@ -9,7 +9,7 @@ use tonic::Status;
 
 use super::answer::{Notes, allow_own_names, allowed_response, invalid_policy_error, refusal_error};
 use super::audit::AuditRecord;
-use super::caller::{facts_of, governs_at_root, rights_of};
+use super::caller::{governs_at_root, rights_of};
 use super::draft::EditedFiles;
 use super::edits::{Editor, scope_of_edit};
 use super::gone_groups::StayDenied;
@@ -104,7 +104,7 @@ impl Proposer<'_> {
         }
 
         // The files must not be edited after this.
-        let judgement = old.guard_with_facts(&new, &caller.principal, &caller.groups, facts_of(caller))?;
+        let judgement = old.guard_with_facts(&new, &caller.principal, &caller.groups, &caller.facts)?;
         if !judgement.allowed {
             return Err(refusal_error(&judgement.refusals, &redactor));
         }
