@@ -76,11 +76,16 @@ impl fmt::Display for ValidateOutput<'_> {
 }
 
 fn describe_size(stats: &Stats) -> String {
-    let counts = [
+    let mut counts = vec![
         count(stats.scopes, "scope"),
         count(stats.roles, "role"),
         count(stats.groups, "group"),
         count(stats.bindings, "binding"),
     ];
+    match stats.denies {
+        0 => {}
+        1 => counts.push("1 deny".into()),
+        denies => counts.push(format!("{denies} denies")),
+    }
     counts.join(", ")
 }

@@ -49,6 +49,7 @@ impl Snapshot {
             groups: policy.groups.len(),
             principals: policy.principals.len(),
             bindings: policy.bindings.len(),
+            denies: policy.denies.len(),
             cache_entries: self.cache.len(),
             cache_bytes: self.cache.bytes(),
         }
@@ -71,6 +72,8 @@ pub struct Stats {
     pub principals: usize,
     /// Bindings.
     pub bindings: usize,
+    /// Denies.
+    pub denies: usize,
     /// Principals and asserted groups in the cache.
     pub cache_entries: usize,
     /// What the cache's entries count toward its bound.
