@@ -212,7 +212,9 @@ fn a_schema_validator_agrees_with_the_compiler() {
             .iter()
             .flat_map(|name| [format!("src/format/presets/{name}.yaml"), format!("examples/{name}/policy.yaml")]),
     );
-    valid.extend(["model", "people", "access"].map(|name| format!("examples/company/{name}.yaml")));
+    for example in ["company", "expenses"] {
+        valid.extend(["model", "people", "access"].map(|name| format!("examples/{example}/{name}.yaml")));
+    }
     check("policy", &valid).expect(0, "ok");
     check("test", &examples().iter().map(|example| format!("{example}/policy.test.yaml")).collect::<Vec<_>>())
         .expect(0, "ok");

@@ -10,4 +10,5 @@ mod groups;
 mod harness;
 mod links;
 mod reference;
+mod test_facts;
 mod tutorial;

@@ -1,5 +1,7 @@
-//! Runs a policy's tests, and finds the bindings that they leave out.
+//! Runs a policy's tests, and finds what they leave out.
 
+mod coverage;
+mod facts;
 mod format;
 mod junit;
 mod likeness;
@@ -7,22 +9,19 @@ mod names;
 mod queries;
 mod results;
 
-use fixedbitset::FixedBitSet;
-
+use self::coverage::Coverage;
 pub(crate) use self::format::TestDocument;
 use self::format::{Expectation, Test};
-use self::likeness::Likeness;
 use self::names::DeclaredNames;
 use self::queries::TestQueries;
 pub(crate) use self::results::Results;
 use self::results::TestResult;
 use crate::base::diagnostic::InvalidPolicy;
 use crate::base::sources::Sources;
-use crate::base::text::{Quoted, likely_meant};
-use crate::engine::decision::{BindingRef, Decision, Query, Reason, ResolvedQuery};
-use crate::engine::model::{BindingId, Id, Policy};
+use crate::base::text::{Quoted, did_you_mean, likely_meant};
+use crate::engine::decision::{Decision, Query, Reason, ResolvedQuery};
+use crate::engine::model::Policy;
 use crate::engine::snapshot::Snapshot;
-use crate::format::presets::is_preset_file;
 use crate::format::syntax::{At, Reader, Reporter, decode};
 
 /// Runs the tests in `files`. If those have errors, there are no results.
@@ -32,7 +31,7 @@ pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results
         snapshot,
         declared: DeclaredNames::new(policy),
         reporter: Reporter::default(),
-        exercised: FixedBitSet::with_capacity(policy.bindings.len()),
+        coverage: Coverage::new(snapshot),
     };
     let mut reader = Reader::new();
     let mut tests = Vec::new();
@@ -48,7 +47,7 @@ pub(crate) fn run<'a>(snapshot: &'a Snapshot, files: &Sources) -> Result<Results
     if runner.reporter.has_errors() {
         return Err(InvalidPolicy { diagnostics: runner.reporter.finish() });
     }
-    let unexercised = runner.unexercised_bindings();
+    let unexercised = runner.coverage.unexercised();
     Ok(Results { tests, unexercised, warnings: runner.reporter.finish() })
 }
 
@@ -57,13 +56,17 @@ struct Runner<'a, 's> {
     snapshot: &'a Snapshot,
     declared: DeclaredNames<'a>,
     reporter: Reporter<'s>,
-    /// The bindings that have decided some query.
-    exercised: FixedBitSet,
+    coverage: Coverage<'a>,
 }
 
-impl<'a> Runner<'a, '_> {
+impl Runner<'_, '_> {
     fn run_test(&mut self, file: &str, test: &At<Test>) -> TestResult {
-        let queries = TestQueries::new(test, &mut self.reporter);
+        if let Some(deny) = &test.denied_by
+            && test.expect == Expectation::Allow
+        {
+            self.reporter.error(deny.place, "`denied_by` goes with `expect: deny`");
+        }
+        let queries = TestQueries::new(test, &self.snapshot.policy.facts, &mut self.reporter);
         let mut wrong_answers = Vec::new();
         for query in queries.iter() {
             if let Some(failure) = self.run_query(test, &query) {
@@ -89,10 +92,10 @@ impl<'a> Runner<'a, '_> {
         let mut typos = Vec::new();
         for unknown in self.declared.unknown_in(test) {
             let is_permission = test.permission.0.iter().any(|name| name.place == unknown.name.place);
-            if (skip_permissions && is_permission) || test.lists_as_undeclared(unknown.name) {
+            if (skip_permissions && is_permission) || test.lists_as_undeclared(&unknown.name) {
                 continue;
             }
-            if matches!(unknown.likeness, Likeness::Typo(_)) {
+            if unknown.fails_test {
                 typos.push(format!("{unknown}; {}", unknown.help()));
             } else {
                 self.reporter.warning(unknown.name.place, unknown.to_string()).help(unknown.help());
@@ -112,37 +115,29 @@ impl<'a> Runner<'a, '_> {
             }
         };
         let decision = self.snapshot.check(query).ok()?;
-
-        self.mark_exercised(&resolved, decision);
-        if decision.allowed()
-            && let Some((_level, gate_query)) = policy.gate_query(&resolved)
-        {
-            self.mark_exercised(&gate_query, decision);
+        self.coverage.record(&resolved, decision.reason());
+        if let Some(failure) = unmet_expectation(policy, test, query, decision) {
+            return Some(failure);
         }
-        unmet_expectation(policy, test, query, decision)
+        self.unmet_deny(test.denied_by.as_ref()?, &resolved, decision)
     }
 
-    /// An allow exercises each binding that grants. A deny exercises each that is disabled or has expired.
-    fn mark_exercised(&mut self, query: &ResolvedQuery<'_>, decision: Decision<'_>) {
-        for (binding, outcome) in self.snapshot.evaluate_each(query) {
-            let is_exercised = match outcome {
-                Ok(()) => decision.allowed(),
-                Err(Reason::BindingDisabled | Reason::BindingExpired) => !decision.allowed(),
-                Err(_) => false,
-            };
-            if is_exercised {
-                self.exercised.insert(binding.index());
-            }
-        }
-    }
-
-    /// In the order of the files. A preset's bindings are not the author's to test.
-    fn unexercised_bindings(&self) -> Vec<BindingRef<'a>> {
+    /// How the denies that apply differ from the one that the test expects, if they do.
+    ///
+    /// A decision names only one of them, and which one must not matter.
+    fn unmet_deny(&self, expected: &str, query: &ResolvedQuery<'_>, decision: Decision<'_>) -> Option<String> {
         let policy = &self.snapshot.policy;
-        let unexercised = self.exercised.zeroes().map(|index| BindingRef::new(policy, BindingId::new(index)));
-        let mut bindings: Vec<_> = unexercised.filter(|binding| !is_preset_file(binding.file)).collect();
-        bindings.sort_by_key(|binding| (binding.file, binding.line));
-        bindings
+        if decision.reason() == Reason::Denied
+            && let Ok(evaluator) = self.snapshot.evaluator(query)
+            && self.snapshot.applying_denies(&evaluator).any(|id| policy.deny(id).id.as_deref() == Some(expected))
+        {
+            return None;
+        }
+        let ids = || policy.denies.iter().filter_map(|deny| deny.id.as_deref());
+        if !ids().any(|id| id == expected) {
+            return Some(format!("the policy has no deny {}{}", Quoted(expected), did_you_mean(expected, ids())));
+        }
+        Some(format!("expected deny {} to apply, got {decision}", Quoted(expected)))
     }
 }
 

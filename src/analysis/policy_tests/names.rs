@@ -8,13 +8,15 @@ use std::fmt;
 
 use compact_str::CompactString;
 
-use super::format::Test;
+use super::format::{Test, WrittenFact};
 use super::likeness::Likeness;
 use crate::base::names::{Subject, SubjectKind, scope_lineage};
 use crate::base::text::Quoted;
+use crate::engine::condition::{Expression, Operand};
 use crate::engine::decision::Reason;
+use crate::engine::facts::{FactId, Value};
 use crate::engine::model::{Coverage, Id, Policy, ResourceGroup, Table};
-use crate::format::syntax::{At, OneOrMore, Text};
+use crate::format::syntax::{At, OneOrMore, Text, TextOrList};
 
 /// The length from which one wrong letter in a word is surely a typo.
 const MIN_TYPO_LENGTH: usize = 4;
@@ -24,14 +26,16 @@ const MIN_TYPO_LENGTH_IN_MODEL: usize = 3;
 const MIN_TYPO_LENGTH_IN_PRINCIPALS: usize = 5;
 
 /// A name in a test that the policy lacks.
-pub(super) struct UnknownName<'t> {
+pub(super) struct UnknownName {
     /// What it names, such as `scope`.
     noun: &'static str,
-    pub name: &'t Text,
-    pub likeness: Likeness,
+    pub name: Text,
+    likeness: Likeness,
+    /// Whether it is surely a mistake. Otherwise it gets a warning.
+    pub fails_test: bool,
 }
 
-impl UnknownName<'_> {
+impl UnknownName {
     pub fn help(&self) -> String {
         match &self.likeness {
             Likeness::Typo(near) | Likeness::Near(near) => {
@@ -42,9 +46,9 @@ impl UnknownName<'_> {
     }
 }
 
-impl fmt::Display for UnknownName<'_> {
+impl fmt::Display for UnknownName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the policy has no {} {}", self.noun, Quoted(self.name))
+        write!(f, "the policy has no {} {}", self.noun, Quoted(&self.name))
     }
 }
 
@@ -53,16 +57,24 @@ pub(super) struct DeclaredNames<'a> {
     policy: &'a Policy,
     /// Of every scope.
     groups: BTreeSet<&'a str>,
-    /// Of registered resources, and in selectors.
+    /// Of registered resources, and in selectors and conditions.
     resource_ids: BTreeSet<&'a str>,
     /// Each attribute's values.
     attributes: BTreeMap<&'a str, BTreeSet<&'a str>>,
+    /// The texts that conditions compare each fact with.
+    constants: BTreeMap<FactId, BTreeSet<&'a str>>,
 }
 
 impl<'a> DeclaredNames<'a> {
     pub fn new(policy: &'a Policy) -> Self {
         let groups = policy.groups.names().collect();
-        let mut declared = Self { policy, groups, resource_ids: BTreeSet::new(), attributes: BTreeMap::new() };
+        let mut declared = Self {
+            policy,
+            groups,
+            resource_ids: BTreeSet::new(),
+            attributes: BTreeMap::new(),
+            constants: BTreeMap::new(),
+        };
         for resource_type in policy.types.ids() {
             let registry = &policy.types[resource_type].registry;
             declared.resource_ids.extend(registry.names());
@@ -78,7 +90,25 @@ impl<'a> DeclaredNames<'a> {
                 declared.add_selectors(group);
             }
         }
+        for condition in &policy.conditions {
+            condition.expression.for_each_leaf(&mut |leaf| declared.add_constants(leaf));
+        }
+        declared.resource_ids.extend(declared.constants.get(&FactId::RESOURCE_ID).into_iter().flatten());
         declared
+    }
+
+    fn add_constants(&mut self, leaf: &'a Expression) {
+        let Expression::Test(test) = leaf else { return };
+        for fact in test.variables() {
+            let texts = self.constants.entry(*fact).or_default();
+            for operand in test.operands() {
+                match operand {
+                    Operand::Constant(Value::Text(text)) => _ = texts.insert(text),
+                    Operand::Constant(Value::List(items)) => texts.extend(items.iter().map(String::as_str)),
+                    _ => {}
+                }
+            }
+        }
     }
 
     fn add_selectors(&mut self, group: &'a ResourceGroup) {
@@ -93,7 +123,7 @@ impl<'a> DeclaredNames<'a> {
     }
 
     /// The names of a test that the policy lacks, less those that its `reason` accounts for.
-    pub fn unknown_in<'t>(&self, test: &'t Test) -> Vec<UnknownName<'t>> {
+    pub fn unknown_in(&self, test: &Test) -> Vec<UnknownName> {
         let mut found = UnknownNames::default();
         for name in &test.principal.0 {
             found.add("principal", name, self.subject_likeness(name));
@@ -121,17 +151,65 @@ impl<'a> DeclaredNames<'a> {
             found.add("group", name, self.group_likeness(name));
         }
         for (name, value) in &test.attributes.0 {
-            if let Some(values) = self.attributes.get(name.as_str()) {
-                found.add("attribute value", value, likeness_among(value, values));
-            } else {
-                let likeness = Likeness::of(name, self.attributes.keys().copied(), MIN_TYPO_LENGTH);
-                found.add("attribute", name, Some(likeness));
-            }
+            self.check_attribute(name, value, &mut found);
+        }
+        for fact in test.facts.iter() {
+            self.check_fact(&fact, &mut found);
         }
         found.0
     }
 
+    /// An attribute is for selectors, or else gives a `resource` fact.
+    fn check_attribute(&self, name: &Text, value: &Text, found: &mut UnknownNames) {
+        let facts = &self.policy.facts;
+        let selected = self.attributes.get(name.as_str());
+        if let Some(fact) = facts.find(&format!("resource.{}", name.value)).filter(|id| !id.is_built_in()) {
+            if !selected.is_some_and(|values| values.contains(value.as_str())) {
+                found.add("attribute value", value, self.value_likeness(fact, value));
+            }
+        } else if let Some(values) = selected {
+            found.add("attribute value", value, likeness_among(value, values));
+        } else {
+            let fact_keys = facts.declared().iter().filter_map(|fact| fact.name.strip_prefix("resource."));
+            let known = self.attributes.keys().copied().chain(fact_keys);
+            found.add("attribute", name, Some(Likeness::of(name, known, MIN_TYPO_LENGTH)));
+        }
+    }
+
+    fn check_fact(&self, WrittenFact { name, value }: &WrittenFact<'_>, found: &mut UnknownNames) {
+        let facts = &self.policy.facts;
+        let Some(fact) = facts.find(name).filter(|id| !id.is_built_in()) else {
+            // A check would ignore it. Unlike users and scopes, all facts are declared, so it is surely a mistake.
+            let likeness = self.fact_likeness(name);
+            found.0.push(UnknownName { noun: "declared fact", name: name.clone(), likeness, fails_test: true });
+            return;
+        };
+        let texts = match &value.value {
+            TextOrList::Null => Vec::new(),
+            TextOrList::Text(text) => vec![text.as_str()],
+            TextOrList::List(items) => items.iter().map(String::as_str).collect(),
+        };
+        for text in texts {
+            found.add("fact value", &At { place: value.place, value: text.into() }, self.value_likeness(fact, text));
+        }
+    }
+
+    /// The key may be misspelled, or be right and under the wrong source.
+    fn fact_likeness(&self, name: &str) -> Likeness {
+        let declared = self.policy.facts.declared();
+        let key = name.split_once('.').map_or(name, |(_, key)| key);
+        if let Some(fact) = declared.iter().find(|fact| fact.key() == key) {
+            return Likeness::Typo(fact.name.to_string());
+        }
+        Likeness::of(name, declared.iter().map(|fact| fact.name.as_str()), MIN_TYPO_LENGTH)
+    }
+
     // Each of the `likeness` functions gives `None` for a name that the policy has.
+
+    /// A fact may have any value, so only a sure misspelling of one of its constants counts as unknown.
+    fn value_likeness(&self, fact: FactId, value: &str) -> Option<Likeness> {
+        likeness_among(value, self.constants.get(&fact)?).filter(|likeness| matches!(likeness, Likeness::Typo(_)))
+    }
 
     fn subject_likeness(&self, name: &str) -> Option<Likeness> {
         let subject = Subject::parse(name)?;
@@ -140,6 +218,10 @@ impl<'a> DeclaredNames<'a> {
             return Some(self.group_likeness(subject.id)?.between(&prefix, ""));
         }
         if subject.id == "*" || self.policy.find_subject(subject).is_some() {
+            return None;
+        }
+        let in_conditions = self.constants.get(&FactId::PRINCIPAL_ID);
+        if in_conditions.is_some_and(|ids| ids.contains(subject.id) || ids.contains(name)) {
             return None;
         }
         let principals = &self.policy.principals;
@@ -195,15 +277,16 @@ fn likeness_among(name: &str, declared: &BTreeSet<&str>) -> Option<Likeness> {
 
 /// The unknown names of one test, as they are found.
 #[derive(Default)]
-struct UnknownNames<'t>(Vec<UnknownName<'t>>);
+struct UnknownNames(Vec<UnknownName>);
 
-impl<'t> UnknownNames<'t> {
-    fn add(&mut self, noun: &'static str, name: &'t Text, likeness_if_unknown: Option<Likeness>) {
+impl UnknownNames {
+    fn add(&mut self, noun: &'static str, name: &Text, likeness_if_unknown: Option<Likeness>) {
         // An empty name stands for a query without that part.
         if let Some(likeness) = likeness_if_unknown
             && !name.is_empty()
         {
-            self.0.push(UnknownName { noun, name, likeness });
+            let fails_test = matches!(likeness, Likeness::Typo(_));
+            self.0.push(UnknownName { noun, name: name.clone(), likeness, fails_test });
         }
     }
 }

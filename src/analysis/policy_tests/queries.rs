@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
+use super::facts;
 use super::format::Test;
 use crate::engine::decision::Query;
+use crate::engine::facts::{Declarations, Facts};
 use crate::format::syntax::{At, OneOrMore, Reporter};
 
 /// How many queries one test's lists may multiply to.
@@ -17,14 +19,15 @@ pub(super) struct TestQueries<'t> {
     owner: &'t str,
     groups: Vec<String>,
     attributes: BTreeMap<String, String>,
+    facts: Facts,
     time: Option<SystemTime>,
     /// How many there are. A test that is over the limit has none.
     pub count: usize,
 }
 
 impl<'t> TestQueries<'t> {
-    /// Reports an empty list, too many combinations and a malformed time.
-    pub fn new(test: &'t At<Test>, reporter: &mut Reporter<'_>) -> Self {
+    /// Reports an empty list, too many combinations, a fact of the wrong type and a malformed time.
+    pub fn new(test: &'t At<Test>, declarations: &Declarations, reporter: &mut Reporter<'_>) -> Self {
         let lists = [
             values("principal", Some(&test.principal), reporter),
             values("permission", Some(&test.permission), reporter),
@@ -42,6 +45,7 @@ impl<'t> TestQueries<'t> {
             owner: test.owner.as_ref().map(|owner| owner.as_str()).unwrap_or_default(),
             groups: test.groups.iter().map(|group| group.to_string()).collect(),
             attributes: test.attributes.0.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect(),
+            facts: facts::read(test, declarations, reporter),
             time: test.at.as_ref().and_then(|text| reporter.parse_time(text)),
             count,
         }
@@ -70,7 +74,7 @@ impl<'t> TestQueries<'t> {
             owner: self.owner,
             groups: &self.groups,
             attributes: &self.attributes,
-            facts: &crate::engine::facts::NO_FACTS,
+            facts: &self.facts,
             time: self.time,
         }
     }

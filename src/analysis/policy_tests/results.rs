@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::coverage::Unexercised;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{Escaped, count};
-use crate::engine::decision::BindingRef;
 
 /// How many of one test's failures are printed.
 const MAX_SHOWN_FAILURES: usize = 20;
@@ -15,8 +15,8 @@ const MAX_SHOWN_FAILURES: usize = 20;
 #[derive(Serialize)]
 pub(crate) struct Results<'a> {
     pub tests: Vec<TestResult>,
-    /// The policy's own bindings that decided no test's query.
-    pub unexercised: Vec<BindingRef<'a>>,
+    #[serde(flatten)]
+    pub unexercised: Unexercised<'a>,
     /// Names in tests that the policy lacks, and that look like no typo.
     pub warnings: Vec<Diagnostic>,
 }
@@ -59,9 +59,7 @@ impl fmt::Display for Results<'_> {
                 writeln!(f, "  and {hidden} more")?;
             }
         }
-        for binding in &self.unexercised {
-            writeln!(f, "not exercised: {binding}")?;
-        }
+        self.unexercised.fmt(f)?;
         let failed = self.failed();
         let passed = count(self.tests.len() - failed, "test");
         let checks = count(self.tests.iter().map(|test| test.queries).sum(), "check");

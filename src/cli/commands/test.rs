@@ -21,7 +21,7 @@ pub(crate) struct Test {
     /// Also write the results to this file as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// Exit 1 if the policy has a binding that no test exercises
+    /// Exit 1 if the policy has a binding, deny or condition that no test exercises
     #[arg(long)]
     deny_unexercised: bool,
     /// How to print the result

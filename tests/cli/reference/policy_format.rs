@@ -48,6 +48,7 @@ const TOPICS: &[Topic] = &[
     topic("GovernorOrId", "Governing rule", "administration.md#who-governs-what"),
     topic("Layout", "Layout", "console.md#a-groups-page"),
     topic("Test", "Test", "authoring.md#tests"),
+    topic("TestFacts", "Test facts", "authoring.md#facts-and-denies"),
     topic("Reason", "Reason", "decision.md#the-rule"),
 ];
 
