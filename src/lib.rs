@@ -71,6 +71,7 @@ pub use transport::{api, proto};
 /// These are the types that [`Snapshot`]'s methods return.
 pub mod inspect {
     pub use crate::analysis::binding::BindingView;
+    pub use crate::analysis::deny::DenyView;
     pub use crate::analysis::diff::{Access, Change, Diff, Direction, RouteChange};
     pub use crate::analysis::explain::{Explanation, Grant, Miss};
     pub use crate::analysis::filter::{Clause, Filter, Owner};

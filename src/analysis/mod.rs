@@ -7,7 +7,7 @@
 //! | Modules | Job |
 //! | --- | --- |
 //! | `probe`, `access`, `paths`, `markdown` | Which queries to ask, and small things that several answers share |
-//! | `binding`, `clause` | What one binding says, and on which resources it grants |
+//! | `binding`, `deny`, `clause` | What one binding or deny says, and on which resources a binding grants |
 //! | `fingerprint` | Recognizing the same thing in two policies |
 //! | `explain`, `lists`, `filter`, `review`, `groups`, `spelling_notes`, `policy_tests` | Answers about one policy |
 //! | `diff` | How access differs between two policies |
@@ -17,6 +17,7 @@
 mod access;
 pub(crate) mod binding;
 mod clause;
+pub(crate) mod deny;
 pub(crate) mod diff;
 pub(crate) mod explain;
 pub(crate) mod filter;
