@@ -10,5 +10,6 @@ mod groups;
 mod harness;
 mod links;
 mod reference;
+mod review;
 mod test_facts;
 mod tutorial;

@@ -5,14 +5,12 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 
-use crate::analysis::review::COLUMNS;
 use crate::cli::exit_status::ExitStatus;
-use crate::engine::snapshot::Snapshot;
 use crate::services::authoring::load::load;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
-/// Print everyone's access as CSV, with a row for each principal and each binding that reaches it
+/// Print everyone's access as CSV, with a row for each principal and each binding that reaches it, and for each deny
 #[derive(clap::Args)]
 pub(crate) struct Review {
     /// The policy file or folder to review
@@ -30,15 +28,10 @@ impl Review {
             stdout.write_all(BYTE_ORDER_MARK.as_bytes())?;
         }
         let mut writer = csv::Writer::from_writer(stdout);
-        write_rows(&mut writer, &snapshot).map_err(expose_io_error)?;
+        snapshot.review(|row| writer.write_record(row)).map_err(expose_io_error)?;
         writer.flush()?;
         Ok(ExitStatus::Yes)
     }
-}
-
-fn write_rows(writer: &mut csv::Writer<impl Write>, snapshot: &Snapshot) -> csv::Result<()> {
-    writer.write_record(COLUMNS)?;
-    snapshot.review(|row| writer.write_record(row))
 }
 
 /// `main` stays silent about a broken pipe only if it gets the I/O error itself.
