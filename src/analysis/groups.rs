@@ -5,8 +5,9 @@ use std::borrow::Cow;
 use serde::Serialize;
 
 use crate::analysis::binding::BindingView;
+use crate::analysis::deny::DenyView;
 use crate::base::text::{Quoted, did_you_mean, quoted_list};
-use crate::engine::model::{GroupId, Holder, Policy};
+use crate::engine::model::{Audience, GroupId, Holder, Policy};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::GroupSource;
 use crate::format::entity::Profile;
@@ -41,6 +42,8 @@ pub(crate) struct GroupPage<'a> {
     pub owner_of: Vec<OwnedResource<'a>>,
     /// The bindings that name it, then those that name a group above it.
     pub bindings: Vec<GroupBinding<'a>>,
+    /// The denies whose `principals` or `except` names it, or a group above it.
+    pub denies: Vec<GroupDeny<'a>>,
 }
 
 /// A user or service account that a group lists.
@@ -68,6 +71,17 @@ pub(crate) struct GroupBinding<'a> {
     #[serde(flatten)]
     pub binding: BindingView<'a>,
     /// The group above that the binding names, if it does not name this one.
+    pub through: Option<&'a str>,
+}
+
+/// A deny that applies to a group's members through it, or spares them.
+#[derive(Serialize)]
+pub(crate) struct GroupDeny<'a> {
+    #[serde(flatten)]
+    pub deny: DenyView<'a>,
+    /// Whether it is `except` that names the group.
+    pub excepted: bool,
+    /// The group above that the deny names, if it does not name this one.
     pub through: Option<&'a str>,
 }
 
@@ -156,6 +170,7 @@ impl<'a> GroupIndex<'a> {
             has_member: self.members(id),
             owner_of: self.owned_resources(id),
             bindings: self.bindings(id),
+            denies: self.denies(id),
         }
     }
 
@@ -224,6 +239,27 @@ impl<'a> GroupIndex<'a> {
         bindings.sort_by_key(|entry| (entry.through, entry.binding.binding.scope, entry.binding.binding.role));
         bindings
     }
+
+    fn denies(&self, group: GroupId) -> Vec<GroupDeny<'a>> {
+        let policy = self.policy;
+        let lineage = policy.parents.closure([group]);
+        let mut denies = Vec::new();
+        for id in policy.deny_ids() {
+            let deny = policy.deny(id);
+            // An exception wins over `principals`.
+            let exception = named_group(&deny.except, group, &lineage);
+            let Some(named) = exception.or_else(|| named_group(&deny.principals, group, &lineage)) else { continue };
+            let through = if named == group { None } else { Some(policy.groups.name(named)) };
+            denies.push(GroupDeny { deny: DenyView::new(policy, id), excepted: exception.is_some(), through });
+        }
+        denies.sort_by_key(|entry| (entry.through, entry.deny.deny.scope));
+        denies
+    }
+}
+
+/// The group itself if an audience names it, or else one of its `lineage` that the audience names.
+fn named_group(audience: &Audience, group: GroupId, lineage: &[GroupId]) -> Option<GroupId> {
+    [group].iter().chain(lineage).copied().find(|id| audience.groups.binary_search(id).is_ok())
 }
 
 impl GroupSummary<'_> {

@@ -7,3 +7,9 @@ use crate::harness::unittest;
 fn console() {
     unittest("test_console");
 }
+
+#[test]
+#[ignore = "needs Chromium; run scripts/test"]
+fn console_denies() {
+    unittest("test_console_denies");
+}

@@ -20,7 +20,7 @@ macro_rules! asset {
     };
 }
 
-pub(super) const ASSETS: [Asset; 12] = [
+pub(super) const ASSETS: [Asset; 13] = [
     Asset { path: INDEX_PATH, media_type: "text/html", content: include_str!("assets/index.html") },
     asset!("style.css", "text/css"),
     asset!("icon.svg", "image/svg+xml"),
@@ -29,6 +29,7 @@ pub(super) const ASSETS: [Asset; 12] = [
     asset!("dom.js", "text/javascript"),
     asset!("editing.js", "text/javascript"),
     asset!("scopes.js", "text/javascript"),
+    asset!("denies.js", "text/javascript"),
     asset!("roles.js", "text/javascript"),
     asset!("groups.js", "text/javascript"),
     asset!("questions.js", "text/javascript"),

@@ -46,6 +46,8 @@ export const notice = (kind, text) =>
   h("p", { class: `notice ${kind}`, role: kind === "bad" ? "alert" : "status" }, text ? withCodeSpans(text) : []);
 export const heading = (title, ...actions) => h("div", { class: "bar" }, h("h1", {}, title), actions);
 export const plainList = (items) => h("ul", { class: "plain" }, items.map((item) => h("li", {}, item)));
+export const preformatted = (text) =>
+  h("pre", { tabindex: 0 }, text.split("\n").map((line) => h("div", {}, line || " ")));
 export const facts = (pairs) => h("dl", {}, pairs.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
 
 export function card(title, actions, ...content) {

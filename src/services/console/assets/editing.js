@@ -1,7 +1,7 @@
 // The two steps of every edit: fill in a form, then read its effect on access before saving.
 
 import { apply, session } from "./api.js";
-import { field, form, go, h, notice, refresh, withCodeSpans } from "./dom.js";
+import { field, form, go, h, notice, preformatted, refresh, withCodeSpans } from "./dom.js";
 
 /** The values of `scopegate.v1.Operation`. */
 export const Operation = { create: 1, replace: 2, delete: 3, addMembers: 4, removeMembers: 5, disable: 6, enable: 7 };
@@ -59,7 +59,7 @@ export function editButton(label, { title = label, fields = [], primary, then },
         ),
         effect.notes.map((note) => notice("warn", note)),
         h("strong", {}, "Effect on access"),
-        h("pre", { tabindex: 0 }, effect.diff.split("\n").map((line) => h("div", {}, line || " "))),
+        preformatted(effect.diff),
         field("Reason, for the history", "message"),
       ], back);
     };

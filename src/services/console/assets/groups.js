@@ -1,6 +1,7 @@
 // The search for groups, and each group's page.
 
 import { read, session } from "./api.js";
+import { denyTable } from "./denies.js";
 import {
   address,
   card,
@@ -109,6 +110,11 @@ function profile(group) {
   ].filter(([, value]) => value != null));
 }
 
+/** Whether a deny applies to the group or spares it, and through which group above it. */
+function denyNote({ excepted, through }) {
+  return [excepted && tag("this group is spared", "good"), through && soft(`through ${through}`)];
+}
+
 export async function groupPage(parameters) {
   const group = await read("group", parameters);
   const { id, scope } = group;
@@ -156,6 +162,7 @@ export async function groupPage(parameters) {
         pager(group.owner_of, "owned_"),
       ),
     ),
+    group.denies.total > 0 && card("Denies", null, denyTable(group.denies, denyNote)),
     card("Bindings", null, bindingTable(group.bindings, ({ through }) => through && soft(`through ${through}`))),
   ];
 }

@@ -1,4 +1,4 @@
-// The plain lists: users, resource groups and environments, and the history.
+// The plain lists: users, resource groups, environments and facts, and the history.
 
 import { read, session } from "./api.js";
 import {
@@ -19,19 +19,30 @@ import {
 import { create, editButton, omitIfEmpty, Operation, remove, splitLines } from "./editing.js";
 import { groupLink } from "./groups.js";
 
+function attributeList(attributes) {
+  const text = (value) => typeof value === "string" ? value : JSON.stringify(value);
+  return plainList(Object.entries(attributes).map(([name, value]) => [soft(`${name}: `), text(value)]));
+}
+
 export async function principalsPage(parameters) {
   const principals = await read("principals", parameters);
-  const rows = principals.items.map(({ principal: id, disabled, groups }) => {
+  const rows = principals.items.map(({ principal: id, disabled, groups, attributes }) => {
     const [label, operation] = disabled ? ["Enable", Operation.enable] : ["Disable", Operation.disable];
     const actions = [
       editButton(label, { title: `${label} ${id}` }, () => ({ operation, id })),
       editButton("Delete", { title: `Delete ${id}` }, () => remove("principals", id)),
     ];
-    return [[id, " ", disabled && tag("disabled", "bad")], groups.map((group) => tag(groupLink(group))), actions];
+    const name = [id, " ", disabled && tag("disabled", "bad")];
+    return [name, groups.map((group) => tag(groupLink(group))), attributeList(attributes), actions];
   });
   return [
     heading("Users and service accounts", searchBox("Search")),
-    card(null, null, table(["Principal", "Directly in", ""], rows, "Nobody matches."), pager(principals)),
+    card(
+      null,
+      null,
+      table(["Principal", "Directly in", "Stored attributes", ""], rows, "Nobody matches."),
+      pager(principals),
+    ),
   ];
 }
 
@@ -51,6 +62,15 @@ function environments() {
     ]];
   });
   return card("Environments", add, table(["Environment", ""], rows, "None is declared."));
+}
+
+function declaredFacts() {
+  const rows = session.facts.map(({ name, type, stored }) => [
+    h("code", {}, name),
+    type,
+    stored ? "stored attributes only" : soft("the query, unless the policy stores it"),
+  ]);
+  return rows.length > 0 && card("Facts that conditions read", null, table(["Fact", "Type", "Comes from"], rows));
 }
 
 export async function resourcesPage(parameters) {
@@ -78,6 +98,7 @@ export async function resourcesPage(parameters) {
     heading("Resources"),
     card("Resource groups", editButton("New resource group", { fields }, define), list, pager(groups)),
     environments(),
+    declaredFacts(),
   ];
 }
 

@@ -1,6 +1,7 @@
-// The scope tree, with the bindings that apply at a scope.
+// The scope tree, with the bindings and denies that apply at a scope.
 
 import { read, session } from "./api.js";
+import { denyTable, limits } from "./denies.js";
 import {
   address,
   card,
@@ -21,14 +22,7 @@ import { create, editButton, omitIfEmpty, remove, splitLines } from "./editing.j
 
 const parentOf = (scope) => scope.slice(0, scope.lastIndexOf("/")) || "/";
 
-function limits({ resource_group: group, expires, disabled }) {
-  const expired = expires && new Date(expires) <= new Date();
-  return [
-    group === "all" ? soft("all ") : `${group ?? "selected"} `,
-    expires && tag(`${expired ? "expired" : "until"} ${expires}`, expired ? "bad" : "warn"),
-    disabled && tag("disabled", "bad"),
-  ];
-}
+const resources = ({ resource_group: group }) => group === "all" ? soft("all ") : `${group ?? "selected"} `;
 
 /** A table of bindings. `last` gives each row's last cell. */
 export function bindingTable(bindings, last = () => null) {
@@ -37,7 +31,7 @@ export function bindingTable(bindings, last = () => null) {
     plainList(binding.principals.map((name) => principalLink(name, binding.scope))),
     [scopeLink(binding.scope), " ", tag(binding.level)],
     binding.environments.length > 0 ? binding.environments.map((name) => tag(name, "good")) : soft("all"),
-    limits(binding),
+    [resources(binding), limits(binding)],
     last(binding),
   ]);
   return [table(["Role", "Who", "Bound at", "Environments", "Resources", ""], rows, "No bindings."), pager(bindings)];
@@ -104,7 +98,13 @@ export async function scopePage(parameters) {
       "div",
       { class: "columns" },
       card("Scopes", null, tree(view)),
-      card("Bindings that apply here", addBinding(view), bindingTable(view.bindings, revoke)),
+      h(
+        "div",
+        {},
+        // Denies come first, since they override the bindings.
+        view.denies.total > 0 && card("Denies that apply here", null, denyTable(view.denies)),
+        card("Bindings that apply here", addBinding(view), bindingTable(view.bindings, revoke)),
+      ),
     ),
   ];
 }

@@ -22,17 +22,20 @@ pub(super) fn show(request: &ViewRequest<'_>) -> Result<Value, Status> {
     group.parent_of.retain(|child| request.shows_path(child.scope));
     group.owner_of.retain(|resource| request.shows_path(resource.scope));
     group.bindings.retain(|entry| request.shows_path(entry.binding.binding.scope));
+    group.denies.retain(|entry| request.shows_path(entry.deny.deny.scope));
 
     // The lists that can be long are taken out first, so that only one page of each becomes JSON.
     let members = mem::take(&mut group.has_member);
     let resources = mem::take(&mut group.owner_of);
     let children = mem::take(&mut group.parent_of);
     let bindings = mem::take(&mut group.bindings);
+    let denies = mem::take(&mut group.denies);
     let mut content = json!(group);
     content["has_member"] = request.page("members_offset", members);
     content["owner_of"] = request.page("owned_offset", resources);
     content["parent_of"] = request.page("children_offset", children);
     content["bindings"] = request.page("offset", bindings);
+    content["denies"] = request.page("denies_offset", denies);
     Ok(content)
 }
 

@@ -1,6 +1,6 @@
-//! The view `principals`: the users and service accounts, each with the groups that it is directly in.
+//! The view `principals`: the users and service accounts, each with its direct groups and stored attributes.
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use tonic::Status;
 
 use super::ViewRequest;
@@ -20,5 +20,23 @@ pub(super) fn list(request: &ViewRequest<'_>) -> Result<Value, Status> {
 fn principal_row(policy: &Policy, index: &GroupIndex<'_>, id: PrincipalId) -> Value {
     let first_groups = policy.memberships.from(id).iter().take(PAGE_ITEMS);
     let groups: Vec<_> = first_groups.map(|group| index.summary(*group)).collect();
-    json!({"principal": policy.principals.name(id), "disabled": policy.principals[id].disabled, "groups": groups})
+    json!({
+        "principal": policy.principals.name(id),
+        "disabled": policy.principals[id].disabled,
+        "groups": groups,
+        "attributes": stored_attributes(policy, id),
+    })
+}
+
+/// As they are written: each is a text, or a list of texts.
+fn stored_attributes(policy: &Policy, id: PrincipalId) -> Map<String, Value> {
+    let mut written = Map::new();
+    let Some(attributes) = policy.principal_attributes.get(&id) else { return written };
+    for (name, text) in &attributes.texts {
+        written.insert(name.to_string(), text.as_str().into());
+    }
+    for (name, items) in &attributes.lists {
+        written.insert(name.to_string(), json!(items));
+    }
+    written
 }

@@ -15,8 +15,8 @@ use crate::transport::paging::count_fitting;
 
 /// The most items in one page of a list.
 pub(super) const PAGE_ITEMS: usize = 100;
-/// A view has up to four lists, and `AdminService.Read` sends it as one message.
-const LIST_BYTES: usize = limits::PAGE_BYTES / 5;
+/// A view has up to five lists, and `AdminService.Read` sends it as one message.
+const LIST_BYTES: usize = limits::PAGE_BYTES / 6;
 
 /// A reader's request for a view.
 pub(super) struct ViewRequest<'a> {

@@ -1,4 +1,4 @@
-//! The view `scope`: a scope's children, the bindings that apply at it, and the roles that can be bound there.
+//! The view `scope`: a scope's children, the bindings and denies that apply at it, and the roles that can be bound there.
 
 use std::collections::BTreeSet;
 
@@ -7,10 +7,11 @@ use tonic::Status;
 
 use super::ViewRequest;
 use crate::analysis::binding::BindingView;
-use crate::engine::model::{BindingId, Policy, ScopeId};
+use crate::analysis::deny::{DenyView, denies_reaching};
+use crate::engine::model::{BindingId, DenyId, Policy, ScopeId};
 use crate::format::presets::is_preset_file;
 
-/// The bindings and roles need no filter. They are at this scope or above it, and whoever may see a scope may see
+/// The bindings, denies and roles need no filter. They are at this scope or above it, and whoever may see a scope may see
 /// those above it.
 pub(super) fn show(request: &ViewRequest<'_>) -> Result<Value, Status> {
     let policy = request.policy;
@@ -21,6 +22,7 @@ pub(super) fn show(request: &ViewRequest<'_>) -> Result<Value, Status> {
         "level": policy.levels.name(policy.scopes[scope].level),
         "children": request.page("children_offset", child_paths(request, scope)),
         "bindings": page_of_bindings(request, bindings),
+        "denies": page_of_denies(request, denies_reaching(policy, scope)),
         "roles": bindable_roles(policy, scope),
     }))
 }
@@ -49,6 +51,11 @@ fn bindable_roles(policy: &Policy, scope: ScopeId) -> BTreeSet<&str> {
 /// One page of a table of bindings, which the page of a role has too.
 pub(super) fn page_of_bindings(request: &ViewRequest<'_>, bindings: Vec<BindingId>) -> Value {
     request.page_with("offset", bindings, |id| binding_row(request.policy, id))
+}
+
+/// One page of a table of denies, which the page of who has access has too.
+pub(super) fn page_of_denies(request: &ViewRequest<'_>, denies: Vec<DenyId>) -> Value {
+    request.page_with("denies_offset", denies, |id| json!(DenyView::new(request.policy, id)))
 }
 
 /// A binding, with the `key` by which an edit names it. One that is `built_in` is in no file that an edit can change.
