@@ -84,6 +84,7 @@ fn examples(principal: &str, access: &Access) -> Vec<Ask> {
                 .map(|(name, values)| (name.clone(), values.last().unwrap().clone()))
                 .collect(),
             principal,
+            ..Ask::default()
         });
     }
     asks

@@ -6,6 +6,7 @@ mod cases;
 mod diagnostics;
 mod properties;
 mod queries;
+mod rules;
 mod scale;
 #[path = "../support/mod.rs"]
 mod support;

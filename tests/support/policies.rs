@@ -1,5 +1,4 @@
 //! Small policies, and shorthand for compiling and asking them.
-#![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
 
 use scopegate::{Diagnostic, Query, Snapshot, Sources};
 use serde_json::Value;

@@ -1,5 +1,8 @@
 //! Small random policies that use every feature, and queries that often hit them.
 
+pub mod conditions;
+mod rules;
+
 use fastrand::Rng;
 use serde_json::{Value, json};
 
@@ -23,18 +26,34 @@ pub fn now() -> std::time::SystemTime {
     std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_924_992_000)
 }
 
-pub struct Random(pub Rng);
+#[derive(PartialEq)]
+enum Features {
+    RolesOnly,
+    WithRules,
+}
+
+pub struct Random(pub Rng, Features);
 
 impl Random {
+    /// Makes policies without facts, conditions or denies.
     pub fn new(seed: u64) -> Self {
-        Self(Rng::with_seed(seed))
+        Self(Rng::with_seed(seed), Features::RolesOnly)
+    }
+
+    /// Makes policies that also have facts, stored attributes, `starts`, conditions and denies, and queries with facts.
+    pub fn with_rules(seed: u64) -> Self {
+        Self(Rng::with_seed(seed), Features::WithRules)
+    }
+
+    fn has_rules(&self) -> bool {
+        self.1 == Features::WithRules
     }
 
     pub fn pick<T: Clone>(&mut self, items: &[T]) -> T {
         items[self.0.usize(..items.len())].clone()
     }
 
-    fn chance(&mut self, percent: u32) -> bool {
+    pub fn chance(&mut self, percent: u32) -> bool {
         self.0.u32(..100) < percent
     }
 
@@ -81,6 +100,9 @@ impl Random {
             "bindings": self.some(14, Self::binding),
         });
         self.maybe(30, &mut policy, "principals", |r| json!([{"id": r.pick(&PRINCIPALS), "disabled": r.chance(70)}]));
+        if self.has_rules() {
+            self.add_rules(&mut policy);
+        }
         policy
     }
 
@@ -209,11 +231,28 @@ impl Random {
             r.pick(&["2020-01-01T00:00:00Z", NOW, "2099-01-01T00:00:00Z"]).into()
         });
         self.maybe(12, &mut binding, "disabled", |r| r.0.bool().into());
+        if self.has_rules() {
+            self.add_binding_rules(&mut binding);
+        }
         binding
     }
 
-    /// The policy with one part changed or dropped.
+    /// The policy with one part changed or dropped. Now and then it is not valid.
     pub fn mutated(&mut self, policy: &Value) -> Value {
+        if !self.has_rules() {
+            return self.with_changed_entry(policy);
+        }
+        let mut policy = policy.clone();
+        if self.chance(65) {
+            self.mutate_rules(&mut policy);
+        } else {
+            policy = self.with_changed_entry(&policy);
+        }
+        self.rename_displaced_groups(&mut policy);
+        policy
+    }
+
+    fn with_changed_entry(&mut self, policy: &Value) -> Value {
         let (mut policy, other) = (policy.clone(), self.policy());
         let keys = [
             "bindings",
@@ -280,6 +319,9 @@ impl Random {
             if self.chance(60) {
                 ask.attributes.insert(name.into(), self.pick(&TIERS).into());
             }
+        }
+        if self.has_rules() {
+            self.add_facts(&mut ask);
         }
         ask
     }

@@ -1,51 +1,16 @@
 //! The decision rule written plainly: strings, linear searches and no cache. It shares no code with
 //! the engine, which the tests hold against it.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod ask;
+mod conditions;
+mod denies;
+mod facts;
 
-use serde::Deserialize;
+use std::collections::BTreeSet;
+
 use serde_json::Value;
 
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
-pub struct Ask {
-    pub principal: String,
-    pub permission: String,
-    pub scope: String,
-    pub id: String,
-    pub environment: String,
-    pub owner: String,
-    pub groups: Vec<String>,
-    pub attributes: BTreeMap<String, String>,
-}
-
-impl Ask {
-    #[cfg(feature = "sidecar")]
-    pub fn request(&self, min_revision: u64) -> scopegate::proto::CheckRequest {
-        let Self { principal, permission, scope, id: resource_id, environment, owner, groups, attributes } =
-            self.clone();
-        scopegate::proto::CheckRequest {
-            principal,
-            permission,
-            scope,
-            resource_id,
-            environment,
-            owner,
-            groups,
-            attributes,
-            min_revision,
-        }
-    }
-
-    pub fn query(&self) -> scopegate::Query<'_> {
-        scopegate::Query::new(&self.principal, &self.permission, &self.scope)
-            .resource_id(&self.id)
-            .environment(&self.environment)
-            .owner(&self.owner)
-            .groups(&self.groups)
-            .attributes(&self.attributes)
-    }
-}
+pub use self::ask::Ask;
 
 /// Judges by one policy document, in which actions and environments are written as maps.
 pub struct Interpreter<'a> {
@@ -54,7 +19,7 @@ pub struct Interpreter<'a> {
     pub now: &'a str,
 }
 
-fn list(value: &Value) -> &[Value] {
+pub fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
@@ -71,8 +36,13 @@ fn admits(value: &Value, item: &str) -> bool {
     value.is_null() || texts(value).any(|listed| listed == item)
 }
 
-fn scope_of(definition: &Value) -> &str {
+pub fn scope_of(definition: &Value) -> &str {
     definition["scope"].as_str().unwrap_or("/")
+}
+
+fn matches_permission(patterns: &[&str], kind: &str, action: &str) -> bool {
+    let spellings = [format!("{kind}:{action}"), format!("{kind}:*"), format!("*:{action}"), "*:*".into()];
+    spellings.iter().any(|spelling| patterns.contains(&spelling.as_str()))
 }
 
 pub fn segments(scope: &str) -> Vec<&str> {
@@ -84,29 +54,56 @@ pub fn within(scope: &str, ancestor: &str) -> bool {
 }
 
 impl<'a> Interpreter<'a> {
+    /// A malformed query is not allowed.
     pub fn allows(&self, ask: &Ask) -> bool {
+        let grants = |binding: &&Value| self.has_started(binding) && self.when(binding, ask) == Some(true);
+        self.facts(ask).is_ok() && self.denies(ask).is_empty() && self.candidates(ask).iter().any(grants)
+    }
+
+    /// The bindings that grant, if `starts`, `when` and the denies are left aside.
+    pub fn candidates(&self, ask: &Ask) -> Vec<&'a Value> {
         let principal = self.canonical(&ask.principal);
         let flagged = |entry: &Value| entry["disabled"] == true && self.canonical(text(&entry["id"])) == principal;
-        let Some((resource_type, action)) = self.permission(&ask.permission) else { return false };
-        let Some(level) = self.level(&ask.scope) else { return false };
-        let groups = self.groups_of(&principal, &ask.groups);
+        let Some((resource_type, action)) = self.permission(&ask.permission) else { return Vec::new() };
+        let Some(level) = self.level(&ask.scope) else { return Vec::new() };
+        if list(&self.policy["principals"]).iter().any(flagged) || !admits(&resource_type["levels"], level) {
+            return Vec::new();
+        }
 
-        !list(&self.policy["principals"]).iter().any(flagged)
-            && admits(&resource_type["levels"], level)
-            && list(&self.policy["bindings"]).iter().any(|binding| {
-                let scope = scope_of(binding);
-                let any = format!("{}:*", principal.split(':').next().unwrap_or_default());
-                binding["disabled"] != true
-                    && binding["expires"].as_str().is_none_or(|end| self.now < end)
-                    && within(&ask.scope, scope)
-                    && texts(&binding["principals"])
-                        .any(|name| self.canonical(name) == any || self.is(name, scope, &principal, &groups))
-                    && admits(&binding["environments"], &ask.environment)
-                    && self.role_gives(binding, ask)
-                    && admits(&action["grant_levels"], self.level(scope).unwrap_or_default())
-                    && self.covers(binding, ask, &principal, &groups)
-                    && self.passes_gate(&action["gate"], scope, ask)
-            })
+        let groups = self.groups_of(&principal, &ask.groups);
+        let is_candidate = |binding: &&Value| {
+            let scope = scope_of(binding);
+            self.is_live(binding)
+                && within(&ask.scope, scope)
+                && self.names(&binding["principals"], scope, &principal, &groups)
+                && admits(&binding["environments"], &ask.environment)
+                && self.role_gives(binding, ask)
+                && admits(&action["grant_levels"], self.level(scope).unwrap_or_default())
+                && self.covers(binding, ask, &principal, &groups)
+                && self.passes_gate(&action["gate"], scope, ask)
+        };
+        list(&self.policy["bindings"]).iter().filter(is_candidate).collect()
+    }
+
+    pub fn has_started(&self, entry: &Value) -> bool {
+        entry["starts"].as_str().is_none_or(|start| start <= self.now)
+    }
+
+    /// Whether a binding or a deny is neither disabled nor expired.
+    fn is_live(&self, entry: &Value) -> bool {
+        entry["disabled"] != true && entry["expires"].as_str().is_none_or(|end| self.now < end)
+    }
+
+    /// The value of a binding's or a deny's condition, where `None` is unknown. The query must not be malformed.
+    pub fn when(&self, entry: &Value, ask: &Ask) -> Option<bool> {
+        let Some(condition) = entry["when"].as_str() else { return Some(true) };
+        conditions::evaluate(condition, &self.facts(ask).unwrap())
+    }
+
+    /// Whether a list of references that are made at a scope includes the principal.
+    fn names(&self, references: &Value, from: &str, principal: &str, groups: &[&Value]) -> bool {
+        let any = format!("{}:*", principal.split(':').next().unwrap_or_default());
+        texts(references).any(|name| self.canonical(name) == any || self.is(name, from, principal, groups))
     }
 
     pub fn canonical(&self, principal: &str) -> String {
@@ -129,6 +126,17 @@ impl<'a> Interpreter<'a> {
 
     fn permission(&self, name: &str) -> Option<(&'a Value, &'a Value)> {
         self.permissions().find(|(kind, action)| name.split_once(':') == Some((text(&kind["id"]), text(&action["id"]))))
+    }
+
+    fn actions_of(&self, kind: &str) -> Vec<&'a Value> {
+        self.permissions().filter(|(of, _)| of["id"] == kind).map(|(_, action)| action).collect()
+    }
+
+    fn registered(&self, ask: &Ask) -> Option<&'a Value> {
+        let kind = ask.permission.split(':').next().unwrap_or_default();
+        list(&self.policy["resources"])
+            .iter()
+            .find(|resource| resource["type"] == kind && resource["id"] == ask.id && scope_of(resource) == ask.scope)
     }
 
     /// The nearest definition at or above a scope. At one scope, a custom group wins.
@@ -181,16 +189,13 @@ impl<'a> Interpreter<'a> {
 
     fn role_gives(&self, binding: &Value, ask: &Ask) -> bool {
         let (kind, asked) = ask.permission.split_once(':').unwrap_or_default();
-        let actions: Vec<_> = self.permissions().filter(|(of, _)| of["id"] == kind).map(|(_, action)| action).collect();
+        let actions = self.actions_of(kind);
         let patterns = self.patterns(text(&binding["role"]), scope_of(binding));
         let mut held = BTreeSet::new();
         for _ in &actions {
             for action in &actions {
                 let id = text(&action["id"]);
-                let spellings = [format!("{kind}:{id}"), format!("{kind}:*"), format!("*:{id}"), "*:*".into()];
-                if spellings.iter().any(|spelling| patterns.contains(&spelling.as_str()))
-                    || held.contains(text(&action["non_critical_form_of"]))
-                {
+                if matches_permission(&patterns, kind, id) || held.contains(text(&action["non_critical_form_of"])) {
                     held.insert(id);
                 }
                 if held.contains(id) {
@@ -234,9 +239,7 @@ impl<'a> Interpreter<'a> {
         let covered = at_listed || listed.iter().any(|(scope, below)| *below && within(&ask.scope, scope));
 
         let kind = ask.permission.split(':').next().unwrap_or_default();
-        let registered = list(&self.policy["resources"])
-            .iter()
-            .find(|resource| resource["type"] == kind && resource["id"] == ask.id && scope_of(resource) == ask.scope);
+        let registered = self.registered(ask);
         let owner = registered.map_or(ask.owner.as_str(), |resource| text(&resource["owner"]));
         let attribute = |name: &str| match registered {
             Some(resource) => resource["attributes"][name].as_str(),
@@ -257,7 +260,14 @@ impl<'a> Interpreter<'a> {
         if segments(binding_scope).len() >= depth || segments(&ask.scope).len() < depth {
             return true;
         }
+        let mut facts = scopegate::Facts::new();
+        for (name, value) in ask.facts.iter() {
+            if name.starts_with("principal.") || name.starts_with("context.") {
+                facts.insert(name, value.clone());
+            }
+        }
         self.allows(&Ask {
+            facts,
             principal: ask.principal.clone(),
             permission: text(&gate["permission"]).into(),
             scope: format!("/{}", segments(&ask.scope)[..depth].join("/")),
