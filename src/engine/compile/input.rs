@@ -59,8 +59,10 @@ impl Input {
                 check_separator(&node, reporter);
                 named_files.note_entity(name, &node);
                 self.add_entity(&node, api_version, &mut leftovers, reporter);
-            } else if policy_keys(&node).next().is_some() {
+            } else if policy_keys(&node).any(|key| key.is_original()) {
                 self.add_document(&node, reporter);
+            } else if policy_keys(&node).next().is_some() {
+                self.add_document_if_valid(node, &mut leftovers, reporter);
             } else {
                 leftovers.documents.push(node);
             }
@@ -81,6 +83,17 @@ impl Input {
     fn add_document(&mut self, node: &Node, reporter: &mut Reporter<'_>) {
         if let Some(document) = decode::<Document>(node, reporter) {
             self.documents.push(document);
+        }
+    }
+
+    /// Sets the document aside if it has errors, since the first release may have skipped it as another tool's.
+    fn add_document_if_valid(&mut self, node: Node, leftovers: &mut Leftovers, reporter: &mut Reporter<'_>) {
+        let mark = reporter.mark();
+        let document = decode::<Document>(&node, reporter);
+        if reporter.hold_errors(mark).is_empty() {
+            self.documents.extend(document);
+        } else {
+            leftovers.documents.push(node);
         }
     }
 

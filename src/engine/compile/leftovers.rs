@@ -2,8 +2,9 @@
 //!
 //! What may be policy is not held back, since skipping it could drop a `disabled`. The exception is a file that cannot
 //! be parsed and whose only policy key is `resources`, which many other tools' templates have.
+//! What shows only keys that the first release lacked is held back too, because a stored revision must still skip it.
 
-use crate::format::document::policy_key_for;
+use crate::format::document::{is_original_key, policy_key_for};
 use crate::format::syntax::{HeldErrors, Node, Reporter};
 
 /// The least indentation of a nested key. A single space may be a slip before a top-level key.
@@ -12,12 +13,14 @@ const NESTED_INDENTATION: usize = 2;
 /// What one file has that is neither policy nor an entity.
 #[derive(Default)]
 pub(super) struct Leftovers {
-    /// Documents without an `apiVersion` or a policy key.
+    /// Documents without an `apiVersion` or a policy key, and invalid ones whose only policy keys were added later.
     pub documents: Vec<Node>,
     /// The syntax error of a file that shows no sign of being policy or an entity.
     pub syntax_errors: Vec<HeldErrors>,
     /// The errors of what is, or may be, an entity. Only a template's placeholders excuse them.
     pub entity_errors: Vec<HeldErrors>,
+    /// The syntax error of a file that may hold `denies`. Only a stored revision may skip it.
+    pub deny_errors: Vec<HeldErrors>,
 }
 
 impl Leftovers {
@@ -27,12 +30,16 @@ impl Leftovers {
         // Without its NULs, UTF-16 shows its ASCII words too.
         let text = String::from_utf8_lossy(content).replace('\0', "");
         let words = possible_keys(&text);
-        let policy_keys: Vec<_> = words.iter().filter_map(|word| policy_key_for(word)).collect();
+        let mut policy_keys: Vec<_> = words.iter().filter_map(|word| policy_key_for(word)).collect();
+        // Skipping `facts` allows nothing, as a condition that reads one would not compile.
+        policy_keys.retain(|key| is_original_key(key));
         // Kustomize, Helm and CloudFormation have `resources` too, and templates are full of their files.
         let may_be_policy = policy_keys.iter().any(|key| *key != "resources");
         let has_entity_key = words.iter().any(|word| matches!(*word, "apiVersion" | "kind"));
         if may_be_policy {
             reporter.restore(errors);
+        } else if words.contains(&"denies") {
+            self.deny_errors.push(errors);
         } else if !policy_keys.is_empty() || has_entity_key {
             self.entity_errors.push(errors);
         } else {
@@ -41,7 +48,10 @@ impl Leftovers {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.documents.is_empty() && self.syntax_errors.is_empty() && self.entity_errors.is_empty()
+        self.documents.is_empty()
+            && self.syntax_errors.is_empty()
+            && self.entity_errors.is_empty()
+            && self.deny_errors.is_empty()
     }
 }
 

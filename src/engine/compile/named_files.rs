@@ -10,7 +10,7 @@ use foldhash::HashSet;
 
 use super::leftovers::Leftovers;
 use crate::base::limits;
-use crate::format::document::Document;
+use crate::format::document::{Document, policy_keys};
 use crate::format::entity::has_known_kind;
 use crate::format::files::FileKind;
 use crate::format::syntax::{HeldErrors, Node, Reporter, decode};
@@ -125,10 +125,19 @@ impl<'s> NamedFiles<'s> {
             for errors in leftovers.syntax_errors {
                 restore_errors(errors, is_named.then_some(SKIPPED), reporter);
             }
+            for errors in leftovers.deny_errors {
+                if is_named {
+                    reporter.restore_unless_stored(errors);
+                } else {
+                    reporter.restore(errors);
+                }
+            }
             for node in leftovers.documents {
                 // An entity that lacks its `apiVersion` would not be registered, and a query could claim it.
                 let may_be_skipped = in_template || (is_named && !has_known_kind(&node));
-                if may_be_skipped && !is_empty_policy(&node) {
+                if may_be_skipped && policy_keys(&node).next().is_some() {
+                    refuse_unless_stored(&node, reporter);
+                } else if may_be_skipped && !is_empty_policy(&node) {
                     reporter.warning(node.place, format!("this is neither policy nor an entity; {SKIPPED}"));
                 } else if let Some(document) = decode::<Document>(&node, reporter) {
                     documents.push(document);
@@ -153,6 +162,14 @@ impl<'s> NamedFiles<'s> {
         }
         named
     }
+}
+
+/// Reports the errors of a document that is not valid as policy, and that the first release skipped.
+fn refuse_unless_stored(node: &Node, reporter: &mut Reporter<'_>) {
+    let mark = reporter.mark();
+    decode::<Document>(node, reporter);
+    let errors = reporter.hold_errors(mark);
+    reporter.restore_unless_stored(errors);
 }
 
 /// Whether a document has nothing but `version` and `$schema`.

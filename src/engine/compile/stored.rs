@@ -31,3 +31,37 @@ impl Snapshot {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::compile::compile;
+
+    const API: &str =
+        "apiVersion: backstage.io/v1alpha1\nkind: API\nmetadata: {name: a}\nspec: {definition: ./x.yaml}\n";
+
+    #[test]
+    fn what_the_first_release_skipped_is_still_skipped_if_it_has_a_key_that_came_later() {
+        let named = |content: &str| Sources::new().with("api.yaml", API).with("x.yaml", content);
+        let revisions = [
+            named("denies: [GPL-3.0]"),
+            named("openapi: 3.1.0\ndenies: [{permissions: ['*:*']}]\npaths: {$ref: y.yaml}").with("y.yaml", "a: b"),
+            named("facts: {context: [a, b]}"),
+            named("denies: {{ values.list }\n"),
+            Sources::new().with("api.yaml", format!("{API}denies: [a]")),
+        ];
+        for sources in revisions {
+            assert!(compile(&sources).is_err());
+            let snapshot = compile_stored(&sources).unwrap();
+            assert!(snapshot.tolerated_errors().next().is_some());
+            assert!(snapshot.policy.denies.is_empty());
+        }
+    }
+
+    #[test]
+    fn an_invalid_deny_in_a_file_that_no_entity_names_is_never_skipped() {
+        for content in ["denies: [GPL-3.0]", "denies: [{"] {
+            assert!(compile_stored(&Sources::new().with("api.yaml", API).with("other.yaml", content)).is_err());
+        }
+    }
+}

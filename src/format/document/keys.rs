@@ -1,5 +1,6 @@
 //! Recognizes policy by its keys, wherever it turns up. Policy is never skipped in silence.
 
+use std::slice;
 use std::sync::LazyLock;
 
 use serde::Deserialize as _;
@@ -17,6 +18,8 @@ const OTHER_WORDS: [&str; 2] = ["scope", "rules"];
 const ENTITY_KEYS: [&str; 4] = ["apiVersion", "kind", "metadata", "spec"];
 /// The policy keys whose value is a scalar.
 const SETTINGS: [&str; 2] = ["preset", "case_insensitive_users"];
+/// The policy keys that the first release did not have. Files that it skipped may have them, or words like them.
+const ADDED_KEYS: [&str; 2] = ["facts", "denies"];
 /// A key of this length or more may have two typos. A shorter one may have one.
 const LONG_KEY_BYTES: usize = 10;
 
@@ -39,6 +42,17 @@ pub(crate) struct PolicyKey<'n> {
     pub place: Place,
 }
 
+impl PolicyKey<'_> {
+    /// Whether every release has taken a document with this key for policy.
+    pub fn is_original(&self) -> bool {
+        is_original_key(self.meant)
+    }
+}
+
+pub(crate) fn is_original_key(key: &str) -> bool {
+    !ADDED_KEYS.contains(&key)
+}
+
 /// The keys of a map that are policy keys, or misspellings of them.
 pub(crate) fn policy_keys(node: &Node) -> impl Iterator<Item = PolicyKey<'_>> {
     node.pairs().filter_map(|(key, value)| as_policy_key(key, value))
@@ -55,12 +69,20 @@ fn as_policy_key<'n>(key: &'n Node, value: &Node) -> Option<PolicyKey<'n>> {
     Some(PolicyKey { written, meant, place: key.place })
 }
 
-/// Whether a value has the shape that Kustomize, Helm or CloudFormation give to a key that they share with policy.
+/// Whether a value has the shape that another tool, such as Kustomize, Helm or CloudFormation, gives to a key that it
+/// shares with policy.
 fn belongs_to_another_tool(written: &str, meant: &str, value: &Node) -> bool {
-    if meant == "resources" {
-        return is_list_of_scalars(value) || is_map_without(value, &["type", "id"]);
+    match meant {
+        "resources" => is_list_of_scalars(value) || is_map_without(value, &["type", "id"]),
+        "facts" => ["principal", "resource", "action", "context"].iter().all(|key| value.get(key).is_none()),
+        "denies" => written != meant && !has_entry_with(value, "permissions"),
+        _ => written == "route" && is_map_without(value, &["match"]),
     }
-    written == "route" && is_map_without(value, &["match"])
+}
+
+fn has_entry_with(value: &Node, key: &str) -> bool {
+    let entries = value.as_list().unwrap_or(slice::from_ref(value));
+    entries.iter().any(|entry| entry.get(key).is_some())
 }
 
 /// Whether a value is like Kustomize's list of paths. An empty list is not.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::denies::Deny;
 pub(crate) use self::facts::{Fact, FactType, Facts};
-pub(crate) use self::keys::{PolicyKey, policy_key_for, policy_keys};
+pub(crate) use self::keys::{PolicyKey, is_original_key, policy_key_for, policy_keys};
 use crate::format::syntax::{At, List, Map, OneOrMore, Text, TextOrList, nullable, nullable_text};
 
 /// A part of a policy. The lists of all documents are joined, and order never matters.

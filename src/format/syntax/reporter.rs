@@ -143,6 +143,13 @@ impl<'s> Reporter<'s> {
         self.unread_text.push_str(&held.unread_text);
     }
 
+    /// Puts errors back as [`Self::error_unless_stored`] reports them.
+    pub fn restore_unless_stored(&mut self, held: HeldErrors) {
+        for error in held.errors {
+            self.error_unless_stored(error.place, error.message).help = error.help;
+        }
+    }
+
     /// Puts errors back as warnings that end in `consequence`, such as "it is ignored". Their unread text is
     /// dropped: the policy may load, so an unknown name in it must be reported.
     pub fn restore_as_warnings(&mut self, held: HeldErrors, consequence: &str) {

@@ -3,7 +3,7 @@
 use scopegate::Sources;
 
 use super::{assert_refused, assert_warns, backstage};
-use crate::support::policies::{compiled, with_model};
+use crate::support::policies::{can_view, compiled, with_model};
 
 const OPENAPI: &str = "openapi: 3.1.0\nversion: 7\npaths: {/a: {$ref: 'parts/a.json#/get'}}\n";
 
@@ -21,7 +21,8 @@ fn every_key_of_the_format_is_refused_after_an_entity() {
     ];
     for head in heads {
         for key in schema["then"]["properties"].as_object().unwrap().keys() {
-            let sources = with_model(format!("{head}{key}: []"));
+            let value = if key == "facts" { "{resource: {}}" } else { "[]" };
+            let sources = with_model(format!("{head}{key}: {value}"));
             if ["$schema", "version"].contains(&key.as_str()) {
                 compiled(&sources);
             } else {
@@ -73,6 +74,35 @@ fn a_named_file_need_not_parse_unless_it_may_hold_policy_or_an_entity() {
         ("principals: [{id: 'user:a', disabled: true}", "invalid YAML"),
         ("{\n    \"principls\": [", "invalid YAML"),
         ("apiVersion: harness.io/v1\nkind: [", "invalid YAML"),
+    ];
+    for (content, error) in cases {
+        assert_refused(&named(content), error);
+    }
+}
+
+#[test]
+fn another_tool_may_use_words_like_facts_and_denies() {
+    let named = |content: &str| api("{$text: ./x.yaml}").with("shop/x.yaml", content);
+    for content in ["facts: {os: linux}", "facts: [a]", "facets: [{a: b}]", "pacts: {a: b}", "denied: [GPL-3.0]"] {
+        assert_warns(&compiled(&named(content)), "the file is skipped");
+        assert_warns(&compiled(&named(&format!("{content}\n{{% if a %}}"))), "the file is skipped");
+        compiled(&with_model(format!("apiVersion: apps/v1\nkind: Deployment\n{content}")));
+    }
+}
+
+#[test]
+fn a_deny_in_a_named_file_applies_or_is_refused() {
+    let named = |content: &str| {
+        let everyone = "bindings: [{role: viewer, principals: ['user:*'], scope: /}]";
+        api("{$text: ./x.yaml}").with("everyone.yaml", everyone).with("shop/x.yaml", content)
+    };
+    assert!(can_view(&compiled(&named("openapi: 3.1.0")), "user:a"));
+    assert!(!can_view(&compiled(&named("denies: [{permissions: ['catalog:view']}]")), "user:a"));
+    let cases = [
+        ("denies: [{permisions: ['catalog:view']}]", "unknown key `permisions`"),
+        ("deneis: [{permissions: ['catalog:view']}]", "unknown key `deneis`"),
+        ("denies: ['catalog:view']", "expected a map"),
+        ("denies: [{permissions: ['catalog:view']}", "invalid YAML"),
     ];
     for (content, error) in cases {
         assert_refused(&named(content), error);
