@@ -1,5 +1,7 @@
 //! Gives each piece that the parser reads its meaning, and checks its types.
 
+use std::time::SystemTime;
+
 use compact_str::CompactString;
 use ipnet::IpNet;
 
@@ -253,7 +255,7 @@ pub(super) fn call_function(name: &str, offset: usize, arguments: Vec<Term>) -> 
             Meaning::Fact(fact, _) if fact != FactId::NOW => Meaning::Expression(Expression::Has(fact)),
             _ => return Err(argument.mismatch("a fact such as `resource.amount`")),
         },
-        ("timestamp", [argument]) => match parse_time(argument.string_constant()?) {
+        ("timestamp", [argument]) => match parse_timestamp(argument.string_constant()?) {
             Some(time) => Meaning::Constant(Value::Time(time)),
             None => return Err(invalid_constant(argument, "a time in RFC 3339", "2030-01-01T00:00:00Z")),
         },
@@ -278,6 +280,14 @@ fn invalid_constant(argument: &Term, expected: &str, example: &str) -> InvalidCo
     let text = argument.string_constant().map_or("", CompactString::as_str);
     InvalidCondition::new(argument.offset, format!("{} is not {expected}", Quoted(text)))
         .with_help(format!("write it like `{example}`"))
+}
+
+/// A time that CEL reads as the same instant. It wants a `T`, has no leap seconds, and knows the years 1 to 9999.
+fn parse_timestamp(text: &str) -> Option<SystemTime> {
+    let time = parse_time(text)?;
+    let is_plain = matches!(text.get(10..11), Some("T" | "t")) && text.get(17..19) != Some("60");
+    let years = parse_time("0001-01-01T00:00:00Z")?..=parse_time("9999-12-31T23:59:59.999999999Z")?;
+    (is_plain && years.contains(&time)).then_some(time)
 }
 
 /// An IPv4 range in IPv6 form is refused: facts are converted to IPv4, so it would match nothing.
