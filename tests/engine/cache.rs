@@ -1,6 +1,6 @@
 //! The cache of effective permissions: its bound, and checks that allocate nothing.
 
-use scopegate::{Query, Sources};
+use scopegate::{Query, Reason, Sources};
 
 use crate::support::company::Company;
 use crate::support::policies::{can_view, compiled, with_model};
@@ -14,6 +14,24 @@ fn a_repeated_check_allocates_nothing() {
         let asks: Vec<_> = (0..200).map(|_| random.ask()).collect();
         let run = || asks.iter().for_each(|ask| _ = snapshot.check(&ask.query()).unwrap());
         assert!(allocation_counter::measure(run).count_total > 0);
+        assert_eq!(allocation_counter::measure(run).count_total, 0, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_repeated_check_with_facts_and_denies_allocates_nothing() {
+    for seed in 0..40 {
+        let mut random = Random::with_rules(seed);
+        let snapshot = compiled(&Sources::new().with("p.json", random.policy().to_string()));
+        let mut asks: Vec<_> = (0..200).map(|_| random.ask()).collect();
+        for ask in &mut asks {
+            // A list that is given as text has to be parsed.
+            ask.attributes.remove("readers");
+        }
+        // This fills the cache. Naming the missing facts takes a list of the principal's bindings.
+        asks.retain(|ask| snapshot.check(&ask.query()).unwrap().reason() != Reason::MissingFacts);
+        assert!(asks.len() > 100, "seed {seed}");
+        let run = || asks.iter().for_each(|ask| _ = snapshot.check(&ask.query()).unwrap());
         assert_eq!(allocation_counter::measure(run).count_total, 0, "seed {seed}");
     }
 }

@@ -4,5 +4,7 @@
 mod entities;
 mod forms;
 mod presets;
+#[cfg(feature = "sidecar")]
+mod schema;
 #[path = "../support/mod.rs"]
 mod support;

@@ -50,7 +50,10 @@ impl Compiler<'_> {
         spreads_to: &Edges<PermissionId, PermissionId>,
         ids: &mut Table<DenyId, ()>,
     ) -> Option<Deny> {
-        let patterns = self.reporter.check_restriction("permissions", &written.permissions);
+        let patterns = &written.permissions;
+        if patterns.is_empty() {
+            self.reporter.error(patterns.place, "`permissions` is empty").help("list at least one, or `*:*` for all");
+        }
         let listed: Vec<_> = patterns.iter().flat_map(|pattern| self.expand_pattern(pattern)).collect();
         let mut permissions = FixedBitSet::with_capacity(self.policy.permissions.len());
         permissions.extend(spreads_to.closure(listed).into_iter().map(Id::index));

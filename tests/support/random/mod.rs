@@ -3,8 +3,12 @@
 pub mod conditions;
 mod rules;
 
+use std::time::SystemTime;
+
 use fastrand::Rng;
 use serde_json::{Value, json};
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
 
 use super::interpreter::Ask;
 
@@ -22,8 +26,12 @@ pub const IDS: [&str; 3] = ["r1", "r2", "r3"];
 pub const TIERS: [&str; 3] = ["gold", "silver", "iron"];
 const ROLES: [&str; 4] = ["r0", "r1", "r2", "r3"];
 
-pub fn now() -> std::time::SystemTime {
-    std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_924_992_000)
+pub fn now() -> SystemTime {
+    instant(NOW)
+}
+
+pub fn instant(text: &str) -> SystemTime {
+    OffsetDateTime::parse(text, &Rfc3339).unwrap().into()
 }
 
 #[derive(PartialEq)]
