@@ -3,6 +3,7 @@
 
 mod cache;
 mod cases;
+mod cel;
 mod condition_errors;
 mod diagnostics;
 mod properties;
