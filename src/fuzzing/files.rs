@@ -38,7 +38,7 @@ pub(super) fn compile_file(name: &str, content: &[u8]) -> Result<Snapshot, Inval
 }
 
 /// Text from a policy must not be able to control the terminal that it is printed on.
-fn assert_printable(text: &str) {
+pub(super) fn assert_printable(text: &str) {
     assert!(!text.contains(ESCAPE));
 }
 

@@ -2,6 +2,7 @@
 //!
 //! They are in the crate because they call private code. `fuzz/target.rs` is the fuzzer's way in.
 
+mod conditions;
 mod files;
 mod messages;
 mod names;
@@ -15,6 +16,7 @@ pub fn run(target: &str, input: &[u8]) -> bool {
             files::policy("p.json", input);
         }
         "json" => files::json(&text),
+        "condition" => conditions::condition(&text),
         "reference" => names::reference(&text),
         "scope" => names::scope(&text),
         "route" => names::route(&text),
@@ -34,7 +36,7 @@ mod tests {
     #[test]
     fn every_seed_and_find_passes() {
         let targets: Vec<_> = fs::read_dir("fuzz/seeds").unwrap().map(Result::unwrap).collect();
-        assert_eq!(targets.len(), 8);
+        assert_eq!(targets.len(), 9);
         for target in targets {
             for file in target.path().read_dir().unwrap() {
                 let input = fs::read(file.unwrap().path()).unwrap();
