@@ -3,10 +3,13 @@
 
 mod cache;
 mod cases;
+mod cel;
+mod condition_errors;
 mod diagnostics;
 mod properties;
 mod queries;
 mod route_facts;
+mod rules;
 mod scale;
 #[path = "../support/mod.rs"]
 mod support;
