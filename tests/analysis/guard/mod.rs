@@ -1,5 +1,10 @@
 //! Who may turn one policy into another.
 
+mod budget;
+mod denies;
+mod narrowing;
+mod owners;
+
 use scopegate::{Judgement, Sources};
 use serde_json::{Value, json};
 
