@@ -126,7 +126,8 @@ fn describe_literals(literals: &[Literal], access: &mut Access) {
             conditions.extend(spell(literal, literals));
         }
     }
-    conditions.sort_unstable();
+    // This puts a lower bound before its upper one.
+    conditions.sort_by_cached_key(|condition| condition.replace('>', "!"));
     access.unless.sort_unstable();
     if !conditions.is_empty() {
         access.when = Some(conditions.join(" && "));

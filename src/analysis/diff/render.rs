@@ -186,7 +186,7 @@ impl Style {
         }
         parts.extend(access.unless.iter().map(|exception| format!("unless {}", self.quote(exception))));
         if access.approximate {
-            parts.push("this may say too much".to_owned());
+            parts.push("may say too much".to_owned());
         }
         parts.join("; ")
     }
