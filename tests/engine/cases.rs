@@ -55,7 +55,7 @@ fn answer(snapshot: &Snapshot, case: &Case) -> Answer {
     let query = case.ask.query().at(case.time);
     let Ok(decision) = snapshot.check(&query) else { return Answer::default() };
     assert_eq!(decision.allowed(), decision.reason() == Reason::Granted);
-    let mut missing: Vec<_> = decision.missing_facts().into_iter().map(String::from).collect();
+    let mut missing: Vec<_> = decision.missing_facts().map(String::from).collect();
     missing.sort();
     Answer {
         reason: Some(decision.reason()),

@@ -75,6 +75,13 @@ fn a_condition_past_a_limit_or_long_and_wrong_has_one_error() {
     });
 }
 
+/// A policy of the size `limit` compiles, and the next larger one does not.
+fn assert_limit(policy_of_size: fn(usize) -> String, limit: usize, expected: &str) {
+    compiled(&with_model(policy_of_size(limit)));
+    let found = errors(&with_model(policy_of_size(limit + 1)));
+    assert!(found[0].message.contains(expected), "{}", found[0]);
+}
+
 #[test]
 fn too_many_facts_too_long_a_list_or_message_and_too_wide_denies_are_refused() {
     let facts = |count: usize| {
@@ -86,16 +93,9 @@ fn too_many_facts_too_long_a_list_or_message_and_too_wide_denies_are_refused() {
         json!({"facts": {"principal": {"tags": "list"}}, "principals": [principal]}).to_string()
     };
     let message = |bytes: usize| format!("denies: [{{permissions: ['*:edit'], message: {}}}]", "x".repeat(bytes));
-    let cases: [(&dyn Fn(usize) -> String, usize, &str); 3] = [
-        (&facts, limits::DECLARED_FACTS, "limit of 250 facts"),
-        (&list, limits::FACT_LIST_ITEMS, "limit of 10000 items"),
-        (&message, limits::ID_BYTES, "limit of 2048 bytes"),
-    ];
-    for (policy, limit, expected) in cases {
-        compiled(&with_model(policy(limit)));
-        let found = errors(&with_model(policy(limit + 1)));
-        assert!(found[0].message.contains(expected), "{}", found[0]);
-    }
+    assert_limit(facts, limits::DECLARED_FACTS, "limit of 250 facts");
+    assert_limit(list, limits::FACT_LIST_ITEMS, "limit of 10000 items");
+    assert_limit(message, limits::ID_BYTES, "limit of 2048 bytes");
 
     let actions: Vec<_> = (0..limits::PERMISSIONS).map(|n| format!("a{n}")).collect();
     let denies = vec![json!({"permissions": ["*:*"]}); limits::DENIED_PERMISSIONS / limits::PERMISSIONS + 1];

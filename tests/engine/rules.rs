@@ -55,8 +55,8 @@ fn fault(interpreter: &Interpreter, ask: &Ask, decision: &Decision) -> Option<St
     }
 
     let known = interpreter.facts(ask).unwrap();
-    let missing: Vec<_> = decision.missing_facts().into_iter().collect();
-    if missing.iter().any(|name| known.contains_key(&name.to_string())) {
+    let missing: Vec<_> = decision.missing_facts().collect();
+    if missing.iter().any(|name| known.contains_key(*name)) {
         return Some(format!("one of {missing:?} is not missing"));
     }
     if decision.reason() == Reason::MissingFacts && missing.is_empty() {

@@ -188,8 +188,8 @@ impl Random {
         let (_, kind) = self.pick(&FACTS);
         match (self.0.u32(..3), name.strip_prefix("resource.")) {
             (0, Some(attribute)) => _ = ask.attributes.insert(attribute.into(), self.attribute_text(kind)),
-            (1, _) => _ = ask.facts.insert(name, FactValue::Untyped(self.attribute_text(kind).into())),
-            _ => _ = ask.facts.insert(name, FactValue::from_json(&self.fact_value(kind)).unwrap()),
+            (1, _) => ask.facts.insert(name, FactValue::Untyped(self.attribute_text(kind))),
+            _ => ask.facts.insert(name, FactValue::from_json(&self.fact_value(kind)).unwrap()),
         }
     }
 }
