@@ -114,6 +114,7 @@ fn an_error_points_into_the_condition_in_json_and_with_crlf() {
         ("q.yaml", yaml(">\r\n      resource.owned &&\r\n      wrong")),
         ("q.yaml", yaml("|\r\n      resource.owned\r\n\r\n        || wrong")),
         ("q.yaml", format!("\u{feff}{}", yaml("\"!resource.owned ||\r\n      wrong\""))),
+        ("q.json", json(r#""resource.id == '\u00e9\ud83d\ude80' \u0026\u0026\nwrong""#)),
         ("q.json", json(r#""resource.id == \"漢\\\\\" &&\n wrong""#)),
     ];
     for (name, text) in files {

@@ -214,11 +214,26 @@ impl<'s> Reporter<'s> {
         let line = &source[lines_before.map(str::len).sum()..];
         let Some((start, _)) = line.char_indices().nth(text.place.column as usize - 1) else { return text.place };
         let written = &line[start..];
+        let mut next = match written.chars().next() {
+            // An alias has no text of its own.
+            Some('*') => return text.place,
+            Some('"' | '\'') => 1,
+            // A block's first line may end with a comment.
+            Some('|' | '>') => written.find('\n').unwrap_or(0),
+            _ => 0,
+        };
 
         let end = text.value[offset..].chars().next().map_or(offset, |character| offset + character.len_utf8());
         let mut found = 0;
-        let mut next = usize::from(written.starts_with(['"', '\'']));
         for character in text.value[..end].chars().filter(|character| !character.is_whitespace()) {
+            if written.starts_with('"') {
+                next = skip_blank_escapes(written, next);
+                if let Some(length) = escape_length(&written[next..], character) {
+                    found = next;
+                    next += length;
+                    continue;
+                }
+            }
             let Some(skipped) = written[next..].find(character) else { return text.place };
             if written[next..next + skipped].trim().len() > LONGEST_ESCAPE {
                 return text.place;
@@ -253,4 +268,26 @@ impl<'s> Reporter<'s> {
         }
         finished
     }
+}
+
+/// The first offset from `offset` on, in a text in double quotes, that is neither white space nor an escape of it.
+fn skip_blank_escapes(written: &str, offset: usize) -> usize {
+    let mut rest = written[offset..].trim_start();
+    while let Some(after) = rest.strip_prefix('\\').and_then(|rest| rest.strip_prefix(['n', 'r', 't', ' ', '\r', '\n']))
+    {
+        rest = after.trim_start();
+    }
+    written.len() - rest.len()
+}
+
+/// How many bytes the escape of `character` takes, if the text starts with an escape.
+fn escape_length(text: &str, character: char) -> Option<usize> {
+    let length = match text.strip_prefix('\\')?.chars().next()? {
+        'x' => 4,
+        // JSON writes a character outside the basic plane as two escapes.
+        'u' => 6 * character.len_utf16(),
+        'U' => 10,
+        _ => 2,
+    };
+    text.is_char_boundary(length).then_some(length)
 }

@@ -242,14 +242,20 @@ fn syntax_error(text: &str, start: Place, error: &ScanError) -> ParseError {
     ParseError { place, message, help: syntax_help(text, error) }
 }
 
-/// Help for the common mistakes: a `*` or `-` without quotes, and tabs.
+/// Help for the common mistakes: a `*`, a `-` or a condition without quotes, and tabs.
 fn syntax_help(text: &str, error: &ScanError) -> Option<String> {
     let line_index = error.marker().line().saturating_sub(1);
     let line = text.lines().nth(line_index).unwrap_or_default();
     let from_error = line.chars().skip(error.marker().col());
     let word: String = from_error.take_while(|c| !c.is_whitespace() && !",]}".contains(*c)).collect();
 
-    if word.starts_with('*') {
+    let condition = line.split_once("when:").map_or("", |(_, value)| value.trim_start());
+
+    if condition.starts_with('!') {
+        Some("quote text that starts with `!`".into())
+    } else if condition.starts_with(['"', '\'']) && error.info().contains("trailing content") {
+        Some("quote the whole condition".into())
+    } else if word.starts_with('*') {
         let quoted_word = format!("\"{word}\"");
         Some(format!("YAML reads a leading `*` as an alias; quote it: {}", Quoted(&quoted_word)))
     } else if word == "-" && error.info().contains("plain scalar") {
