@@ -26,7 +26,8 @@ use crate::engine::model::{DenyId, Policy};
 use crate::engine::snapshot::Snapshot;
 
 impl Snapshot {
-    /// Decides a query. For a cached principal this allocates nothing, unless facts are missing.
+    /// Decides a query. For a cached principal this allocates nothing, unless facts are missing or come
+    /// from attributes.
     ///
     /// # Errors
     ///
