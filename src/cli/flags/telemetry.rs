@@ -17,6 +17,9 @@ pub(crate) struct TelemetryArgs {
     /// Which decisions go to --decision-log
     #[arg(long, value_enum, default_value_t = LoggedDecisions::All)]
     decision_log_filter: LoggedDecisions,
+    /// Write the values of the policy's declared facts to --decision-log, which lets `replay` evaluate conditions
+    #[arg(long)]
+    decision_log_facts: bool,
 }
 
 /// The value of `--decision-log-filter`.
@@ -32,6 +35,7 @@ impl TelemetryArgs {
             operations_address: self.ops_listen,
             decision_log: self.decision_log,
             log_denies_only: self.decision_log_filter == LoggedDecisions::Denies,
+            log_facts: self.decision_log_facts,
         }
     }
 }

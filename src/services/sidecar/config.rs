@@ -84,4 +84,5 @@ pub(crate) struct TelemetryConfig {
     /// A file, or `-` for standard output.
     pub decision_log: Option<PathBuf>,
     pub log_denies_only: bool,
+    pub log_facts: bool,
 }

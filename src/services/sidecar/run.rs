@@ -86,7 +86,7 @@ async fn start_telemetry(
     shutdown: &Shutdown,
 ) -> Result<Telemetry> {
     let log = match &config.decision_log {
-        Some(path) => Some(DecisionLog::start(path, config.log_denies_only)?),
+        Some(path) => Some(DecisionLog::start(path, config)?),
         None => None,
     };
     let dropped_decisions = log.as_ref().map(DecisionLog::dropped_lines).unwrap_or_default();

@@ -4,7 +4,6 @@
 //! with the lock released. If the output cannot keep up, the buffer reaches its bound, and further lines are dropped
 //! and counted.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
@@ -15,10 +14,10 @@ use std::{mem, thread};
 
 use anyhow::{Context as _, Result};
 use compact_str::format_compact;
-use serde::Serialize;
 
-use super::{Api, Event, HttpRequest};
-use crate::engine::decision::{BindingRef, Query};
+use super::log_line::Line;
+use super::{Api, Event};
+use crate::services::sidecar::config::TelemetryConfig;
 
 /// Bytes that may wait for the output. Lines beyond that are dropped and counted.
 const QUEUE_BYTES: usize = 8 << 20;
@@ -31,6 +30,8 @@ const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 pub(crate) struct DecisionLog {
     shared: Arc<Shared>,
     denies_only: bool,
+    /// Whether lines have the values of facts.
+    pub(super) has_facts: bool,
 }
 
 /// What checks share with the writer thread.
@@ -51,99 +52,15 @@ struct Queue {
     wants_reopening: bool,
 }
 
-/// One line of the log. The fields are its keys, in order.
-#[derive(Serialize)]
-struct Line<'a> {
-    time: &'a str,
-    api: &'static str,
-    allowed: bool,
-    reason: &'static str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    detail: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    query: Option<LoggedQuery<'a>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    binding: Option<BindingRef<'a>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    http: Option<HttpRequest<'a>>,
-    revision: Option<u64>,
-    digest: Option<&'a str>,
-}
-
-/// A query, without its empty parts.
-#[derive(Serialize)]
-struct LoggedQuery<'a> {
-    principal: &'a str,
-    permission: &'a str,
-    scope: &'a str,
-    #[serde(skip_serializing_if = "str::is_empty")]
-    resource_id: &'a str,
-    #[serde(skip_serializing_if = "str::is_empty")]
-    environment: &'a str,
-    #[serde(skip_serializing_if = "str::is_empty")]
-    owner: &'a str,
-    #[serde(skip_serializing_if = "<[_]>::is_empty")]
-    groups: &'a [String],
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    attributes: &'a BTreeMap<String, String>,
-}
-
-impl<'a> Line<'a> {
-    #[inline]
-    fn new(time: &'a str, api: Api, event: &Event<'a>) -> Self {
-        let mut line = Self {
-            time,
-            api: api.name(),
-            allowed: event.outcome.allowed(),
-            reason: event.outcome.name(),
-            detail: event.detail,
-            query: event.query.map(LoggedQuery::new),
-            binding: None,
-            http: event.http,
-            revision: event.policy.map(|policy| policy.revision),
-            digest: event.policy.map(|policy| policy.digest.as_str()),
-        };
-        match event.answer {
-            Some(Ok(decision)) => line.binding = decision.binding(),
-            Some(Err(error)) => {
-                // A malformed field may hold anything, such as a JWT in place of a principal. Only its name is logged.
-                line.query = None;
-                line.detail = event.detail.or(Some(error.field()));
-            }
-            None => {}
-        }
-        line
-    }
-}
-
-impl<'a> LoggedQuery<'a> {
-    #[inline]
-    fn new(query: &Query<'a>) -> Self {
-        let &Query {
-            principal,
-            permission,
-            scope,
-            resource_id,
-            environment,
-            owner,
-            groups,
-            attributes,
-            facts: _,
-            time: _,
-        } = query;
-        Self { principal, permission, scope, resource_id, environment, owner, groups, attributes }
-    }
-}
-
 impl DecisionLog {
     /// Appends to a file, or writes to standard output for `-`.
-    pub fn start(path: &Path, denies_only: bool) -> Result<Self> {
+    pub fn start(path: &Path, config: &TelemetryConfig) -> Result<Self> {
         let output = open(path)?;
         let shared = Arc::<Shared>::default();
         let writer = shared.clone();
         let path = path.to_owned();
         thread::Builder::new().name("decision-log".into()).spawn(move || writer.write_for_ever(&path, output))?;
-        Ok(Self { shared, denies_only })
+        Ok(Self { shared, denies_only: config.log_denies_only, has_facts: config.log_facts })
     }
 
     /// Has the file opened anew, since it may have been renamed for rotation.
@@ -165,7 +82,7 @@ impl DecisionLog {
             return;
         }
         let time = format_compact!("{}", humantime::format_rfc3339_millis(SystemTime::now()));
-        let line = Line::new(&time, api, event);
+        let line = Line::new(&time, api, event, self.has_facts);
 
         let mut queue = self.shared.lock();
         if queue.lines.len() >= QUEUE_BYTES || serde_json::to_writer(&mut queue.lines, &line).is_err() {

@@ -118,12 +118,14 @@ pub(crate) struct Event<'a> {
     pub detail: Option<&'a str>,
     /// Only for a request from Envoy.
     pub http: Option<HttpRequest<'a>>,
+    /// Whether the decision log leaves out the values of the query's facts, even if it was asked for them.
+    pub omits_facts: bool,
 }
 
 impl<'a> Event<'a> {
     /// An outcome that the engine had no part in.
     pub fn new(policy: Option<&'a LoadedPolicy>, outcome: Outcome) -> Self {
-        Self { outcome, policy, query: None, answer: None, detail: None, http: None }
+        Self { outcome, policy, query: None, answer: None, detail: None, http: None, omits_facts: false }
     }
 
     /// The engine's answer to a query.

@@ -9,6 +9,8 @@
 
 mod decision_log;
 mod event;
+mod log_line;
+mod logged_facts;
 mod metrics;
 mod otlp;
 
@@ -17,6 +19,8 @@ use std::time::Instant;
 
 pub(crate) use self::decision_log::DecisionLog;
 pub(crate) use self::event::{Api, Event, HttpRequest, Outcome};
+pub(crate) use self::log_line::LISTS_LEFT_OUT;
+pub(crate) use self::logged_facts::logged_fact_bytes;
 pub(crate) use self::metrics::Metrics;
 use self::otlp::CallSpan;
 pub(crate) use self::otlp::Otlp;
@@ -66,6 +70,11 @@ impl Call<'_> {
     #[inline]
     pub fn is_observed(&self) -> bool {
         self.telemetry.metrics.is_some() || self.telemetry.log.is_some() || self.span.is_some()
+    }
+
+    /// Whether the values of facts go into the decision log.
+    pub fn logs_facts(&self) -> bool {
+        self.telemetry.log.as_ref().is_some_and(|log| log.has_facts)
     }
 
     /// Counts, logs and traces one decision.

@@ -78,6 +78,21 @@ fn a_bad_value_costs_a_warning_and_the_rest_is_exported() {
 }
 
 #[test]
+fn a_span_names_the_deny_and_the_missing_facts() {
+    let deny = r#"facts: {context: {mfa: bool}}
+denies: [{id: needs-mfa, permissions: ["catalog:view"], scope: /, principals: ["user:b"], when: "!context.mfa"}]
+"#;
+    let folder = Folder::with_policy(&format!("{deny}{}", grant("user:a")));
+    let collector = Collector::answering();
+    let mut sidecar = start(&folder, &[(ENDPOINT, &collector.url())]);
+    assert!(!sidecar.allows("user:b"));
+    stop(&mut sidecar);
+    for text in ["scopegate.deny_id", "needs-mfa", "scopegate.missing_facts", "context.mfa"] {
+        collector.wait_for(text);
+    }
+}
+
+#[test]
 fn letter_case_and_empty_values_need_no_warning() {
     let cases = [
         ("OTEL_SDK_DISABLED", "TRUE", &[][..]),

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 
 use opentelemetry::propagation::TextMapPropagator as _;
 use opentelemetry::trace::{Span as _, SpanKind, Tracer as _};
-use opentelemetry::{Context, KeyValue};
+use opentelemetry::{Context, KeyValue, StringValue, Value};
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::{SdkTracer, Span};
 
+use crate::engine::decision::Decision;
 use crate::services::sidecar::telemetry::{Api, Event};
 
 /// A call's span. It ends when dropped.
@@ -49,9 +50,21 @@ impl CallSpan {
         }
         self.span.set_attribute(KeyValue::new("scopegate.reason", event.outcome.name()));
         // The fields of an invalid query may hold anything, so they are not exported.
-        if let (Some(query), Some(Ok(_))) = (event.query, event.answer) {
+        if let (Some(query), Some(Ok(decision))) = (event.query, event.answer) {
             self.span.set_attribute(KeyValue::new("scopegate.permission", query.permission.to_owned()));
             self.span.set_attribute(KeyValue::new("scopegate.scope", query.scope.to_owned()));
+            self.add_causes(decision);
+        }
+    }
+
+    /// Names the deny and the missing facts. No span has the value of a fact.
+    fn add_causes(&mut self, decision: &Decision<'_>) {
+        if let Some(id) = decision.deny().and_then(|deny| deny.id) {
+            self.span.set_attribute(KeyValue::new("scopegate.deny_id", id.to_owned()));
+        }
+        let missing: Vec<StringValue> = decision.missing_facts().map(|name| name.to_owned().into()).collect();
+        if !missing.is_empty() {
+            self.span.set_attribute(KeyValue::new("scopegate.missing_facts", Value::Array(missing.into())));
         }
     }
 }
