@@ -2,6 +2,7 @@
 
 mod abuse;
 mod authzen;
+mod authzen_facts;
 mod decision_log;
 mod envoy;
 mod facts;

@@ -1,20 +1,23 @@
 //! Reads AuthZEN's subject, action, resource and context out of their JSON.
 //!
 //! What identifies an entity must be as the specification says, or the request is malformed. Properties are
-//! free-form, so one that cannot be understood is read in the way that grants least.
+//! free-form, so one that cannot be understood is read in the way that grants least, unless the policy declares it
+//! as a fact.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
 use tonic::Status;
 
+use super::facts::{claimable, read_facts};
 use crate::base::limits;
 use crate::base::names::{self, SubjectKind};
+use crate::engine::facts::{Declarations, FactSource, Facts};
 
 /// The properties of a resource that are not attributes.
 const RESERVED_PROPERTIES: [&str; 4] = ["scope", "owner", "environment", "attributes"];
 
-type Object = Map<String, Value>;
+pub(super) type Object = Map<String, Value>;
 
 /// The part that a search ranges over, and so need not name. The variants' names go into page tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +38,16 @@ pub(super) struct Subject {
     pub principal: String,
     /// The asserted groups.
     pub groups: Vec<String>,
+    /// Whether an entry of `groups` is no name, and so is not among them.
+    pub has_unreadable_group: bool,
+    pub facts: Facts,
+}
+
+/// What is done.
+pub(super) struct Action {
+    /// `*` in a search for actions.
+    pub name: String,
+    pub facts: Facts,
 }
 
 /// What is acted on.
@@ -46,6 +59,13 @@ pub(super) struct Resource {
     /// As `kind:id`, or empty.
     pub owner: String,
     pub attributes: BTreeMap<String, String>,
+    pub facts: Facts,
+}
+
+/// What else is known of the request.
+pub(super) struct Context {
+    pub environment: Environment,
+    pub facts: Facts,
 }
 
 /// The `environment` of a resource or of a context.
@@ -57,37 +77,48 @@ pub(super) enum Environment {
 }
 
 impl Subject {
-    pub fn read(subject: Option<&Value>, searched: Searched) -> Result<Self, Status> {
+    pub fn read(subject: Option<&Value>, searched: Searched, declarations: &Declarations) -> Result<Self, Status> {
         let subject = optional_object(subject, "subject")?;
         let type_name = required_text(subject, "subject.type")?;
         let id = if searched == Searched::Subject { "" } else { required_text(subject, "subject.id")? };
         // A group can own a resource, but cannot act.
         let kind = kind_of(type_name).filter(|kind| *kind != SubjectKind::Group);
         let properties = optional_object(member(subject, "properties"), "subject.properties")?;
-        let groups = match member(properties, "groups") {
-            None => Vec::new(),
-            // One past the limit is enough for the engine to refuse them.
-            Some(Value::Array(groups)) => {
-                groups.iter().filter_map(read_name).take(limits::ASSERTED_GROUPS + 1).collect()
-            }
+        let entries = match member(properties, "groups") {
+            None => &[],
+            Some(Value::Array(entries)) => entries.as_slice(),
             Some(_) => return Err(must_be("subject.properties.groups", "a list of strings")),
         };
-        let principal = format!("{}:{id}", kind.unwrap_or(SubjectKind::User).as_str());
-        Ok(Self { type_name: type_name.into(), kind, principal, groups })
+        Ok(Self {
+            type_name: type_name.into(),
+            kind,
+            principal: format!("{}:{id}", kind.unwrap_or(SubjectKind::User).as_str()),
+            // One past the limit is enough for the engine to refuse them.
+            groups: entries.iter().filter_map(read_name).take(limits::ASSERTED_GROUPS + 1).collect(),
+            has_unreadable_group: entries.iter().any(|entry| !entry.is_null() && !is_name(entry)),
+            facts: read_facts(properties, FactSource::Principal, declarations)?,
+        })
     }
 }
 
-/// The action's name, or `*` in a search for actions.
-pub(super) fn read_action(action: Option<&Value>, searched: Searched) -> Result<String, Status> {
-    if searched == Searched::Action {
-        return Ok("*".into());
+impl Action {
+    pub fn read(action: Option<&Value>, searched: Searched, declarations: &Declarations) -> Result<Self, Status> {
+        let name = match searched {
+            Searched::Action => "*",
+            _ => required_text(optional_object(action, "action")?, "action.name")?,
+        };
+        // Nothing but facts is read from its properties. Without any, they may have any shape.
+        let mut properties = None;
+        if claimable(FactSource::Action, declarations).next().is_some() {
+            let action = optional_object(action, "action")?;
+            properties = optional_object(member(action, "properties"), "action.properties")?;
+        }
+        Ok(Self { name: name.into(), facts: read_facts(properties, FactSource::Action, declarations)? })
     }
-    let action = optional_object(action, "action")?;
-    required_text(action, "action.name").map(String::from)
 }
 
 impl Resource {
-    pub fn read(resource: Option<&Value>, searched: Searched) -> Result<Self, Status> {
+    pub fn read(resource: Option<&Value>, searched: Searched, declarations: &Declarations) -> Result<Self, Status> {
         let resource = optional_object(resource, "resource")?;
         let type_name = required_text(resource, "resource.type")?;
         let id = if searched == Searched::Resource { "" } else { required_text(resource, "resource.id")? };
@@ -99,15 +130,20 @@ impl Resource {
             environment: Environment::read_from(properties),
             owner: member(properties, "owner").and_then(read_owner).unwrap_or_default(),
             attributes: read_attributes(properties),
+            facts: read_facts(properties, FactSource::Resource, declarations)?,
         })
     }
 }
 
-impl Environment {
-    pub fn of_context(context: Option<&Value>) -> Result<Self, Status> {
-        optional_object(context, "context").map(Self::read_from)
+impl Context {
+    pub fn read(context: Option<&Value>, declarations: &Declarations) -> Result<Self, Status> {
+        let context = optional_object(context, "context")?;
+        let facts = read_facts(context, FactSource::Context, declarations)?;
+        Ok(Self { environment: Environment::read_from(context), facts })
     }
+}
 
+impl Environment {
     fn read_from(object: Option<&Object>) -> Self {
         let Some(value) = member(object, "environment") else { return Self::Absent };
         match read_name(value) {
@@ -166,12 +202,16 @@ fn read_attributes(properties: Option<&Object>) -> BTreeMap<String, String> {
     attributes
 }
 
-/// A string, or a whole number's digits. Any other number may have been rounded into someone else's.
+/// Whether it is a string or a whole number. Any other number may have been rounded into someone else's.
+fn is_name(value: &Value) -> bool {
+    value.is_string() || value.is_i64() || value.is_u64()
+}
+
+/// A string, or a whole number's digits.
 fn read_name(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(truncate(text).into()),
-        Value::Number(number) if !number.is_f64() => Some(number.to_string()),
-        _ => None,
+        _ => is_name(value).then(|| value.to_string()),
     }
 }
 
@@ -190,7 +230,7 @@ pub(super) fn missing(path: &str) -> Status {
 }
 
 /// A member of an object. `null` is as good as absent.
-fn member<'a>(object: Option<&'a Object>, key: &str) -> Option<&'a Value> {
+pub(super) fn member<'a>(object: Option<&'a Object>, key: &str) -> Option<&'a Value> {
     object?.get(key).filter(|value| !value.is_null())
 }
 

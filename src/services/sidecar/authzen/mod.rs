@@ -1,8 +1,8 @@
 //! The adapter for the OpenID AuthZEN Authorization API 1.0.
 //!
-//! AuthZEN asks about a subject, an action, a resource and a context. [`entities`] reads each from its JSON, and
-//! [`query`] makes one query of the four. An [`evaluation`](mod@evaluation) checks that query, and a
-//! [`search`](mod@search) leaves one part open and lists what may fill it.
+//! AuthZEN asks about a subject, an action, a resource and a context. [`entities`] reads each from its JSON, with
+//! the [`facts`] among its properties, and [`query`] makes one query of the four. An [`evaluation`](mod@evaluation)
+//! checks that query, and a [`search`](mod@search) leaves one part open and lists what may fill it.
 //!
 //! serde puts a type's name into its errors, so the names of the types that derive `Deserialize` here are part of
 //! what a client sees.
@@ -10,6 +10,7 @@
 mod entities;
 mod evaluation;
 mod evaluator;
+mod facts;
 mod metadata;
 mod query;
 mod request;

@@ -2,16 +2,19 @@
 
 use tonic::Status;
 
-use super::entities::{Environment, Resource, Subject, missing, must_be};
+use super::entities::{Action, Context, Environment, Resource, Subject, missing, must_be};
 use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
+use crate::engine::model::Deny;
 use crate::engine::snapshot::Snapshot;
 
 /// The parts of a query, with its scope and environment settled.
 pub(super) struct AuthZenQuery<'a> {
     pub subject: &'a Subject,
+    pub action: &'a Action,
     pub resource: &'a Resource,
+    pub context: &'a Context,
     permission: String,
     scope: &'a str,
     environment: &'a str,
@@ -20,20 +23,24 @@ pub(super) struct AuthZenQuery<'a> {
 /// The four parts of a request, each read by itself.
 pub(super) struct Parts<'a> {
     pub subject: &'a Subject,
-    pub action: &'a str,
+    pub action: &'a Action,
     pub resource: &'a Resource,
-    pub context: &'a Environment,
+    pub context: &'a Context,
 }
 
 impl<'a> AuthZenQuery<'a> {
     pub fn new(parts: Parts<'a>, snapshot: &'a Snapshot, require_scope: bool) -> Result<Self, Status> {
         let Parts { subject, action, resource, context } = parts;
+        // Doing without a group would grant less, but could also get round a deny.
+        if subject.has_unreadable_group && snapshot.policy.denies.iter().any(is_for_groups) {
+            return Err(must_be("subject.properties.groups", "a list of strings, since a deny names a group"));
+        }
         let scope = match &resource.scope {
             Some(scope) => scope,
             None if require_scope => return Err(missing("resource.properties.scope")),
             None => registered_scope(snapshot, &resource.type_name, &resource.id)?,
         };
-        let environment = match (&resource.environment, context) {
+        let environment = match (&resource.environment, &context.environment) {
             (Environment::Unreadable, _) | (_, Environment::Unreadable) => UNDECLARED_ENVIRONMENT,
             (Environment::Named(own), Environment::Named(other)) if own != other => {
                 return Err(must_be("context.environment", "the same as the resource's"));
@@ -41,8 +48,8 @@ impl<'a> AuthZenQuery<'a> {
             (Environment::Named(name), _) | (_, Environment::Named(name)) => name,
             (Environment::Absent, Environment::Absent) => "",
         };
-        let permission = format!("{}:{action}", resource.type_name);
-        Ok(Self { subject, resource, permission, scope, environment })
+        let permission = format!("{}:{}", resource.type_name, action.name);
+        Ok(Self { subject, action, resource, context, permission, scope, environment })
     }
 
     /// Whether no policy can have the resource's type. Such a query must not reach the engine, which would take
@@ -51,6 +58,7 @@ impl<'a> AuthZenQuery<'a> {
         self.resource.type_name.contains(':')
     }
 
+    /// The query without its facts, which a batch and a search each put together in their own way.
     pub fn query(&self) -> Query<'_> {
         Query::new(&self.subject.principal, &self.permission, self.scope)
             .resource_id(&self.resource.id)
@@ -59,6 +67,10 @@ impl<'a> AuthZenQuery<'a> {
             .groups(&self.subject.groups)
             .attributes(&self.resource.attributes)
     }
+}
+
+fn is_for_groups(deny: &Deny) -> bool {
+    !deny.disabled && !deny.principals.groups.is_empty()
 }
 
 /// The scope of the one registered resource with this type and id. It is the root if there is none, and an error if

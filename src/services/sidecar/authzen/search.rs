@@ -1,4 +1,7 @@
 //! Searches for subjects, resources and actions.
+//!
+//! A request may have facts about the very part that it searches for. They are true of no candidate in particular, and
+//! a client may evaluate a result with them or without. So a result is listed only if it is allowed both ways.
 
 use std::sync::Arc;
 
@@ -8,12 +11,14 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use super::entities::{Environment, Resource, Searched, Subject, read_action};
+use super::entities::{Action, Context, Resource, Searched, Subject};
+use super::facts::merge;
 use super::query::{AuthZenQuery, Parts, registered_scope};
 use super::{AuthZen, HttpResult, RawBody, parse_body};
-use crate::analysis::lists::PermittedKind;
+use crate::analysis::lists::{Permitted, PermittedKind};
 use crate::base::limits;
 use crate::base::names::SubjectKind;
+use crate::engine::decision::Query;
 use crate::engine::snapshot::Snapshot;
 use crate::services::sidecar::LoadedPolicy;
 use crate::services::sidecar::context::ANY_REVISION;
@@ -58,20 +63,24 @@ fn respond(
     loaded: &LoadedPolicy,
 ) -> Result<Response, Status> {
     let snapshot = &loaded.snapshot;
+    let declarations = &snapshot.policy.facts;
     let parts = Parts {
-        subject: &Subject::read(request.subject.as_ref(), searched)?,
-        resource: &Resource::read(request.resource.as_ref(), searched)?,
-        action: &read_action(request.action.as_ref(), searched)?,
-        context: &Environment::of_context(request.context.as_ref())?,
+        subject: &Subject::read(request.subject.as_ref(), searched, declarations)?,
+        resource: &Resource::read(request.resource.as_ref(), searched, declarations)?,
+        action: &Action::read(request.action.as_ref(), searched, declarations)?,
+        context: &Context::read(request.context.as_ref(), declarations)?,
     };
     // A search for resources starts at `/` unless it says otherwise.
     let resolved = AuthZenQuery::new(parts, snapshot, require_scope && searched != Searched::Resource)?;
-    let found = find(snapshot, &resolved, searched, require_scope)?;
+    let facts =
+        merge([&resolved.subject.facts, &resolved.action.facts, &resolved.resource.facts, &resolved.context.facts]);
+    let query = resolved.query().facts(&facts);
+    let found = find(snapshot, &resolved, &query, searched, require_scope)?;
 
     let Page { token, limit } = request.page.unwrap_or_default();
     let size = limit.unwrap_or(0).try_into().unwrap_or(u32::MAX);
     let paging = PageRequest { size, token: token.unwrap_or_default() };
-    let list_key = format!("{searched:?} {:?}", resolved.query());
+    let list_key = format!("{searched:?} {query:?}");
     let (results, page) =
         page_within(limits::PAGE_BYTES, json_bytes, found.entities, loaded.version(), &list_key, &paging)?;
 
@@ -88,9 +97,11 @@ fn json_bytes(entity: &Value) -> usize {
     entity.to_string().len() + 1
 }
 
+/// `query` is that of `resolved`, with all its facts.
 fn find(
     snapshot: &Snapshot,
     resolved: &AuthZenQuery<'_>,
+    query: &Query<'_>,
     searched: Searched,
     require_scope: bool,
 ) -> Result<Found, Status> {
@@ -99,16 +110,28 @@ fn find(
         return Ok(Found::default());
     }
     match searched {
-        Searched::Subject => find_subjects(snapshot, resolved, kind),
-        Searched::Resource => find_resources(snapshot, resolved, require_scope),
-        Searched::Action | Searched::Nothing => find_actions(snapshot, resolved),
+        Searched::Subject => find_subjects(snapshot, resolved, query, kind),
+        Searched::Resource => find_resources(snapshot, resolved, query, require_scope),
+        Searched::Action | Searched::Nothing => find_actions(snapshot, resolved, query),
     }
 }
 
 /// The allowed principals of one kind. A wildcard and an asserted group name nobody, so they go into the context.
-fn find_subjects(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, kind: SubjectKind) -> Result<Found, Status> {
+fn find_subjects(
+    snapshot: &Snapshot,
+    resolved: &AuthZenQuery<'_>,
+    query: &Query<'_>,
+    kind: SubjectKind,
+) -> Result<Found, Status> {
     let prefix = format!("{}:", kind.as_str());
-    let permitted = snapshot.principals(&resolved.query())?;
+    let other_facts = merge([&resolved.action.facts, &resolved.resource.facts, &resolved.context.facts]);
+    let mut permitted = snapshot.principals(&query.facts(&other_facts))?;
+    if !resolved.subject.facts.is_empty() {
+        let with_own_facts = snapshot.principals(query)?;
+        // A group is not listed where anyone is allowed, so its absence says nothing.
+        permitted
+            .retain(|entry| with_own_facts.binary_search(entry).is_ok() || allows_group(snapshot, query, entry, kind));
+    }
     let mut found = Found::default();
     let mut asserted_groups = Vec::new();
     let mut allows_anyone = false;
@@ -133,11 +156,26 @@ fn find_subjects(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, kind: Subject
     Ok(found)
 }
 
+/// Whether the entry is an asserted group, with which the query is allowed for a principal that nothing names.
+fn allows_group(snapshot: &Snapshot, query: &Query<'_>, entry: &Permitted, kind: SubjectKind) -> bool {
+    let Some(group) = entry.principal.strip_prefix("group:") else { return false };
+    let anyone = format!("{}:*", kind.as_str());
+    let groups = [group.to_owned()];
+    snapshot.check(&Query { principal: &anyone, groups: &groups, ..*query }).is_ok_and(|decision| decision.allowed())
+}
+
 /// The allowed registered resources, each in a form that an evaluation accepts as it is.
-fn find_resources(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, require_scope: bool) -> Result<Found, Status> {
+///
+/// What the policy stores about each replaces the request's facts about the resource.
+fn find_resources(
+    snapshot: &Snapshot,
+    resolved: &AuthZenQuery<'_>,
+    query: &Query<'_>,
+    require_scope: bool,
+) -> Result<Found, Status> {
     let type_name = &resolved.resource.type_name;
     let mut entities = Vec::new();
-    for resource in snapshot.resources(&resolved.query())? {
+    for resource in snapshot.resources(query)? {
         let can_omit_scope =
             resource.scope == "/" && !require_scope && registered_scope(snapshot, type_name, resource.id).is_ok();
         let entity = if can_omit_scope {
@@ -150,9 +188,14 @@ fn find_resources(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, require_scop
     Ok(Found { entities, context: None })
 }
 
-fn find_actions(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>) -> Result<Found, Status> {
+fn find_actions(snapshot: &Snapshot, resolved: &AuthZenQuery<'_>, query: &Query<'_>) -> Result<Found, Status> {
     let prefix = format!("{}:", resolved.resource.type_name);
-    let permissions = snapshot.permissions(&resolved.query())?;
+    let other_facts = merge([&resolved.subject.facts, &resolved.resource.facts, &resolved.context.facts]);
+    let mut permissions = snapshot.permissions(&query.facts(&other_facts))?;
+    if !resolved.action.facts.is_empty() {
+        let with_own_facts = snapshot.permissions(query)?;
+        permissions.retain(|permission| with_own_facts.binary_search(permission).is_ok());
+    }
     let actions = permissions.into_iter().filter_map(|permission| permission.strip_prefix(&prefix));
     Ok(Found { entities: actions.map(|name| json!({"name": name})).collect(), context: None })
 }
