@@ -9,6 +9,7 @@
 //! | `kubernetes` | Adding the sidecar to pods |
 //! | `client` | Calls to a running control plane or sidecar |
 //! | `sidecar`, `control` | The two servers |
+//! | `replay` | A sidecar's decision log, run against another policy |
 //! | `demo` | Both servers, with an example policy |
 
 pub(crate) mod authoring;
@@ -17,4 +18,5 @@ pub(crate) mod console;
 pub(crate) mod control;
 pub(crate) mod demo;
 pub(crate) mod kubernetes;
+pub(crate) mod replay;
 pub(crate) mod sidecar;

@@ -11,6 +11,7 @@ mod groups;
 mod harness;
 mod links;
 mod reference;
+mod replay;
 mod review;
 mod test_facts;
 mod tutorial;

@@ -17,6 +17,7 @@ mod keygen;
 mod preset;
 mod publish;
 mod questions;
+mod replay;
 mod review;
 mod rollback;
 mod schema;
@@ -38,6 +39,7 @@ pub(crate) enum Command {
     #[command(flatten)]
     Question(questions::Question),
     Diff(diff::Diff),
+    Replay(replay::Replay),
     Review(review::Review),
     Groups(groups::Groups),
     Control(Box<control::Control>),
@@ -66,6 +68,7 @@ impl Command {
             Self::Test(command) => command.run(),
             Self::Question(command) => command.run(),
             Self::Diff(command) => command.run(),
+            Self::Replay(command) => command.run(),
             Self::Review(command) => command.run(),
             Self::Groups(command) => command.run(),
             Self::Control(command) => command.run(),

@@ -44,7 +44,7 @@ mod queries;
 mod readiness;
 mod run;
 mod splitting;
-mod telemetry;
+pub(crate) mod telemetry;
 mod watch;
 pub(crate) mod wire;
 

@@ -8,6 +8,7 @@ mod envoy;
 mod facts;
 mod grpc;
 mod lifecycle;
+mod logged_facts;
 mod opentelemetry;
 mod paging;
 mod python_clients;
