@@ -80,7 +80,11 @@ fn changing_a_stored_attribute_is_a_grant() {
     let base = with_deny("{permissions: ['bill:pay'], principals: ['group:payers'], when: 'principal.grade < 3'}");
     expect(
         &base,
-        &[("clerk", "grade: 1 => grade: 2", ""), ("clerk", "grade: 1 => grade: 3", "grant `bill:pay`"), ("root", "grade: 1 => grade: 3", "")],
+        &[
+            ("clerk", "grade: 1 => grade: 2", ""),
+            ("clerk", "grade: 1 => grade: 3", "grant `bill:pay`"),
+            ("root", "grade: 1 => grade: 3", ""),
+        ],
     );
 }
 
@@ -108,7 +112,11 @@ fn a_deny_binds_only_the_admins_who_are_bound_at_or_below_it() {
     let guardrail = with_deny("{permissions: ['bill:pay'], principals: ['user:boss']}");
     expect(
         &guardrail,
-        &[("boss", &bind("viewer", ""), ""), ("boss", &bind("payer", ""), "grant `bill:pay`"), ("boss", "['user:boss']} => ['user:y']}", "at `/`")],
+        &[
+            ("boss", &bind("viewer", ""), ""),
+            ("boss", &bind("payer", ""), "grant `bill:pay`"),
+            ("boss", "['user:boss']} => ['user:y']}", "at `/`"),
+        ],
     );
 }
 
@@ -142,7 +150,8 @@ fn a_rule_for_everyone_does_not_stop_grants() {
 
 #[test]
 fn an_author_grants_no_more_than_their_own_condition_allows() {
-    let limited = |when: &str| format!("{FIRM}\n  - {{role: payer, principals: ['user:clerk'], scope: /, when: '{when}'}}");
+    let limited =
+        |when: &str| format!("{FIRM}\n  - {{role: payer, principals: ['user:clerk'], scope: /, when: '{when}'}}");
     expect(
         &limited("resource.amount < 100"),
         &[

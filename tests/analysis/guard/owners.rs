@@ -66,13 +66,16 @@ fn an_organization_admin_may_add_a_project_beside_a_root_binding_for_owners() {
 #[test]
 fn a_member_can_be_taken_out_whatever_another_project_does_with_the_group() {
     let entity = |kind: &str, spec: &str| {
-        format!("apiVersion: harness.io/v1\nkind: {kind}\nidentifier: theirs\norgIdentifier: o\nprojectIdentifier: q\n{spec}")
+        format!(
+            "apiVersion: harness.io/v1\nkind: {kind}\nidentifier: theirs\norgIdentifier: o\nprojectIdentifier: q\n{spec}"
+        )
     };
     let uses = [
         entity("Component", "type: service\nowner: group:account.o.p/crew"),
         entity("Group", "type: team\nspec: {children: ['group:account.o.p/crew']}"),
     ];
-    let base = TEAMS.replace("{id: doc,", "{id: catalog,").replace("doc:", "catalog:").replace("type: doc", "type: catalog");
+    let base =
+        TEAMS.replace("{id: doc,", "{id: catalog,").replace("doc:", "catalog:").replace("type: doc", "type: catalog");
     let base = base + "\n  - {role: keeper, principals: ['group:theirs'], scope: /o/q}";
     for (index, theirs) in uses.iter().enumerate() {
         let their_group = if index == 0 { "groups: [{id: theirs, scope: /o/q}]" } else { "version: 1" };
@@ -96,7 +99,11 @@ fn a_member_can_be_taken_out_whatever_another_project_does_with_the_group() {
 #[test]
 fn someone_may_share_a_registered_resource_that_they_own() {
     let base = TEAMS.replace("owner: \"group:blue\"", "owner: \"user:kim\"");
-    let share = |id: &str| format!("bindings: [{{role: keeper, principals: ['user:x'], scope: /o/p, resources: [{{type: doc, ids: [{id}]}}]}}]");
+    let share = |id: &str| {
+        format!(
+            "bindings: [{{role: keeper, principals: ['user:x'], scope: /o/p, resources: [{{type: doc, ids: [{id}]}}]}}]"
+        )
+    };
     expect(&base, &[("kim", &share("plan"), ""), ("kim", &share("plan, other"), "grant `doc:delete`")]);
 }
 

@@ -148,7 +148,7 @@ fn a_declared_fact_of_the_wrong_type_is_an_error_everywhere() {
         (json!({"resource": {"attributes": {"note": ["secret"]}}}), "`resource.properties.attributes.note` must be"),
         (json!({"resource": {"note": {"text": "secret"}}}), "must be a string, but is a map"),
         (json!({"subject": {"regions": ["emea", 1]}}), "`subject.properties.regions` must be a list of strings"),
-        (json!({"subject": {"groups": [{"id": "contractors"}]}}), "since a deny names a group"),
+        (json!({"subject": {"groups": [{"id": "contractors"}]}}), "since a group can take access away"),
         (json!({"action": {"bulk": "true"}}), "`action.properties.bulk` must be `true` or `false`"),
         (json!({"action": [{"bulk": true}]}), "`action.properties` must be an object"),
         (json!({"context": {"ip": "10.0.0"}}), "`context.ip` must be an IP address"),

@@ -6,7 +6,6 @@ use super::entities::{Action, Context, Environment, Resource, Subject, missing, 
 use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
-use crate::engine::model::Deny;
 use crate::engine::snapshot::Snapshot;
 
 /// The parts of a query, with its scope and environment settled.
@@ -32,8 +31,8 @@ impl<'a> AuthZenQuery<'a> {
     pub fn new(parts: Parts<'a>, snapshot: &'a Snapshot, require_scope: bool) -> Result<Self, Status> {
         let Parts { subject, action, resource, context } = parts;
         // Doing without a group would grant less, but could also get round a deny.
-        if subject.has_unreadable_group && snapshot.policy.denies.iter().any(is_for_groups) {
-            return Err(must_be("subject.properties.groups", "a list of strings, since a deny names a group"));
+        if subject.has_unreadable_group && !snapshot.policy.restricting_groups.is_empty() {
+            return Err(must_be("subject.properties.groups", "a list of strings, since a group can take access away"));
         }
         let scope = match &resource.scope {
             Some(scope) => scope,
@@ -67,10 +66,6 @@ impl<'a> AuthZenQuery<'a> {
             .groups(&self.subject.groups)
             .attributes(&self.resource.attributes)
     }
-}
-
-fn is_for_groups(deny: &Deny) -> bool {
-    !deny.disabled && !deny.principals.groups.is_empty()
 }
 
 /// The scope of the one registered resource with this type and id. It is the root if there is none, and an error if
