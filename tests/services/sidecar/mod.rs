@@ -2,11 +2,13 @@
 
 mod abuse;
 mod authzen;
+mod authzen_facts;
 mod decision_log;
 mod envoy;
 mod facts;
 mod grpc;
 mod lifecycle;
+mod logged_facts;
 mod opentelemetry;
 mod paging;
 mod python_clients;
