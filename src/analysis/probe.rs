@@ -26,7 +26,7 @@ pub(super) const ANY_SERVICE_ACCOUNT: &str = "serviceaccount:*";
 pub(super) const WILDCARD_PRINCIPALS: [&str; 2] = [ANY_USER, ANY_SERVICE_ACCOUNT];
 
 /// Makes a query well-formed when its permission is ignored, or is filled in after it is resolved.
-pub(super) const PLACEHOLDER_PERMISSION: &str = "*:*";
+pub(crate) const PLACEHOLDER_PERMISSION: &str = "*:*";
 
 /// The environment of a query that names none.
 pub(super) const NO_ENVIRONMENT: &str = "";

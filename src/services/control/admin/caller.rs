@@ -8,8 +8,9 @@ use ipnet::IpNet;
 use tonic::{Code, Request, Status};
 
 use crate::analysis::guard::AdminRights;
-use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
+use crate::analysis::probe::{PLACEHOLDER_PERMISSION, UNDECLARED_ENVIRONMENT};
 use crate::base::text::Quoted;
+use crate::engine::decision::Query;
 use crate::engine::model::GovernedKind;
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
@@ -68,6 +69,11 @@ impl CallerIdentifier {
 
 pub(super) fn rights_of<'a>(caller: &'a Identity, snapshot: &'a Snapshot) -> Result<AdminRights<'a>, Status> {
     Ok(AdminRights::with_facts(snapshot, &caller.principal, &caller.groups, &caller.facts)?)
+}
+
+/// A query that says who the caller is, and asks nothing in particular.
+pub(super) fn query_by(caller: &Identity) -> Query<'_> {
+    Query::new(&caller.principal, PLACEHOLDER_PERMISSION, "/").groups(&caller.groups).facts(&caller.facts)
 }
 
 /// Whether a caller may add or change some things of a kind at `/`. Only the guard can say so of a given change.

@@ -41,7 +41,7 @@ use serde_json::{Value, json};
 use tonic::{Request, Response, Status};
 
 use self::audit::redact_history;
-use self::caller::{CallerIdentifier, act_as, governs_at_root, rights_of};
+use self::caller::{CallerIdentifier, act_as, governs_at_root, query_by, rights_of};
 use self::proposal::{AllowedChange, propose};
 use self::queues::{EditQueues, Priority, Propose};
 use super::head::Head;
@@ -200,5 +200,5 @@ fn history_view(head: &Head, caller: &Identity, mut history: HistoryResponse) ->
 /// Fails for a caller who may view no scope.
 fn visibility_of(head: &Head, caller: &Identity) -> Result<Visibility, Status> {
     let snapshot = head.snapshot()?;
-    act_as(caller, snapshot, || Ok(Visibility::of(&snapshot.policy, &caller.principal, &rights_of(caller, snapshot)?)?))
+    act_as(caller, snapshot, || Ok(Visibility::of(snapshot, &query_by(caller))?))
 }

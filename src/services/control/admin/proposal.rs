@@ -9,7 +9,7 @@ use tonic::Status;
 
 use super::answer::{Notes, allow_own_names, allowed_response, invalid_policy_error, refusal_error};
 use super::audit::AuditRecord;
-use super::caller::{governs_at_root, rights_of};
+use super::caller::{governs_at_root, query_by, rights_of};
 use super::draft::EditedFiles;
 use super::edits::{Editor, scope_of_edit};
 use super::gone_groups::StayDenied;
@@ -47,7 +47,7 @@ pub(super) fn propose(
 ) -> Result<AllowedChange, Status> {
     let rights = rights_of(caller, old)?;
     require_administrator(&rights, caller)?;
-    let visibility = Visibility::of_author(&old.policy, &caller.principal, &rights);
+    let visibility = Visibility::of_author(old, &query_by(caller))?;
     let proposer = Proposer { old_sources, old, request, caller, rights, visibility };
 
     let mut editor = Editor::new(old_sources, &old.policy);

@@ -79,6 +79,30 @@ fn a_reader_of_the_root_alone_gets_their_own_history_without_hidden_or_deleted_s
 }
 
 #[test]
+fn a_scope_where_nobody_can_have_the_permission_is_kept_only_from_those_whose_binding_misses_it() {
+    for levels in ["[account, organization]", "[account]"] {
+        let plane = Plane::with_policy(&format!(
+            "scopes: [/hush/app]
+resource_types: [{{id: access, levels: {levels}, actions: [view]}}, {{id: people, actions: [manage]}}]
+roles: [{{id: reader, permissions: ['access:view']}}, {{id: manager, permissions: ['people:manage']}}]
+administration: {{view: 'access:view', principals: 'people:manage'}}
+bindings:
+  - {{role: manager, principals: ['user:root', 'user:tess'], scope: /}}
+  - {{role: reader, principals: ['user:root'], scope: /}}
+  - {{role: reader, principals: ['user:tess'], scope: /, resource_group: this_scope}}
+  - {{role: manager, principals: ['user:bob'], scope: /hush/app}}"
+        ));
+        let disable = ["disable", "user:bob", "--dry-run"];
+        assert_eq!(plane.show("root", &["session"])["sees_all"], true);
+        plane.by("root", &["show", "principals"]).expect(0, "user:bob");
+        plane.by("root", &disable).expect(0, "at /hush/app");
+
+        assert_eq!(plane.show("tess", &["session"])["sees_all"], false);
+        assert_names_nothing_hidden(plane.by("tess", &disable).expect(0, "in scopes that you cannot view"));
+    }
+}
+
+#[test]
 fn refusals_and_errors_do_not_name_a_hidden_group_through_a_visible_one() {
     let plane = Plane::with_policy(POLICY);
     // The refusal is about `crew` at `/`, whose child is hidden.
