@@ -4,6 +4,7 @@
 //! the dangerous direction. So a doubtful name that costs a binding a warning is an error here.
 
 use fixedbitset::FixedBitSet;
+use foldhash::HashMap;
 
 use super::bindings::Grantee;
 use super::{Compiler, all_entries};
@@ -42,6 +43,7 @@ impl Compiler<'_> {
         denies.sort_by_key(|deny| deny.scope);
         self.policy.denies = denies;
         self.policy.permission_denies = index_by_permission(&self.policy);
+        self.check_nested_groups_in_denies();
     }
 
     fn compile_deny(
@@ -136,6 +138,28 @@ impl Compiler<'_> {
         }
     }
 
+    /// Refuses a denied group that would have the members of a dropped platform group, at any depth.
+    ///
+    /// In `except` that is harmless, since those members stay denied.
+    fn check_nested_groups_in_denies(&mut self) {
+        let groups = &self.policy.groups;
+        let dropped_within = dropped_groups_within(&self.policy);
+        for deny in &self.policy.denies {
+            // One that is dropped itself has its error already.
+            for &named in deny.principals.groups.iter().filter(|group| groups[**group].displaced.is_none()) {
+                let Some(&custom) = dropped_within.get(&named) else { continue };
+                let message = format!(
+                    "the deny would miss the members of {} that are in the dropped platform group {}",
+                    Quoted(&format!("group:{}", groups.name(named))),
+                    Quoted(groups.name(custom))
+                );
+                let custom_place = self.reporter.locate(groups.place(custom));
+                let help = format!("the custom group at {custom_place} has the same id; rename one");
+                self.reporter.error(deny.place, message).help(help);
+            }
+        }
+    }
+
     /// Refuses a principal that is spelled as a catalog refers to it. That name is literal, and would deny nobody.
     pub(super) fn check_spelling_in_denies(&mut self, documents: &[Document]) {
         for deny in all_entries(documents, |document| &document.denies) {
@@ -150,6 +174,22 @@ impl Compiler<'_> {
             }
         }
     }
+}
+
+/// From each group that a dropped platform group would be in, to the custom group that displaces the first such one.
+fn dropped_groups_within(policy: &Policy) -> HashMap<GroupId, GroupId> {
+    let mut dropped_within = HashMap::default();
+    for custom in policy.groups.ids() {
+        let Some(dropped) = &policy.groups[custom].displaced else { continue };
+        let scope = policy.groups.scope(custom);
+        let own_parent = dropped.parent.as_ref().and_then(|name| policy.find_visible_group(name, scope));
+        // A group that lists the id gets the custom group, and may have meant the other.
+        let parents = policy.parents.from(custom).iter().copied().chain(own_parent);
+        for ancestor in policy.parents.closure(parents) {
+            dropped_within.entry(ancestor).or_insert(custom);
+        }
+    }
+    dropped_within
 }
 
 /// From each permission to those that a deny of it covers too: who may not view may not edit.

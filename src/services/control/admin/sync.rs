@@ -5,12 +5,12 @@
 //! who were in it still lose their access. Custom groups are left alone. If a deny applies through
 //! such a group, [`gone_groups`](super::gone_groups) keeps those members denied.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use serde_json::json;
 use tonic::Status;
 
 use super::denies::{denies_over, names_group};
-use super::draft::{id_of, scope_of, to_node};
+use super::draft::{id_of, items_of, scope_of, text_of, to_node};
 use super::edits::{Editor, is_platform_group};
 use super::gone_groups::{GoneGroup, StayDenied};
 use super::quota::expanded_size;
@@ -40,8 +40,9 @@ impl Editor<'_> {
     pub fn sync(&mut self, export: &Node) -> Result<(), Status> {
         let exported = exported_groups(export)?;
         let gone = self.clear_platform_groups(exported);
+        let denied = denied_ids(self.policy, exported);
         for group in exported {
-            self.add_platform_group(group)?;
+            self.add_platform_group(group, &denied)?;
         }
         self.keep_members_denied(&gone)
     }
@@ -87,22 +88,24 @@ impl Editor<'_> {
         gone
     }
 
-    fn add_platform_group(&mut self, group: &Node) -> Result<(), Status> {
+    fn add_platform_group(&mut self, group: &Node, denied: &HashSet<&str>) -> Result<(), Status> {
         let key = GroupKey::of(group);
         match key.find_in(self.policy) {
+            // The compiler would drop it, and then reject the deny, which would hold back the whole sync.
+            Some(id)
+                if self.is_custom_group(id, &key) && (denied.contains(key.id) || is_named_by_deny(self.policy, id)) =>
+            {
+                self.notes.push(format!(
+                    "platform group {} is left out: a custom group has the same id, \
+                     and a deny that is meant for the platform group does not reach its members",
+                    Quoted(key.id)
+                ));
+                return Ok(());
+            }
             Some(id) if self.policy.groups[id].displaced.is_some() => {
                 let note =
                     format!("platform group {} is still dropped: a custom group has the same id", Quoted(key.id));
                 self.notes.push(note);
-            }
-            // The compiler would drop it, and then reject the deny, which would hold back the whole sync.
-            Some(id) if self.is_custom_group_in_deny(id, &key) => {
-                self.notes.push(format!(
-                    "platform group {} is left out: a deny names the custom group with the same id, \
-                     and applies only to the members of that one",
-                    Quoted(key.id)
-                ));
-                return Ok(());
             }
             Some(_) => {}
             None => require_to_hide_no_denied_group(self.policy, &key)?,
@@ -114,14 +117,44 @@ impl Editor<'_> {
     }
 
     /// A generated group that nothing defines does not count, since a platform group simply fills it.
-    fn is_custom_group_in_deny(&self, id: GroupId, key: &GroupKey<'_>) -> bool {
+    fn is_custom_group(&self, id: GroupId, key: &GroupKey<'_>) -> bool {
         let group = &self.policy.groups[id];
-        if group.source != GroupSource::Custom || !is_named_by_deny(self.policy, id) {
+        if group.source != GroupSource::Custom {
             return false;
         }
         // A catalog's group has no entry, but always a profile.
         group.profile.is_some() || self.draft.entries("groups").any(|entry| GroupKey::of(entry.node()) == *key)
     }
+}
+
+/// The ids of the groups that a deny may reach after a sync, through the policy's nesting or the export's.
+///
+/// Scopes are ignored, and so are the links that the sync cuts. An id too many costs nobody any access, because all
+/// that is left out for it is a group that the compiler would drop.
+fn denied_ids<'a>(policy: &'a Policy, exported: &'a [Node]) -> HashSet<&'a str> {
+    let mut children = HashMap::<&str, Vec<&str>>::default();
+    for child in policy.groups.ids() {
+        for parent in policy.parents.from(child) {
+            children.entry(policy.groups.name(*parent)).or_default().push(policy.groups.name(child));
+        }
+    }
+    for group in exported {
+        if let Some(parent) = text_of(group, "parent") {
+            children.entry(parent).or_default().push(id_of(group));
+        }
+        let listed = items_of(group, "members").iter().filter_map(|member| id_of(member).strip_prefix("group:"));
+        children.entry(id_of(group)).or_default().extend(listed);
+    }
+
+    let named = policy.denies.iter().flat_map(|deny| &deny.principals.groups);
+    let mut pending: Vec<_> = named.map(|group| policy.groups.name(*group)).collect();
+    let mut denied = HashSet::default();
+    while let Some(id) = pending.pop() {
+        if denied.insert(id) {
+            pending.extend(children.get(id).into_iter().flatten());
+        }
+    }
+    denied
 }
 
 /// Rejects a new group that would take over a name in a deny from a group further up.

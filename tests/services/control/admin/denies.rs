@@ -199,3 +199,22 @@ fn an_exported_group_does_not_take_a_name_from_a_deny() {
     assert!(!plane.allows("user:ivy catalog:edit /"));
     plane.by("root", &["create", "group", "{id: vendors}"]).expect(2, "whose platform group is dropped");
 }
+
+#[test]
+fn a_group_that_would_be_dropped_under_a_deny_is_left_out_and_the_rest_lands() {
+    let policy = POLICY.replace("groups:\n", "groups:\n  - {id: temps}\n");
+    let already_dropped = policy.replace("groups:\n", "groups:\n  - {id: temps, source: platform}\n");
+    let kept = "{id: vendors, members: ['user:val', 'group:agency']}, {id: agency, members: ['user:abe']}, {id: ops}";
+    for policy in [policy, already_dropped] {
+        for more in [
+            "{id: temps, parent: agency, members: ['user:tim']}",
+            "{id: temps}, {id: fresh, parent: vendors, members: ['group:temps']}",
+            "{id: summer, members: ['user:tim']}",
+        ] {
+            let plane = Plane::with_policy(&policy);
+            let export = format!("groups: [{kept}, {more}]");
+            plane.sync("root", &export, &[]).expect(0, "is left out: a custom group has the same id");
+            assert_vendors_stay_denied_and_the_leaver_goes(&plane);
+        }
+    }
+}
