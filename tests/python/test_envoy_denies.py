@@ -119,6 +119,27 @@ class LookAlikes(WithDenies):
         self.assertEqual(found, ["user:ann", 403, 403])
 
 
+class Aliases(WithDenies):
+    def test_a_deny_for_another_name_of_the_caller_applies(self):
+        services = 'bindings: [{role: anyone, principals: ["serviceaccount:*"], scope: /}]'
+        self.write_policy(
+            {"id": "named", "scope": "/kiosk", "principals": ["user:ci", "group:interns"]},
+            {"scope": "/payments", "principals": ["user:*"]},
+            {"scope": "/shop-prod", "principals": ["user:ci", "user:ida"], "except": ["serviceaccount:ci"]},
+            more=f"---\n{services}",
+        )
+        self.start_with({"issuers": [self.entry()]})
+        service = self.signed(sub="ci", client_id="ci")
+        from_backstage = self.signed(sub="user:default/ida")
+        for token in [service, from_backstage]:
+            self.assertEqual(send(self.port, "GET /o/kiosk", token), (403, "the deny `named` applies"))
+        for path in ["/", "/o/payments", "/prod/shop"]:
+            self.assertEqual(self.caller(service, path), "serviceaccount:ci", path)
+        self.assertEqual(self.caller(from_backstage, "/"), "user:user:default/ida")
+        self.assertEqual(self.caller(from_backstage, "/prod/shop"), 403)
+        self.assertEqual(self.caller(self.signed(sub="cd", client_id="cd"), "/o/kiosk"), "serviceaccount:cd")
+
+
 class Groups(WithDenies):
     def start_with_groups(self):
         groups = ["groups", {"claim": "realm.roles", "strip_prefix": "app-"}]

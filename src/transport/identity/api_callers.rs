@@ -7,9 +7,10 @@ use hyper::HeaderMap;
 use subtle::ConstantTimeEq as _;
 use tonic::Status;
 
+use super::aliases::is_disabled;
 use super::claims::Pattern;
 use super::credentials::TokenLocation;
-use super::{Authenticator, HttpHeaders, Unidentified, is_disabled};
+use super::{Authenticator, HttpHeaders, Unidentified};
 use crate::base::sources::Digest;
 use crate::base::text::Quoted;
 use crate::engine::snapshot::Snapshot;

@@ -121,7 +121,7 @@ impl Mapping {
         Ok(identity)
     }
 
-    /// The names under which a policy may have disabled the caller. See [`Identity::principal_in`].
+    /// The names under which a policy may have disabled or denied the caller. See [`super::aliases`].
     fn aliases(&self, claims: &Value, kind: SubjectKind, id: &str) -> Vec<String> {
         let mut aliases = Vec::new();
         if kind == SubjectKind::User {

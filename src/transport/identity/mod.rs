@@ -10,6 +10,7 @@
 //! 4. `issuer` checks the audience and the required claims, and reads the principal, its groups and its facts.
 //! 5. `namespace` keeps those to the ids that this issuer may give.
 
+mod aliases;
 mod api_callers;
 mod authenticator;
 mod claims;
@@ -50,9 +51,8 @@ pub(crate) use self::settings::ShortForm;
 pub(crate) use self::source::IdentitySource;
 pub(crate) use self::trust::IdentityHealth;
 use crate::base::limits;
-use crate::base::names::{Subject, SubjectKind};
+use crate::base::names::SubjectKind;
 use crate::engine::facts::Facts;
-use crate::engine::snapshot::Snapshot;
 
 /// The principal, groups and facts that a caller's credentials prove.
 #[derive(Clone, Debug)]
@@ -66,7 +66,7 @@ pub(crate) struct Identity {
     pub facts: Facts,
     /// For [`Self::check_groups`].
     group_gaps: GroupGaps,
-    /// Other names by which a policy may have disabled the caller.
+    /// Other names by which a policy may have disabled or denied the caller.
     aliases: Vec<String>,
 }
 
@@ -83,21 +83,6 @@ impl Identity {
             aliases: Vec::new(),
         })
     }
-
-    /// The principal to decide for: an alias that the policy has disabled, or else the caller's own name.
-    ///
-    /// Without this, a disabled caller could get in under its other name, through a binding to `user:*`
-    /// or `serviceaccount:*`. A caller has another name in two cases:
-    /// - `serviceaccount:ci` is `user:ci` wherever its tokens are not told from users'.
-    /// - A user whose Backstage token says `user:default/ann` is `user:ann` in the policy.
-    pub fn principal_in(&self, snapshot: &Snapshot) -> &str {
-        self.aliases.iter().find(|alias| is_disabled(snapshot, alias)).unwrap_or(&self.principal)
-    }
-}
-
-fn is_disabled(snapshot: &Snapshot, principal: &str) -> bool {
-    let Some(subject) = Subject::parse(principal) else { return false };
-    snapshot.with_effective(&subject, |effective| effective.disabled)
 }
 
 fn check_id(id: &str) -> Result<(), &'static str> {

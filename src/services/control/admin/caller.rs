@@ -1,6 +1,7 @@
 //! Identifies the callers of the admin API, and finds what they may administer.
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use anyhow::{bail, ensure};
 use hyper::HeaderMap;
@@ -11,7 +12,7 @@ use crate::analysis::guard::AdminRights;
 use crate::analysis::probe::{PLACEHOLDER_PERMISSION, UNDECLARED_ENVIRONMENT};
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
-use crate::engine::model::GovernedKind;
+use crate::engine::model::{BindingId, Criticality, Deny, GovernedKind, Id, Policy};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 use crate::transport::identity::{Authenticator, HttpHeaders, Identity, IdentitySource, warn_of_missing_groups};
@@ -82,7 +83,7 @@ pub(super) fn governs_at_root(rights: &AdminRights<'_>, kind: GovernedKind) -> b
     [Verb::Create, Verb::Update].into_iter().any(|verb| rights.require(kind, verb, "/", context).is_ok())
 }
 
-/// Runs work for a caller, unless the policy disables one of the caller's aliases.
+/// Runs work for a caller, unless the policy disables one of the caller's aliases, or has a deny for one.
 ///
 /// If the work is denied and the caller's groups may be incomplete, the error says so.
 pub(super) fn act_as<T>(
@@ -96,6 +97,7 @@ pub(super) fn act_as<T>(
     if principal != caller.principal {
         return Err(Status::permission_denied(format!("{} is disabled", Quoted(principal))));
     }
+    require_no_denied_alias(caller, snapshot)?;
     let result = work();
     if let Err(status) = &result
         && status.code() == Code::PermissionDenied
@@ -105,4 +107,43 @@ pub(super) fn act_as<T>(
         return Err(Status::permission_denied(format!("{}; {reason}", status.message())));
     }
     result
+}
+
+/// The guard and the views would miss a deny for an alias, so a caller whom one could bind is refused altogether.
+///
+/// Whoever may delete the deny from a scope above is let in, or an admin below could lock them out.
+fn require_no_denied_alias(caller: &Identity, snapshot: &Snapshot) -> Result<(), Status> {
+    let policy = &snapshot.policy;
+    for deny in policy.denies.iter().filter(|deny| deny.is_in_force(SystemTime::now)) {
+        let Some(alias) = caller.alias_denied_by(snapshot, deny) else { continue };
+        let bindings = snapshot.bindings_of(&policy.resolve(&query_by(caller))?.actor);
+        let could_bind = bindings.iter().any(|binding| limits_administration(policy, deny, *binding));
+        if could_bind && !may_delete_from_above(&rights_of(caller, snapshot)?, policy, deny) {
+            return Err(Status::permission_denied(format!(
+                "a deny is for {alias}, which may be another name of {own}; it must name {own} too, in `principals` or `except`",
+                alias = Quoted(alias),
+                own = Quoted(&caller.principal)
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a deny could limit what a binding lets someone change or view. From below, it can only limit viewing.
+fn limits_administration(policy: &Policy, deny: &Deny, id: BindingId) -> bool {
+    let binding = policy.binding(id);
+    let role = &policy.roles[binding.role];
+    let rules = policy.administration.rules.iter();
+    let mut held = rules.filter(|rule| role.holds(Criticality::NonCritical, rule.permission));
+    if policy.scopes.is_within(binding.scope, deny.scope) {
+        return held.next().is_some();
+    }
+    policy.scopes.is_within(deny.scope, binding.scope)
+        && held.any(|rule| rule.kind == GovernedKind::View && deny.permissions.contains(rule.permission.index()))
+}
+
+fn may_delete_from_above(rights: &AdminRights<'_>, policy: &Policy, deny: &Deny) -> bool {
+    let Some(parent) = policy.scopes.upward(deny.scope).nth(1) else { return false };
+    let context = rights.context_in(UNDECLARED_ENVIRONMENT);
+    rights.require(GovernedKind::Denies, Verb::Delete, policy.scopes.name(parent), context).is_ok()
 }

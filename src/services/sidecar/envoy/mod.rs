@@ -162,13 +162,13 @@ impl Envoy {
         http: HttpRequest<'_>,
         call: &mut Call<'_>,
     ) -> RequestResult {
-        let principal = identity.principal_in(&loaded.snapshot);
         let environment = routed.environment.or(self.environment.as_deref()).unwrap_or_default();
-        let query = Query::new(principal, routed.permission, &routed.scope)
+        let query = Query::new(&identity.principal, routed.permission, &routed.scope)
             .resource_id(&routed.resource_id)
             .environment(environment)
             .groups(&identity.groups)
             .facts(&routed.facts);
+        let query = identity.query_to_decide(&loaded.snapshot, query);
         let answer = loaded.snapshot.check(&query);
 
         let why = why_refused(&answer, &identity);

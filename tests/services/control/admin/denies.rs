@@ -218,3 +218,24 @@ fn a_group_that_would_be_dropped_under_a_deny_is_left_out_and_the_rest_lands() {
         }
     }
 }
+
+#[test]
+fn a_deny_for_another_name_of_a_caller_is_not_got_round_and_locks_out_nobody_above() {
+    let plane = Plane::with_policy(
+        "preset: harness-idp
+scopes: [/a, /b]
+bindings:
+  - {role: IDP Admin, principals: ['user:user:default/root'], scope: /}
+  - {role: IDP Admin, principals: ['user:user:default/ann'], scope: /a}
+  - {role: IDP Admin, principals: ['user:user:default/bea'], scope: /b}
+denies:
+  - {id: halt, permissions: ['*:*'], principals: ['user:root', 'user:ann', 'user:bea'], scope: /a}",
+    );
+    let refusal = "a deny is for `user:ann`, which may be another name of `user:user:default/ann`";
+    let lift = ["delete", "deny", "halt", "--scope=/a"];
+    plane.by("user:default/ann", &["show", "scope", "--scope=/a"]).expect(1, refusal);
+    plane.by("user:default/ann", &["create", "group", "{id: g, scope: /a}"]).expect(1, refusal);
+    plane.by("user:default/bea", &["show", "scope", "--scope=/b"]).expect(0, "");
+    plane.by("user:default/root", &lift).expect(0, "saved as");
+    plane.by("user:default/ann", &["show", "scope", "--scope=/a"]).expect(0, "");
+}
