@@ -47,6 +47,27 @@ Bindings:
 }
 
 #[test]
+fn show_has_the_denies_that_name_the_group_or_one_above() {
+    let folder = Folder::new();
+    let policy = folder.write(
+        "p.yaml",
+        r#"resource_types: [{id: doc, actions: [view, edit]}]
+groups: [{id: staff}, {id: interns, parent: staff}, {id: other}]
+denies:
+  - {id: freeze, permissions: ["doc:edit"], principals: ["group:staff"], message: "Not\ntoday"}
+  - {id: closed, permissions: ["doc:view"], except: ["group:interns"]}
+"#,
+    );
+    let show = |group| run(&["groups", "--policy", &policy, "show", group]).out;
+    let expected = "\
+excepted, at account level: deny `closed` at `/` (p.yaml:5) forbids doc:view for user:*, serviceaccount:* except group:interns
+  denied through `staff`, at account level: deny `freeze` at `/` (p.yaml:4) forbids doc:edit for group:staff: Not\\ntoday
+";
+    assert_eq!(show("interns").split_once("\nDenies:\n  ").unwrap().1, expected);
+    assert!(!show("other").contains("Denies"));
+}
+
+#[test]
 fn a_group_is_found_by_a_catalogs_reference() {
     groups(&["show", "group:account.payments/billing_team"]).expect(0, "group billing_team at /payments");
     groups(&["show", "group:default/Engineering"]).expect(0, "group engineering");

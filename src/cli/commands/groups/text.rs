@@ -42,7 +42,11 @@ impl fmt::Display for GroupPage<'_> {
         write_section(f, "Children", &group_lines(&self.parent_of))?;
         write_section(f, "Members", &member_lines(self))?;
         write_section(f, "Owns", &owned_lines(self))?;
-        write_section(f, "Bindings", &binding_lines(self))
+        write_section(f, "Bindings", &binding_lines(self))?;
+        if !self.denies.is_empty() {
+            write_section(f, "Denies", &deny_lines(self))?;
+        }
+        Ok(())
     }
 }
 
@@ -105,6 +109,19 @@ fn binding_lines(page: &GroupPage<'_>) -> Vec<String> {
             line.push_str(&format!(", through {}", Quoted(ancestor)));
         }
         lines.push(line);
+    }
+    lines
+}
+
+/// A deny's text ends with its message, so what the deny does to this group comes first.
+fn deny_lines(page: &GroupPage<'_>) -> Vec<String> {
+    let mut lines = Vec::new();
+    for entry in &page.denies {
+        let mut line = String::from(if entry.excepted { "excepted" } else { "denied" });
+        if let Some(ancestor) = entry.through {
+            line.push_str(&format!(" through {}", Quoted(ancestor)));
+        }
+        lines.push(format!("{line}, at {}", entry.deny));
     }
     lines
 }
