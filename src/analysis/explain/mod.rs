@@ -197,6 +197,13 @@ impl fmt::Display for Explanation<'_> {
 }
 
 impl Explanation<'_> {
+    /// Keeps the first denies, and counts the rest.
+    #[cfg(feature = "sidecar")]
+    pub(crate) fn keep_denies(&mut self, count: usize) {
+        self.more_denies += self.denies.len().saturating_sub(count);
+        self.denies.truncate(count);
+    }
+
     fn write_denies(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for deny in &self.denies {
             write!(f, "\n  {deny}")?;

@@ -14,9 +14,7 @@ pub(super) fn explain_response(mut explanation: Explanation<'_>, revision: u64) 
         if response.encoded_len() <= limits::PAGE_BYTES || explanation.denies.len() <= 1 {
             return response;
         }
-        let kept = explanation.denies.len() / 2;
-        explanation.more_denies += explanation.denies.len() - kept;
-        explanation.denies.truncate(kept);
+        explanation.keep_denies(explanation.denies.len() / 2);
     }
 }
 

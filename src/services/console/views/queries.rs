@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::ViewRequest;
+use super::request::count_on_page;
 use super::scopes::page_of_denies;
 use crate::analysis::deny::denies_reaching;
 use crate::analysis::lists::{Permitted, PermittedKind};
@@ -22,6 +23,7 @@ pub(super) fn check(request: &ViewRequest<'_>) -> Result<Value, Status> {
     let query = form.to_query();
     let mut explanation = request.snapshot.explain(&query)?;
     explanation.misses.retain(|miss| request.shows_path(miss.binding.scope));
+    explanation.keep_denies(count_on_page(&explanation.denies));
 
     // A binding that grants and a deny that applies are at the query's scope or above it, and so are visible. The
     // groups that lead to them may be defined elsewhere.
@@ -31,6 +33,7 @@ pub(super) fn check(request: &ViewRequest<'_>) -> Result<Value, Status> {
     content["text"] = text_with_changed_paths(explanation.to_string(), changed_paths).into();
 
     let decision = request.snapshot.check(&query)?;
+    content["more_denies"] = explanation.more_denies.into();
     content["denied_by"] = json!(decision.deny());
     content["missing_facts"] = decision.missing_facts().collect();
     add_notes(&mut content, request.policy, &query);

@@ -90,6 +90,12 @@ impl<'a> ViewRequest<'a> {
     }
 }
 
+/// How many of the first items one page has room for.
+pub(super) fn count_on_page(items: &[impl Serialize]) -> usize {
+    let first: Vec<_> = items.iter().take(PAGE_ITEMS).map(|item| json!(item)).collect();
+    count_fitting(&first, LIST_BYTES, bytes_with_comma)
+}
+
 fn bytes_with_comma(item: &Value) -> usize {
     item.to_string().len() + 1
 }

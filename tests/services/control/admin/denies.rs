@@ -2,9 +2,10 @@
 
 use std::fs;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::Plane;
+use super::{CONSOLE, Plane, token};
+use crate::harness::http;
 
 /// Everyone may view and edit. The denies take editing away again.
 const POLICY: &str = r#"preset: harness-idp
@@ -238,4 +239,15 @@ denies:
     plane.by("user:default/bea", &["show", "scope", "--scope=/b"]).expect(0, "");
     plane.by("user:default/root", &lift).expect(0, "saved as");
     plane.by("user:default/ann", &["show", "scope", "--scope=/a"]).expect(0, "");
+}
+
+#[test]
+fn the_view_of_a_check_has_one_page_of_the_denies_that_apply() {
+    let denies: String = (0..130).map(|n| format!("  - {{id: d{n}, permissions: ['workflow:execute']}}\n")).collect();
+    let plane = Plane::with_policy(&format!("{POLICY}{denies}"));
+    let headers = [CONSOLE, &format!("authorization: Bearer {}", token("root"))];
+    let request = "GET /console/api/check?principal=user:val&permission=workflow:execute";
+    let view: Value = serde_json::from_str(&http(&plane.control.address, request, &headers, "").body).unwrap();
+    assert_eq!((view["denies"].as_array().unwrap().len(), &view["more_denies"]), (100, &json!(30)));
+    assert!(view["text"].as_str().unwrap().contains("and 30 more denies"), "{view}");
 }
