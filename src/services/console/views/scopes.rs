@@ -55,7 +55,14 @@ pub(super) fn page_of_bindings(request: &ViewRequest<'_>, bindings: Vec<BindingI
 
 /// One page of a table of denies, which the page of who has access has too.
 pub(super) fn page_of_denies(request: &ViewRequest<'_>, denies: Vec<DenyId>) -> Value {
-    request.page_with("denies_offset", denies, |id| json!(DenyView::new(request.policy, id)))
+    request.page_with("denies_offset", denies, |id| deny_row(request.policy, id))
+}
+
+/// A deny, with the `key` by which an edit names it.
+fn deny_row(policy: &Policy, id: DenyId) -> Value {
+    let mut row = json!(DenyView::new(policy, id));
+    row["key"] = policy.deny_key(id).into();
+    row
 }
 
 /// A binding, with the `key` by which an edit names it. One that is `built_in` is in no file that an edit can change.

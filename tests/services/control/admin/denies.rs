@@ -251,3 +251,20 @@ fn the_view_of_a_check_has_one_page_of_the_denies_that_apply() {
     assert_eq!((view["denies"].as_array().unwrap().len(), &view["more_denies"]), (100, &json!(30)));
     assert!(view["text"].as_str().unwrap().contains("and 30 more denies"), "{view}");
 }
+
+#[test]
+fn a_deny_without_an_id_is_replaced_and_deleted_by_the_key_that_its_scope_shows() {
+    let deny = |user: &str| format!("{{permissions: ['catalog:edit'], principals: ['{user}'], scope: /a}}");
+    let plane = Plane::with_policy(&format!("{POLICY}  - {}\n", deny("user:x")));
+    let key = || {
+        let denies = plane.show("root", &["scope", "--scope=/a"])["denies"]["items"].take();
+        let without_id = denies.as_array().unwrap().iter().find(|row| row["id"].is_null()).unwrap();
+        without_id["key"].as_str().unwrap().to_owned()
+    };
+    plane
+        .by("root", &["edit", "deny", &key(), &deny("user:y"), "--scope=/a", "--base-revision=1"])
+        .expect(0, "saved as");
+    assert!(plane.allows("user:x catalog:edit /a") && !plane.allows("user:y catalog:edit /a"));
+    plane.by("root", &["delete", "deny", &key(), "--scope=/a"]).expect(0, "saved as");
+    assert!(plane.allows("user:y catalog:edit /a"));
+}
