@@ -16,15 +16,20 @@ impl Snapshot {
 
     /// Whether a deny that covers the query's permission applies.
     fn applies(&self, deny: &Deny, evaluator: &BindingEvaluator<'_>) -> bool {
-        let policy = &self.policy;
+        // A missing fact leaves the condition unknown, and must not get round the deny.
+        self.applies_but_for_condition(deny, evaluator)
+            && deny.when.is_none_or(|id| self.policy.condition(id).expression.evaluate(evaluator) != Truth::False)
+    }
+
+    /// Whether such a deny would apply if it had no condition.
+    #[inline]
+    pub(crate) fn applies_but_for_condition(&self, deny: &Deny, evaluator: &BindingEvaluator<'_>) -> bool {
         let ResolvedQuery { actor, position, context, .. } = evaluator.query;
-        policy.scopes.is_within(position.nearest, deny.scope)
+        self.policy.scopes.is_within(position.nearest, deny.scope)
             && deny.covers_environment(context.environment)
             && deny.is_in_force(|| evaluator.now())
             && self.is_in_audience(actor, &deny.principals)
             && !self.is_in_audience(actor, &deny.except)
-            // A missing fact leaves the condition unknown, and must not get round the deny.
-            && deny.when.is_none_or(|id| policy.condition(id).expression.evaluate(evaluator) != Truth::False)
     }
 
     /// Whether an audience names the principal, the wildcard for its kind, or one of its groups, asserted or not.
