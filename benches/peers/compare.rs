@@ -1,46 +1,66 @@
-//! Times a check in Scopegate and in Cedar, in turns, after making sure that they agree.
+//! Times Scopegate beside Cedar, and beside an earlier Scopegate, the baseline. They take turns, and must agree.
+//!
+//! The arguments choose among the parts `cedar`, `plain`, `conditions` and `diffs`. Without any, all run. The last
+//! three use a company of 10,000 users, or as many as `USERS` says.
 
 mod cedar;
 #[path = "../support/company.rs"]
 mod company;
+mod conditions;
+mod diffs;
+mod plain;
+mod rules;
 mod start;
+mod timing;
 
+use std::env;
 use std::error::Error;
-use std::hint::black_box;
-use std::time::Instant;
 
 use company::{Company, Question};
+#[cfg(feature = "baseline")]
+use earlier as baseline;
+use rules::Rules;
+// This keeps the parts that need a baseline compiling. They do not run without one.
+#[cfg(not(feature = "baseline"))]
+use scopegate as baseline;
 use scopegate::{Snapshot, Sources};
+use timing::{print_medians, time};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const ROUNDS: usize = 9;
 
-/// Nanoseconds a question.
-fn time(questions: &[Question], allows: impl Fn(&Question) -> bool) -> f64 {
-    let started = Instant::now();
-    black_box(questions.iter().filter(|question| allows(question)).count());
-    started.elapsed().as_nanos() as f64 / questions.len() as f64
-}
-
-/// Prints the median time of each of three contenders, and the median ratio of the first to each other.
-fn print_medians(names: [&str; 3], unit: &str, rounds: &[[f64; 3]]) {
-    let median = |of: &dyn Fn(&[f64; 3]) -> f64| {
-        let mut values: Vec<_> = rounds.iter().map(of).collect();
-        values.sort_by(f64::total_cmp);
-        values[values.len() / 2]
-    };
-    let times = [0, 1, 2].map(|index| format!("{} {:.0} {unit}", names[index], median(&|round| round[index])));
-    let ratios =
-        [1, 2].map(|index| format!("{} / {}: {:.1}", names[0], names[index], median(&|round| round[0] / round[index])));
-    println!("  {}\n  {}", times.join("; "), ratios.join("; "));
-}
-
 fn main() -> Result<(), Box<dyn Error>> {
+    let users = env::var("USERS").map_or(Ok(10_000), |text| text.parse())?;
+    if users < 1_000 {
+        return Err("USERS must be at least 1000".into());
+    }
+    // Cargo adds `--bench`.
+    let mut parts: Vec<_> = env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    if parts.is_empty() {
+        parts = ["cedar", "plain", "conditions", "diffs"].map(String::from).into();
+    }
+    for part in parts {
+        match part.as_str() {
+            "plain" | "diffs" if !cfg!(feature = "baseline") => {
+                println!("`{part}` is skipped: it needs the baseline, which benches/peers/run adds");
+            }
+            "cedar" => report_beside_cedar()?,
+            "plain" => plain::report(users)?,
+            "conditions" => conditions::report(users)?,
+            "diffs" => diffs::report(users)?,
+            _ => return Err(format!("`{part}` is not `cedar`, `plain`, `conditions` or `diffs`").into()),
+        }
+    }
+    Ok(())
+}
+
+/// Checks and starts, without conditions and denies.
+fn report_beside_cedar() -> Result<(), Box<dyn Error>> {
     for users in [1_000, 10_000, 100_000] {
         let company = Company::new(users);
-        let files = cedar::Cedar::files(&company)?;
+        let files = cedar::Cedar::files(&company, &Rules::default())?;
         let (snapshot, cedar) = (company.snapshot(), cedar::Cedar::load(&files)?);
         // It is read from JSON, so that both forms of the company are held against Cedar.
         let uncached = scopegate::compile(&Sources::new().with("company.json", company.json()))?.with_cache_bytes(0);

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use crate::cedar::Cedar;
 use crate::company::Company;
-use crate::print_medians;
+use crate::timing::print_medians;
 
 const ROUNDS: usize = 5;
 

@@ -10,11 +10,11 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 pub const ENVIRONMENTS: [&str; 3] = ["dev", "staging", "prod"];
-const TYPES: usize = 20;
-const ACTIONS: [&str; 5] = ["view", "create", "edit", "delete", "execute"];
-const PROJECTS: usize = 20;
+pub const TYPES: usize = 20;
+pub const ACTIONS: [&str; 5] = ["view", "create", "edit", "delete", "execute"];
+pub const PROJECTS: usize = 20;
 /// Each 100 groups form a tree in which a group has 5 children, so most are 3 steps from its top.
-const TREE: usize = 100;
+pub const TREE: usize = 100;
 
 pub struct Company {
     pub organizations: usize,
