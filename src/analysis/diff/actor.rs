@@ -30,6 +30,7 @@ pub(super) struct Actor<'a> {
 pub(super) struct Traits<'a> {
     pub kind: SubjectKind,
     pub is_wildcard: bool,
+    pub part: Part,
     pub is_disabled: [bool; 2],
     pub facts: [Vec<(&'a str, &'a Value)>; 2],
     /// Whether it has a fact that no query could claim.
@@ -38,6 +39,25 @@ pub(super) struct Traits<'a> {
     pub singled_out: Option<&'a str>,
     /// The results of the tests on how `principal.id` starts and ends.
     affixes: Vec<bool>,
+}
+
+/// How much of a principal's access an actor stands for. [`interest`](super::interest) says why it is split.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Part {
+    Whole,
+    /// What the bindings that list it give.
+    ListedBindings,
+    /// What shared bindings give, for the permissions of the denies that list it.
+    SharedBindings,
+}
+
+impl Actor<'_> {
+    /// The other part of an actor for [`Part::ListedBindings`].
+    pub fn into_shared_part(mut self) -> Self {
+        self.traits.part = Part::SharedBindings;
+        self.listings.retain(|listing| matches!(listing.entry, Entry::Deny { .. }));
+        self
+    }
 }
 
 /// One policy lists a principal for something, itself or through its groups.
@@ -133,6 +153,7 @@ impl<'c, 'a> Actors<'c, 'a> {
         let traits = Traits {
             kind,
             is_wildcard: true,
+            part: Part::Whole,
             is_disabled: [false; 2],
             facts: Default::default(),
             has_stored_only_fact: false,
@@ -158,9 +179,10 @@ impl<'c, 'a> Actors<'c, 'a> {
 
         let facts = SIDES.map(|side| stored_facts(policies[side], askers[side].id));
         let is_stored_only = |side: usize, name| policies[side].facts.find_claimable(name).is_none();
-        let traits = Traits {
+        let mut traits = Traits {
             kind: subject.kind,
             is_wildcard: false,
+            part: Part::Whole,
             is_disabled: SIDES.map(|side| askers[side].id.is_some_and(|id| policies[side].principals[id].disabled)),
             has_stored_only_fact: SIDES
                 .into_iter()
@@ -174,6 +196,11 @@ impl<'c, 'a> Actors<'c, 'a> {
             facts,
         };
         let owner_names = self.owner_names(&askers);
+        let is_in_a_deny = listings.iter().any(|listing| matches!(listing.entry, Entry::Deny { .. }));
+        let is_as_before = !traits.has_changed_flag() && !traits.has_changed_facts() && owner_names.is_empty();
+        if is_in_a_deny && is_as_before && !self.comparison.changes.affects_shared_bindings {
+            traits.part = Part::ListedBindings;
+        }
         Some(Actor { askers, traits, listings, owner_names })
     }
 

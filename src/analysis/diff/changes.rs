@@ -16,6 +16,8 @@ use crate::engine::symbolic::SymbolicPolicy;
 pub(super) struct Changes<'a> {
     /// Whether an unchanged rule may mean something else, because the levels, permissions, environments or facts differ.
     pub is_model_changed: bool,
+    /// Whether a shared binding may grant something else than it did, to someone who has not changed.
+    pub affects_shared_bindings: bool,
     pub targets: Vec<Target<'a>>,
     pub owner_names: OwnerNames<'a>,
     /// The permissions that have a gate in either policy.
@@ -58,10 +60,14 @@ impl<'a> Changes<'a> {
             }
         }
         gate_related.union_with(&gated);
+        let is_model_changed = is_model_changed(alignment);
+        let owner_names = OwnerNames::new(alignment, rules, symbolic);
+        let has_changed_shared_binding = rules.all.iter().any(|rule| !rule.is_deny() && rule.has_changed_reach());
         Self {
-            is_model_changed: is_model_changed(alignment),
+            is_model_changed,
+            affects_shared_bindings: is_model_changed || has_changed_shared_binding || !owner_names.changed.is_empty(),
             targets: find_targets(alignment, rules),
-            owner_names: OwnerNames::new(alignment, rules, symbolic),
+            owner_names,
             gated,
             gate_related,
         }

@@ -66,16 +66,25 @@ pub(super) struct View<'v, 'a> {
     pub scope: usize,
     pub listings: &'v [Listing],
     pub shared: &'v [usize],
-    pub may_assert: bool,
+    pub assertions: Assertions,
     pub about: About<'a>,
+}
+
+/// How far a comparison follows the groups that a query may assert.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Assertions {
+    None,
+    /// Into the `principals` and `except` of denies, but not to bindings.
+    InDenies,
+    All,
 }
 
 pub(super) struct Solver<'c, 'a> {
     comparison: &'c Comparison<'a>,
     /// Permissions with different numbers are never in one class, whatever the rules.
     shapes: Vec<usize>,
-    /// The cases for what is wanted, what is known, and a kind of principal.
-    solved: HashMap<(Formula, Formula, SubjectKind), Rc<[Rc<Case>]>>,
+    /// The cases for what is wanted, what is known, and the kind of principal if that matters.
+    solved: HashMap<(Formula, Formula, Option<SubjectKind>), Rc<[Rc<Case>]>>,
 }
 
 /// A case in one direction, by its formula.
@@ -146,7 +155,8 @@ impl<'c, 'a> Solver<'c, 'a> {
                 continue;
             };
             for side in SIDES {
-                let by_assertion = if view.may_assert { reach[side].asserting } else { Formula::FALSE };
+                let by_assertion =
+                    if view.assertions == Assertions::All { reach[side].asserting } else { Formula::FALSE };
                 let when = if reach[side].has_wildcard(view.actor.traits.kind) { Formula::TRUE } else { by_assertion };
                 if let Some(id) = ids[side].filter(|_| when != Formula::FALSE) {
                     bindings[side].push(HeldBinding { id, when });
@@ -282,7 +292,7 @@ impl<'c, 'a> Solver<'c, 'a> {
         let query = OpenQuery {
             symbolic: &symbolic[side],
             asker: &view.actor.askers[side],
-            may_assert: view.may_assert,
+            may_assert: view.assertions != Assertions::None,
             permission,
             environment: context.environment,
             criticality: context.criticality,
@@ -323,7 +333,8 @@ impl<'c, 'a> Solver<'c, 'a> {
         }
 
         let kind = view.actor.traits.kind;
-        if let Some(cases) = self.solved.get(&(wanted, known, kind)) {
+        let key = (wanted, known, comparison.has_condition_on_id.then_some(kind));
+        if let Some(cases) = self.solved.get(&key) {
             return Ok(cases.clone());
         }
         let is_unnamed = |subject: Subject<'_>| {
@@ -331,7 +342,7 @@ impl<'c, 'a> Solver<'c, 'a> {
         };
         let cases = formulas.cases(wanted, known, Bounds { earliest: *now, admits_principal: &is_unnamed })?;
         let cases: Rc<[_]> = cases.into_iter().map(Rc::new).collect();
-        self.solved.insert((wanted, known, kind), cases.clone());
+        self.solved.insert(key, cases.clone());
         Ok(cases)
     }
 }
@@ -345,7 +356,7 @@ impl<'a> Finding<'a> {
 
     /// Whether this finding, from the view's scope or one above it, can stand for some of the view's queries.
     fn may_cover(&self, view: &View<'_, 'a>) -> bool {
-        if !view.may_assert && !self.case.asserted.is_empty() {
+        if view.assertions == Assertions::None && !self.case.asserted.is_empty() {
             return false;
         }
         match (self.about, view.about) {

@@ -3,7 +3,7 @@
 //! Access can differ only for the permissions of a rule that is *suspect*, at or below that rule's scope. A rule is
 //! suspect if it reaches the actor in only one policy, or if it reads something of the actor's that has changed.
 //!
-//! Two more arguments keep the work in proportion to the change:
+//! Three more arguments keep the work in proportion to the change:
 //!
 //! - **Below a suspect binding.** An unchanged rule further down adds the same grant or deny to both policies, which
 //!   can only shrink their difference. So its scope is passed over. That fails below a suspect deny, where such a grant
@@ -11,13 +11,18 @@
 //! - **Shared bindings.** What one gives a named principal, it also gives the wildcard for its kind, asserting the
 //!   same groups, and the wildcard's entry then covers the principal. That fails for the permissions with which the
 //!   principal is *entangled*: those of a deny that lists it, of a gate, or of a rule that reads what only it has.
+//! - **A deny for many.** If no shared binding has changed, what a deny does to them does not depend on a principal's
+//!   own bindings. So the principal is split into two [`Part`]s, and all who are in the same denies share the second.
 
 use fixedbitset::FixedBitSet;
 
 use super::Comparison;
-use super::actor::{Actor, Listing, Traits};
+use super::actor::{Actor, Listing, Part, Traits};
 use super::alignment::{NEW, OLD};
+use super::changes::Changes;
+use super::compare::Assertions;
 use super::rules::{Rule, RuleKind};
+use crate::engine::symbolic::Formula;
 
 /// The shared rules, sorted by why they could be suspect, so that an actor need not go through them all.
 #[derive(Default)]
@@ -58,11 +63,16 @@ impl SharedRules {
 }
 
 impl Traits<'_> {
-    fn has_changed_flag(&self) -> bool {
+    /// For a principal whose flag changes, a note stands for all that asserted groups would give.
+    pub fn widest_assertions(&self) -> Assertions {
+        if self.has_changed_flag() { Assertions::None } else { Assertions::All }
+    }
+
+    pub fn has_changed_flag(&self) -> bool {
         self.is_disabled[OLD] != self.is_disabled[NEW]
     }
 
-    fn has_changed_facts(&self) -> bool {
+    pub fn has_changed_facts(&self) -> bool {
         self.facts[OLD] != self.facts[NEW]
     }
 
@@ -72,26 +82,38 @@ impl Traits<'_> {
     }
 }
 
+/// Whether some listings of one entry are as many in the old policy as in the new.
+pub(super) fn is_in_both(alike: &[Listing]) -> bool {
+    2 * alike.iter().filter(|listing| listing.side == OLD).count() == alike.len()
+}
+
 impl Comparison<'_> {
     /// The permissions with which an actor is entangled, given some of its listings.
-    pub(super) fn entangled(&self, traits: &Traits<'_>, listings: &[Listing]) -> FixedBitSet {
+    fn entangled(&self, traits: &Traits<'_>, listings: &[Listing]) -> FixedBitSet {
         if traits.is_wildcard {
             return self.alignment.all_permissions();
         }
-        // A note says that the flag decides over all that asserted groups would give.
-        if traits.has_changed_flag() {
+        if traits.widest_assertions() == Assertions::None {
             return self.alignment.no_permissions();
         }
-        let mut entangled = self.changes.gate_related.clone();
-        for rule in listings.iter().filter_map(|listing| listing.entry.rule()).map(|rule| &self.rules.all[rule]) {
-            if rule.is_deny() {
-                entangled.union_with(rule.permissions());
-            }
+        let mut by_denies = self.alignment.no_permissions();
+        for rule in self.listed_rules(listings).filter(|rule| rule.is_deny()) {
+            by_denies.union_with(rule.permissions());
         }
+        let mut by_others = self.changes.gate_related.clone();
         if traits.has_changed_facts() || traits.has_stored_only_fact || traits.singled_out.is_some() {
-            entangled.union_with(&self.permissions_reading_principal);
+            by_others.union_with(&self.permissions_reading_principal);
         }
-        entangled
+        match traits.part {
+            Part::Whole => by_others.union_with(&by_denies),
+            Part::ListedBindings => {}
+            Part::SharedBindings => return by_denies.difference(&by_others).collect(),
+        }
+        by_others
+    }
+
+    fn listed_rules(&self, listings: &[Listing]) -> impl Iterator<Item = &Rule> {
+        listings.iter().filter_map(|listing| listing.entry.rule()).map(|rule| &self.rules.all[rule])
     }
 
     /// The rules among some sorted listings that are suspect.
@@ -99,8 +121,7 @@ impl Comparison<'_> {
         let mut suspects = Vec::new();
         for alike in listings.chunk_by(|a, b| a.entry == b.entry) {
             let Some(rule) = alike[0].entry.rule() else { continue };
-            let in_old = alike.iter().filter(|listing| listing.side == OLD).count();
-            if 2 * in_old != alike.len() || self.changes.is_model_changed || traits.taints(&self.rules.all[rule]) {
+            if !is_in_both(alike) || self.changes.is_model_changed || traits.taints(&self.rules.all[rule]) {
                 suspects.push(rule);
             }
         }
@@ -122,75 +143,114 @@ impl Comparison<'_> {
         }
     }
 
-    /// The permissions that may differ where these listings and shared rules are in effect.
+    /// The permissions that may differ where these listings and shared rules are in effect, by how far the comparison
+    /// must follow asserted groups.
     pub(super) fn suspect_permissions(
         &self,
         traits: &Traits<'_>,
         listings: &[Listing],
         shared: &[usize],
-        entangled: &FixedBitSet,
-    ) -> FixedBitSet {
+    ) -> [(Assertions, FixedBitSet); 3] {
+        let entangled = self.entangled(traits, listings);
+        let shared = shared.iter().map(|rule| &self.rules.all[*rule]);
         let mut suspect = self.alignment.no_permissions();
-        for rule in self.suspect_listed_rules(traits, listings) {
-            suspect.union_with(self.rules.all[rule].permissions());
-        }
-        for rule in shared.iter().map(|rule| &self.rules.all[*rule]) {
-            if !self.is_suspect_if_shared(traits, rule) {
-                continue;
-            }
-            if Self::always_counts(traits, rule) {
+        let mut of_changed_bindings = suspect.clone();
+        let mut add = |rule: &Rule, counts_in_full: bool| {
+            if counts_in_full {
                 suspect.union_with(rule.permissions());
             } else {
-                suspect.extend(rule.permissions().intersection(entangled));
+                suspect.extend(rule.permissions().intersection(&entangled));
             }
+            if !rule.is_deny() {
+                of_changed_bindings.union_with(rule.permissions());
+            }
+        };
+        for rule in self.suspect_listed_rules(traits, listings) {
+            add(&self.rules.all[rule], true);
+        }
+        for rule in shared.clone().filter(|rule| self.is_suspect_if_shared(traits, rule)) {
+            add(rule, Self::always_counts(traits, rule));
         }
         if !suspect.is_disjoint(&self.changes.gate_related) {
             suspect.union_with(&self.changes.gated);
         }
-        suspect
+        if traits.part == Part::SharedBindings {
+            suspect.intersect_with(&entangled);
+        }
+
+        // Without a deny that an assertion can trigger or lift, asserting a group only adds what the wildcard gets.
+        let mut in_denies = self.alignment.no_permissions();
+        for rule in shared.chain(self.listed_rules(listings)) {
+            if let RuleKind::Deny { named, excepted, .. } = rule.kind
+                && (named.asserting != Formula::FALSE || excepted.asserting != Formula::FALSE)
+                && traits.widest_assertions() != Assertions::None
+            {
+                in_denies.union_with(rule.permissions());
+            }
+        }
+        // If the bindings differ too, the group that a query asserts could have given it the same all along.
+        let everywhere = &(&entangled | &(&in_denies & &of_changed_bindings)) & &suspect;
+        suspect.difference_with(&everywhere);
+        in_denies.intersect_with(&suspect);
+        suspect.difference_with(&in_denies);
+        [(Assertions::None, suspect), (Assertions::InDenies, in_denies), (Assertions::All, everywhere)]
     }
 
     /// The scopes at which an actor's access has to be compared, sorted.
     pub(super) fn stops(&self, actor: &Actor<'_>, shared: &SharedRules) -> Vec<usize> {
-        let Self { alignment, rules, changes, .. } = self;
         let entangled = self.entangled(&actor.traits, &actor.listings);
-        let suspects = self.suspect_rules(actor, shared, &entangled);
-        let mut stops: Vec<usize> = suspects.iter().flat_map(|rule| &rules.all[*rule].stops).copied().collect();
+        let suspects: Vec<&Rule> =
+            self.suspect_rules(actor, shared, &entangled).into_iter().map(|rule| &self.rules.all[rule]).collect();
+        let mut stops: Vec<usize> = suspects.iter().flat_map(|rule| &rule.stops).copied().collect();
         stops.extend(&shared.target_scopes);
 
-        let mut is_acting_together =
-            |rule: &&Rule| rule.is_deny() || !rule.permissions().is_disjoint(&changes.gate_related);
-        let suspect_rules = suspects.iter().map(|rule| &rules.all[*rule]);
-        let wide_regions = self.outermost(suspect_rules.clone().filter(&mut is_acting_together).map(|rule| rule.scope));
+        let acts_with_others =
+            |rule: &&&Rule| rule.is_deny() || !rule.permissions().is_disjoint(&self.changes.gate_related);
+        let wide_regions = self.outermost(suspects.iter().filter(acts_with_others).map(|rule| rule.scope));
         if !wide_regions.is_empty() {
-            let listed = actor.listings.iter().filter_map(|listing| listing.entry.rule());
-            let all_shared =
-                if entangled.is_clear() && !actor.traits.has_changed_flag() { &[] } else { &shared.all[..] };
-            self.formulas.budget.charge(all_shared.len() / 4);
-            let counted = all_shared.iter().copied().filter(|rule| {
-                !rules.all[*rule].permissions().is_disjoint(&entangled) || actor.traits.has_changed_flag()
-            });
-            let further = listed.chain(counted).flat_map(|rule| &rules.all[rule].stops);
-            stops.extend(further.filter(|scope| self.is_in_any(**scope, &wide_regions)));
+            self.add_stops_of_unchanged_rules(actor, shared, &entangled, &wide_regions, &mut stops);
         }
-
-        if !changes.targets.is_empty() || !changes.owner_names.scopes.is_empty() {
-            let regions = self.outermost(suspect_rules.map(|rule| rule.scope));
-            for &region in &regions {
-                let first = changes.targets.partition_point(|target| target.scope < region);
-                let below = changes.targets[first..].iter().map(|target| target.scope);
-                stops.extend(below.take_while(|scope| alignment.is_within(*scope, region)));
-            }
-            // Below each of these, an owner's name means another group.
-            let names =
-                actor.owner_names.iter().chain(changes.owner_names.changed.iter().filter(|_| !regions.is_empty()));
-            let namesakes = names.flat_map(|name| &changes.owner_names.scopes[name]);
-            stops.extend(namesakes.filter(|scope| self.is_in_any(**scope, &regions)));
+        if !self.changes.targets.is_empty() || !self.changes.owner_names.scopes.is_empty() {
+            let regions = self.outermost(suspects.iter().map(|rule| rule.scope));
+            self.add_stops_of_resources(actor, &regions, &mut stops);
         }
         self.formulas.budget.charge(stops.len());
         stops.sort_unstable();
         stops.dedup();
         stops
+    }
+
+    fn add_stops_of_unchanged_rules(
+        &self,
+        actor: &Actor<'_>,
+        shared: &SharedRules,
+        entangled: &FixedBitSet,
+        regions: &[usize],
+        stops: &mut Vec<usize>,
+    ) {
+        let mut rules: Vec<&Rule> = self.listed_rules(&actor.listings).collect();
+        let has_changed_flag = actor.traits.has_changed_flag();
+        if has_changed_flag || !entangled.is_clear() {
+            self.formulas.budget.charge(shared.all.len() / 4);
+            let all_shared = shared.all.iter().map(|rule| &self.rules.all[*rule]);
+            rules.extend(all_shared.filter(|rule| has_changed_flag || !rule.permissions().is_disjoint(entangled)));
+        }
+        stops.extend(rules.iter().flat_map(|rule| &rule.stops).filter(|scope| self.is_in_any(**scope, regions)));
+    }
+
+    /// Adds the scopes that have a target, and those below which an owner's name means another group.
+    fn add_stops_of_resources(&self, actor: &Actor<'_>, regions: &[usize], stops: &mut Vec<usize>) {
+        let Changes { targets, owner_names, .. } = &self.changes;
+        if regions.is_empty() {
+            return;
+        }
+        for &region in regions {
+            let first = targets.partition_point(|target| target.scope < region);
+            let from_region = targets[first..].iter().map(|target| target.scope);
+            stops.extend(from_region.take_while(|scope| self.alignment.is_within(*scope, region)));
+        }
+        let namesakes = actor.owner_names.iter().chain(&owner_names.changed).flat_map(|name| &owner_names.scopes[name]);
+        stops.extend(namesakes.filter(|scope| self.is_in_any(**scope, regions)));
     }
 
     fn suspect_rules(&self, actor: &Actor<'_>, shared: &SharedRules, entangled: &FixedBitSet) -> Vec<usize> {

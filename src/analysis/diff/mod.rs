@@ -13,7 +13,7 @@
 //! 1. [`alignment`] matches the two policies' names, and [`rules`] their bindings and denies.
 //! 2. [`changes`] finds who could be affected, and [`resources`] which resources and owners need a look of their own.
 //! 3. [`walk`] takes each [`actor`] down the scope tree. [`interest`] says where it stops, and why that is enough.
-//! 4. [`compare`] works out the differences at a stop, as findings.
+//! 4. [`visits`] and [`compare`] work out the differences at a stop, as findings.
 //! 5. [`report`] and [`describe`] make entries of those, and confirm each one's example with two real checks.
 //!
 //! `tests/analysis/` holds all of this against brute force.
@@ -39,6 +39,7 @@ mod resources;
 mod routes;
 mod rules;
 mod summary;
+mod visits;
 mod walk;
 
 use std::ops::Range;
@@ -57,14 +58,14 @@ pub(super) use self::compare::{About, Finding};
 pub use self::notes::RoleChange;
 use self::resources::Target;
 use self::rules::Rules;
-pub(super) use self::walk::Found;
+pub(super) use self::visits::Found;
 use crate::engine::facts::FactId;
 use crate::engine::model::{BindingId, Id};
 use crate::engine::snapshot::Snapshot;
 use crate::engine::symbolic::{Budget, Formulas, OverBudget, SymbolicPolicy};
 
 /// The work that one diff may do, with the guard's checks if there are any. It takes a few seconds to use up.
-const BUDGET_STEPS: usize = 300_000_000;
+const BUDGET_STEPS: usize = 200_000_000;
 
 /// How access differs between two policies. It prints as text for people.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -164,6 +165,7 @@ pub(super) struct Comparison<'a> {
     /// The permissions of the rules whose conditions read a `principal` fact.
     permissions_reading_principal: FixedBitSet,
     has_condition_on_owner: bool,
+    has_condition_on_id: bool,
 }
 
 /// All that differs between two policies.
@@ -200,8 +202,8 @@ impl<'a> Comparison<'a> {
         for rule in rules.all.iter().filter(|rule| rule.reads.principal) {
             permissions_reading_principal.union_with(rule.permissions());
         }
-        let mut conditions = policies.iter().flat_map(|policy| &policy.conditions);
-        let has_condition_on_owner = conditions.any(|condition| condition.facts.contains(FactId::RESOURCE_OWNED));
+        let is_read =
+            |fact| policies.iter().flat_map(|policy| &policy.conditions).any(|when| when.facts.contains(fact));
         Self {
             snapshots,
             formulas,
@@ -213,7 +215,8 @@ impl<'a> Comparison<'a> {
             permissions_by_type,
             singled_types,
             permissions_reading_principal,
-            has_condition_on_owner,
+            has_condition_on_owner: is_read(FactId::RESOURCE_OWNED),
+            has_condition_on_id: is_read(FactId::PRINCIPAL_ID),
         }
     }
 

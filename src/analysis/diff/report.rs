@@ -10,7 +10,8 @@ use indexmap::IndexMap;
 use super::access::{Access, ExampleQuery};
 use super::compare::{About, Finding};
 use super::describe::Asking;
-use super::walk::{Found, WILDCARD_KINDS};
+use super::visits::Found;
+use super::walk::WILDCARD_KINDS;
 use super::{Analysis, Change, Direction};
 use crate::engine::symbolic::{Formula, OverBudget};
 

@@ -4,9 +4,9 @@ use std::time::SystemTime;
 
 use crate::analysis::probe::PLACEHOLDER_PERMISSION;
 use crate::base::text::Quoted;
+use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery};
 #[cfg(feature = "sidecar")]
-use crate::engine::decision::Reason;
-use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery, ResourceClaims};
+use crate::engine::decision::{Reason, ResourceClaims};
 use crate::engine::facts::Facts;
 use crate::engine::model::{Criticality, GovernedKind, Id, LevelId, PermissionId, ScopePosition};
 use crate::engine::snapshot::Snapshot;
@@ -83,6 +83,7 @@ impl<'a> AdminRights<'a> {
     }
 
     /// Requires every permission that governs a change to something at `scope`. If none does, nobody may make it.
+    #[cfg(feature = "sidecar")]
     pub fn require<'s>(
         &'s self,
         kind: GovernedKind,

@@ -1,6 +1,7 @@
 //! Sorts each variable's values into the classes that some atoms tell apart, and gives them bits. See [`super::space`].
 
 use std::hash::Hash;
+use std::mem;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -334,14 +335,33 @@ fn holds_for(atom: &Atom, value: &Value) -> bool {
 
 /// Sorts the items of some sets into classes, by which of the sets have them.
 fn classes_of_items<T: Copy + Eq + Hash>(sets: &[&[T]], budget: &Budget) -> Result<Vec<Class<T>>, OverBudget> {
-    let mut holding = IndexMap::<T, Vec<usize>, RandomState>::default();
+    // Each set splits the classes so far. A class is known by its index into `memberships`, the sets that have it.
+    let mut class_by_item = IndexMap::<T, usize, RandomState>::default();
+    let mut memberships: Vec<Vec<usize>> = vec![Vec::new()];
     for (index, set) in sets.iter().enumerate() {
-        budget.spend(3 * set.len())?;
+        budget.spend(2 * set.len())?;
+        let first_new = memberships.len();
+        let mut split_off = HashMap::<usize, usize>::default();
         for item in *set {
-            holding.entry(*item).or_default().push(index);
+            let class = class_by_item.entry(*item).or_default();
+            // A set may list an item twice.
+            if *class < first_new {
+                *class = *split_off.entry(*class).or_insert_with(|| {
+                    budget.charge(memberships[*class].len() / 4);
+                    memberships.push([&memberships[*class][..], &[index]].concat());
+                    memberships.len() - 1
+                });
+            }
         }
     }
-    Ok(classes_of(holding))
+    let mut classes = IndexMap::<usize, Vec<T>, RandomState>::default();
+    for (item, class) in class_by_item {
+        classes.entry(class).or_default().push(item);
+    }
+    Ok(classes
+        .into_iter()
+        .map(|(class, members)| Class { atoms: mem::take(&mut memberships[class]), members })
+        .collect())
 }
 
 /// The classes are in the order of their first members.
