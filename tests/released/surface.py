@@ -42,6 +42,8 @@ bindings:
   - {role: writer, principals: ["user:newcomer"], scope: /north, environments: [dev], expires: "2999-01-01T00:00:00Z"}
   - {role: root, principals: ["group:sso"], scope: /north, resources: [{ids: [memo], attributes: {tier: gold}}]}
   - {role: root, principals: ["user:ivan"], scope: /south, resources: [{owned: true}]}
+resources:
+  - {type: doc, id: shared, scope: /south, owner: "group:sso"}
 routes:
   - {match: GET /new, public: true}
 """

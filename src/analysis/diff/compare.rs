@@ -83,8 +83,16 @@ pub(super) struct Solver<'c, 'a> {
     comparison: &'c Comparison<'a>,
     /// Permissions with different numbers are never in one class, whatever the rules.
     shapes: Vec<usize>,
-    /// The cases for what is wanted, what is known, and the kind of principal if that matters.
-    solved: HashMap<(Formula, Formula, Option<SubjectKind>), Rc<[Rc<Case>]>>,
+    solved: HashMap<Question, Rc<[Rc<Case>]>>,
+}
+
+/// All that some cases depend on.
+#[derive(PartialEq, Eq, Hash)]
+struct Question {
+    wanted: Formula,
+    known: Formula,
+    /// `None` if no condition could tell.
+    kind: Option<SubjectKind>,
 }
 
 /// A case in one direction, by its formula.
@@ -333,7 +341,7 @@ impl<'c, 'a> Solver<'c, 'a> {
         }
 
         let kind = view.actor.traits.kind;
-        let key = (wanted, known, comparison.has_condition_on_id.then_some(kind));
+        let key = Question { wanted, known, kind: comparison.has_condition_on_id.then_some(kind) };
         if let Some(cases) = self.solved.get(&key) {
             return Ok(cases.clone());
         }

@@ -17,6 +17,9 @@ use crate::engine::facts::{FactId, FactSource};
 use crate::engine::model::{BindingId, Deny, DenyId, Id, PermissionId, Policy, Resource, ScopeId, TypeId};
 use crate::engine::symbolic::{Atom, Bounds, Formula, HeldBinding, OpenOwner, OpenResource, OverBudget, Variable};
 
+/// Registered resources by type and id, each with its scope.
+type Registry<'a> = HashMap<(TypeId, &'a str), Vec<(ScopeId, &'a Resource)>>;
+
 /// Some access in one environment.
 #[derive(Clone, Copy)]
 pub(super) struct Grant<'a> {
@@ -28,6 +31,15 @@ pub(super) struct Grant<'a> {
     pub formula: Formula,
 }
 
+/// All that the formula for what the author holds depends on.
+#[derive(PartialEq, Eq, Hash)]
+struct HeldKey<'a> {
+    list: usize,
+    permission: usize,
+    environment: usize,
+    about: About<'a>,
+}
+
 /// Answers for one author, with one set of denies left out.
 pub(super) struct Holdings<'p, 'a> {
     proposal: &'p Proposal<'a>,
@@ -36,12 +48,11 @@ pub(super) struct Holdings<'p, 'a> {
     /// For a scope, an index into `binding_lists`: the author's bindings that are above, at or below it.
     list_by_scope: HashMap<usize, usize>,
     binding_lists: IndexSet<Vec<BindingId>>,
-    /// By list of bindings, permission, environment and resources.
-    held: HashMap<(usize, usize, usize, About<'a>), Formula>,
+    held: HashMap<HeldKey<'a>, Formula>,
     /// By what is granted and what is held.
     is_implied: HashMap<(Formula, Formula), bool>,
-    /// The old policy's registered resources by type and id. It is filled when first needed.
-    registered: Option<HashMap<(TypeId, &'a str), Vec<(ScopeId, &'a Resource)>>>,
+    /// That of the old policy. It is filled when first needed.
+    registered: Option<Registry<'a>>,
 }
 
 impl<'p, 'a> Holdings<'p, 'a> {
@@ -68,7 +79,7 @@ impl<'p, 'a> Holdings<'p, 'a> {
             return self.implies(grant.formula, Formula::FALSE);
         };
         let list = self.list_for(grant.scope);
-        let key = (list, grant.permission, grant.environment, grant.about);
+        let key = HeldKey { list, permission: grant.permission, environment: grant.environment, about: grant.about };
         let held = match self.held.get(&key) {
             Some(held) => *held,
             None => self.held_on(self.resource_of(grant.about), permission, grant.environment, list),
@@ -164,7 +175,7 @@ impl<'p, 'a> Holdings<'p, 'a> {
     }
 }
 
-fn index_registry(policy: &Policy) -> HashMap<(TypeId, &str), Vec<(ScopeId, &Resource)>> {
+fn index_registry(policy: &Policy) -> Registry<'_> {
     let mut index = HashMap::<_, Vec<_>>::default();
     for resource_type in policy.types.ids() {
         let registry = &policy.types[resource_type].registry;

@@ -60,6 +60,8 @@ mod governing;
 mod granting;
 mod holding;
 mod judgement;
+#[cfg(feature = "sidecar")]
+mod lifting;
 mod objects;
 mod revoking;
 mod rights;

@@ -4,9 +4,9 @@ use std::time::SystemTime;
 
 use crate::analysis::probe::PLACEHOLDER_PERMISSION;
 use crate::base::text::Quoted;
-use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery};
 #[cfg(feature = "sidecar")]
-use crate::engine::decision::{Reason, ResourceClaims};
+use crate::engine::decision::Reason;
+use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery};
 use crate::engine::facts::Facts;
 use crate::engine::model::{Criticality, GovernedKind, Id, LevelId, PermissionId, ScopePosition};
 use crate::engine::snapshot::Snapshot;
@@ -83,23 +83,7 @@ impl<'a> AdminRights<'a> {
     }
 
     /// Requires every permission that governs a change to something at `scope`. If none does, nobody may make it.
-    #[cfg(feature = "sidecar")]
-    pub fn require<'s>(
-        &'s self,
-        kind: GovernedKind,
-        verb: Verb,
-        scope: &'s str,
-        context: QueryContext,
-    ) -> Result<(), MissingRight<'s>> {
-        // With no resource, a binding that covers only some resources does not count.
-        let resource = ResourceClaims::default();
-        self.require_by(kind, verb, scope, context, |permission, position| {
-            let query = ResolvedQuery { permission: Some(permission), position, context, resource, ..self.resolved };
-            self.snapshot.decide(&query).is_ok()
-        })
-    }
-
-    /// Like [`Self::require`], with another way to decide each permission than a plain check.
+    /// `is_allowed` decides each of them.
     pub(super) fn require_by<'s>(
         &'s self,
         kind: GovernedKind,

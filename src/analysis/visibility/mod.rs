@@ -18,7 +18,9 @@ use crate::analysis::guard::AdminRights;
 use crate::analysis::probe::NO_ENVIRONMENT;
 use crate::base::text::Quoted;
 use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery};
-use crate::engine::model::{BindingId, GovernedKind, GoverningRule, Id, LevelId, Policy, ScopeId, ScopePosition};
+use crate::engine::model::{
+    BindingId, DenyId, GovernedKind, GoverningRule, Id, LevelId, Policy, ScopeId, ScopePosition,
+};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
@@ -143,6 +145,8 @@ struct Reader<'a> {
     resolved: ResolvedQuery<'a>,
     rights: AdminRights<'a>,
     bindings: Vec<BindingId>,
+    /// These hide nothing from the reader.
+    liftable_denies: Vec<DenyId>,
     rules: Vec<&'a GoverningRule>,
     /// The permission in any one environment is enough, so that an admin of `dev` alone can read the policy.
     contexts: Vec<QueryContext>,
@@ -160,7 +164,8 @@ impl<'a> Reader<'a> {
         }
         let mut contexts = vec![rights.context_in(NO_ENVIRONMENT)];
         contexts.extend(policy.environments.names().map(|name| rights.context_in(name)));
-        Ok(Self { snapshot, resolved, rights, bindings, rules, contexts })
+        let liftable_denies = rights.liftable_denies();
+        Ok(Self { snapshot, resolved, rights, bindings, liftable_denies, rules, contexts })
     }
 
     fn may_view(&self, path: &str) -> bool {
@@ -170,7 +175,9 @@ impl<'a> Reader<'a> {
                 Some(verb) if rule.kind != GovernedKind::View => *verb,
                 _ => Verb::Update,
             };
-            if self.contexts.iter().any(|context| self.rights.require(rule.kind, verb, path, *context).is_ok()) {
+            if self.contexts.iter().any(|context| {
+                self.rights.require_without(&self.liftable_denies, rule.kind, verb, path, *context).is_ok()
+            }) {
                 return true;
             }
         }

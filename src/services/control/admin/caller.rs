@@ -80,7 +80,10 @@ pub(super) fn query_by(caller: &Identity) -> Query<'_> {
 /// Whether a caller may add or change some things of a kind at `/`. Only the guard can say so of a given change.
 pub(super) fn governs_at_root(rights: &AdminRights<'_>, kind: GovernedKind) -> bool {
     let context = rights.context_in(UNDECLARED_ENVIRONMENT);
-    [Verb::Create, Verb::Update].into_iter().any(|verb| rights.require(kind, verb, "/", context).is_ok())
+    let liftable = rights.liftable_denies();
+    [Verb::Create, Verb::Update]
+        .into_iter()
+        .any(|verb| rights.require_without(&liftable, kind, verb, "/", context).is_ok())
 }
 
 /// Runs work for a caller, unless the policy disables one of the caller's aliases, or has a deny for one.
@@ -145,5 +148,5 @@ fn limits_administration(policy: &Policy, deny: &Deny, id: BindingId) -> bool {
 fn may_delete_from_above(rights: &AdminRights<'_>, policy: &Policy, deny: &Deny) -> bool {
     let Some(parent) = policy.scopes.upward(deny.scope).nth(1) else { return false };
     let context = rights.context_in(UNDECLARED_ENVIRONMENT);
-    rights.require(GovernedKind::Denies, Verb::Delete, policy.scopes.name(parent), context).is_ok()
+    rights.require_without(&[], GovernedKind::Denies, Verb::Delete, policy.scopes.name(parent), context).is_ok()
 }
