@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use foldhash::{HashMap, HashSet};
 
 use super::Comparison;
+use super::affected::stored_facts;
 use super::alignment::{NEW, OLD, SIDES};
-use super::changes::stored_facts;
 use super::resources::{constant_texts, tests_on, texts_in};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::condition::Test;
@@ -129,11 +129,9 @@ impl<'c, 'a> Actors<'c, 'a> {
     fn index_denies(&mut self, side: usize) {
         let policy = self.comparison.alignment.policies[side];
         for id in policy.deny_ids() {
-            for audience in [&policy.deny(id).principals, &policy.deny(id).except] {
-                let principals = audience.principals.iter().copied().map(Holder::Principal);
-                for holder in principals.chain(audience.groups.iter().copied().map(Holder::Group)) {
-                    self.denies[side].entry(holder).or_default().push(id);
-                }
+            let deny = policy.deny(id);
+            for holder in deny.principals.holders().chain(deny.except.holders()) {
+                self.denies[side].entry(holder).or_default().push(id);
             }
         }
     }

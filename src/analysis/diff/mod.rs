@@ -11,7 +11,8 @@
 //! and only once for actors who are alike:
 //!
 //! 1. [`alignment`] matches the two policies' names, and [`rules`] their bindings and denies.
-//! 2. [`changes`] finds who could be affected, and [`resources`] which resources and owners need a look of their own.
+//! 2. [`changes`] finds what differs as a whole, [`resources`] which resources and owners need a look of their own, and
+//!    [`affected`] which principals do.
 //! 3. [`walk`] takes each [`actor`] down the scope tree. [`interest`] says where it stops, and why that is enough.
 //! 4. [`visits`] and [`compare`] work out the differences at a stop, as findings.
 //! 5. [`report`] and [`describe`] make entries of those, and confirm each one's example with two real checks.
@@ -26,6 +27,7 @@
 
 mod access;
 mod actor;
+mod affected;
 mod alignment;
 mod changes;
 mod compare;
@@ -240,7 +242,7 @@ impl<'a> Comparison<'a> {
 impl<'a> Analysis<'a> {
     pub fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
         let comparison = Comparison::new(snapshots, formulas, now);
-        let principals = comparison.changes.affected_principals(&comparison.alignment, &comparison.rules);
+        let principals = comparison.affected_principals();
         let found = walk::walk(&comparison, &principals);
         Self { comparison, principals, is_over_budget: found.is_err(), found: found.unwrap_or_default() }
     }

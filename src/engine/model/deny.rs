@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use compact_str::CompactString;
 use fixedbitset::FixedBitSet;
 
-use super::{ConditionId, EnvironmentId, GroupId, PrincipalId, ScopeId};
+use super::{ConditionId, EnvironmentId, GroupId, Holder, PrincipalId, ScopeId};
 use crate::base::names::SubjectKind;
 use crate::format::syntax::Place;
 
@@ -52,6 +52,12 @@ impl Audience {
 
     pub fn is_nobody(&self) -> bool {
         !self.any_user && !self.any_service_account && self.principals.is_empty() && self.groups.is_empty()
+    }
+
+    /// The principals and groups that it lists.
+    pub fn holders(&self) -> impl Iterator<Item = Holder> {
+        let principals = self.principals.iter().copied().map(Holder::Principal);
+        principals.chain(self.groups.iter().copied().map(Holder::Group))
     }
 
     /// Whether it has the wildcard for a kind.
