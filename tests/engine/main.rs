@@ -13,3 +13,4 @@ mod rules;
 mod scale;
 #[path = "../support/mod.rs"]
 mod support;
+mod warnings;

@@ -1,15 +1,26 @@
 //! Finds what is valid but probably not meant.
+//!
+//! A warning is given only if it is sure. Those that need the symbolic form say nothing once [`solver`] gives up.
+
+mod cancelled;
+mod denies;
+mod solver;
 
 use std::time::SystemTime;
 
 use foldhash::HashMap;
 
+use self::cancelled::Cancellations;
+use self::solver::Solver;
 use super::Compiler;
 use crate::base::text::Quoted;
 use crate::engine::model::{
-    Binding, Coverage, Criticality, Id, Permission, PermissionId, Policy, ResourceGroup, Table, TypeId,
+    Binding, Coverage, Criticality, DenyId, Id, Permission, PermissionId, Policy, ResourceGroup, Table, TypeId,
 };
 use crate::format::syntax::Reporter;
+
+/// How many of the denies that cancel a binding its warning names.
+const NAMED_DENIES: usize = 5;
 
 impl Compiler<'_> {
     pub(super) fn warn_of_likely_mistakes(&mut self) {
@@ -29,14 +40,41 @@ impl Compiler<'_> {
         // After an error, a binding may look useless only because a part of it was dropped.
         let is_complete = !reporter.has_errors();
         let now = SystemTime::now();
-        for binding in policy.bindings.iter().filter(|binding| !binding.disabled) {
+        let mut solver = Solver::new(policy, now);
+        if is_complete {
+            denies::warn_of_denies(policy, &mut solver, reporter);
+        }
+        let mut cancellations = Cancellations::new(policy);
+        for id in policy.binding_ids().filter(|id| !policy.binding(*id).disabled) {
+            let binding = policy.binding(id);
             if binding.has_expired(|| now) {
                 reporter.warning(binding.place, "the binding has expired");
-            } else if is_complete && let Some(cause) = why_binding_grants_nothing(policy, binding) {
+            } else if !is_complete {
+                continue;
+            } else if let Some(cause) = why_binding_grants_nothing(policy, binding) {
                 reporter.warning(binding.place, format!("the binding can grant nothing: {cause}"));
+            } else if binding.when.is_some_and(|condition| solver.is_never_true(condition)) {
+                reporter.warning(binding.place, "the binding can grant nothing: its condition is never true");
+            } else if let Some(denies) = cancellations.denies_cancelling(id, &mut solver) {
+                warn_of_cancelled_binding(policy, binding, &denies, reporter);
             }
         }
     }
+}
+
+fn warn_of_cancelled_binding(policy: &Policy, binding: &Binding, denies: &[DenyId], reporter: &mut Reporter<'_>) {
+    let places: Vec<_> = denies.iter().take(NAMED_DENIES).map(|id| reporter.locate(policy.deny(*id).place)).collect();
+    let more = if denies.len() > NAMED_DENIES { ", and more" } else { "" };
+    let (cause, help) = match &places[..] {
+        [only] => ("a deny cancels", format!("the deny is at {only}")),
+        _ => ("denies cancel", format!("the denies are at {}{more}", places.join(", "))),
+    };
+    reporter.warning(binding.place, format!("the binding can grant nothing: {cause} all that it would")).help(help);
+}
+
+/// Whether something that starts and expires at these times is never in force.
+fn ends_before_it_starts(starts: Option<SystemTime>, expires: Option<SystemTime>) -> bool {
+    starts.zip(expires).is_some_and(|(start, end)| end <= start)
 }
 
 impl Reporter<'_> {
@@ -72,6 +110,9 @@ impl Reporter<'_> {
 ///
 /// It narrows the role's permissions by one condition of the rule at a time, and names the one that leaves none.
 fn why_binding_grants_nothing(policy: &Policy, binding: &Binding) -> Option<&'static str> {
+    if ends_before_it_starts(binding.starts, binding.expires) {
+        return Some("it has expired by the time it starts");
+    }
     let group = policy.resource_group(binding);
     if group.is_some_and(|group| !shares_a_scope(policy, group, binding)) {
         return Some("its resource group covers no scope at or below the binding's");
