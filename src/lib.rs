@@ -66,6 +66,13 @@ pub use format::files::ReadError;
 #[cfg(feature = "sidecar")]
 pub use transport::{api, proto};
 
+/// The rows that a principal may act on, as an expression tree and as SQL. See [`Snapshot::filter_tree`].
+pub mod filters {
+    pub use crate::analysis::filter::{
+        Dialect, Field, FieldType, FilterTree, Operand, Operator, Parameter, Sql, SqlError,
+    };
+}
+
 /// Answers about a policy besides yes and no: why, who, what, and what changed.
 ///
 /// These are the types that [`Snapshot`]'s methods return.
@@ -75,5 +82,5 @@ pub mod inspect {
     pub use crate::analysis::diff::{Access, Change, Diff, Direction, ExampleQuery, RoleChange, RouteChange};
     pub use crate::analysis::explain::{AppliedDeny, Explanation, Grant, Miss};
     pub use crate::analysis::filter::{Clause, Filter, Owner};
-    pub use crate::analysis::lists::{Permitted, PermittedKind, RegisteredResource};
+    pub use crate::analysis::lists::{OtherAccess, Permitted, PermittedKind, RegisteredResource, Who};
 }

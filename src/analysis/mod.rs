@@ -6,8 +6,8 @@
 //!
 //! | Modules | Job |
 //! | --- | --- |
-//! | `probe`, `access`, `paths`, `markdown` | Which queries to ask, and small things that several answers share |
-//! | `binding`, `deny`, `clause` | What one binding or deny says, and on which resources a binding grants |
+//! | `probe`, `access`, `paths`, `markdown`, `substitution` | Which queries to ask, and small things that several answers share |
+//! | `binding`, `deny` | What one binding or deny says |
 //! | `fingerprint` | Recognizing the same thing in two policies |
 //! | `explain`, `lists`, `filter`, `review`, `groups`, `spelling_notes`, `policy_tests` | Answers about one policy |
 //! | `diff` | How access differs between two policies |
@@ -15,7 +15,6 @@
 //! | `visibility` | What a reader may see |
 
 pub(crate) mod binding;
-mod clause;
 pub(crate) mod deny;
 pub(crate) mod diff;
 pub(crate) mod explain;
@@ -34,5 +33,6 @@ pub(crate) mod probe;
 pub(crate) mod review;
 #[cfg(feature = "sidecar")]
 mod spelling_notes;
+mod substitution;
 #[cfg(feature = "sidecar")]
 pub(crate) mod visibility;

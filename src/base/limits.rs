@@ -52,5 +52,7 @@ pub const EDIT_GROWTH_BYTES: usize = 1 << 20;
 pub const REQUEST_GROWTH_BYTES: usize = 4 << 20;
 /// Bytes to which the admin API lets the entries of one scope below `/` grow, counted in the same way.
 pub const SCOPE_BYTES: usize = 8 << 20;
+/// Bytes in a filter tree, counting 32 for each node and each item of a list besides its text.
+pub const FILTER_TREE_BYTES: usize = 64 << 20;
 /// The default bound on a snapshot's cache of effective permissions, in bytes.
 pub const DEFAULT_CACHE_BYTES: usize = 64 << 20;

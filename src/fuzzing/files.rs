@@ -94,7 +94,10 @@ fn assert_questions_work(snapshot: &Snapshot, principals: &[&str], scope: &str) 
 fn assert_query_works(snapshot: &Snapshot, query: &Query<'_>) {
     let Ok(explanation) = snapshot.explain(query) else { return };
     assert_printable(&explanation.to_string());
-    assert!(snapshot.filter(query).is_ok());
+    let has_only_plain_bindings = snapshot.policy.denies.is_empty() && snapshot.policy.conditions.is_empty();
+    assert!(snapshot.filter(query).is_ok() || !has_only_plain_bindings);
+    assert!(snapshot.filter_tree(query).is_ok());
+    assert!(snapshot.who(query).is_ok());
     assert!(snapshot.principals(query).is_ok());
     assert!(snapshot.permissions(query).is_ok());
     assert!(snapshot.resources(query).is_ok());

@@ -1,6 +1,6 @@
-//! Lists, filters and explanations agree with brute force over `check`.
+//! Lists and explanations agree with brute force over `check`.
 
-use scopegate::inspect::{Filter, PermittedKind};
+use scopegate::inspect::PermittedKind;
 use scopegate::{Query, Snapshot, Sources};
 use serde_json::Value;
 
@@ -13,12 +13,12 @@ fn allows(snapshot: &Snapshot, ask: &Ask) -> bool {
 }
 
 /// Runs a test on random queries of random policies, and returns how often it said yes.
-fn count(asks: usize, mut test: impl FnMut(&Value, &Snapshot, Ask, &mut Random) -> bool) -> usize {
+fn count(generator: fn(u64) -> Random, asks: usize, mut test: impl FnMut(&Value, &Snapshot, Ask) -> bool) -> usize {
     let one_policy = |seed| {
-        let mut random = Random::new(seed);
+        let mut random = generator(seed);
         let policy = random.policy();
         let snapshot = compiled(&one_file(&policy));
-        (0..asks).filter(|_| test(&policy, &snapshot, random.ask(), &mut random)).count()
+        (0..asks).filter(|_| test(&policy, &snapshot, random.ask())).count()
     };
     (0..120).map(one_policy).sum()
 }
@@ -29,7 +29,7 @@ fn canonical(policy: &Value, principal: &str) -> String {
 
 #[test]
 fn who_is_exactly_those_whom_a_check_allows() {
-    let some = count(30, |policy, snapshot, ask, _| {
+    let some = count(Random::new, 30, |policy, snapshot, ask| {
         let listed = snapshot.principals(&ask.query().at(now())).unwrap();
         let has = |kind, name: &str| listed.iter().any(|entry| entry.kind == kind && entry.principal == name);
         let check = |principal: &str, groups: &[&str]| {
@@ -65,7 +65,16 @@ fn who_is_exactly_those_whom_a_check_allows() {
 
 #[test]
 fn permissions_resources_and_bindings_are_exact() {
-    let some = count(20, |policy, snapshot, ask, _| {
+    assert_lists_are_exact(Random::new);
+}
+
+#[test]
+fn they_are_exact_with_facts_conditions_and_denies_too() {
+    assert_lists_are_exact(Random::with_rules);
+}
+
+fn assert_lists_are_exact(generator: fn(u64) -> Random) {
+    let some = count(generator, 20, |policy, snapshot, ask| {
         let query = ask.query().at(now());
         let all = TYPES.iter().flat_map(|kind| ACTIONS.map(|action| format!("{kind}:{action}")));
         let mut expected: Vec<_> =
@@ -100,53 +109,9 @@ fn permissions_resources_and_bindings_are_exact() {
     assert!(some > 100);
 }
 
-/// Applies a filter as its documentation says.
-fn passes(filter: &Filter<'_>, row: &Ask, owner: &str) -> bool {
-    let owned = filter.owners.iter().any(|own| {
-        own.owner == owner && within(&row.scope, own.scope) && !own.except.iter().any(|scope| within(&row.scope, scope))
-    });
-    filter.clauses.iter().any(|clause| {
-        within(&row.scope, clause.scope)
-            && clause.depths.contains(&(segments(&row.scope).len() as u32))
-            && (clause.ids.is_empty() || clause.ids.contains(&row.id.as_str()))
-            && (!clause.owned || owned)
-            && clause
-                .attributes
-                .iter()
-                .all(|(name, values)| row.attributes.get(*name).is_some_and(|value| values.contains(&value.as_str())))
-    })
-}
-
-#[test]
-fn a_filter_passes_exactly_what_a_check_allows() {
-    let some = count(15, |policy, snapshot, ask, random| {
-        let filter = snapshot.filter(&ask.query().at(now())).unwrap();
-        for _ in 0..30 {
-            let Ask { scope, id, owner, attributes, .. } = random.ask();
-            let mut row = Ask { scope, id, owner, attributes, ..ask.clone() };
-            let is_row = |entry: &&Value| {
-                entry["id"] == row.id
-                    && entry["scope"] == row.scope
-                    && row.permission.starts_with(entry["type"].as_str().unwrap())
-            };
-            if let Some(entry) = policy["resources"].as_array().unwrap().iter().find(is_row) {
-                row.owner = entry["owner"].as_str().unwrap_or_default().into();
-                row.attributes = serde_json::from_value(entry["attributes"].clone()).unwrap_or_default();
-            }
-            assert_eq!(
-                passes(&filter, &row, &canonical(policy, &row.owner)),
-                allows(snapshot, &row),
-                "{row:?}\n{filter}\n{policy}"
-            );
-        }
-        !filter.clauses.is_empty()
-    });
-    assert!(some > 500);
-}
-
 #[test]
 fn an_explanation_has_the_checks_answer_and_a_whole_path() {
-    let some = count(60, |policy, snapshot, ask, _| {
+    let some = count(Random::new, 60, |policy, snapshot, ask| {
         let query = ask.query().at(now());
         let (explanation, decision) = (snapshot.explain(&query).unwrap(), snapshot.check(&query).unwrap());
         assert_eq!((explanation.allowed, explanation.reason), (decision.allowed(), decision.reason()));

@@ -3,7 +3,12 @@
 
 mod denies;
 mod diff;
+mod filters;
 mod guard;
+#[cfg(feature = "sidecar")]
+#[path = "../harness/mod.rs"]
+mod harness;
 mod lists;
 #[path = "../support/mod.rs"]
 mod support;
+mod who;

@@ -5,6 +5,7 @@ mod asking;
 mod authoring;
 mod basics;
 mod facts;
+mod filters;
 mod folders;
 mod groups;
 #[path = "../harness/mod.rs"]

@@ -1,4 +1,4 @@
-//! The commands. Each has a file of its name, except the six questions in `questions`.
+//! The commands. Each has a file of its name, except the questions in `questions`.
 
 mod admin;
 mod check;
@@ -7,6 +7,7 @@ mod control;
 mod demo;
 mod diff;
 mod export;
+mod filter;
 mod fleet;
 mod groups;
 mod history;

@@ -1,5 +1,5 @@
-//! The commands that ask a local policy why, who and what: `explain`, `who`, `permissions`, `resources`, `bindings`
-//! and `filter`.
+//! The commands that ask a local policy why, who and what: `explain`, `who`, `permissions`, `resources` and
+//! `bindings`. `filter` has a file of its own.
 
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -7,10 +7,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::filter::Filter;
 use crate::cli::exit_status::ExitStatus;
 use crate::cli::flags::facts::FactArgs;
 use crate::cli::flags::query::{ContextArgs, QueryArgs, ResourceArgs, TimeArgs, parse_for_policy};
-use crate::cli::output::Format;
+use crate::cli::output::{Format, print_to_stderr};
 use crate::services::authoring::load::{load, require_declared_permission};
 use crate::transport::api::CheckRequest;
 
@@ -80,6 +81,9 @@ pub(crate) struct Who {
     facts: FactArgs,
     #[command(flatten)]
     question: QuestionArgs,
+    /// With --format json: print an object that also has the access that a list of principals cannot state
+    #[arg(long)]
+    others: bool,
 }
 
 impl Who {
@@ -96,7 +100,17 @@ impl Who {
         let parsed = parse_for_policy(request, &snapshot.policy)?;
         let query = parsed.query();
         require_declared_permission(&snapshot, query.permission)?;
-        self.question.print_list(&snapshot.principals(&query)?)
+        let who = snapshot.who(&query)?;
+        if self.question.format == Format::Json && !self.others {
+            // Scripts read a list, and would take any new kind of entry in it for a principal.
+            self.question.print_list(&who.principals)?;
+            if !who.others.is_empty() || who.incomplete {
+                print_to_stderr("note: others may be allowed too; add --others to see who")?;
+            }
+        } else {
+            self.question.format.print(&who)?;
+        }
+        Ok(ExitStatus::yes_if(!who.is_nobody()))
     }
 }
 
@@ -172,39 +186,15 @@ impl Bindings {
     }
 }
 
-/// Describe the resources on which a principal has a permission, as conditions for your own database
-///
-/// Unlike `resources`, it also covers resources that the policy does not register. Exits 1 if there can be none.
-#[derive(clap::Args)]
-pub(crate) struct Filter {
-    #[command(flatten)]
-    search: SearchArgs,
-    #[command(flatten)]
-    question: QuestionArgs,
-}
-
-impl Filter {
-    fn run(self) -> Result<ExitStatus> {
-        let request = self.search.into_request("/".into())?;
-        let snapshot = load(&self.question.policy)?;
-        let parsed = parse_for_policy(request, &snapshot.policy)?;
-        let query = parsed.query();
-        require_declared_permission(&snapshot, query.permission)?;
-        let filter = snapshot.filter(&query)?;
-        self.question.format.print(&filter)?;
-        Ok(ExitStatus::yes_if(!filter.clauses.is_empty()))
-    }
-}
-
 // The flags that all six commands have.
 #[derive(clap::Args)]
-struct QuestionArgs {
+pub(super) struct QuestionArgs {
     /// The policy file or folder to ask
     #[arg(long, value_name = "PATH")]
-    policy: PathBuf,
+    pub policy: PathBuf,
     /// How to print the result
     #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    pub format: Format,
 }
 
 impl QuestionArgs {
@@ -217,7 +207,7 @@ impl QuestionArgs {
 
 // A query that leaves the resource open, for the commands that search for resources.
 #[derive(clap::Args)]
-struct SearchArgs {
+pub(super) struct SearchArgs {
     /// Who acts: user:ID or serviceaccount:ID
     principal: String,
     /// What they do, as TYPE:ACTION, such as catalog:edit
@@ -227,7 +217,7 @@ struct SearchArgs {
 }
 
 impl SearchArgs {
-    fn into_request(self, scope: String) -> Result<CheckRequest> {
+    pub fn into_request(self, scope: String) -> Result<CheckRequest> {
         let Self { principal, permission, context } = self;
         let mut request = CheckRequest { principal, permission, scope, ..CheckRequest::default() };
         context.add_to(&mut request)?;

@@ -16,6 +16,7 @@
 //! | --- | --- | --- |
 //! | [`grpc`] | [`decisions`] | `DecisionService`: checks, alone or in a batch or stream |
 //! | | [`queries`] | `QueryService`: explanations, lists and filters |
+//! | | [`filters`] | `FilterService`: filters as expression trees |
 //! | | [`envoy`] | Envoy's ext_authz: may this HTTP request pass? |
 //! | [`http`] | [`authzen`] | AuthZEN's evaluations and searches |
 //! | | [`console`] | A console that only reads |
@@ -33,6 +34,7 @@ mod context;
 mod decisions;
 mod envoy;
 mod explanations;
+mod filters;
 mod follower;
 mod grpc;
 mod http;

@@ -75,9 +75,12 @@ impl QueryService for Queries {
         &self,
         request: Request<ListPrincipalsRequest>,
     ) -> Result<Response<ListPrincipalsResponse>, Status> {
-        let ListPrincipalsRequest { query, page } = request.into_inner();
-        let listed = self.list(ListRequest { name: "principals", query, page }, all_principals).await?;
-        Ok(Response::new(ListPrincipalsResponse { principals: listed.items, page: listed.page }))
+        let ListPrincipalsRequest { query, page, include_others } = request.into_inner();
+        let check = query.unwrap_or_default().parse()?;
+        let paging = page.unwrap_or_default();
+        let min_revision = check.min_revision();
+        let work = move |loaded: &LoadedPolicy| principals_page(loaded, &check.query(), include_others, &paging);
+        self.sidecar.run_blocking(min_revision, work).await.map(Response::new)
     }
 
     async fn list_permissions(
@@ -118,9 +121,51 @@ impl QueryService for Queries {
     }
 }
 
-fn all_principals(snapshot: &Snapshot, query: &Query<'_>) -> Result<Vec<Permitted>, InvalidQuery> {
-    let principals = snapshot.principals(query)?;
-    Ok(principals.into_iter().map(permitted_message).collect())
+/// An entry of the list that the pages of principals are cut from.
+enum WhoEntry {
+    Principal(Permitted),
+    Other(OtherAccess),
+}
+
+impl WhoEntry {
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Principal(permitted) => entry_bytes(permitted),
+            Self::Other(other) => entry_bytes(other),
+        }
+    }
+}
+
+fn principals_page(
+    loaded: &LoadedPolicy,
+    query: &Query<'_>,
+    include_others: bool,
+    paging: &PageRequest,
+) -> Result<ListPrincipalsResponse, Status> {
+    let lists::Who { principals, others, incomplete } = if include_others {
+        loaded.snapshot.who(query)?
+    } else {
+        lists::Who { principals: loaded.snapshot.principals(query)?, ..lists::Who::default() }
+    };
+    let mut entries: Vec<_> = principals.into_iter().map(permitted_message).map(WhoEntry::Principal).collect();
+    entries.extend(others.into_iter().map(other_message).map(WhoEntry::Other));
+
+    let list_key = format!("principals {query:?}");
+    let (entries, page) =
+        page_within(limits::PAGE_BYTES, WhoEntry::bytes, entries, loaded.version(), &list_key, paging)?;
+    let mut response = ListPrincipalsResponse { page: Some(page), incomplete, ..ListPrincipalsResponse::default() };
+    for entry in entries {
+        match entry {
+            WhoEntry::Principal(permitted) => response.principals.push(permitted),
+            WhoEntry::Other(other) => response.others.push(other),
+        }
+    }
+    Ok(response)
+}
+
+fn other_message(other: lists::OtherAccess) -> OtherAccess {
+    let asserting = other.asserting.into_iter().map(|values| Values { values }).collect();
+    OtherAccess { principal: other.principal, asserting }
 }
 
 fn permitted_message(permitted: lists::Permitted) -> Permitted {

@@ -244,7 +244,8 @@ fn lists_get_the_facts() {
     let mut client = QueryServiceClient::new(sidecar.channel.clone());
     for (bulk, is_allowed) in [(false, true), (true, false)] {
         let query = Some(approve("user:bob", json!({"resource": {"amount": 1}, "action": {"bulk": bulk}})));
-        let who = block_on(client.list_principals(ListPrincipalsRequest { query: query.clone(), page: None }));
+        let who =
+            block_on(client.list_principals(ListPrincipalsRequest { query: query.clone(), ..Default::default() }));
         assert_eq!(who.unwrap().get_ref().principals.iter().any(|entry| entry.principal == "user:bob"), is_allowed);
         let what = block_on(client.list_permissions(ListPermissionsRequest { query: query.clone(), page: None }));
         assert_eq!(what.unwrap().get_ref().permissions.len() == 2, is_allowed);

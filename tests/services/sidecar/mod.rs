@@ -6,6 +6,7 @@ mod authzen_facts;
 mod decision_log;
 mod envoy;
 mod facts;
+mod filters;
 mod grpc;
 mod lifecycle;
 mod logged_facts;

@@ -102,7 +102,11 @@ fn one_huge_binding_comes_in_parts_and_its_principals_in_pages() {
     assert!(parts.iter().flat_map(|part| &part.principals).eq(&principals));
 
     let permitted = read_all(|page| {
-        let response = block_on(server.client().list_principals(ListPrincipalsRequest { query: query(), page }));
+        let response = block_on(server.client().list_principals(ListPrincipalsRequest {
+            query: query(),
+            page,
+            ..Default::default()
+        }));
         let response = response.unwrap().into_inner();
         (response.principals, response.page)
     });

@@ -5,7 +5,7 @@ use crate::harness::{Folder, Run, Sidecar, tool};
 /// A folder with the stubs that protoc makes.
 fn stubs() -> Folder {
     let folder = Folder::new();
-    let protos = ["decision", "query"].map(|name| format!("proto/scopegate/v1/{name}.proto"));
+    let protos = ["decision", "query", "filter"].map(|name| format!("proto/scopegate/v1/{name}.proto"));
     let protoc =
         ["-m", "grpc_tools.protoc", "-Iproto", "--python_out", &folder.path(""), "--grpc_python_out", &folder.path("")];
     Run::of(tool("python").args(protoc).args(protos)).expect(0, "");
@@ -70,4 +70,38 @@ print(why.denies[0].deny.message)
     let (stubs, sidecar) = (stubs(), Sidecar::start(&["--policy", "tests/harness/conditions.yaml"]));
     Run::of(tool("python").args(["-c", script, &sidecar.address]).env("PYTHONPATH", stubs.path("")))
         .expect(0, expected);
+}
+
+#[test]
+#[ignore = "needs Python's grpcio; run scripts/test"]
+fn grpcio_takes_the_deepest_tree_and_the_example_turns_conditions_into_sql() {
+    let script = r#"
+import sqlite3, sys, grpc
+from filter_sqlite import COLUMNS, Where
+from scopegate.v1 import decision_pb2 as pb, filter_pb2, filter_pb2_grpc
+
+def tree(address, principal, permission):
+    request = filter_pb2.GetFilterTreeRequest(query=pb.CheckRequest(principal=principal, permission=permission))
+    return filter_pb2_grpc.FilterServiceStub(grpc.insecure_channel(address)).GetFilterTree(request, timeout=120).tree
+
+def depth(node):
+    return 1 + max(map(depth, node.operands), default=0)
+
+print(66 < depth(tree(sys.argv[1], "user:ann", "catalog:view")) < 90)
+COLUMNS.update({f"resource.{name}": name for name in ["amount", "author", "region"]})
+database = sqlite3.connect(":memory:")
+database.execute("CREATE TABLE expense (id, scope, amount, author, region)")
+database.executemany("INSERT INTO expense VALUES (?, '/payments', ?, ?, ?)", [
+    ("taxi", 12, "bob", "emea"), ("large", 50000, "bob", "emea"), ("own", 12, "User:chen", "emea"),
+    ("far", 12, "bob", "amer"), ("unsigned", 12, None, "emea"),
+])
+where = Where(tree(sys.argv[2], "user:chen", "expense:approve"))
+print(database.execute(f"SELECT id FROM expense WHERE {where.condition}", where.parameters).fetchall())
+"#;
+    let stubs = stubs();
+    let (deep, _folder) = super::filters::serve(&super::filters::wide_and_deep());
+    let expenses = Sidecar::start(&["--policy", "examples/expenses"]);
+    let path = format!("{}:examples", stubs.path(""));
+    Run::of(tool("python").args(["-B", "-c", script, &deep.address, &expenses.address]).env("PYTHONPATH", path))
+        .expect(0, "True\n[('taxi',)]\n");
 }

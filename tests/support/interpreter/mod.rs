@@ -11,6 +11,8 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 pub use self::ask::Ask;
+#[allow(unused_imports, reason = "each test program uses a part")]
+pub use self::facts::Fact;
 
 /// Judges by one policy document, in which actions and environments are written as maps.
 pub struct Interpreter<'a> {
