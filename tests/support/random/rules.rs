@@ -88,6 +88,7 @@ impl Random {
                 }
             }
         }
+        remove_displaced_groups_below_denies(policy);
     }
 
     /// Changes one deny, condition, start, stored attribute or declaration.
@@ -192,6 +193,20 @@ impl Random {
             _ => ask.facts.insert(name, FactValue::from_json(&self.fact_value(kind)).unwrap()),
         }
     }
+}
+
+/// A denied group must not hold a dropped platform group, and it can hold only groups with a higher number.
+fn remove_displaced_groups_below_denies(policy: &mut Value) {
+    let denied = list(&policy["denies"]).iter().flat_map(|deny| list(&deny["principals"]));
+    let denied_groups = denied.filter_map(|name| name.as_str()?.strip_prefix("group:"));
+    let Some(lowest) = denied_groups.min().map(String::from) else { return };
+    let groups = list(&policy["groups"]).to_vec();
+    let is_displaced = |group: &Value| {
+        let has_its_name = |other: &&Value| other["id"] == group["id"] && scope_of(other) == scope_of(group);
+        group["source"] == "platform" && groups.iter().filter(has_its_name).count() > 1
+    };
+    let may_be_denied = |group: &Value| group["id"].as_str().unwrap() >= lowest.as_str();
+    policy["groups"].as_array_mut().unwrap().retain(|group| !(is_displaced(group) && may_be_denied(group)));
 }
 
 /// Whether the reference means a group that is defined both as a custom and as a platform group.
