@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::analysis::probe::wildcards;
+use crate::analysis::stand_ins::wildcards;
 use crate::base::text::{Escaped, Quoted, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::BindingRef;

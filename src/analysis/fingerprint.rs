@@ -12,7 +12,7 @@
 use std::collections::BTreeSet;
 
 use crate::analysis::binding::BindingView;
-use crate::analysis::probe::{accepted_attributes, sorted_texts};
+use crate::analysis::selectors::{accepted_attributes, sorted_texts};
 #[cfg(feature = "sidecar")]
 use crate::base::sources::Digest;
 use crate::engine::model::{

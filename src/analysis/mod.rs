@@ -1,12 +1,12 @@
 //! Answers about a policy besides allow and deny: why, who, what changed, and who may change it.
 //!
-//! None of this holds an access rule. It picks queries, and asks the rule that checks use.
+//! None of this holds an access rule. It asks the rule that checks use, or that rule's symbolic form.
 //!
 //! A module imports only from the rows above its own:
 //!
 //! | Modules | Job |
 //! | --- | --- |
-//! | `probe`, `access`, `paths`, `markdown`, `substitution` | Which queries to ask, and small things that several answers share |
+//! | `stand_ins`, `selectors`, `paths`, `markdown`, `substitution` | Small things that several answers share |
 //! | `binding`, `deny` | What one binding or deny says |
 //! | `fingerprint` | Recognizing the same thing in two policies |
 //! | `explain`, `lists`, `filter`, `review`, `groups`, `spelling_notes`, `policy_tests` | Answers about one policy |
@@ -28,11 +28,12 @@ mod markdown;
 mod paths;
 #[cfg(feature = "sidecar")]
 pub(crate) mod policy_tests;
-pub(crate) mod probe;
 #[cfg(feature = "sidecar")]
 pub(crate) mod review;
+mod selectors;
 #[cfg(feature = "sidecar")]
 mod spelling_notes;
+pub(crate) mod stand_ins;
 mod substitution;
 #[cfg(feature = "sidecar")]
 pub(crate) mod visibility;

@@ -56,6 +56,7 @@ pub(super) fn path_to_audience(policy: &Policy, actor: &Actor<'_>, audience: &Au
 }
 
 /// The groups from one of `starts` up to one that the binding names, each as `group:ID`.
+#[cfg(feature = "sidecar")]
 pub(super) fn groups_to_binding(policy: &Policy, starts: &[GroupId], binding: BindingId) -> Option<Vec<String>> {
     let is_bound = |group| policy.group_bindings.from(group).binary_search(&binding).is_ok();
     path_through_groups(policy, starts, is_bound)

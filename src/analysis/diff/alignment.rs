@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use fixedbitset::FixedBitSet;
 
-use crate::analysis::probe::{NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
+use crate::analysis::stand_ins::{NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
 use crate::base::names::is_within;
 use crate::engine::decision::QueryContext;
 use crate::engine::model::{GroupId, Holder, Id, LevelId, PermissionId, Policy, PrincipalId, ScopeId, ScopePosition};

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use super::Comparison;
 use super::access::{Access, ExampleQuery, SELF_OWNER};
 use super::compare::{About, Finding};
-use crate::analysis::probe::path_at_depth;
+use crate::analysis::stand_ins::path_at_depth;
 use crate::base::names::SubjectKind;
 use crate::base::timestamp;
 use crate::engine::condition::{Operand, Relation, Test};

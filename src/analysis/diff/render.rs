@@ -6,7 +6,7 @@ use super::access::{Access, SELF_OWNER};
 use super::summary::{Summary, Tally};
 use super::{Change, Diff, Direction, RoleChange, RouteChange};
 use crate::analysis::markdown::code_span;
-use crate::analysis::probe::{NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
+use crate::analysis::stand_ins::{NO_ENVIRONMENT, UNDECLARED_ENVIRONMENT};
 use crate::base::names::scope_depth;
 use crate::base::text::{Escaped, count};
 

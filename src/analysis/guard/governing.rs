@@ -6,7 +6,7 @@ use super::changes::ObjectChange;
 use super::objects::ObjectId;
 use super::{AdminRights, Proposal, Refusal};
 use crate::analysis::diff::Direction;
-use crate::analysis::probe::NO_ENVIRONMENT;
+use crate::analysis::stand_ins::NO_ENVIRONMENT;
 use crate::base::names::{Subject, is_within};
 use crate::engine::decision::QueryContext;
 use crate::engine::model::{Criticality, DenyId, EnvironmentId, GovernedKind, GroupId, Policy, RoleId, ScopeId};

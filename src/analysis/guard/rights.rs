@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use crate::analysis::probe::PLACEHOLDER_PERMISSION;
+use crate::analysis::stand_ins::PLACEHOLDER_PERMISSION;
 use crate::base::text::Quoted;
 #[cfg(feature = "sidecar")]
 use crate::engine::decision::Reason;

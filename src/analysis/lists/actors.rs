@@ -10,7 +10,7 @@ use std::time::SystemTime;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use crate::analysis::probe::{ANY_SERVICE_ACCOUNT, ANY_USER};
+use crate::analysis::stand_ins::{ANY_SERVICE_ACCOUNT, ANY_USER};
 use crate::analysis::substitution::substitute;
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::condition::{FactReader, Operand, Test};

@@ -16,7 +16,7 @@ use serde::Serialize;
 pub use self::others::OtherAccess;
 pub use self::principals::{Permitted, PermittedKind, Who};
 use crate::analysis::binding::BindingView;
-use crate::analysis::probe::{ANY_USER, PLACEHOLDER_PERMISSION};
+use crate::analysis::stand_ins::{ANY_USER, PLACEHOLDER_PERMISSION};
 use crate::base::text::Escaped;
 use crate::engine::decision::{InvalidQuery, Query, ResolvedQuery, ResourceClaims};
 use crate::engine::model::{BindingId, ScopePosition};

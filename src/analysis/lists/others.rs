@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::actors::{OpenActor, PRINCIPAL_KINDS, wildcard_of};
 use super::{Permitted, PermittedKind};
-use crate::analysis::probe::{ANY_SERVICE_ACCOUNT, ANY_USER};
+use crate::analysis::stand_ins::{ANY_SERVICE_ACCOUNT, ANY_USER};
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Escaped;
 use crate::engine::symbolic::{Formula, OverBudget};

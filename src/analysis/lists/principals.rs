@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::actors::{OpenActor, PRINCIPAL_KINDS, wildcard_of};
 use super::candidates::Candidates;
 use super::others::{OtherAccess, add_others};
-use crate::analysis::probe::ANY_USER;
+use crate::analysis::stand_ins::ANY_USER;
 use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::Escaped;
 use crate::engine::decision::{Actor, InvalidQuery, Query, ResolvedQuery};

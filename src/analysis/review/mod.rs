@@ -13,7 +13,7 @@ use self::denies::{DenyIndex, Restriction};
 use crate::analysis::binding::BindingView;
 use crate::analysis::deny::DenyView;
 use crate::analysis::paths::groups_to_binding;
-use crate::analysis::probe::sorted_texts;
+use crate::analysis::selectors::sorted_texts;
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::decision::{BindingRef, DenyRef};
 use crate::engine::model::{

@@ -15,7 +15,7 @@ use fixedbitset::FixedBitSet;
 
 pub(crate) use self::redactor::Redactor;
 use crate::analysis::guard::AdminRights;
-use crate::analysis::probe::NO_ENVIRONMENT;
+use crate::analysis::stand_ins::NO_ENVIRONMENT;
 use crate::base::text::Quoted;
 use crate::engine::decision::{InvalidQuery, Query, QueryContext, ResolvedQuery};
 use crate::engine::model::{

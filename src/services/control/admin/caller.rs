@@ -9,7 +9,7 @@ use ipnet::IpNet;
 use tonic::{Code, Request, Status};
 
 use crate::analysis::guard::AdminRights;
-use crate::analysis::probe::{PLACEHOLDER_PERMISSION, UNDECLARED_ENVIRONMENT};
+use crate::analysis::stand_ins::{PLACEHOLDER_PERMISSION, UNDECLARED_ENVIRONMENT};
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
 use crate::engine::model::{BindingId, Criticality, Deny, GovernedKind, Id, Policy};

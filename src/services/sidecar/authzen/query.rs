@@ -3,7 +3,7 @@
 use tonic::Status;
 
 use super::entities::{Action, Context, Environment, Resource, Subject, missing, must_be};
-use crate::analysis::probe::UNDECLARED_ENVIRONMENT;
+use crate::analysis::stand_ins::UNDECLARED_ENVIRONMENT;
 use crate::base::text::Quoted;
 use crate::engine::decision::Query;
 use crate::engine::snapshot::Snapshot;
