@@ -18,11 +18,10 @@ use super::terms::TermReader;
 use crate::base::names::is_within;
 use crate::base::text::{Quoted, quoted_list};
 use crate::engine::decision::{InvalidQuery, Query};
-use crate::engine::model::{Binding, Id, Policy, ScopeId};
+use crate::engine::model::{Binding, Policy, ScopeId};
 use crate::engine::snapshot::Snapshot;
 use crate::engine::symbolic::{
-    Atom, Bounds, Budget, CountedDenies, Formula, Formulas, OpenQuery, OpenResource, OpenScope, OverBudget,
-    SymbolicPolicy,
+    Bounds, Budget, CountedDenies, Formula, Formulas, OpenQuery, OverBudget, SymbolicPolicy,
 };
 
 /// For finding out whether the denies and conditions that a principal meets change its answer.
@@ -124,13 +123,7 @@ fn find_grants<'a>(policy: &'a Policy, symbolic: &SymbolicPolicy<'_>, query: &Ro
     let open = query.open(symbolic);
     let without_denies = OpenQuery { denies: CountedDenies::AboveEachBinding(&|_| false), ..open };
     let gate = policy.permissions[query.permission].gate;
-    let passes_gate = gate.map_or(Formula::TRUE, |gate| {
-        let scope = OpenScope::CutTo(gate.level);
-        let gate_query =
-            OpenQuery { permission: gate.permission, scope, resource: OpenResource::Absent, ..without_denies };
-        let is_above_gate = symbolic.formulas.atom(Atom::AtDepth((1 << gate.level.index()) - 1));
-        symbolic.formulas.or(is_above_gate, gate_query.allowed(&query.bindings))
-    });
+    let passes_gate = without_denies.open_gate(&query.bindings);
 
     let mut plain = Vec::new();
     let mut has_open_condition = false;

@@ -276,7 +276,7 @@ fn scopes(atoms: &[&Atom]) -> Vec<Option<Value>> {
     for atom in atoms {
         match atom {
             Atom::Within(scope) => mentioned.push(scope),
-            Atom::AtDepth(depths) => deepest = deepest.max(depths.ilog2() as usize + 1),
+            Atom::AtDepth(depths) => deepest = deepest.max((u32::BITS - depths.leading_zeros()) as usize),
             _ => {}
         }
     }

@@ -68,7 +68,7 @@ impl OpenQuery<'_> {
     }
 
     /// When the query is above the action's gate, or the principal may pass it.
-    fn open_gate(&self, bindings: &[HeldBinding]) -> Formula {
+    pub fn open_gate(&self, bindings: &[HeldBinding]) -> Formula {
         let SymbolicPolicy { policy, formulas, .. } = *self.symbolic;
         let Some(gate) = policy.permissions[self.permission].gate else { return Formula::TRUE };
         let scope = match self.scope {
@@ -146,7 +146,8 @@ impl OpenQuery<'_> {
         formulas.all([reaches, self.during(deny.starts, deny.expires), formulas.not(is_lifted)])
     }
 
-    fn in_audience(&self, audience: &Audience) -> Formula {
+    /// When an audience has the principal.
+    pub fn in_audience(&self, audience: &Audience) -> Formula {
         if audience.has_wildcard(self.asker.kind) || self.asker.is_listed_in(audience) {
             return Formula::TRUE;
         }

@@ -277,3 +277,16 @@ fn the_properties_levels_of_the_certification_scenario_are_met() {
     assert_eq!(server.finds("resource", &ask(&admin, &write, &json!({"type": "record"}))), ["record-2"]);
     assert_eq!(server.finds("action", &json!({"subject": admin, "resource": archived})), ["read", "write"]);
 }
+
+#[test]
+fn a_subject_search_says_when_some_but_not_all_unlisted_subjects_are_allowed() {
+    let policy = "resource_types: [{id: doc, actions: [view]}]
+roles: [{id: viewer, permissions: ['doc:view']}]
+bindings: [{role: viewer, principals: ['user:*'], scope: /}]
+denies: [{permissions: ['doc:view'], principals: ['user:eve']}]";
+    let request =
+        json!({"subject": {"type": "user"}, "action": {"name": "view"}, "resource": {"type": "doc", "id": "a"}});
+    let found: Value = serde_json::from_str(&Server::start(policy, &[]).post("search/subject", &request).body).unwrap();
+    assert_eq!(found["results"], json!([]));
+    assert_eq!(found["context"], json!({"any_subject": false, "asserted_groups": [], "other_subjects": true}));
+}

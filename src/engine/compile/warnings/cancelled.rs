@@ -13,7 +13,7 @@ use foldhash::{HashMap, HashSet};
 use super::solver::{Analysis, Solver};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::facts::{FactId, Value};
-use crate::engine::model::{Audience, BindingId, Criticality, DenyId, Id, PermissionId, Policy, PrincipalId, ScopeId};
+use crate::engine::model::{BindingId, Criticality, DenyId, Id, PermissionId, Policy, PrincipalId, ScopeId};
 use crate::engine::symbolic::{Asker, Formula, OpenQuery, OpenScope, OpenTime, OverBudget};
 
 /// Stand for a query that names no environment, and for one that names an undeclared one.
@@ -215,10 +215,10 @@ impl<'s> Search<'s, '_> {
             let deny = policy.deny(id);
             let forbidden = query.forbidden_by(deny);
             if forbidden != Formula::FALSE {
-                let is_spared = in_audience(query, &deny.except);
+                let is_spared = query.in_audience(&deny.except);
                 applying.push((
                     id,
-                    formulas.all([forbidden, in_audience(query, &deny.principals), formulas.not(is_spared)]),
+                    formulas.all([forbidden, query.in_audience(&deny.principals), formulas.not(is_spared)]),
                 ));
             }
         }
@@ -233,13 +233,4 @@ impl<'s> Search<'s, '_> {
         }
         Ok(false)
     }
-}
-
-/// When an audience has the principal of a query that may assert groups.
-fn in_audience(query: &OpenQuery<'_>, audience: &Audience) -> Formula {
-    let asker = query.asker;
-    if audience.has_wildcard(asker.kind) || asker.is_listed_in(audience) {
-        return Formula::TRUE;
-    }
-    query.symbolic.formulas.any(audience.groups.iter().map(|group| query.symbolic.asserting(*group)))
 }

@@ -108,6 +108,14 @@ export async function whoPage(parameters) {
   ];
   const list = (found) => [
     card(`${found.total} with access`, null, table(["Who", ""], found.items.map(row), "Nobody."), pager(found)),
+    found.incomplete && notice("bad", "Others may have access too."),
+    found.others.total > 0 &&
+    card(
+      "Also allowed",
+      null,
+      table(["Who"], found.others.items.map((text) => [text]), ""),
+      pager(found.others, "others_"),
+    ),
     found.denies.total > 0 && card("Denies that may apply", null, denyTable(found.denies)),
   ];
   return [heading("Who has access"), await ask("who", parameters, "List", list)];

@@ -11,11 +11,13 @@ use super::ViewRequest;
 use super::request::count_on_page;
 use super::scopes::page_of_denies;
 use crate::analysis::deny::denies_reaching;
-use crate::analysis::lists::{Permitted, PermittedKind};
+use crate::analysis::lists::Who;
+use crate::base::names::{Subject, SubjectKind};
 use crate::base::text::{Escaped, Quoted, did_you_mean};
 use crate::engine::decision::Query;
 use crate::engine::facts::{FactValue, Facts};
-use crate::engine::model::{DenyId, Id, Policy};
+use crate::engine::model::{Binding, BindingId, DenyId, Id, Policy};
+use crate::engine::snapshot::Snapshot;
 
 /// The decision and its explanation, without the bindings and groups that the reader may not see.
 pub(super) fn check(request: &ViewRequest<'_>) -> Result<Value, Status> {
@@ -94,11 +96,14 @@ fn is_hidden_group(request: &ViewRequest<'_>, step: &str) -> bool {
 pub(super) fn who(request: &ViewRequest<'_>) -> Result<Value, Status> {
     let form = QueryForm::read(request)?;
     let query = form.to_query();
-    let mut permitted = request.snapshot.principals(&query)?;
+    let mut who = request.snapshot.who(&query)?;
     if !request.visibility.sees_all() {
-        remove_covered_by_wildcards(&mut permitted);
+        remove_reached_by_wildcards(request.snapshot, &query, &mut who)?;
     }
-    let mut content = request.page("offset", permitted);
+    let mut content = request.page("offset", who.principals);
+    let others: Vec<String> = who.others.iter().map(ToString::to_string).collect();
+    content["others"] = request.page("others_offset", others);
+    content["incomplete"] = who.incomplete.into();
     content["denies"] = page_of_denies(request, covering_denies(request.policy, &query, form.time)?);
     add_notes(&mut content, request.policy, &query);
     Ok(content)
@@ -118,15 +123,45 @@ fn covering_denies(policy: &Policy, query: &Query<'_>, now: SystemTime) -> Resul
     Ok(denies)
 }
 
-/// If the list has `user:*`, removes each single user, and likewise for service accounts.
+/// Removes the single users whom a binding for `user:*` lets in, and likewise for service accounts.
 ///
-/// A reader who may not list all users could otherwise get them by binding `user:*` at a scope of their own.
-fn remove_covered_by_wildcards(permitted: &mut Vec<Permitted>) {
-    let wildcards = permitted.iter().filter(|entry| entry.kind == PermittedKind::Any);
-    let prefixes: Vec<_> = wildcards.map(|entry| entry.principal.replace('*', "")).collect();
-    for prefix in prefixes {
-        permitted.retain(|entry| entry.kind == PermittedKind::Any || !entry.principal.starts_with(&prefix));
+/// A reader who may not list all users could otherwise get them by such a binding at a scope of their own.
+fn remove_reached_by_wildcards(snapshot: &Snapshot, query: &Query<'_>, who: &mut Who) -> Result<(), Status> {
+    let policy = &snapshot.policy;
+    let resolved = policy.resolve(&Query { principal: "user:*", ..*query })?;
+    let Some(permission) = resolved.permission else { return Ok(()) };
+    let may_grant = |id: &BindingId| {
+        let binding = policy.binding(*id);
+        policy.scopes.is_within(resolved.position.nearest, binding.scope)
+            && policy.roles[binding.role].widest().contains(permission.index())
+    };
+    for kind in [SubjectKind::User, SubjectKind::ServiceAccount] {
+        let wildcard = format!("{}:*", kind.as_str());
+        let is_listed = who.principals.iter().any(|entry| entry.principal == wildcard);
+        let mut for_anyone = policy.wildcard_bindings(kind).iter().filter(|id| may_grant(id));
+        if !is_listed && !for_anyone.any(|id| may_allow_many(policy, policy.binding(*id))) {
+            continue;
+        }
+        // If the wildcard is not true of everyone, those who have a binding of their own must still be shown.
+        let is_hidden = |name: &str| {
+            let Some(subject) = Subject::parse(name).filter(|subject| subject.kind == kind && name != wildcard) else {
+                return false;
+            };
+            is_listed || !snapshot.with_effective(&subject, |effective| effective.bindings.iter().any(may_grant))
+        };
+        let count = who.principals.len();
+        who.principals.retain(|entry| !is_hidden(&entry.principal));
+        who.others.retain(|other| !is_hidden(&other.principal));
+        who.incomplete |= !is_listed && who.principals.len() < count;
     }
+    Ok(())
+}
+
+/// Whether a wildcard binding can let in more than a resource's owners, although it does not let in everyone.
+fn may_allow_many(policy: &Policy, binding: &Binding) -> bool {
+    let is_for_owners =
+        policy.resource_group(binding).is_some_and(|group| group.selectors.iter().all(|selector| selector.owned));
+    !is_for_owners && (!policy.conditions.is_empty() || !policy.denies.is_empty())
 }
 
 /// Adds `notes` on the query's names that are spelled as in a catalog, and on its facts that are ignored, if any.

@@ -125,12 +125,17 @@ fn find_subjects(
 ) -> Result<Found, Status> {
     let prefix = format!("{}:", kind.as_str());
     let other_facts = merge([&resolved.action.facts, &resolved.resource.facts, &resolved.context.facts]);
-    let mut permitted = snapshot.principals(&query.facts(&other_facts))?;
+    let who = snapshot.who(&query.facts(&other_facts))?;
+    let mut permitted = who.principals;
+    let has_others = who.incomplete || who.others.iter().any(|other| other.principal.starts_with(&prefix));
     if !resolved.subject.facts.is_empty() {
         let with_own_facts = snapshot.principals(query)?;
-        // A group is not listed where anyone is allowed, so its absence says nothing.
-        permitted
-            .retain(|entry| with_own_facts.binary_search(entry).is_ok() || allows_group(snapshot, query, entry, kind));
+        // A group is not listed where anyone is allowed, so there its absence says nothing.
+        let is_any = |entry: &Permitted| entry.kind == PermittedKind::Any && entry.principal.starts_with(&prefix);
+        let allows_anyone = with_own_facts.iter().any(is_any);
+        permitted.retain(|entry| {
+            with_own_facts.binary_search(entry).is_ok() || (allows_anyone && entry.kind == PermittedKind::AssertedGroup)
+        });
     }
     let mut found = Found::default();
     let mut asserted_groups = Vec::new();
@@ -150,18 +155,14 @@ fn find_subjects(
             }
         }
     }
-    if allows_anyone || !asserted_groups.is_empty() {
-        found.context = Some(json!({"any_subject": allows_anyone, "asserted_groups": asserted_groups}));
+    if allows_anyone || has_others || !asserted_groups.is_empty() {
+        let mut context = json!({"any_subject": allows_anyone, "asserted_groups": asserted_groups});
+        if has_others {
+            context["other_subjects"] = true.into();
+        }
+        found.context = Some(context);
     }
     Ok(found)
-}
-
-/// Whether the entry is an asserted group, with which the query is allowed for a principal that nothing names.
-fn allows_group(snapshot: &Snapshot, query: &Query<'_>, entry: &Permitted, kind: SubjectKind) -> bool {
-    let Some(group) = entry.principal.strip_prefix("group:") else { return false };
-    let anyone = format!("{}:*", kind.as_str());
-    let groups = [group.to_owned()];
-    snapshot.check(&Query { principal: &anyone, groups: &groups, ..*query }).is_ok_and(|decision| decision.allowed())
 }
 
 /// The allowed registered resources, each in a form that an evaluation accepts as it is.

@@ -278,3 +278,17 @@ fn a_deny_of_viewing_hides_a_scope_only_from_those_who_could_not_lift_it() {
     plane.by("root", &["show", "scope", "--scope=/a"]).expect(0, "blackout");
     plane.by("root", &["delete", "deny", "blackout", "--scope=/a"]).expect(0, "saved as revision 3");
 }
+
+#[test]
+fn a_wildcard_with_an_exception_does_not_list_all_users_to_a_reader_of_one_scope() {
+    let reader = "  - {role: directory, principals: ['user:local'], scope: /a}\ndenies:";
+    let plane = Plane::with_policy(&POLICY.replace("denies:", reader));
+    let who = |user: &str| {
+        let headers = [CONSOLE, &format!("authorization: Bearer {}", token(user))];
+        http(&plane.control.address, "GET /console/api/who?permission=catalog:edit&scope=/a", &headers, "").body
+    };
+    assert!(who("root").contains("user:bea"));
+    let restricted = who("local");
+    assert!(!restricted.contains("user:bea") && restricted.contains("user:root"), "{restricted}");
+    assert!(restricted.contains("some users"), "{restricted}");
+}
