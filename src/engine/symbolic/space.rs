@@ -14,9 +14,12 @@ use std::ops::Range;
 use biodivine_lib_bdd::{Bdd, BddValuation, BddVariable, BddVariableSet, op_function};
 use compact_str::format_compact;
 use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
 
 use super::classes::{Domain, DomainKey, Encoding, Layout};
 use super::{Atom, Bounds, Formula, Formulas, Node, OverBudget, Variable};
+use crate::engine::condition::{Relation, Test};
 use crate::engine::facts::Value;
 use crate::format::document::FactType;
 
@@ -168,6 +171,7 @@ impl<'a> Space<'a> {
                 }
             }
         }
+        possible = self.and(&possible, &self.consistent_orders()?)?;
         for domain in self.layout.domains.values() {
             let Domain::List { items, wholes, .. } = domain else { continue };
             // A list that equals a constant has that constant's items, and equals no other.
@@ -186,6 +190,36 @@ impl<'a> Space<'a> {
             }
         }
         Ok(possible)
+    }
+
+    /// The tests between the same two variables agree on which is the lesser, or that they are equal.
+    fn consistent_orders(&self) -> Result<Bdd, OverBudget> {
+        let mut by_operands = IndexMap::<_, Vec<(Relation, Formula)>, RandomState>::default();
+        for atom in self.layout.atoms.iter().filter(|atom| atom.atom.compares_variables()) {
+            if let Atom::Test(Test::Compare { left, relation, right }) = &atom.atom
+                && matches!(relation, Relation::Less | Relation::Equal | Relation::LessOrEqual)
+            {
+                by_operands.entry([left, right]).or_default().push((*relation, atom.formula));
+            }
+        }
+        let mut consistent = self.constant(true);
+        for tests in by_operands.values().filter(|tests| tests.len() > 1) {
+            let mut any_order = self.constant(false);
+            // None holds if the left one is the greater, or if one is missing.
+            for holding in
+                [&[Relation::Less, Relation::LessOrEqual][..], &[Relation::Equal, Relation::LessOrEqual], &[]]
+            {
+                let mut order = self.constant(true);
+                for (relation, formula) in tests {
+                    let test = &self.diagrams[formula];
+                    order =
+                        if holding.contains(relation) { self.and(&order, test)? } else { self.and_not(&order, test)? };
+                }
+                any_order = self.or(&any_order, &order)?;
+            }
+            consistent = self.and(&consistent, &any_order)?;
+        }
+        Ok(consistent)
     }
 
     /// The values that a setting of the bits stands for. A missing variable has no entry.
