@@ -183,7 +183,9 @@ pub(super) struct Analysis<'a> {
 impl<'a> Comparison<'a> {
     fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
         let policies = snapshots.map(|snapshot| &snapshot.policy);
-        let symbolic = policies.map(|policy| SymbolicPolicy::new(policy, formulas));
+        let mut symbolic = policies.map(|policy| SymbolicPolicy::new(policy, formulas));
+        // Otherwise one id would be two variables. A note stands for the ids that only their case tells apart.
+        symbolic[OLD].open_id_ignores_case = symbolic[NEW].open_id_ignores_case;
         let alignment = Alignment::new(policies);
         let rules = Rules::new(&alignment, &symbolic, now);
         let changes = Changes::new(&alignment, &rules, &symbolic);

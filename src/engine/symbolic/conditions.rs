@@ -142,7 +142,10 @@ impl OpenQuery<'_> {
         match (id, declaration.source, self.resource) {
             (FactId::PRINCIPAL_ID, ..) => Some(Operand::Variable(Variable::Principal {
                 party: self.asker.party,
-                ignores_case: policy.case_insensitive_users,
+                ignores_case: match self.asker.subject {
+                    Some(_) => policy.case_insensitive_users,
+                    None => self.symbolic.open_id_ignores_case,
+                },
             })),
             (FactId::NOW, ..) => Some(match self.time {
                 OpenTime::At(now) => Operand::Constant(Value::Time(now)),

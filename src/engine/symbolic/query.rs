@@ -18,6 +18,8 @@ use crate::engine::snapshot::Effective;
 pub(crate) struct SymbolicPolicy<'a> {
     pub policy: &'a Policy,
     pub formulas: &'a Formulas,
+    /// Whether an open `principal.id` is compared whatever its case. It starts as the policy says.
+    pub open_id_ignores_case: bool,
     assertions: RefCell<HashMap<GroupId, Formula>>,
     /// By the address of the selector.
     pub(super) selected_ids: RefCell<HashMap<*const Selector, Formula>>,
@@ -165,6 +167,7 @@ impl<'a> SymbolicPolicy<'a> {
         Self {
             policy,
             formulas,
+            open_id_ignores_case: policy.case_insensitive_users,
             assertions: RefCell::default(),
             selected_ids: RefCell::default(),
             selected_attributes: RefCell::default(),
