@@ -1,151 +1,11 @@
-//! A diff agrees with brute force over `check`.
+//! What a diff says of particular changes. `brute_force/` holds it against every query.
 
-use std::time::{Duration, SystemTime};
-
-use scopegate::inspect::{Access, Change, Diff, Direction};
-use scopegate::{Snapshot, Sources};
+use scopegate::Sources;
+use scopegate::inspect::{Diff, Direction};
 use serde_json::Value;
 
-use crate::support::interpreter::{Ask, Interpreter, segments, within};
 use crate::support::policies::{compiled, effort, one_file, with_model};
 use crate::support::random::{Random, now};
-
-fn allows(snapshot: &Snapshot, ask: &Ask, time: SystemTime) -> bool {
-    snapshot.check(&ask.query().at(time)).unwrap().allowed()
-}
-
-/// Whether a listed change describes a query. `policy` is the one that allows it.
-fn describes(policy: &Value, change: &Change, ask: &Ask) -> bool {
-    let canonical = |name: &str| Interpreter { policy, now: "" }.canonical(name);
-    let (principal, mut row) = (canonical(&ask.principal), ask.clone());
-    let is_row = |entry: &&Value| {
-        entry["id"] == ask.id
-            && entry["scope"] == ask.scope
-            && ask.permission.starts_with(entry["type"].as_str().unwrap())
-    };
-    if let Some(entry) = policy["resources"].as_array().unwrap().iter().find(is_row) {
-        row.owner = entry["owner"].as_str().unwrap_or_default().into();
-        row.attributes = serde_json::from_value(entry["attributes"].clone()).unwrap_or_default();
-    }
-    let asserted = |name: &str| ask.groups.iter().any(|group| group == name);
-    let names = |name: &String| {
-        *name == principal
-            || name.strip_suffix('*').is_some_and(|kind| principal.starts_with(kind))
-            || name.strip_prefix("group:").is_some_and(asserted)
-    };
-    let environment = if ask.environment == "other" { "*" } else { &ask.environment };
-    let covers = |access: &Access| {
-        access.permissions.contains(&ask.permission)
-            && within(&ask.scope, &access.scope)
-            && (access.depths.is_empty() || access.depths.contains(&(segments(&ask.scope).len() as u32)))
-            && (access.environments.is_empty() || access.environments.iter().any(|name| name == environment))
-            && (access.ids.is_empty() || access.ids.contains(&ask.id))
-            && [&row, ask].iter().any(|row| {
-                access.owner.as_ref().is_none_or(|owner| {
-                    if owner == "self" {
-                        canonical(&row.owner) == principal || row.owner.starts_with("group:")
-                    } else {
-                        row.owner == *owner
-                    }
-                }) && access
-                    .attributes
-                    .iter()
-                    .all(|(name, values)| row.attributes.get(name).is_some_and(|value| values.contains(value)))
-            })
-            && access.asserting.as_deref().is_none_or(asserted)
-    };
-    change.principals.iter().any(names) && change.access.iter().any(covers)
-}
-
-/// The least queries that an entry of a diff speaks of.
-fn examples(principal: &str, access: &Access) -> Vec<Ask> {
-    let (group, mut asks) = (principal.strip_prefix("group:"), Vec::new());
-    let principals = if group.is_some() { vec!["user:x", "serviceaccount:x"] } else { vec![principal] };
-    let own = segments(&access.scope).len() as u32;
-    let depths = if access.depths.is_empty() { (own..4).collect() } else { access.depths.clone() };
-    for (principal, depth) in
-        principals.iter().flat_map(|principal| depths.iter().map(move |depth| (principal.to_string(), depth)))
-    {
-        let path: Vec<_> = segments(&access.scope).into_iter().chain((own..*depth).map(|_| "fresh")).collect();
-        asks.push(Ask {
-            permission: access.permissions.last().unwrap().clone(),
-            scope: format!("/{}", path.join("/")),
-            id: access.ids.last().cloned().unwrap_or_default(),
-            environment: access.environments.last().cloned().unwrap_or_default(),
-            owner: access
-                .owner
-                .clone()
-                .map(|owner| if owner == "self" { principal.clone() } else { owner })
-                .unwrap_or_default(),
-            groups: group.into_iter().chain(access.asserting.as_deref()).map(String::from).collect(),
-            attributes: access
-                .attributes
-                .iter()
-                .map(|(name, values)| (name.clone(), values.last().unwrap().clone()))
-                .collect(),
-            principal,
-            ..Ask::default()
-        });
-    }
-    asks
-}
-
-#[test]
-fn a_diff_lists_every_difference_and_nothing_else() {
-    let (mut differences, mut entries) = (0, 0);
-    let far = now() + Duration::from_secs(100 * 365 * 86_400);
-    for seed in 80..80 + 15 * effort() {
-        let mut random = Random::new(seed);
-        let old = random.policy();
-        let new = random.mutated(&old);
-        let Ok(after) = scopegate::compile(&one_file(&new)) else { continue };
-        let before = compiled(&one_file(&old));
-        let diff = before.diff_at(&after, now());
-        let context = || format!("seed {seed}\n{diff}\n{old}\n{new}");
-
-        for _ in 0..2_000 {
-            let (mut ask, time) = (random.ask(), random.pick(&[now(), now(), far]));
-            ask.groups.truncate(1);
-            let (direction, policy) = match (allows(&before, &ask, time), allows(&after, &ask, time)) {
-                (false, true) => (Direction::Gain, &new),
-                (true, false) => (Direction::Loss, &old),
-                _ => continue,
-            };
-            let noted = !ask.groups.is_empty() && !diff.notes.is_empty();
-            assert!(
-                noted
-                    || diff
-                        .changes
-                        .iter()
-                        .any(|change| change.direction == direction && describes(policy, change, &ask)),
-                "{direction:?} {ask:?} {}",
-                context()
-            );
-            differences += 1;
-        }
-
-        for change in &diff.changes {
-            let (has, lacks) = if change.direction == Direction::Gain { (&after, &before) } else { (&before, &after) };
-            for (principal, access) in change
-                .principals
-                .iter()
-                .flat_map(|principal| change.access.iter().map(move |access| (principal, access)))
-            {
-                let time = access
-                    .until
-                    .as_ref()
-                    .map_or(far, |until| humantime::parse_rfc3339(until).unwrap() - Duration::from_secs(1));
-                assert!(
-                    examples(principal, access).iter().any(|ask| allows(has, ask, time) && !allows(lacks, ask, time)),
-                    "{principal} {access:?} {}",
-                    context()
-                );
-                entries += 1;
-            }
-        }
-    }
-    assert!(differences > 125 * effort() && entries > 75 * effort(), "{differences} {entries}");
-}
 
 #[test]
 fn reordering_renaming_and_redundant_bindings_are_no_change() {
@@ -170,6 +30,37 @@ fn reordering_renaming_and_redundant_bindings_are_no_change() {
             "seed {seed}"
         );
     }
+}
+
+#[test]
+fn tests_between_the_same_two_facts_never_contradict_each_other() {
+    let policy = |when: &str| {
+        compiled(&with_model(format!(
+            "facts: {{principal: {{limit: number}}, resource: {{cost: number}}}}
+bindings: [{{role: viewer, principals: ['user:a'], scope: /, when: '{when}'}}]"
+        )))
+    };
+    let at_most = policy("resource.cost <= principal.limit");
+    let spelled_out = policy("resource.cost < principal.limit || principal.limit == resource.cost");
+    assert_eq!(at_most.diff(&spelled_out), Diff::default());
+
+    let diff = at_most.diff(&policy("resource.cost < principal.limit"));
+    let [change] = &diff.changes[..] else { panic!("{diff}") };
+    assert_eq!(change.direction, Direction::Loss);
+    assert!(change.access.len() == 1 && change.access[0].confirmed, "{diff}");
+}
+
+#[test]
+fn ignoring_case_is_only_a_note_for_a_condition_on_the_id() {
+    let policy = |ignores_case: bool| {
+        compiled(&with_model(format!(
+            "case_insensitive_users: {ignores_case}
+bindings: [{{role: viewer, principals: ['user:*'], scope: /, when: 'principal.id == \"ann\"'}}]"
+        )))
+    };
+    let diff = policy(false).diff(&policy(true));
+    assert_eq!(diff.changes, []);
+    assert_eq!(diff.notes, ["user ids now match whatever their case"]);
 }
 
 #[test]

@@ -2,9 +2,9 @@
 //! the engine, which the tests hold against it.
 
 mod ask;
-mod conditions;
+pub mod conditions;
 mod denies;
-mod facts;
+pub mod facts;
 
 use std::collections::BTreeSet;
 
@@ -134,7 +134,7 @@ impl<'a> Interpreter<'a> {
         self.permissions().filter(|(of, _)| of["id"] == kind).map(|(_, action)| action).collect()
     }
 
-    fn registered(&self, ask: &Ask) -> Option<&'a Value> {
+    pub fn registered(&self, ask: &Ask) -> Option<&'a Value> {
         let kind = ask.permission.split(':').next().unwrap_or_default();
         list(&self.policy["resources"])
             .iter()
@@ -142,7 +142,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// The nearest definition at or above a scope. At one scope, a custom group wins.
-    fn resolve(&self, kind: &str, name: &str, from: &str) -> Option<&'a Value> {
+    pub fn resolve(&self, kind: &str, name: &str, from: &str) -> Option<&'a Value> {
         let visible =
             list(&self.policy[kind]).iter().filter(|entry| entry["id"] == name && within(from, scope_of(entry)));
         visible.max_by_key(|entry| (segments(scope_of(entry)).len(), entry["source"] != "platform"))
