@@ -19,7 +19,7 @@ use super::rules::RuleKind;
 use super::{Comparison, Direction};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::facts::NO_FACTS;
-use crate::engine::model::GroupId;
+use crate::engine::model::{DenyId, GroupId, Id};
 use crate::engine::symbolic::{
     Atom, Bounds, Case, CountedDenies, Formula, HeldBinding, OpenFacts, OpenOwner, OpenQuery, OpenResource, OpenScope,
     OpenTime, OverBudget, Variable,
@@ -287,7 +287,7 @@ impl<'c, 'a> Solver<'c, 'a> {
 
     /// When one policy allows the sample's permission, in its environment and at its depth.
     fn allowed(&self, view: &View<'_, 'a>, side: usize, sample: Sample, bindings: &[HeldBinding]) -> Formula {
-        let Comparison { alignment, symbolic, changes, now, .. } = self.comparison;
+        let Comparison { alignment, symbolic, rules, changes, now, .. } = self.comparison;
         let Some(permission) = alignment.permissions[sample.permission].ids[side] else { return Formula::FALSE };
         let context = alignment.environments[sample.environment].contexts[side];
         let resource = match view.about {
@@ -297,6 +297,7 @@ impl<'c, 'a> Solver<'c, 'a> {
             }
             About::Target(number) => changes.targets[number].in_policy(side),
         };
+        let is_compared = |id: DenyId| rules.of_deny[side][id.index()].is_some();
         let query = OpenQuery {
             symbolic: &symbolic[side],
             asker: &view.actor.askers[side],
@@ -309,7 +310,7 @@ impl<'c, 'a> Solver<'c, 'a> {
             time: OpenTime::From(*now),
             facts: &NO_FACTS,
             open_facts: OpenFacts::CLAIMED,
-            denies: CountedDenies::All,
+            denies: CountedDenies::Only(&is_compared),
         };
         query.allowed(bindings)
     }

@@ -62,7 +62,7 @@ use self::resources::Target;
 use self::rules::Rules;
 pub(super) use self::visits::Found;
 use crate::engine::facts::FactId;
-use crate::engine::model::{BindingId, Id};
+use crate::engine::model::{BindingId, Id, LevelId};
 use crate::engine::snapshot::Snapshot;
 use crate::engine::symbolic::{Budget, Formulas, OverBudget, SymbolicPolicy};
 
@@ -127,7 +127,7 @@ impl Diff {
 }
 
 impl Direction {
-    fn allowing_side(self) -> usize {
+    pub(super) fn allowing_side(self) -> usize {
         if self == Self::Gain { NEW } else { OLD }
     }
 
@@ -177,17 +177,17 @@ pub(super) struct Analysis<'a> {
     principals: Vec<&'a str>,
     /// Empty if the budget ran out.
     pub found: Vec<Found<'a>>,
-    is_over_budget: bool,
+    pub is_over_budget: bool,
 }
 
 impl<'a> Comparison<'a> {
-    fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
+    fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime, deny_levels: usize) -> Self {
         let policies = snapshots.map(|snapshot| &snapshot.policy);
         let mut symbolic = policies.map(|policy| SymbolicPolicy::new(policy, formulas));
         // Otherwise one id would be two variables. A note stands for the ids that only their case tells apart.
         symbolic[OLD].open_id_ignores_case = symbolic[NEW].open_id_ignores_case;
         let alignment = Alignment::new(policies);
-        let rules = Rules::new(&alignment, &symbolic, now);
+        let rules = Rules::new(&alignment, &symbolic, now, deny_levels);
         let changes = Changes::new(&alignment, &rules, &symbolic);
 
         let mut permissions_by_type = HashMap::default();
@@ -243,7 +243,18 @@ impl<'a> Comparison<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
-        let comparison = Comparison::new(snapshots, formulas, now);
+        Self::of(Comparison::new(snapshots, formulas, now, usize::MAX))
+    }
+
+    /// What would differ if neither policy had any deny at a level or below it.
+    ///
+    /// Its findings number scopes, permissions, environments and targets as this analysis does.
+    pub fn without_denies_from(&self, level: LevelId) -> Self {
+        let Comparison { snapshots, formulas, now, .. } = self.comparison;
+        Self::of(Comparison::new(snapshots, formulas, now, level.index()))
+    }
+
+    fn of(comparison: Comparison<'a>) -> Self {
         let principals = comparison.affected_principals();
         let found = walk::walk(&comparison, &principals);
         Self { comparison, principals, is_over_budget: found.is_err(), found: found.unwrap_or_default() }

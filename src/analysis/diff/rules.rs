@@ -25,6 +25,7 @@ pub(super) struct Rules {
     pub all: Vec<Rule>,
     /// Each binding's rule. `None` if it is disabled or has expired.
     pub of_binding: [Vec<Option<usize>>; 2],
+    /// The same for denies. It is also `None` for one that the comparison leaves out.
     pub of_deny: [Vec<Option<usize>>; 2],
     /// The shared rules at each scope.
     pub shared_at: Vec<Vec<usize>>,
@@ -123,10 +124,16 @@ impl Rule {
 }
 
 impl Rules {
-    pub fn new(alignment: &Alignment<'_>, symbolic: &[SymbolicPolicy<'_>; 2], now: SystemTime) -> Self {
+    /// Only the denies of the first `deny_levels` levels count.
+    pub fn new(
+        alignment: &Alignment<'_>,
+        symbolic: &[SymbolicPolicy<'_>; 2],
+        now: SystemTime,
+        deny_levels: usize,
+    ) -> Self {
         let mut numbering = Numbering::empty(alignment);
         let of_binding = SIDES.map(|side| numbering.add_bindings(side, &symbolic[side], now));
-        let of_deny = SIDES.map(|side| numbering.add_denies(side, &symbolic[side], now));
+        let of_deny = SIDES.map(|side| numbering.add_denies(side, &symbolic[side], now, deny_levels));
         let mut shared_at = vec![Vec::new(); alignment.scopes.len()];
         for (number, rule) in numbering.rules.iter().enumerate().filter(|(_, rule)| rule.is_shared()) {
             shared_at[rule.scope].push(number);
@@ -246,7 +253,13 @@ impl<'a> Numbering<'a> {
         }
     }
 
-    fn add_denies(&mut self, side: usize, symbolic: &SymbolicPolicy<'_>, now: SystemTime) -> Vec<Option<usize>> {
+    fn add_denies(
+        &mut self,
+        side: usize,
+        symbolic: &SymbolicPolicy<'_>,
+        now: SystemTime,
+        levels: usize,
+    ) -> Vec<Option<usize>> {
         let policy = self.alignment.policies[side];
         let mut of_deny = Vec::with_capacity(policy.denies.len());
         for id in policy.deny_ids() {
@@ -266,7 +279,8 @@ impl<'a> Numbering<'a> {
                 message: _,
                 place: _,
             } = policy.deny(id);
-            if *disabled || expires.is_some_and(|end| end <= now) {
+            let is_left_out = policy.scopes[*scope].level.index() >= levels;
+            if is_left_out || *disabled || expires.is_some_and(|end| end <= now) {
                 of_deny.push(None);
                 continue;
             }

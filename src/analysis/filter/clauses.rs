@@ -121,7 +121,7 @@ impl Snapshot {
 
 fn find_grants<'a>(policy: &'a Policy, symbolic: &SymbolicPolicy<'_>, query: &RowQuery<'_>) -> Grants<'a> {
     let open = query.open(symbolic);
-    let without_denies = OpenQuery { denies: CountedDenies::AboveEachBinding(&|_| false), ..open };
+    let without_denies = OpenQuery { denies: CountedDenies::Only(&|_| false), ..open };
     let gate = policy.permissions[query.permission].gate;
     let passes_gate = without_denies.open_gate(&query.bindings);
 

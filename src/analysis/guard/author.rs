@@ -1,17 +1,16 @@
 //! What the author of a change may do in the old policy, as the guard counts it.
 //!
-//! That differs from a check in which denies count, so that nobody is locked out for good. A deny counts against one
-//! of the author's bindings only if it is at or above that binding: an admin of `/` cannot be shut out of `/payments`
-//! by a deny made there. The callers leave out further denies.
+//! That differs from a check in which denies count, so that nobody is locked out for good. The callers say which do.
 
 use super::AdminRights;
 use crate::engine::decision::QueryContext;
 use crate::engine::facts::Facts;
-use crate::engine::model::{DenyId, GroupId, PermissionId, ScopePosition};
+use crate::engine::model::{Criticality, Deny, DenyId, GovernedKind, GroupId, PermissionId, ScopeId, ScopePosition};
 use crate::engine::symbolic::{
     Asker, CountedDenies, Formula, HeldBinding, OpenFacts, OpenQuery, OpenResource, OpenScope, OpenTime, Party,
     SymbolicPolicy,
 };
+use crate::format::document::Verb;
 
 pub(super) struct Author<'a> {
     pub rights: &'a AdminRights<'a>,
@@ -40,7 +39,25 @@ impl<'a> Author<'a> {
         self.asker.groups.binary_search(&group).is_ok()
     }
 
-    /// Whether the author has a permission now, with no resource, if only the denies that pass `counts` apply.
+    pub fn is_named_by(&self, deny: &Deny) -> bool {
+        self.asker.is_named_by(deny)
+    }
+
+    /// Whether the author governs the removal of the denies at a scope. They can be removed together.
+    pub fn can_lift_denies_at(&self, scope: ScopeId) -> bool {
+        let policy = self.symbolic.policy;
+        let context = self.rights.context_in_every_environment(Criticality::Critical);
+        let counts = |id| policy.deny(id).scope != scope;
+        let is_allowed = |permission, position| self.is_allowed(permission, position, context, &counts);
+        self.rights
+            .require_by(GovernedKind::Denies, Verb::Delete, policy.scopes.name(scope), context, is_allowed)
+            .is_ok()
+    }
+
+    /// Whether the author has a governing permission now, with no resource, if only the denies that pass `counts` apply.
+    ///
+    /// A deny counts against one of the author's bindings only if it is at or above that binding: an admin of `/` cannot
+    /// be shut out of `/payments` by a deny made there.
     pub fn is_allowed(
         &self,
         permission: PermissionId,
@@ -52,6 +69,7 @@ impl<'a> Author<'a> {
             scope: OpenScope::At(position),
             time: OpenTime::At(self.rights.now),
             open_facts: OpenFacts::default(),
+            denies: CountedDenies::AboveEachBinding(counts),
             ..self.open_query(permission, context, OpenResource::Absent, counts)
         };
         query.allowed(&self.bindings) == Formula::TRUE
@@ -80,7 +98,7 @@ impl<'a> Author<'a> {
             time: OpenTime::From(self.rights.now),
             facts: &self.facts,
             open_facts: OpenFacts { principal: false, stored_principal: false, ..OpenFacts::ALL },
-            denies: CountedDenies::AboveEachBinding(counts),
+            denies: CountedDenies::Only(counts),
         }
     }
 }

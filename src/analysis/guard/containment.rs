@@ -8,7 +8,7 @@ use foldhash::HashSet;
 
 use super::objects::ObjectId;
 use super::{Proposal, Refusal, governing};
-use crate::analysis::diff::{Direction, Found};
+use crate::analysis::diff::{Analysis, Direction, Found};
 use crate::base::names::is_within;
 use crate::base::text::Quoted;
 use crate::engine::model::Holder;
@@ -18,9 +18,9 @@ use crate::format::document::Verb;
 pub(super) fn check(proposal: &Proposal<'_>, governed_scopes: &BTreeSet<&str>, refusals: &mut BTreeSet<Refusal>) {
     let leavers = Leavers::of(proposal);
     let mut outside = BTreeSet::new();
-    for found in proposal.found() {
-        let scope = proposal.analysis.comparison.alignment.scopes[found.finding.scope].path;
-        if !governed_scopes.iter().any(|governed| is_within(scope, governed)) && !leavers.explain(proposal, found) {
+    for (analysis, found) in proposal.found() {
+        let scope = analysis.comparison.alignment.scopes[found.finding.scope].path;
+        if !governed_scopes.iter().any(|governed| is_within(scope, governed)) && !leavers.explain(analysis, found) {
             outside.insert(scope);
         }
     }
@@ -64,9 +64,8 @@ impl<'a> Leavers<'a> {
     }
 
     /// Whether a finding is only a loss of theirs.
-    fn explain(&self, proposal: &Proposal<'_>, found: &Found<'_>) -> bool {
-        let is_leaver =
-            |actor: &u32| proposal.analysis.principal(*actor).is_some_and(|name| self.principals.contains(name));
+    fn explain(&self, analysis: &Analysis<'_>, found: &Found<'_>) -> bool {
+        let is_leaver = |actor: &u32| analysis.principal(*actor).is_some_and(|name| self.principals.contains(name));
         let is_by_assertion = self.has_group && !found.finding.case.asserted.is_empty();
         found.finding.direction == Direction::Loss && (is_by_assertion || found.actors.iter().all(is_leaver))
     }

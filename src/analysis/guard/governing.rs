@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use foldhash::HashMap;
+
 use super::changes::ObjectChange;
 use super::objects::ObjectId;
 use super::{AdminRights, Proposal, Refusal};
@@ -31,6 +33,41 @@ pub(super) fn governs_all_changes_at(proposal: &Proposal<'_>, scope: &str) -> bo
     proposal.analysis.comparison.formulas.budget.spend(10 * changes.len()).is_ok()
         && !changes.is_empty()
         && changes.iter().all(|change| missing_right(proposal, change, scope).is_none())
+}
+
+/// Says where the author's authority for a change is bound.
+pub(super) struct Authority<'p, 'a> {
+    proposal: &'p Proposal<'a>,
+    /// What the changes need governed, each once.
+    needs: Vec<(GovernedKind, Verb, QueryContext)>,
+    is_at: HashMap<ScopeId, bool>,
+}
+
+impl<'p, 'a> Authority<'p, 'a> {
+    pub fn of(proposal: &'p Proposal<'a>) -> Self {
+        let mut needs = Vec::new();
+        for change in proposal.changes.iter().filter(|change| !comes_or_goes_with_its_scope(proposal, change)) {
+            for context in required_contexts(proposal.author.rights, change) {
+                let need = (change.key.kind, change.verb, context);
+                if !needs.contains(&need) {
+                    needs.push(need);
+                }
+            }
+        }
+        Self { proposal, needs, is_at: HashMap::default() }
+    }
+
+    /// Whether the author has the governing permissions for all the changes at some scope above this one.
+    pub fn is_bound_above(&mut self, scope: ScopeId) -> bool {
+        let Proposal { old, author, .. } = *self.proposal;
+        let governs_at = |scope: ScopeId| {
+            self.needs.iter().all(|&(kind, verb, context)| {
+                let is_allowed = |permission, position| author.is_allowed(permission, position, context, &|_| false);
+                author.rights.require_by(kind, verb, old.scopes.name(scope), context, is_allowed).is_ok()
+            })
+        };
+        old.scopes.upward(scope).skip(1).any(|above| *self.is_at.entry(above).or_insert_with(|| governs_at(above)))
+    }
 }
 
 fn reason_to_refuse(proposal: &Proposal<'_>, change: &ObjectChange<'_>, scopes: &BTreeSet<&str>) -> Option<String> {

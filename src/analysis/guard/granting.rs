@@ -42,8 +42,8 @@ fn refusal(proposal: &Proposal<'_>, permission: usize, scope: usize) -> Refusal 
     }
 }
 
-/// The first permission of a gain that the author does not hold in full.
-fn first_unheld<'a>(
+/// The first permission of a finding that the author does not hold in full.
+pub(super) fn first_unheld<'a>(
     proposal: &Proposal<'a>,
     finding: &Finding<'a>,
     holdings: &mut Holdings<'_, 'a>,
@@ -56,7 +56,9 @@ fn first_unheld<'a>(
         About::OpenResource | About::OwnedBy { .. } => Formula::TRUE,
     };
     for permission in finding.permissions.ones() {
-        let depths = finding.depths.unwrap_or_else(|| comparison.alignment.depths_of(NEW, permission));
+        let depths = finding
+            .depths
+            .unwrap_or_else(|| comparison.alignment.depths_of(finding.direction.allowing_side(), permission));
         // Which groups the recipient asserts makes no difference to what the author holds.
         let formula = formulas.all([within, formulas.atom(Atom::AtDepth(depths)), id, finding.case.literals_formula]);
         for environment in finding.environments.ones() {

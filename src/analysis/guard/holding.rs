@@ -3,18 +3,14 @@
 //! The access and what the author may do are both formulas, over the same scope, resource, action and time. The author
 //! holds it if no query satisfies the first and not the second. What is true of the recipient is a variable of its own:
 //! that the recipient owns a resource does not mean that the author does.
-//!
-//! A deny that treats everyone alike does not count here. It binds the recipient as it does the author, so under "never
-//! your own expense" an approver can still make another. Whoever lifts such a deny must hold what that gives.
 
 use foldhash::HashMap;
 use indexmap::IndexSet;
 
 use super::Proposal;
+use super::counted::Limits;
 use crate::analysis::diff::{About, OLD};
-use crate::engine::condition::Expression;
-use crate::engine::facts::{FactId, FactSource};
-use crate::engine::model::{BindingId, Deny, DenyId, Id, PermissionId, Policy, Resource, ScopeId, TypeId};
+use crate::engine::model::{BindingId, DenyId, Id, PermissionId, Policy, Resource, ScopeId, TypeId};
 use crate::engine::symbolic::{Atom, Bounds, Formula, HeldBinding, OpenOwner, OpenResource, OverBudget, Variable};
 
 /// Registered resources by type and id, each with its scope.
@@ -43,8 +39,7 @@ struct HeldKey<'a> {
 /// Answers for one author, with one set of denies left out.
 pub(super) struct Holdings<'p, 'a> {
     proposal: &'p Proposal<'a>,
-    /// By deny of the old policy.
-    counts: Vec<bool>,
+    limits: Limits,
     /// For a scope, an index into `binding_lists`: the author's bindings that are above, at or below it.
     list_by_scope: HashMap<usize, usize>,
     binding_lists: IndexSet<Vec<BindingId>>,
@@ -58,12 +53,9 @@ pub(super) struct Holdings<'p, 'a> {
 impl<'p, 'a> Holdings<'p, 'a> {
     /// `absent` are denies of the old policy that do not count.
     pub fn new(proposal: &'p Proposal<'a>, absent: &[DenyId]) -> Self {
-        let old = proposal.old;
-        let counts =
-            old.deny_ids().map(|id| !absent.contains(&id) && !treats_everyone_alike(old, old.deny(id))).collect();
         Self {
             proposal,
-            counts,
+            limits: Limits::new(proposal, absent),
             list_by_scope: HashMap::default(),
             binding_lists: IndexSet::new(),
             held: HashMap::default(),
@@ -82,7 +74,7 @@ impl<'p, 'a> Holdings<'p, 'a> {
         let key = HeldKey { list, permission: grant.permission, environment: grant.environment, about: grant.about };
         let held = match self.held.get(&key) {
             Some(held) => *held,
-            None => self.held_on(self.resource_of(grant.about), permission, grant.environment, list),
+            None => self.held_on(self.resource_of(grant.about), grant, permission, list),
         };
         self.held.insert(key, held);
         if self.implies(grant.formula, held)? {
@@ -131,17 +123,12 @@ impl<'p, 'a> Holdings<'p, 'a> {
         }
     }
 
-    fn held_on(
-        &self,
-        resource: OpenResource<'_>,
-        permission: PermissionId,
-        environment: usize,
-        list: usize,
-    ) -> Formula {
-        let context = self.proposal.analysis.comparison.alignment.environments[environment].contexts[OLD];
+    fn held_on(&self, resource: OpenResource<'_>, grant: Grant<'a>, permission: PermissionId, list: usize) -> Formula {
+        let comparison = &self.proposal.analysis.comparison;
+        let context = comparison.alignment.environments[grant.environment].contexts[OLD];
         let bindings: Vec<_> =
             self.binding_lists[list].iter().map(|&id| HeldBinding { id, when: Formula::TRUE }).collect();
-        let counts = |id: DenyId| self.counts[id.index()];
+        let counts = |id: DenyId| self.limits.counts(id, grant.about, comparison);
         self.proposal.author.open_query(permission, context, resource, &counts).allowed(&bindings)
     }
 
@@ -163,8 +150,7 @@ impl<'p, 'a> Holdings<'p, 'a> {
                     let at_depth = formulas.atom(Atom::AtDepth(1 << old.scopes[scope].level.index()));
                     let has_id = formulas.one_of(Variable::ResourceId, [id]);
                     let is_it = formulas.all([formulas.within(old.scopes.name(scope)), at_depth, has_id]);
-                    let held =
-                        self.held_on(OpenResource::Registered { id, resource }, permission, grant.environment, list);
+                    let held = self.held_on(OpenResource::Registered { id, resource }, grant, permission, list);
                     named.push(is_it);
                     ways.push(formulas.and(is_it, held));
                 }
@@ -184,22 +170,4 @@ fn index_registry(policy: &Policy) -> Registry<'_> {
         }
     }
     index
-}
-
-/// Whether a deny is for everyone, and its condition does not ask who the principal is. It may still ask how the
-/// principal is related to the resource.
-fn treats_everyone_alike(policy: &Policy, deny: &Deny) -> bool {
-    if !deny.principals.is_everyone() || !deny.except.is_nobody() {
-        return false;
-    }
-    let Some(condition) = deny.when.map(|id| policy.condition(id)) else { return true };
-    let is_about_principal =
-        |fact: FactId| fact != FactId::PRINCIPAL_ID && policy.facts[fact].source == FactSource::Principal;
-    let mut asks_who = condition.facts.iter().any(is_about_principal);
-    condition.expression.for_each_leaf(&mut |leaf| {
-        if let Expression::Test(test) = leaf {
-            asks_who |= test.variables().eq([&FactId::PRINCIPAL_ID]);
-        }
-    });
-    !asks_who
 }

@@ -8,7 +8,7 @@ use super::author::Author;
 use super::rights::MissingRight;
 use crate::analysis::diff::budgeted_formulas;
 use crate::engine::decision::{QueryContext, Reason, ResolvedQuery, ResourceClaims};
-use crate::engine::model::{Criticality, DenyId, GovernedKind};
+use crate::engine::model::{DenyId, GovernedKind};
 use crate::engine::symbolic::SymbolicPolicy;
 use crate::format::document::Verb;
 
@@ -19,21 +19,7 @@ impl AdminRights<'_> {
         let formulas = budgeted_formulas();
         let symbolic = SymbolicPolicy::new(policy, &formulas);
         let author = Author::new(self, &symbolic);
-        let context = self.context_in_every_environment(Criticality::Critical);
-        let mut liftable = Vec::new();
-        for id in policy.deny_ids() {
-            let scope = policy.deny(id).scope;
-            // The denies at one scope can be removed together.
-            let counts = |other| policy.deny(other).scope != scope;
-            let is_allowed = |permission, position| author.is_allowed(permission, position, context, &counts);
-            if self
-                .require_by(GovernedKind::Denies, Verb::Delete, policy.scopes.name(scope), context, is_allowed)
-                .is_ok()
-            {
-                liftable.push(id);
-            }
-        }
-        liftable
+        policy.deny_ids().filter(|id| author.can_lift_denies_at(policy.deny(*id).scope)).collect()
     }
 
     /// Requires every permission that governs something at `scope`, as a check would without some sorted denies.

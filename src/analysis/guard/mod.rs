@@ -9,9 +9,10 @@
 //!   with every name resolved, and [`changes`] compares the two lists. Say that a new role `viewer` at
 //!   `/payments` hides the one at `/`. Each binding that it takes over then shows as removed and added,
 //!   although nobody touched its line.
-//! - As the findings of the [diff](crate::analysis::diff): who gains and loses which access.
+//! - As the findings of the [diff](crate::analysis::diff): who gains and loses which access. A deny can hide a
+//!   gain for a while, so [`masks`] adds those that the change would have without the denies.
 //!
-//! It then runs four checks, and allows the change only if none has a refusal. What the [`author`] holds is
+//! It then runs five checks, and allows the change only if none has a refusal. What the [`author`] holds is
 //! always decided by the *old* policy, so a change cannot authorize itself.
 //!
 //! 1. [`governing`] requires, for each changed object, the permissions that `administration` names for it, at
@@ -21,10 +22,12 @@
 //!    author's own scope from changing access in another.
 //! 3. [`granting`] requires that the author holds all that the change grants, for at least as long. This
 //!    stops someone who may manage bindings from making themselves, or anyone else, an admin.
-//! 4. [`super_admins`] requires that no super admin is deleted, and that an enabled one remains. This stops
+//! 4. [`lockouts`] requires that whoever freezes the whole policy could lift that freeze.
+//! 5. [`super_admins`] requires that no super admin is deleted, and that an enabled one remains. This stops
 //!    a change from emptying the group that administers everything.
 //!
-//! If the analysis runs out of its budget, the change is refused, unless it plainly only [takes away](revoking).
+//! If the analysis runs out of its budget, the change is refused, unless it plainly only [takes away](revoking), or
+//! lifts denies of which the author holds everything.
 //!
 //! # Why that is enough
 //!
@@ -55,6 +58,7 @@
 mod author;
 mod changes;
 mod containment;
+mod counted;
 mod dormant;
 mod governing;
 mod granting;
@@ -62,6 +66,8 @@ mod holding;
 mod judgement;
 #[cfg(feature = "sidecar")]
 mod lifting;
+mod lockouts;
+mod masks;
 mod objects;
 mod revoking;
 mod rights;
@@ -94,6 +100,8 @@ struct Proposal<'a> {
     /// The denies of the old policy that the change removes or edits.
     changed_denies: Vec<DenyId>,
     analysis: &'a Analysis<'a>,
+    /// The same without some of the denies.
+    unmasked: &'a [Analysis<'a>],
     /// For gains and for losses, the environments that have any.
     affected_environments: [FixedBitSet; 2],
 }
@@ -130,7 +138,9 @@ impl Snapshot {
         let analysis = Analysis::new([self, new], &formulas, rights.now);
         let diff = analysis.to_diff();
         let author = Author::new(&rights, &analysis.comparison.symbolic[OLD]);
-        let refusals = Proposal::new(&author, &changes, &kept_bindings, &analysis).refusals(diff.over_budget);
+        let unmasked = masks::unmasked_analyses(&analysis, &changes);
+        let is_over_budget = diff.over_budget || unmasked.iter().any(|analysis| analysis.is_over_budget);
+        let refusals = Proposal::new(&author, &changes, &kept_bindings, &analysis, &unmasked).refusals(is_over_budget);
         Ok(Judgement {
             allowed: refusals.is_empty(),
             changes: changes.iter().map(ObjectChange::describe).collect(),
@@ -148,6 +158,7 @@ impl<'a> Proposal<'a> {
         changes: &'a [ObjectChange<'a>],
         kept_bindings: &'a [[BindingId; 2]],
         analysis: &'a Analysis<'a>,
+        unmasked: &'a [Analysis<'a>],
     ) -> Self {
         let mut changed_denies = Vec::new();
         for change in changes {
@@ -156,11 +167,11 @@ impl<'a> Proposal<'a> {
             }
         }
         let mut affected_environments: [FixedBitSet; 2] = Default::default();
-        for found in analysis.found.iter().filter(|found| !is_for_new_team(&found.finding)) {
+        for (_, found) in judged_findings(analysis, unmasked) {
             affected_environments[found.finding.direction as usize].union_with(&found.finding.environments);
         }
         let [old, new] = analysis.comparison.alignment.policies;
-        Self { old, new, author, changes, kept_bindings, changed_denies, analysis, affected_environments }
+        Self { old, new, author, changes, kept_bindings, changed_denies, analysis, unmasked, affected_environments }
     }
 
     /// Runs every check, even after a refusal, so that the author learns all that is wrong at once.
@@ -169,10 +180,11 @@ impl<'a> Proposal<'a> {
         let governed_scopes = governing::check(self, &mut refusals);
         containment::check(self, &governed_scopes, &mut refusals);
         if !self.old.administration.grant_unheld && !is_over_budget {
-            is_over_budget = granting::check(self, &mut refusals).is_err();
+            is_over_budget =
+                granting::check(self, &mut refusals).is_err() || lockouts::check(self, &mut refusals).is_err();
         }
         super_admins::check(self.old, self.new, &mut refusals);
-        if is_over_budget && !revoking::only_takes_away(self) {
+        if is_over_budget && !self.changes.iter().all(|change| self.needs_no_analysis(change)) {
             refusals.insert(Refusal {
                 change: "make this change".into(),
                 why: "it is too large or too complex to analyse within the budget; make it in smaller steps".into(),
@@ -182,19 +194,38 @@ impl<'a> Proposal<'a> {
         refusals
     }
 
-    /// What the diff found, less the one exception.
-    fn found(&self) -> impl Iterator<Item = &'a Found<'a>> {
-        self.analysis.found.iter().filter(|found| !is_for_new_team(&found.finding))
+    fn needs_no_analysis(&self, change: &ObjectChange<'_>) -> bool {
+        let takes_away = revoking::takes_away([self.old, self.new], change);
+        let ObjectId::Deny(id) = change.id else { return takes_away };
+        let could_lift = || lockouts::holds_all_of(self, change.policy, change.policy.deny(id));
+        match change.verb {
+            Verb::Delete => could_lift(),
+            _ => takes_away && (!lockouts::sets_a_freeze(self, change) || could_lift()),
+        }
+    }
+
+    fn found(&self) -> impl Iterator<Item = (&'a Analysis<'a>, &'a Found<'a>)> {
+        judged_findings(self.analysis, self.unmasked)
     }
 
     fn findings(&self) -> impl Iterator<Item = &'a Finding<'a>> {
-        self.found().map(|found| &*found.finding)
+        self.found().map(|(_, found)| &*found.finding)
     }
 
     fn changes_access_in(&self, direction: Direction, environment: &str) -> bool {
         let environments = &self.analysis.comparison.alignment.environments;
         self.affected_environments[direction as usize].ones().any(|number| environments[number].name == environment)
     }
+}
+
+/// What the analyses found, less the one exception.
+fn judged_findings<'a>(
+    whole: &'a Analysis<'a>,
+    unmasked: &'a [Analysis<'a>],
+) -> impl Iterator<Item = (&'a Analysis<'a>, &'a Found<'a>)> {
+    let analyses = [whole].into_iter().chain(unmasked);
+    let all = analyses.flat_map(|analysis| analysis.found.iter().map(move |found| (analysis, found)));
+    all.filter(|(_, found)| !is_for_new_team(&found.finding))
 }
 
 /// Whether a finding needs a query to name, as the owner, a group that is new and hides no other.

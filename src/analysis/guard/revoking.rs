@@ -3,7 +3,6 @@
 //! These must get through even where the budget does not suffice. Otherwise a policy that is too complex could keep a
 //! leaver's access in place, and could never be made simpler.
 
-use super::Proposal;
 use super::changes::ObjectChange;
 use super::governing::is_denied_group;
 use super::objects::{ObjectId, attributes_fingerprint};
@@ -11,14 +10,11 @@ use crate::engine::facts::FactId;
 use crate::engine::model::{GovernedKind, Policy};
 use crate::format::document::Verb;
 
-pub(super) fn only_takes_away(proposal: &Proposal<'_>) -> bool {
-    proposal.changes.iter().all(|change| takes_away(proposal, change))
-}
-
-fn takes_away(proposal: &Proposal<'_>, change: &ObjectChange<'_>) -> bool {
-    let Proposal { old, new, .. } = *proposal;
+pub(super) fn takes_away([old, new]: [&Policy; 2], change: &ObjectChange<'_>) -> bool {
     match (change.verb, change.id) {
-        (Verb::Delete, ObjectId::Binding(_)) | (Verb::Create, ObjectId::Deny(_)) => true,
+        (Verb::Delete, ObjectId::Binding(_)) => true,
+        // A condition could itself be what uses up the budget, for this change and for every later one near it.
+        (Verb::Create, ObjectId::Deny(id)) => new.deny(id).when.is_none(),
         (Verb::Delete, ObjectId::Member(_)) => {
             let groups = old.parents.closure(change.group_in(old));
             // A condition may forbid something to owners, and a member who leaves owns less.

@@ -24,7 +24,7 @@ pub(crate) struct ResolvedQuery<'a> {
 }
 
 /// The environment and time of a query.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct QueryContext {
     /// `None` if the query names none, or an undeclared one.
     pub environment: Option<EnvironmentId>,

@@ -9,7 +9,7 @@ use super::{Formula, Formulas, Party};
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::facts::{Facts, NO_FACTS};
 use crate::engine::model::{
-    Audience, BindingId, Criticality, DenyId, EnvironmentId, GroupId, LevelId, PermissionId, Policy, PrincipalId,
+    Audience, BindingId, Criticality, Deny, DenyId, EnvironmentId, GroupId, LevelId, PermissionId, Policy, PrincipalId,
     Resource, ScopePosition, Selector,
 };
 use crate::engine::snapshot::Effective;
@@ -119,7 +119,9 @@ pub(crate) struct OpenFacts {
 pub(crate) enum CountedDenies<'a> {
     /// As in a check.
     All,
-    /// As the guard counts them: those that pass the test, and against a binding only those at or above it.
+    /// Only those that pass the test.
+    Only(&'a dyn Fn(DenyId) -> bool),
+    /// Those that pass the test, and against a binding only those at or above it.
     AboveEachBinding(&'a dyn Fn(DenyId) -> bool),
 }
 
@@ -140,6 +142,12 @@ impl<'a> Asker<'a> {
     pub fn is_listed_in(&self, audience: &Audience) -> bool {
         self.id.is_some_and(|id| audience.principals.binary_search(&id).is_ok())
             || audience.groups.iter().any(|group| self.groups.binary_search(group).is_ok())
+    }
+
+    /// Whether a deny is for the principal, with the groups that it is known to be in.
+    pub fn is_named_by(&self, deny: &Deny) -> bool {
+        let is_in = |audience: &Audience| audience.has_wildcard(self.kind) || self.is_listed_in(audience);
+        is_in(&deny.principals) && !is_in(&deny.except)
     }
 
     /// One principal with these asserted groups, and the bindings that name it.

@@ -32,6 +32,7 @@ impl OpenQuery<'_> {
         }
         let denied = match self.denies {
             CountedDenies::All => self.denied(|_| true),
+            CountedDenies::Only(counts) => self.denied(counts),
             CountedDenies::AboveEachBinding(_) => Formula::FALSE,
         };
         formulas.all([self.type_exists(), granted, formulas.not(denied)])
@@ -53,7 +54,7 @@ impl OpenQuery<'_> {
         let is_above_gate = gate.is_some_and(|gate| policy.scopes[binding.scope].level < gate.level);
         let passes_gate = if is_above_gate { open_gate } else { Formula::TRUE };
         let denied = match self.denies {
-            CountedDenies::All => Formula::FALSE,
+            CountedDenies::All | CountedDenies::Only(_) => Formula::FALSE,
             CountedDenies::AboveEachBinding(counts) => {
                 self.denied(|id| policy.scopes.is_within(binding.scope, policy.deny(id).scope) && counts(id))
             }

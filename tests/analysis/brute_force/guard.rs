@@ -44,6 +44,7 @@ struct Author {
 struct Authority<'a> {
     author: &'a Author,
     old: &'a Value,
+    new: &'a Value,
     /// Without gates, since their checks count denies as those of the author do.
     ungated: Value,
     /// The denies that the edit leaves as they are.
@@ -123,23 +124,24 @@ fn find_escalation(
     dimensions: &Dimensions,
 ) -> Option<String> {
     let authority = Authority::new(author, &old.policy, &new.policy);
-    let mut governed_scopes = BTreeSet::new();
-    let mut held = BTreeSet::new();
-    for query in new.allowed_beyond(old, queries) {
-        if is_for_new_team(query, old, new) {
-            continue;
-        }
-        let own = author.own_query(&query.ask);
-        let fault = if governed_scopes.insert(&query.ask.scope) && !authority.governs(&own, &dimensions.environments) {
-            "does not govern"
-        } else if held.insert(format!("{own:?} {:?}", query.time)) && !authority.holds(&own, &query.time_text()) {
-            "does not hold"
-        } else {
+    let mut fault = authority.find_unfounded_gain([old, new], queries, dimensions);
+    // A gain that a deny hides would come out when that is lifted, by an author who by then holds it.
+    for depth in 0..2 {
+        let [Some(old), Some(new)] = [old, new].map(|side| without_denies_from(depth, &side.policy, queries)) else {
             continue;
         };
-        return author.may_replace(old, &new.snapshot).then(|| format!("{fault} {query:?}"));
+        fault = fault.or_else(|| authority.find_unfounded_gain([&old, &new], queries, dimensions));
     }
-    None
+    fault.filter(|_| author.may_replace(old, &new.snapshot))
+}
+
+/// `None` if the policy has no deny that deep.
+fn without_denies_from(depth: usize, policy: &Value, queries: &[TimedQuery]) -> Option<Answered> {
+    let mut policy = policy.clone();
+    let denies = policy["denies"].as_array_mut()?;
+    let count = denies.len();
+    denies.retain(|deny| segments(scope_of(deny)).len() < depth);
+    if denies.len() == count { None } else { Answered::new(&policy, queries) }
 }
 
 /// The one exception: the gain needs the query to name, as the owner, a new group that hides no other.
@@ -198,39 +200,79 @@ impl Author {
 }
 
 impl<'a> Authority<'a> {
-    fn new(author: &'a Author, old: &'a Value, new: &Value) -> Self {
+    fn new(author: &'a Author, old: &'a Value, new: &'a Value) -> Self {
         let mut ungated = old.clone();
         for action in ungated["resource_types"][0]["actions"].as_array_mut().unwrap() {
             action["gate"] = Value::Null;
         }
         let kept_denies = list(&old["denies"]).iter().filter(|deny| list(&new["denies"]).contains(deny)).collect();
-        Self { author, old, ungated, kept_denies }
+        Self { author, old, new, ungated, kept_denies }
+    }
+
+    fn find_unfounded_gain(
+        &self,
+        [old, new]: [&Answered; 2],
+        queries: &[TimedQuery],
+        dimensions: &Dimensions,
+    ) -> Option<String> {
+        let mut governed_scopes = BTreeSet::new();
+        let mut held = BTreeSet::new();
+        for query in new.allowed_beyond(old, queries).into_iter().filter(|query| !is_for_new_team(query, old, new)) {
+            let own = self.author.own_query(&query.ask);
+            if governed_scopes.insert(&query.ask.scope) && !self.governs(&own, &dimensions.environments) {
+                return Some(format!("does not govern {query:?}"));
+            }
+            let now = query.time_text();
+            let evaded = self.evaded_denies(&query.ask, &now);
+            if held.insert(format!("{own:?} {now} {evaded:?}")) && !self.holds(&own, &now, &evaded) {
+                return Some(format!("does not hold {query:?}"));
+            }
+        }
+        None
+    }
+
+    /// The denies that the edit keeps, and that no longer apply to a query.
+    fn evaded_denies(&self, ask: &Ask, now: &str) -> Vec<Value> {
+        let [before, after] = [self.old, self.new].map(|policy| Interpreter { policy, now });
+        let still_applying = after.denies(ask);
+        before.denies(ask).into_iter().filter(|deny| !still_applying.contains(deny)).cloned().collect()
     }
 
     /// Whether the author has the governing permission today, in some environment, at or above the query's scope.
     fn governs(&self, ask: &Ask, environments: &[&str]) -> bool {
         let path = segments(&ask.scope);
         // A deny with environments counts only for changes in those.
-        let counts = |deny: &Value| deny["environments"].is_null();
+        let counts =
+            |deny: &Value, binding: &Value| deny["environments"].is_null() && within(scope_of(binding), scope_of(deny));
         (0..=path.len()).any(|depth| {
             let query_in = |environment| self.author.bare_query(GOVERN, &path[..depth], environment);
             environments.iter().any(|environment| self.is_allowed(&query_in(environment), NOW, &counts))
         })
     }
 
-    fn holds(&self, ask: &Ask, now: &str) -> bool {
-        self.is_allowed(ask, now, &|deny| !treats_everyone_alike(deny))
+    /// A deny does not count if the author's authority is bound above it. One for everyone counts only against an edit
+    /// that gets round it, by an author who could not lift it.
+    fn holds(&self, ask: &Ask, now: &str, evaded: &[Value]) -> bool {
+        self.is_allowed(ask, now, &|deny, _| {
+            let path = segments(scope_of(deny));
+            let is_bound_at = |depth: usize| {
+                let query_in = |environment| self.author.bare_query(GOVERN, &path[..depth], environment);
+                ["", "dev", "prod"].into_iter().any(|name| self.is_allowed(&query_in(name), NOW, &|_, _| false))
+            };
+            let limits = !treats_everyone_alike(deny) || (evaded.contains(deny) && !is_bound_at(path.len()));
+            limits && !(0..path.len()).any(is_bound_at)
+        })
     }
 
-    /// The decision rule, in which a deny counts only against the bindings at or below it.
-    fn is_allowed(&self, ask: &Ask, now: &str, counts: &dyn Fn(&Value) -> bool) -> bool {
+    /// The decision rule, in which `counts` says whether a deny counts against a binding.
+    fn is_allowed(&self, ask: &Ask, now: &str, counts: &dyn Fn(&Value, &Value) -> bool) -> bool {
         let interpreter = Interpreter { policy: &self.ungated, now };
         let mut denies = interpreter.denies(ask);
-        denies.retain(|deny| self.kept_denies.contains(deny) && counts(deny));
+        denies.retain(|deny| self.kept_denies.contains(deny));
         interpreter.candidates(ask).into_iter().any(|binding| {
             interpreter.has_started(binding)
                 && interpreter.when(binding, ask) == Some(true)
-                && !denies.iter().any(|deny| within(scope_of(binding), scope_of(deny)))
+                && !denies.iter().any(|deny| counts(deny, binding))
                 && self.gate_query(binding, ask).is_none_or(|gate| self.is_allowed(&gate, now, counts))
         })
     }

@@ -1,11 +1,11 @@
-//! Lifting a deny is a grant, and nobody is locked out for good.
+//! Lifting a deny is a grant, and a deny limits what the admins below it may grant.
 
 use scopegate::{Facts, Sources};
 
 use super::expect;
 use crate::support::policies::compiled;
 
-const FIRM: &str = r#"scopes: [/o/p, /o/q]
+pub const FIRM: &str = r#"scopes: [/o/p, /o/q]
 environments: [dev, prod]
 facts:
   principal: {grade: {type: number, stored: true}}
@@ -29,11 +29,11 @@ bindings:
   - {role: clerk, principals: ["user:clerk"], scope: /}
   - {role: payer, principals: ["group:payers"], scope: /o}"#;
 
-fn with_deny(deny: &str) -> String {
+pub fn with_deny(deny: &str) -> String {
     format!("{FIRM}\ndenies:\n  - {deny}\n")
 }
 
-fn bind(role: &str, rest: &str) -> String {
+pub fn bind(role: &str, rest: &str) -> String {
     format!("bindings: [{{role: {role}, principals: ['user:x'], scope: /o/p{rest}}}]")
 }
 
@@ -89,22 +89,6 @@ fn changing_a_stored_attribute_is_a_grant() {
 }
 
 #[test]
-fn a_freeze_of_everything_stops_all_but_its_own_end() {
-    let freeze = "{permissions: ['*:*'], message: A}";
-    let lift = format!("  - {freeze} =>  ");
-    let sneak = format!("message: A => message: B & {}", bind("viewer", ""));
-    expect(
-        &with_deny(freeze),
-        &[
-            ("root", &lift, ""),
-            ("root", &bind("viewer", ""), "needs `access:manage` at `/o/p`, which a deny forbids"),
-            ("root", &sneak, "which a deny forbids"),
-            ("boss", &lift, "needs `access:manage` at `/`"),
-        ],
-    );
-}
-
-#[test]
 fn a_deny_binds_only_the_admins_who_are_bound_at_or_below_it() {
     let base = with_deny("{permissions: ['*:*'], scope: /o, principals: ['user:root', 'user:boss']}");
     expect(&base, &[("root", &bind("payer", ""), ""), ("boss", &bind("payer", ""), "which a deny forbids")]);
@@ -121,21 +105,20 @@ fn a_deny_binds_only_the_admins_who_are_bound_at_or_below_it() {
 }
 
 #[test]
-fn a_freeze_of_one_environment_stops_only_the_changes_in_it() {
-    expect(
-        &with_deny("{permissions: ['*:*'], environments: [prod]}"),
-        &[
-            ("root", &bind("payer", ", environments: [dev]"), ""),
-            ("root", &bind("payer", ", environments: [prod]"), "which a deny forbids"),
-            ("root", &bind("payer", ""), "which a deny forbids"),
-            ("root", "\"user:pat\", attributes => \"user:pat\", disabled: true, attributes", ""),
-            ("root", ", \"user:tia\"]} => ]}", ""),
-        ],
-    );
-    let join = "payers, members: [ => payers, members: [\"user:x\", ";
-    let leave = "\"user:pat\", \"user:tom\" => \"user:tom\"";
-    let base = with_deny("{permissions: ['access:manage'], environments: [prod]}");
-    expect(&base, &[("root", join, "which a deny forbids"), ("root", leave, "")]);
+fn a_guardrail_above_an_admin_binds_them_wherever_their_access_is_bound() {
+    let admin = "  - {role: clerk, principals: ['user:pat'], scope: /o/p}";
+    let base = |scope: &str| {
+        format!(
+            "{FIRM}\n{admin}\ndenies: [{{permissions: ['bill:pay'], scope: {scope}, principals: ['group:payers']}}]"
+        )
+        .replace("[\"group:payers\"], scope: /o}", "[\"group:payers\"], scope: /}")
+    };
+    expect(&base("/o"), &[("pat", &bind("payer", ""), "grant `bill:pay`")]);
+    expect(&base("/o/q"), &[("pat", &bind("payer", ""), "")]);
+    // Here the deny is below the authority, and level with the access.
+    let base = with_deny("{permissions: ['bill:pay'], scope: /o, principals: ['group:payers']}");
+    let base = base.replace("[\"user:clerk\"]", "[\"user:pat\"]");
+    expect(&base, &[("pat", &bind("payer", ""), "")]);
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 mod budget;
 mod denies;
+mod lockouts;
+mod masks;
 mod narrowing;
 mod owners;
 

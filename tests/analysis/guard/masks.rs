@@ -1,0 +1,87 @@
+//! A deny neither hides a grant from the guard, nor is got round by changing what its condition reads.
+
+use super::expect;
+
+const SHOP: &str = r#"scopes: [/pay/api, /retail]
+environments: [dev, prod]
+facts:
+  principal: {team: {type: string, stored: true}}
+  resource: {status: string}
+resource_types: [{id: doc, actions: [view, edit, delete]}, {id: access, actions: [manage]}]
+administration:
+  bindings: access:manage
+  groups: access:manage
+  members: access:manage
+  resources: access:manage
+  principals: access:manage
+  environments: access:manage
+roles:
+  - {id: all, permissions: ["*:*"]}
+  - {id: lead, permissions: ["access:manage", "doc:view", "doc:edit"]}
+  - {id: editor, permissions: ["doc:edit"]}
+  - {id: remover, permissions: ["doc:delete"]}
+  - {id: manager, permissions: ["access:manage"]}
+principals: [{id: "user:hr", attributes: {team: people}}]
+groups:
+  - {id: crew, scope: /pay, members: ["user:olga"]}
+  - {id: other, scope: /pay, members: ["user:sam"]}
+resources: [{type: doc, id: ledger, scope: /pay, owner: "user:sam", attributes: {status: locked}}]
+bindings:
+  - {role: all, principals: ["user:root"], scope: /}
+  - {role: lead, principals: ["user:olga"], scope: /pay}
+  - {role: manager, principals: ["user:hr"], scope: /}
+  - {role: remover, principals: ["user:*"], scope: /, when: principal.team == "sre"}"#;
+
+const UNLOCK: &str = "status: locked => status: open";
+const JOIN: &str = "members: [\"user:sam\"] => members: [\"user:sam\", \"user:olga\"]";
+const LEAVE: &str = "members: [\"user:olga\"] => members: []";
+const OWN_DENY: &str = "{permissions: ['doc:*'], scope: /pay, principals: ['user:olga']}";
+
+fn with_denies(denies: &[&str]) -> String {
+    format!("{SHOP}\ndenies: [{}]\n", denies.join(", "))
+}
+
+#[test]
+fn an_attribute_is_a_grant_even_under_a_deny() {
+    let promote = "team: people => team: sre";
+    for deny in ["{permissions: ['doc:*'], principals: ['user:hr']}", "{permissions: ['doc:*']}"] {
+        let cases = [("hr", promote, "grant `doc:delete`"), ("root", promote, ""), ("hr", "people => sales", "")];
+        expect(&with_denies(&[deny]), &cases);
+    }
+}
+
+#[test]
+fn ownership_is_a_grant_even_under_a_deny() {
+    let owners = "  - {role: remover, principals: ['user:*'], scope: /, resources: [{owned: true}]}";
+    let deny = "{permissions: ['doc:delete'], scope: /pay, principals: ['user:olga']}";
+    let base = format!("{SHOP}\n{owners}\ndenies: [{deny}]\n");
+    let take = "owner: \"user:sam\" => owner: \"user:olga\"";
+    expect(&base, &[("olga", take, "grant `doc:delete`"), ("olga", JOIN, "grant `doc:delete`"), ("root", take, "")]);
+}
+
+#[test]
+fn a_lower_deny_does_not_hide_that_a_guardrail_stops_applying() {
+    let rail = "{permissions: ['doc:edit'], principals: ['user:olga'], when: 'resource.status == \"locked\"'}";
+    expect(&with_denies(&[rail, OWN_DENY]), &[("olga", UNLOCK, "grant `doc:edit`"), ("root", UNLOCK, "")]);
+
+    let rail = "{permissions: ['doc:edit'], principals: ['user:olga']}";
+    let lift = format!("{rail},  =>  ");
+    expect(&with_denies(&[rail, OWN_DENY]), &[("hr", &lift, "grant `doc:edit`"), ("root", &lift, "")]);
+}
+
+#[test]
+fn getting_round_a_rule_for_everyone_takes_someone_who_could_lift_it() {
+    let unregister = "id: ledger => id: journal";
+    let rules = [
+        ("resource.status == \"locked\"", UNLOCK),
+        ("resource.status == \"locked\"", unregister),
+        ("resource.owned", LEAVE),
+        ("!resource.owned", JOIN),
+    ];
+    for (condition, edit) in rules {
+        let at = |scope| with_denies(&[&format!("{{permissions: ['doc:edit'], scope: {scope}, when: '{condition}'}}")]);
+        let grant = "bindings: [{role: editor, principals: ['user:x'], scope: /pay}]";
+        expect(&at("/"), &[("olga", edit, "grant `doc:edit`"), ("root", edit, ""), ("olga", grant, "")]);
+        expect(&at("/pay"), &[("olga", edit, "")]);
+    }
+}
