@@ -1,6 +1,7 @@
 //! Turns findings into the entries of a diff, and groups the principals to whom exactly the same happens.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem;
 use std::rc::Rc;
 
 use fixedbitset::FixedBitSet;
@@ -243,28 +244,28 @@ fn key_without_details<'a>(finding: &Finding<'a>) -> EntryKey<'a> {
     }
 }
 
-/// The entries in order, with those joined that differ only in their ids, or only in a summarized permission.
+/// The entries in order, with those joined that differ only in their ids, or only in their permissions.
 fn merged(accesses: Vec<Access>) -> Vec<Access> {
-    let (joinable, mut result): (Vec<_>, Vec<_>) =
-        accesses.into_iter().partition(|access| !access.ids.is_empty() || access.through_asserted_groups);
-    let mut by_rest = BTreeMap::<Access, Access>::new();
-    for access in joinable {
-        let mut rest = Access { ids: Vec::new(), example: ExampleQuery::default(), ..access.clone() };
-        if access.through_asserted_groups {
-            rest.permissions.clear();
-        }
-        match by_rest.get_mut(&rest) {
-            Some(joined) if access.through_asserted_groups => joined.permissions.extend(access.permissions),
-            Some(joined) => joined.ids.extend(access.ids),
-            None => _ = by_rest.insert(rest, access),
-        }
+    let (by_id, mut others): (Vec<_>, Vec<_>) = accesses.into_iter().partition(|access| !access.ids.is_empty());
+    others.extend(joined(by_id, |access| &mut access.ids));
+    let mut result = joined(others, |access| &mut access.permissions);
+    result.sort_unstable();
+    result
+}
+
+/// Joins the entries that differ only in one list. The first of them gives the example.
+fn joined(accesses: Vec<Access>, list_of: fn(&mut Access) -> &mut Vec<String>) -> Vec<Access> {
+    let mut by_rest = BTreeMap::<Access, (ExampleQuery, BTreeSet<String>)>::new();
+    for mut access in accesses {
+        let list = mem::take(list_of(&mut access));
+        let example = mem::take(&mut access.example);
+        by_rest.entry(access).or_insert((example, BTreeSet::new())).1.extend(list);
     }
-    for mut access in by_rest.into_values() {
-        access.permissions.sort_unstable();
-        access.ids.sort_unstable();
-        access.ids.dedup();
+    let mut result = Vec::new();
+    for (rest, (example, list)) in by_rest {
+        let mut access = Access { example, ..rest };
+        list_of(&mut access).extend(list);
         result.push(access);
     }
-    result.sort_unstable();
     result
 }
