@@ -105,10 +105,21 @@ impl<'a> Replayer<'a> {
             let key = Doubt { permission: query.permission.into(), was_allowed: record.allowed, needs };
             self.report.undecided.add(key, request);
         } else if record.allowed {
-            self.report.newly_denied.add(change(&query, answer.ok()), request);
+            self.report.newly_denied.add(self.denial(&query, answer.ok(), unknowns), request);
         } else {
             self.report.newly_allowed.add(change(&query, answer.ok()), request);
         }
+    }
+
+    /// The group of a request that is newly denied in every case that its line leaves open.
+    fn denial(&self, query: &Query<'_>, decision: Option<Decision<'a>>, unknowns: Unknowns) -> Change<'a> {
+        let change = change(query, decision);
+        let unrecorded = self.names(unknowns);
+        // The real request may have had that fact, and so may be denied for another reason.
+        if change.missing_facts.iter().any(|name| unrecorded.contains(name)) {
+            return Change { reason: "denied_either_way", deny: None, missing_facts: Vec::new(), ..change };
+        }
+        change
     }
 
     /// The unknown parts that the answer depends on, if there are any. It also notes the bindings that are used.

@@ -106,6 +106,16 @@ fn changes_are_grouped_with_the_largest_first() {
 }
 
 #[test]
+fn no_deny_is_blamed_for_a_fact_that_the_line_does_not_record() {
+    let access = json!({"denies": [deny("resource.amount > 5")]});
+    let lost =
+        |more| replay(line("ann", true, more).to_string(), &access, &["--format=json"]).json()["newly_denied"].clone();
+    let unrecorded = &lost(json!({}))["groups"][0];
+    assert_eq!((&unrecorded["reason"], &unrecorded["deny"]), (&json!("denied_either_way"), &Value::Null));
+    assert_eq!(lost(json!({"facts": {"resource": {"amount": 6}}}))["groups"][0]["reason"], "denied");
+}
+
+#[test]
 fn a_line_is_undecided_only_if_what_it_does_not_record_matters() {
     let when = |condition| binding(json!({"when": condition}));
     let plain = binding(json!({}));
