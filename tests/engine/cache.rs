@@ -1,6 +1,6 @@
 //! The cache of effective permissions: its bound, and checks that allocate nothing.
 
-use scopegate::{Query, Reason, Sources};
+use scopegate::{Query, Sources};
 
 use crate::support::company::Company;
 use crate::support::policies::{can_view, compiled, with_model};
@@ -28,10 +28,9 @@ fn a_repeated_check_with_facts_and_denies_allocates_nothing() {
             // A list that is given as text has to be parsed.
             ask.attributes.remove("readers");
         }
-        // This fills the cache. Naming the missing facts takes a list of the principal's bindings.
-        asks.retain(|ask| snapshot.check(&ask.query()).unwrap().reason() != Reason::MissingFacts);
-        assert!(asks.len() > 100, "seed {seed}");
         let run = || asks.iter().for_each(|ask| _ = snapshot.check(&ask.query()).unwrap());
+        // This fills the cache.
+        run();
         assert_eq!(allocation_counter::measure(run).count_total, 0, "seed {seed}");
     }
 }

@@ -29,14 +29,20 @@ impl Snapshot {
 
     /// Every binding that names the principal, the wildcard for its kind or one of its groups, sorted.
     pub(crate) fn bindings_of(&self, actor: &Actor<'_>) -> Vec<BindingId> {
-        let mut bindings = self.with_effective(&actor.subject, |principal| principal.bindings.to_vec());
-        bindings.extend(self.policy.wildcard_bindings(actor.subject.kind));
-        for name in actor.asserted {
-            self.cache.with_asserted_group(&self.policy, name, |group| bindings.extend(group.bindings));
-        }
+        let mut bindings = Vec::new();
+        self.for_each_binding_list(actor, |list| bindings.extend(list));
         bindings.sort_unstable();
         bindings.dedup();
         bindings
+    }
+
+    /// The same bindings in several sorted lists, which may overlap. `read` must not use the cache.
+    pub(super) fn for_each_binding_list(&self, actor: &Actor<'_>, mut read: impl FnMut(&[BindingId])) {
+        self.with_effective(&actor.subject, |principal| read(principal.bindings));
+        read(self.policy.wildcard_bindings(actor.subject.kind));
+        for name in actor.asserted {
+            self.cache.with_asserted_group(&self.policy, name, |group| read(group.bindings));
+        }
     }
 
     /// Whether the principal is in a group, according to the policy or through an asserted group.

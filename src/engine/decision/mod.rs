@@ -21,13 +21,12 @@ pub use self::references::{BindingRef, DenyRef};
 pub(crate) use self::resolved::{QueryContext, ResolvedQuery, ResourceClaims};
 use self::rule::Verdict;
 use crate::base::text::quoted_list;
-use crate::engine::facts::FactSet;
+use crate::engine::facts::{FactSet, FactSource};
 use crate::engine::model::{DenyId, Policy};
 use crate::engine::snapshot::Snapshot;
 
 impl Snapshot {
-    /// Decides a query. For a cached principal this allocates nothing, unless facts are missing or come
-    /// from attributes.
+    /// Decides a query. For a cached principal this allocates nothing, unless facts come from attributes.
     ///
     /// # Errors
     ///
@@ -36,24 +35,26 @@ impl Snapshot {
         let resolved = self.policy.resolve(query)?;
         let verdict = self.decide(&resolved);
         let mut decision = Decision { policy: &self.policy, verdict, deny: None, missing_facts: FactSet::default() };
-        if matches!(verdict, Err(Reason::Denied | Reason::MissingFacts)) {
+        if verdict.is_err_and(Reason::may_have_causes) {
             self.add_causes(&resolved, &mut decision);
         }
         Ok(decision)
     }
 
     /// Finds the deny that applies, and the missing facts that mattered: those that its condition needs or, without a
-    /// deny, those that each binding needs that would otherwise grant.
+    /// deny, those that each binding needs that would otherwise grant. Behind a closed gate, they are the gate's.
     #[cold]
     fn add_causes(&self, query: &ResolvedQuery<'_>, decision: &mut Decision<'_>) {
         let policy = &self.policy;
+        if decision.verdict == Err(Reason::GateClosed) {
+            decision.missing_facts = self.facts_missing_at_gate(query);
+            return;
+        }
         let Ok(evaluator) = self.evaluator(query) else { return };
         if decision.verdict == Err(Reason::MissingFacts) {
-            for (id, result) in self.evaluate_each(query) {
-                if let (Err(Reason::MissingFacts), Some(condition)) = (result, policy.binding(id).when) {
-                    policy.condition(condition).expression.add_missing_facts(&evaluator, &mut decision.missing_facts);
-                }
-            }
+            self.for_each_binding_list(&query.actor, |bindings| {
+                evaluator.add_missing_facts(bindings, &mut decision.missing_facts);
+            });
             return;
         }
         // A deny that surely applies is the better answer: no fact that the caller could add would help.
@@ -69,6 +70,26 @@ impl Snapshot {
             decision.deny.get_or_insert(id);
             decision.missing_facts.extend(missing);
         }
+    }
+
+    fn facts_missing_at_gate(&self, query: &ResolvedQuery<'_>) -> FactSet {
+        let policy = &self.policy;
+        let Some((_, gate_query)) = policy.gate_query(query).filter(|_| !policy.conditions.is_empty()) else {
+            return FactSet::default();
+        };
+        let verdict = self.decide(&gate_query);
+        let mut at_gate = Decision { policy, verdict, deny: None, missing_facts: FactSet::default() };
+        if verdict.is_err_and(Reason::may_have_causes) {
+            self.add_causes(&gate_query, &mut at_gate);
+        }
+        // A gate never sees the other facts, so giving one would not help.
+        let mut missing = FactSet::default();
+        for id in at_gate.missing_facts.iter() {
+            if matches!(policy.facts[id].source, FactSource::Principal | FactSource::Context) {
+                missing.insert(id);
+            }
+        }
+        missing
     }
 }
 

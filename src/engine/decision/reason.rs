@@ -50,6 +50,12 @@ pub enum Reason {
 }
 
 impl Reason {
+    /// Whether an answer with this reason may also name a deny or missing facts.
+    #[inline]
+    pub(crate) fn may_have_causes(self) -> bool {
+        matches!(self, Self::Denied | Self::MissingFacts | Self::GateClosed)
+    }
+
     /// In order, so that `reason as usize` is an index here.
     #[cfg(feature = "sidecar")]
     pub(crate) const ALL: [Self; 17] = [

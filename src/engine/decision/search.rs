@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::rule::{BindingEvaluator, Verdict};
 use super::{Reason, ResolvedQuery};
+use crate::engine::facts::FactSet;
 use crate::engine::model::{BindingId, Id};
 use crate::engine::snapshot::Snapshot;
 
@@ -36,6 +37,19 @@ impl BindingEvaluator<'_> {
             }
         }
         Err(furthest)
+    }
+
+    /// Adds the facts for lack of which one of these bindings does not grant.
+    pub(super) fn add_missing_facts(&self, bindings: &[BindingId], missing: &mut FactSet) {
+        let policy = self.policy;
+        for scope in policy.scopes.upward(self.position.nearest) {
+            for &id in ids_in_range(bindings, &policy.scopes[scope].bindings) {
+                let binding = policy.binding(id);
+                if let (Err(Reason::MissingFacts), Some(condition)) = (self.evaluate(binding), binding.when) {
+                    policy.condition(condition).expression.add_missing_facts(self, missing);
+                }
+            }
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use prost::Message as _;
 
 use crate::base::limits;
-use crate::engine::decision::{Decision, Reason};
+use crate::engine::decision::Decision;
 use crate::transport::api::{self, CheckResponse};
 use crate::transport::paging::entry_bytes;
 
@@ -25,7 +25,7 @@ pub(super) fn decided(decision: &Decision<'_>, revision: u64) -> CheckResponse {
         revision,
         ..CheckResponse::default()
     };
-    if matches!(reason, Reason::Denied | Reason::MissingFacts) {
+    if reason.may_have_causes() {
         add_causes(decision, &mut response);
     }
     response

@@ -30,6 +30,7 @@ denies:
 # It keeps the facts of the principal and the context.
 - granted user:ann module:read /context context.mfa=true
 - gate_closed user:ann module:read /context context.mfa=false
+- gate_closed user:ann module:read /context missing=context.mfa
 - granted user:ann module:read /principal principal.staff=true
 - gate_closed user:ann module:read /principal principal.staff=false
 # It drops those of the resource and the action.
