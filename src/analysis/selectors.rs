@@ -1,25 +1,11 @@
-//! Reads a binding's selectors in an order that does not depend on their hashes.
+//! Reads a selector in an order that does not depend on its hashes.
 
 use std::collections::BTreeMap;
-use std::slice;
-use std::sync::LazyLock;
 
 use compact_str::CompactString;
 use foldhash::HashSet;
 
-use crate::engine::model::{Binding, Policy, Selector};
-
-static EVERY_RESOURCE: LazyLock<Selector> = LazyLock::new(Selector::default);
-
-impl Policy {
-    /// A binding's selectors. With a built-in resource group it has one, which matches every resource.
-    pub(super) fn selectors<'a>(&'a self, binding: &'a Binding) -> &'a [Selector] {
-        match self.resource_group(binding) {
-            Some(group) => &group.selectors,
-            None => slice::from_ref(&EVERY_RESOURCE),
-        }
-    }
-}
+use crate::engine::model::Selector;
 
 /// The values that a selector accepts for each attribute, sorted.
 pub(super) fn accepted_attributes(selector: &Selector) -> BTreeMap<&str, Vec<&str>> {

@@ -257,8 +257,9 @@ fn describe_permissions(policy: &Policy, binding: &Binding, restriction: &Restri
 }
 
 fn describe_selectors(policy: &Policy, binding: &Binding) -> String {
-    let selectors: Vec<_> =
-        policy.selectors(binding).iter().map(|selector| describe_selector(policy, selector)).collect();
+    // A built-in resource group matches every resource.
+    let Some(group) = policy.resource_group(binding) else { return describe_selector(policy, &Selector::default()) };
+    let selectors: Vec<_> = group.selectors.iter().map(|selector| describe_selector(policy, selector)).collect();
     selectors.join(" or ")
 }
 
