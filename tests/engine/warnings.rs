@@ -60,7 +60,7 @@ fn a_binding_whose_condition_is_never_true_or_that_starts_too_late() {
         ("when: now.getHours('UTC') == 22 && now.getHours('Asia/Kolkata') == 4", ""),
         ("when: principal.id == 'ci' && principal.id != 'user:ci'", ""),
         ("when: principal.team == 'blue'", ""),
-        ("when: resource.amount < resource.limit && resource.limit < resource.amount", ""),
+        ("when: resource.amount < resource.limit && resource.limit < resource.amount", never),
         ("when: \"false\", disabled: true", ""),
         ("starts: 2999-01-01T00:00:00Z, expires: 2999-01-01T00:00:00Z", "it has expired by the time it starts"),
         ("starts: 2999-01-01T00:00:00Z, expires: 2999-01-02T00:00:00Z", ""),

@@ -43,7 +43,7 @@ bindings:
   - {role: root, principals: ["group:sso"], scope: /north, resources: [{ids: [memo], attributes: {tier: gold}}]}
   - {role: root, principals: ["user:ivan"], scope: /south, resources: [{owned: true}]}
 resources:
-  - {type: doc, id: shared, scope: /south, owner: "group:sso"}
+  - {type: access, id: shared, scope: /south, owner: "group:sso"}
 routes:
   - {match: GET /new, public: true}
 """

@@ -210,10 +210,14 @@ fn a_search_lists_only_what_is_allowed_with_and_without_the_facts_about_it() {
     assert_eq!(finds("subject", "view", json!({"subject": {"department": "none"}})), ["fay"]);
     assert_eq!(finds("subject", "delete", json!({"action": {"soft": true}})), ["ann"]);
     let groups = |department| {
-        let request = request("ann", "view", "small", json!({"subject": {"department": department}}));
-        server.post("search/subject", &request).json()["context"]["asserted_groups"].clone()
+        let facts = json!({"subject": {"department": department}, "context": {"ip": "10.0.0.1"}});
+        server.post("search/subject", &request("ann", "view", "small", facts)).json()["context"]["asserted_groups"]
+            .clone()
     };
     assert_eq!([groups("sales"), groups("none")], [json!(["staff"]), Value::Null]);
+    // From outside the office, someone who is both staff and a contractor is denied.
+    let from_outside = server.post("search/subject", &request("ann", "view", "small", json!({}))).json();
+    assert_eq!(from_outside["context"], json!({"any_subject": false, "asserted_groups": [], "other_subjects": true}));
 
     assert_eq!(finds("resource", "approve", json!({"subject": finance, "resource": {"amount": 1}})), ["small"]);
     assert_eq!(finds("resource", "delete", json!({"action": {"soft": true}})), ["large", "small"]);

@@ -274,7 +274,7 @@ fn a_deny_of_viewing_hides_a_scope_only_from_those_who_could_not_lift_it() {
     let plane = Plane::with_policy(POLICY);
     let blackout = "{id: blackout, permissions: ['*:*'], scope: /a}";
     plane.by("root", &["create", "deny", blackout]).expect(0, "saved as revision 2");
-    plane.by("sync", &["show", "scope", "--scope=/a"]).expect(1, "you may not view `/a`");
+    plane.by("sync", &["show", "scope", "--scope=/a"]).expect(2, "no scope `/a` that you may view");
     plane.by("root", &["show", "scope", "--scope=/a"]).expect(0, "blackout");
     plane.by("root", &["delete", "deny", "blackout", "--scope=/a"]).expect(0, "saved as revision 3");
 }
