@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use scopegate::{Decision, Reason};
+use scopegate::{Decision, Facts, Query, Reason};
 use serde_json::{Value, json};
 
 use crate::support::interpreter::{Ask, Interpreter, scope_of};
-use crate::support::policies::{compiled, effort, one_file};
+use crate::support::policies::{compiled, effort, one_file, with_model};
 use crate::support::random::{NOW, Random, now};
 
 /// The reasons that the rule checks before it looks for a deny.
@@ -160,6 +160,62 @@ fn a_fact_of_the_wrong_type_makes_the_query_malformed() {
         }
     }
     assert!(malformed > 1_500, "{malformed}");
+}
+
+/// A check takes a short cut by the ends of a fact's name.
+#[test]
+fn facts_whose_names_end_alike_keep_their_own_types_and_values() {
+    let snapshot = compiled(&with_model(
+        "facts: {context: {a_key: string, b_key: number}}
+denies: [{permissions: ['catalog:view'], when: context.b_key > 1}]",
+    ));
+    let reason = |facts: Value| {
+        let facts = Facts::from_json(&json!({ "context": facts })).unwrap();
+        let query = Query::new("user:ann", "catalog:view", "/payments").facts(&facts);
+        snapshot.check(&query).map(|decision| decision.reason()).ok()
+    };
+    assert_eq!(reason(json!({"a_key": "x", "b_key": 2})), Some(Reason::Denied));
+    assert_eq!(reason(json!({"a_key": "x", "b_key": 1, "c_key": true})), Some(Reason::NoBinding));
+    assert_eq!(reason(json!({"a_key": 1, "b_key": 1})), None);
+    assert_eq!(reason(json!({"a_key": "x", "b_key": "1"})), None);
+}
+
+/// A check takes a short cut by 32 bits for a principal's groups.
+#[test]
+fn a_deny_tells_many_groups_apart() {
+    const GROUPS: usize = 100;
+    let group = |index: usize| json!({"id": format!("g{index}"), "members": [format!("user:u{index}")]});
+    let policy = json!({
+        "groups": (0..GROUPS).map(group).collect::<Vec<_>>(),
+        "denies": [
+            {"permissions": ["catalog:view"], "principals": ["group:g40"]},
+            {"permissions": ["catalog:edit"], "except": ["group:g70"]},
+        ],
+    });
+    let snapshot = compiled(&with_model(policy.to_string()));
+    for index in 0..GROUPS {
+        let user = format!("user:u{index}");
+        let is_denied = |permission| snapshot.check(&Query::new(&user, permission, "/")).unwrap().deny().is_some();
+        assert_eq!(is_denied("catalog:view"), index == 40, "{user}");
+        assert_eq!(is_denied("catalog:edit"), index != 70, "{user}");
+    }
+}
+
+#[test]
+fn an_answer_names_the_nearest_deny_that_surely_applies() {
+    let snapshot = compiled(&with_model(
+        "facts: {context: {mfa: bool}}
+denies:
+  - {id: far, permissions: ['catalog:view']}
+  - {id: near, permissions: ['catalog:view'], scope: /payments, when: '!context.mfa'}",
+    ));
+    let named = |facts: Facts| {
+        let decision = snapshot.check(&Query::new("user:ann", "catalog:view", "/payments").facts(&facts)).unwrap();
+        assert_eq!(decision.missing_facts().count(), 0);
+        decision.deny().unwrap().id
+    };
+    assert_eq!(named(Facts::new().with("context.mfa", false)), Some("near"));
+    assert_eq!(named(Facts::new()), Some("far"));
 }
 
 /// The tests of the diff and the guard rest on this.

@@ -44,7 +44,7 @@ impl AdminRights<'_> {
 
     fn is_granted_without(&self, absent: &[DenyId], query: &ResolvedQuery<'_>) -> bool {
         let Ok(evaluator) = self.snapshot.evaluator(query) else { return false };
-        self.snapshot.applying_denies(&evaluator).all(|id| absent.binary_search(&id).is_ok())
+        self.snapshot.applying_denies(&evaluator).iter().all(|id| absent.binary_search(id).is_ok())
             && self.snapshot.evaluate_each(query).iter().any(|(_, result)| result.is_ok())
     }
 }

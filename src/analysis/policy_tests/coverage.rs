@@ -133,7 +133,8 @@ impl<'a> Coverage<'a> {
         for &id in policy.permission_denies.from(evaluator.permission) {
             let deny = policy.deny(id);
             // No deny applies. So if all else about this one fits, its condition is false.
-            self.deny_conditions[id.index()].was_false |= snapshot.applies_but_for_condition(deny, &evaluator);
+            self.deny_conditions[id.index()].was_false |= policy.scopes.is_within(query.position.nearest, deny.scope)
+                && snapshot.applies_but_for_condition(deny, &evaluator);
         }
     }
 

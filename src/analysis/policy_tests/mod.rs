@@ -129,7 +129,11 @@ impl Runner<'_, '_> {
         let policy = &self.snapshot.policy;
         if decision.reason() == Reason::Denied
             && let Ok(evaluator) = self.snapshot.evaluator(query)
-            && self.snapshot.applying_denies(&evaluator).any(|id| policy.deny(id).id.as_deref() == Some(expected))
+            && self
+                .snapshot
+                .applying_denies(&evaluator)
+                .into_iter()
+                .any(|id| policy.deny(id).id.as_deref() == Some(expected))
         {
             return None;
         }

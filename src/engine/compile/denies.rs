@@ -3,6 +3,8 @@
 //! A binding that names the wrong principal grants less than was meant. A deny that does so forbids less, which is
 //! the dangerous direction. So a doubtful name that costs a binding a warning is an error here.
 
+use std::ops::Range;
+
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
@@ -43,6 +45,7 @@ impl Compiler<'_> {
         denies.sort_by_key(|deny| deny.scope);
         self.policy.denies = denies;
         self.policy.permission_denies = index_by_permission(&self.policy);
+        self.policy.scope_denies = index_by_scope(&self.policy);
         self.check_nested_groups_in_denies();
     }
 
@@ -216,4 +219,9 @@ fn index_by_permission(policy: &Policy) -> Edges<PermissionId, DenyId> {
         }
     }
     Edges::new(pairs)
+}
+
+fn index_by_scope(policy: &Policy) -> Vec<Range<DenyId>> {
+    let first_from = |index: usize| DenyId::new(policy.denies.partition_point(|deny| deny.scope.index() < index));
+    (0..policy.scopes.len()).map(|index| first_from(index)..first_from(index + 1)).collect()
 }

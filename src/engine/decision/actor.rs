@@ -47,7 +47,7 @@ impl Snapshot {
 
     /// Whether the principal is in a group, according to the policy or through an asserted group.
     pub(super) fn is_member(&self, actor: &Actor<'_>, group: GroupId) -> bool {
-        let has_group = |effective: EffectiveRef<'_>| effective.groups.binary_search(&group).is_ok();
+        let has_group = |effective: EffectiveRef<'_>| effective.is_in(group);
         self.with_effective(&actor.subject, has_group)
             || actor.asserted.iter().any(|name| self.cache.with_asserted_group(&self.policy, name, has_group))
     }

@@ -76,7 +76,8 @@ impl Policy {
             return Err(InvalidQuery::over_limit("facts", limits::FACTS));
         }
         for (name, given) in query.facts.iter() {
-            if let Some(declaration) = self.facts.find_claimable(name) {
+            let may_be_wrong = given.plain_type().is_none_or(|plain| self.facts.may_have_other_type(name, plain));
+            if may_be_wrong && let Some(declaration) = self.facts.find_claimable(name) {
                 ValueRef::from_given(given, declaration.fact_type).map_err(|error| invalid("facts", name, &error))?;
             }
         }

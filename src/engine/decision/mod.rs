@@ -33,55 +33,60 @@ impl Snapshot {
     /// If the query is malformed.
     pub fn check(&self, query: &Query<'_>) -> Result<Decision<'_>, InvalidQuery> {
         let resolved = self.policy.resolve(query)?;
-        let verdict = self.decide(&resolved);
+        Ok(self.decide_with_causes(&resolved))
+    }
+
+    #[inline]
+    fn decide_with_causes(&self, query: &ResolvedQuery<'_>) -> Decision<'_> {
+        let mut nearest_deny = None;
+        let verdict = self.decide_noting_deny(query, &mut nearest_deny);
         let mut decision = Decision { policy: &self.policy, verdict, deny: None, missing_facts: FactSet::default() };
-        if verdict.is_err_and(Reason::may_have_causes) {
-            self.add_causes(&resolved, &mut decision);
+        match (verdict, nearest_deny) {
+            (Err(Reason::Denied), Some(deny)) if !deny.lacks_facts => decision.deny = Some(deny.id),
+            (Err(Reason::Denied), Some(deny)) => self.blame_deny(query, deny.id, &mut decision),
+            (Err(Reason::MissingFacts), _) => decision.missing_facts = self.facts_missing_for_bindings(query),
+            (Err(Reason::GateClosed), _) => decision.missing_facts = self.facts_missing_at_gate(query),
+            _ => {}
         }
-        Ok(decision)
+        decision
     }
 
-    /// Finds the deny that applies, and the missing facts that mattered: those that its condition needs or, without a
-    /// deny, those that each binding needs that would otherwise grant. Behind a closed gate, they are the gate's.
+    /// Names a deny and the facts that are missing, where the nearest deny applies for lack of one.
     #[cold]
-    fn add_causes(&self, query: &ResolvedQuery<'_>, decision: &mut Decision<'_>) {
-        let policy = &self.policy;
-        if decision.verdict == Err(Reason::GateClosed) {
-            decision.missing_facts = self.facts_missing_at_gate(query);
-            return;
-        }
+    fn blame_deny(&self, query: &ResolvedQuery<'_>, nearest: DenyId, decision: &mut Decision<'_>) {
+        decision.deny = Some(nearest);
         let Ok(evaluator) = self.evaluator(query) else { return };
-        if decision.verdict == Err(Reason::MissingFacts) {
-            self.for_each_binding_list(&query.actor, |bindings| {
-                evaluator.add_missing_facts(bindings, &mut decision.missing_facts);
-            });
-            return;
-        }
-        // A deny that surely applies is the better answer: no fact that the caller could add would help.
-        for id in self.applying_denies(&evaluator) {
-            let mut missing = FactSet::default();
-            if let Some(condition) = policy.deny(id).when {
-                policy.condition(condition).expression.add_missing_facts(&evaluator, &mut missing);
+        let mut missing = FactSet::default();
+        let certain = self.find_deny(&evaluator, |deny| {
+            if let Some(condition) = self.policy.deny(deny.id).when {
+                self.policy.condition(condition).expression.add_missing_facts(&evaluator, &mut missing);
             }
-            if missing == FactSet::default() {
-                *decision = Decision { deny: Some(id), missing_facts: missing, ..*decision };
-                return;
-            }
-            decision.deny.get_or_insert(id);
-            decision.missing_facts.extend(missing);
+            !deny.lacks_facts
+        });
+        match certain {
+            // A deny that surely applies is the better answer: no fact that the caller could add would help.
+            Some(deny) => decision.deny = Some(deny.id),
+            None => decision.missing_facts = missing,
         }
     }
 
+    /// The missing facts of each binding that would otherwise grant.
+    #[cold]
+    fn facts_missing_for_bindings(&self, query: &ResolvedQuery<'_>) -> FactSet {
+        let mut missing = FactSet::default();
+        if let Ok(evaluator) = self.evaluator(query) {
+            self.for_each_binding_list(&query.actor, |bindings| evaluator.add_missing_facts(bindings, &mut missing));
+        }
+        missing
+    }
+
+    #[cold]
     fn facts_missing_at_gate(&self, query: &ResolvedQuery<'_>) -> FactSet {
         let policy = &self.policy;
         let Some((_, gate_query)) = policy.gate_query(query).filter(|_| !policy.conditions.is_empty()) else {
             return FactSet::default();
         };
-        let verdict = self.decide(&gate_query);
-        let mut at_gate = Decision { policy, verdict, deny: None, missing_facts: FactSet::default() };
-        if verdict.is_err_and(Reason::may_have_causes) {
-            self.add_causes(&gate_query, &mut at_gate);
-        }
+        let at_gate = self.decide_with_causes(&gate_query);
         // A gate never sees the other facts, so giving one would not help.
         let mut missing = FactSet::default();
         for id in at_gate.missing_facts.iter() {

@@ -51,6 +51,7 @@ pub enum Reason {
 
 impl Reason {
     /// Whether an answer with this reason may also name a deny or missing facts.
+    #[cfg(feature = "sidecar")]
     #[inline]
     pub(crate) fn may_have_causes(self) -> bool {
         matches!(self, Self::Denied | Self::MissingFacts | Self::GateClosed)

@@ -16,6 +16,7 @@
 
 use std::time::SystemTime;
 
+use super::denies::ApplyingDeny;
 use super::resource::ResourceFacts;
 use super::{QueryContext, Reason, ResolvedQuery};
 use crate::engine::condition::Truth;
@@ -41,14 +42,24 @@ pub(crate) struct BindingEvaluator<'a> {
 
 impl Snapshot {
     /// Denies unless the principal is enabled, no deny applies, and one of its bindings grants by itself.
+    #[inline]
     pub(crate) fn decide(&self, query: &ResolvedQuery<'_>) -> Verdict {
+        self.decide_noting_deny(query, &mut None)
+    }
+
+    /// Like [`Self::decide`]. If a deny applies, the nearest one is left in `deny`.
+    pub(super) fn decide_noting_deny(&self, query: &ResolvedQuery<'_>, deny: &mut Option<ApplyingDeny>) -> Verdict {
         let policy = &self.policy;
         let actor = &query.actor;
 
         // These two steps may use the cache, which the callback below must not do. Their error has to wait,
         // because `PrincipalDisabled` comes before every other reason.
         let mut evaluator = self.evaluator(query);
-        if !policy.denies.is_empty() && evaluator.as_ref().is_ok_and(|evaluator| self.is_denied(evaluator)) {
+        if !policy.denies.is_empty()
+            && let Ok(ready) = &evaluator
+            && let Some(nearest) = self.find_deny(ready, |_| true)
+        {
+            *deny = Some(nearest);
             evaluator = Err(Reason::Denied);
         }
         let (evaluator, mut verdict) = self.with_effective(&actor.subject, |principal| {
@@ -62,11 +73,6 @@ impl Snapshot {
             verdict = self.cache.with_asserted_group(policy, name, |group| evaluator.search(group.bindings, verdict));
         }
         verdict
-    }
-
-    #[inline(never)]
-    fn is_denied(&self, evaluator: &BindingEvaluator<'_>) -> bool {
-        self.applying_denies(evaluator).next().is_some()
     }
 
     /// The evaluator for a query, or the reason why no binding could grant it.

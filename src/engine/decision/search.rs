@@ -71,7 +71,8 @@ impl Snapshot {
 }
 
 /// Those of the sorted ids that lie in a range.
-fn ids_in_range<'a>(ids: &'a [BindingId], range: &Range<BindingId>) -> impl Iterator<Item = &'a BindingId> {
+#[inline]
+pub(super) fn ids_in_range<'a, I: Ord>(ids: &'a [I], range: &'a Range<I>) -> impl Iterator<Item = &'a I> {
     let first = if range.is_empty() {
         ids.len()
     } else if ids.len() <= MAX_SCANNED_IDS {

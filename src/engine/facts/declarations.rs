@@ -82,11 +82,14 @@ impl Declaration {
 pub(crate) struct Declarations {
     entries: Vec<Declaration>,
     by_name: HashMap<CompactString, FactId>,
+    /// For each [`name_digest`], a bit for the type of each fact whose name has that digest.
+    types_by_digest: Box<[u8; 256]>,
 }
 
 impl Default for Declarations {
     fn default() -> Self {
-        let mut declarations = Self { entries: Vec::new(), by_name: HashMap::default() };
+        let mut declarations =
+            Self { entries: Vec::new(), by_name: HashMap::default(), types_by_digest: Box::new([0; 256]) };
         for (name, source, fact_type) in BUILT_IN {
             declarations.add(Declaration { name: name.into(), source, fact_type, stored: false });
         }
@@ -102,6 +105,7 @@ impl Declarations {
         }
         let id = FactId(self.entries.len() as u8);
         self.by_name.insert(declaration.name.clone(), id);
+        self.types_by_digest[usize::from(name_digest(&declaration.name))] |= type_bit(declaration.fact_type);
         self.entries.push(declaration);
         Some(id)
     }
@@ -119,6 +123,12 @@ impl Declarations {
         if id.is_built_in() || self[id].stored { None } else { Some(&self[id]) }
     }
 
+    /// Whether a name may be that of a fact of another type. It is much quicker than finding the fact.
+    #[inline]
+    pub fn may_have_other_type(&self, name: &str, fact_type: FactType) -> bool {
+        self.types_by_digest[usize::from(name_digest(name))] & !type_bit(fact_type) != 0
+    }
+
     /// The policy's own facts, without the built-in ones.
     pub fn declared(&self) -> &[Declaration] {
         &self.entries[BUILT_IN.len()..]
@@ -127,6 +137,20 @@ impl Declarations {
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.entries.iter().map(|declaration| declaration.name.as_str())
     }
+}
+
+/// A byte that tells most names apart. Many start alike, so it is made from their ends.
+#[inline]
+fn name_digest(name: &str) -> u8 {
+    match name.as_bytes() {
+        [.., before_last, last] => (name.len() as u8) ^ before_last.rotate_left(2) ^ last.rotate_left(5),
+        _ => 0,
+    }
+}
+
+#[inline]
+fn type_bit(fact_type: FactType) -> u8 {
+    1 << fact_type as u8
 }
 
 impl Index<FactId> for Declarations {
@@ -145,12 +169,6 @@ pub(crate) struct FactSet([u64; 4]);
 impl FactSet {
     pub fn insert(&mut self, id: FactId) {
         self.0[usize::from(id.0 / 64)] |= 1 << (id.0 % 64);
-    }
-
-    pub fn extend(&mut self, other: Self) {
-        for (word, more) in self.0.iter_mut().zip(other.0) {
-            *word |= more;
-        }
     }
 
     pub fn contains(&self, id: FactId) -> bool {

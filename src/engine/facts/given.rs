@@ -9,6 +9,7 @@ use serde_json::{Map, Value as Json};
 use super::{FactSource, parse_number};
 use crate::base::limits;
 use crate::base::text::Quoted;
+use crate::format::document::FactType;
 
 pub(crate) static NO_FACTS: Facts = Facts::new();
 
@@ -116,7 +117,9 @@ impl Facts {
     /// The value of a fact, such as `resource.amount`.
     #[inline]
     pub fn get(&self, name: &str) -> Option<&FactValue> {
-        self.iter().find(|(other, _)| *other == name).map(|(_, value)| value)
+        // Many names start alike and have one length, so their last bytes are the quick way to tell them apart.
+        let is_same = |other: &str| other.as_bytes().last() == name.as_bytes().last() && other == name;
+        self.iter().find(|(other, _)| is_same(other)).map(|(_, value)| value)
     }
 
     /// Each fact's name and value, in the order in which they were first set.
@@ -149,6 +152,18 @@ impl FactValue {
             Json::Array(items) => Self::from_json_list(items),
             Json::Object(_) => Self::Unsupported("a map"),
         })
+    }
+
+    /// The type that it is a valid value of without any conversion.
+    #[inline]
+    pub(crate) fn plain_type(&self) -> Option<FactType> {
+        match self {
+            Self::Text(_) => Some(FactType::String),
+            Self::Number(number) if number.is_finite() => Some(FactType::Number),
+            Self::Bool(_) => Some(FactType::Bool),
+            Self::List(items) if items.len() <= limits::FACT_LIST_ITEMS => Some(FactType::List),
+            _ => None,
+        }
     }
 
     fn from_digits(digits: &str) -> Self {

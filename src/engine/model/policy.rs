@@ -1,5 +1,6 @@
 //! Everything that the compiler works out, and the lookups that many parts need.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use foldhash::HashMap;
@@ -59,6 +60,8 @@ pub(crate) struct Policy {
     pub denies: Vec<Deny>,
     /// The enabled denies that cover a permission.
     pub permission_denies: Edges<PermissionId, DenyId>,
+    /// By scope, the range of the denies there. It may be empty if the policy has no deny.
+    pub scope_denies: Vec<Range<DenyId>>,
     /// Whether passing time can give access, as it does when a binding starts or a deny expires.
     pub gains_with_time: bool,
     pub administration: Administration,

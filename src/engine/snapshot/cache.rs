@@ -19,6 +19,7 @@ use dashmap::DashSet;
 use foldhash::fast::RandomState;
 use triomphe::ThinArc;
 
+use super::effective::group_bit;
 use super::{Effective, EffectiveRef};
 use crate::engine::model::{BindingId, GroupId, Policy};
 
@@ -45,6 +46,7 @@ struct Entry(ThinArc<Header, BindingId>);
 struct Header {
     name: CompactString,
     groups: Box<[GroupId]>,
+    group_bits: u32,
     disabled: bool,
     /// Whether it was read since the last sweep.
     used: AtomicBool,
@@ -56,6 +58,7 @@ impl Entry {
             name: name.into(),
             // The copy has its exact size, which shrinking in place does not guarantee.
             groups: effective.groups[..].into(),
+            group_bits: effective.groups.iter().fold(0, |bits, group| bits | group_bit(*group)),
             disabled: effective.disabled,
             used: AtomicBool::new(false),
         };
@@ -70,7 +73,12 @@ impl Entry {
     #[inline]
     fn effective(&self) -> EffectiveRef<'_> {
         let header = self.header();
-        EffectiveRef { disabled: header.disabled, groups: &header.groups, bindings: &self.0.slice }
+        EffectiveRef {
+            disabled: header.disabled,
+            groups: &header.groups,
+            group_bits: header.group_bits,
+            bindings: &self.0.slice,
+        }
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! All that a policy gives one principal or group, through any chain of groups.
 
-use crate::engine::model::{BindingId, GroupId, Policy, PrincipalId};
+use crate::engine::model::{BindingId, GroupId, Id, Policy, PrincipalId};
 
 /// The groups and bindings of a principal or group, which the cache keeps.
 #[derive(Debug, Default)]
@@ -18,7 +18,22 @@ pub(crate) struct Effective {
 pub(crate) struct EffectiveRef<'a> {
     pub disabled: bool,
     pub groups: &'a [GroupId],
+    /// The [`group_bit`] of each of them.
+    pub group_bits: u32,
     pub bindings: &'a [BindingId],
+}
+
+impl EffectiveRef<'_> {
+    /// The list lies elsewhere in memory, and the bits usually save the wait for it.
+    #[inline]
+    pub fn is_in(&self, group: GroupId) -> bool {
+        self.group_bits & group_bit(group) != 0 && self.groups.binary_search(&group).is_ok()
+    }
+}
+
+#[inline]
+pub(super) fn group_bit(group: GroupId) -> u32 {
+    1 << (group.index() % 32)
 }
 
 impl Effective {

@@ -53,7 +53,11 @@ impl Identity {
         let gate_query = policy.gate_query(&resolved).map(|(_, gate_query)| gate_query);
         for asked in gate_query.iter().chain([&resolved]) {
             let Ok(evaluator) = snapshot.evaluator(asked) else { continue };
-            if snapshot.applying_denies(&evaluator).any(|id| self.is_denied_only_as(snapshot, alias, policy.deny(id))) {
+            if snapshot
+                .applying_denies(&evaluator)
+                .into_iter()
+                .any(|id| self.is_denied_only_as(snapshot, alias, policy.deny(id)))
+            {
                 // A closed gate does not stop a binding below it, and the alias's bindings are not the caller's.
                 return snapshot.decide(&resolved).is_err();
             }
