@@ -158,6 +158,8 @@ pub(super) struct Comparison<'a> {
     pub formulas: &'a Formulas,
     pub symbolic: [SymbolicPolicy<'a>; 2],
     pub alignment: Alignment<'a>,
+    /// Only the denies of this many levels, from the root down, are compared.
+    pub deny_levels: usize,
     now: SystemTime,
     rules: Rules,
     changes: Changes<'a>,
@@ -213,6 +215,7 @@ impl<'a> Comparison<'a> {
             formulas,
             symbolic,
             alignment,
+            deny_levels,
             now,
             rules,
             changes,

@@ -5,12 +5,16 @@
 //! - One that treats everyone alike binds the recipient as it does the author, so it does not either. Under "never your
 //!   own expense", an approver can still make another. But a change can get round such a deny by altering what it
 //!   reads, such as a resource's `status`. For that gain it counts, unless the author could lift it anyway.
+//! - One for all users that makes exceptions counts for the gains in the diff, and not for those that it hides. Under
+//!   "only the SREs delete in `prod`", a lead can still make a maintainer. Whoever later makes that maintainer an SRE
+//!   grants what the deny hid, and must hold it.
 
 use foldhash::HashMap;
 
 use super::Proposal;
+use super::dormant::enables_a_principal;
 use super::governing::Authority;
-use crate::analysis::diff::{About, Comparison};
+use crate::analysis::diff::{About, Analysis, Comparison};
 use crate::engine::condition::Expression;
 use crate::engine::facts::{FactId, FactSource};
 use crate::engine::model::{Deny, DenyId, GovernedKind, Id, Policy};
@@ -75,6 +79,48 @@ impl Limits {
             }
         }
     }
+}
+
+/// The denies that do not count for a [dormant](super::dormant) gain.
+pub(super) fn absent_for_dormant(proposal: &Proposal<'_>) -> Vec<DenyId> {
+    let Proposal { old, new, .. } = *proposal;
+    // Then some of those gains are real, and the diff has only a note of them.
+    if enables_a_principal(old, new) || old.case_insensitive_users != new.case_insensitive_users {
+        return Vec::new();
+    }
+    old.deny_ids().filter(|id| is_for_all_users(old.deny(*id))).collect()
+}
+
+/// The denies that do not count for the gains of an analysis: those that the change edits, and those for all users
+/// that the analysis [leaves out](super::masks).
+pub(super) fn absent_for_analysis(proposal: &Proposal<'_>, analysis: &Analysis<'_>) -> Vec<DenyId> {
+    let Proposal { old, new, .. } = *proposal;
+    // An enabled principal could assert an excepted group, and the diff has only a note of that.
+    let is_enabling = enables_a_principal(old, new);
+    // Whoever lifts a deny is judged as if it were absent. Otherwise a freeze would forbid its own end.
+    let mut absent = proposal.changed_denies.clone();
+    for id in old.deny_ids() {
+        let deny = old.deny(id);
+        let is_left_out = old.scopes[deny.scope].level.index() >= analysis.comparison.deny_levels;
+        let can_be_escaped = is_enabling && excepts_an_assertable_group(old, deny);
+        if is_left_out && is_for_all_users(deny) && !can_be_escaped {
+            absent.push(id);
+        }
+    }
+    absent
+}
+
+fn is_for_all_users(deny: &Deny) -> bool {
+    deny.principals.any_user
+}
+
+/// Asserting a group brings its ancestors too.
+fn excepts_an_assertable_group(policy: &Policy, deny: &Deny) -> bool {
+    if deny.except.groups.is_empty() {
+        return false;
+    }
+    let assertable = policy.groups.ids().filter(|id| policy.is_assertable(*id));
+    policy.parents.closure(assertable).iter().any(|group| deny.except.groups.contains(group))
 }
 
 fn reads(policy: &Policy, deny: &Deny, is_wanted: impl Fn(FactId) -> bool) -> bool {

@@ -91,7 +91,7 @@ fn bindings_with_new_holders(proposal: &Proposal<'_>) -> Vec<BindingId> {
     new.parents.closure(groups).into_iter().flat_map(|group| new.group_bindings.from(group)).copied().collect()
 }
 
-fn enables_a_principal(old: &Policy, new: &Policy) -> bool {
+pub(super) fn enables_a_principal(old: &Policy, new: &Policy) -> bool {
     let mut disabled = old.principals.ids().filter(|id| old.principals[*id].disabled);
     disabled.any(|id| !new.is_disabled(old.principals.name(id)))
 }

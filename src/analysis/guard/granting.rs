@@ -5,9 +5,10 @@
 
 use std::collections::BTreeSet;
 
+use super::counted::{absent_for_analysis, absent_for_dormant};
 use super::dormant::{ExtendedBinding, extended_bindings};
 use super::holding::{Grant, Holdings};
-use super::{Proposal, Refusal};
+use super::{Proposal, Refusal, judged_findings};
 use crate::analysis::diff::{About, Direction, Finding, NEW, OLD};
 use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
@@ -16,16 +17,16 @@ use crate::engine::symbolic::{Asker, Atom, Formula, OpenTime, OverBudget, Variab
 
 /// Refuses each gain, actual or dormant, that the author does not hold.
 pub(super) fn check(proposal: &Proposal<'_>, refusals: &mut BTreeSet<Refusal>) -> Result<(), OverBudget> {
-    // Whoever lifts a deny is judged as if it were absent. Otherwise a freeze would forbid its own end.
-    let mut holdings = Holdings::new(proposal, &proposal.changed_denies);
-    for finding in proposal.findings().filter(|finding| finding.direction == Direction::Gain) {
-        if let Some(permission) = first_unheld(proposal, finding, &mut holdings)? {
-            refusals.insert(refusal(proposal, permission, finding.scope));
+    for analysis in proposal.analyses() {
+        let mut holdings = Holdings::new(proposal, &absent_for_analysis(proposal, analysis));
+        for found in judged_findings(analysis).filter(|found| found.finding.direction == Direction::Gain) {
+            if let Some(permission) = first_unheld(proposal, &found.finding, &mut holdings)? {
+                refusals.insert(refusal(proposal, permission, found.finding.scope));
+            }
         }
     }
 
-    // That is no licence to make other changes from under the deny.
-    let mut holdings = Holdings::new(proposal, &[]);
+    let mut holdings = Holdings::new(proposal, &absent_for_dormant(proposal));
     for binding in extended_bindings(proposal) {
         check_dormant(proposal, &binding, &mut holdings, refusals)?;
     }

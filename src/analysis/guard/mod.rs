@@ -167,7 +167,7 @@ impl<'a> Proposal<'a> {
             }
         }
         let mut affected_environments: [FixedBitSet; 2] = Default::default();
-        for (_, found) in judged_findings(analysis, unmasked) {
+        for found in [analysis].into_iter().chain(unmasked).flat_map(judged_findings) {
             affected_environments[found.finding.direction as usize].union_with(&found.finding.environments);
         }
         let [old, new] = analysis.comparison.alignment.policies;
@@ -204,8 +204,12 @@ impl<'a> Proposal<'a> {
         }
     }
 
+    fn analyses(&self) -> impl Iterator<Item = &'a Analysis<'a>> {
+        [self.analysis].into_iter().chain(self.unmasked)
+    }
+
     fn found(&self) -> impl Iterator<Item = (&'a Analysis<'a>, &'a Found<'a>)> {
-        judged_findings(self.analysis, self.unmasked)
+        self.analyses().flat_map(|analysis| judged_findings(analysis).map(move |found| (analysis, found)))
     }
 
     fn findings(&self) -> impl Iterator<Item = &'a Finding<'a>> {
@@ -218,14 +222,9 @@ impl<'a> Proposal<'a> {
     }
 }
 
-/// What the analyses found, less the one exception.
-fn judged_findings<'a>(
-    whole: &'a Analysis<'a>,
-    unmasked: &'a [Analysis<'a>],
-) -> impl Iterator<Item = (&'a Analysis<'a>, &'a Found<'a>)> {
-    let analyses = [whole].into_iter().chain(unmasked);
-    let all = analyses.flat_map(|analysis| analysis.found.iter().map(move |found| (analysis, found)));
-    all.filter(|(_, found)| !is_for_new_team(&found.finding))
+/// What an analysis found, less the one exception.
+fn judged_findings<'a>(analysis: &'a Analysis<'a>) -> impl Iterator<Item = &'a Found<'a>> {
+    analysis.found.iter().filter(|found| !is_for_new_team(&found.finding))
 }
 
 /// Whether a finding needs a query to name, as the owner, a group that is new and hides no other.

@@ -123,10 +123,11 @@ fn find_escalation(
     queries: &[TimedQuery],
     dimensions: &Dimensions,
 ) -> Option<String> {
-    let authority = Authority::new(author, &old.policy, &new.policy);
+    let mut authority = Authority::new(author, &old.policy, &new.policy);
     let mut fault = authority.find_unfounded_gain([old, new], queries, dimensions);
     // A gain that a deny hides would come out when that is lifted, by an author who by then holds it.
-    for depth in 0..2 {
+    for depth in [1, 0] {
+        authority.kept_denies.retain(|deny| !is_for_all_users(deny) || segments(scope_of(deny)).len() < depth);
         let [Some(old), Some(new)] = [old, new].map(|side| without_denies_from(depth, &side.policy, queries)) else {
             continue;
         };
@@ -286,6 +287,12 @@ impl<'a> Authority<'a> {
         let is_gated = segments(scope_of(binding)).len() < depth && depth <= path.len();
         is_gated.then(|| self.author.bare_query(gate["permission"].as_str().unwrap(), &path[..depth], &ask.environment))
     }
+}
+
+/// Such a deny does not count against a gain that it hides.
+fn is_for_all_users(deny: &Value) -> bool {
+    let named = list(&deny["principals"]);
+    named.is_empty() || named.contains(&json!("user:*"))
 }
 
 /// Whether a deny is for everyone, and asks of the principal at most how it is related to the resource.

@@ -132,6 +132,33 @@ fn a_rule_for_everyone_does_not_stop_grants() {
 }
 
 #[test]
+fn a_rule_with_exceptions_stops_only_the_grants_to_those_whom_it_spares() {
+    let base = with_deny("{permissions: ['bill:pay'], environments: [prod], except: ['group:trusted']}");
+    let bind_to = |principal: &str| bind("payer", "").replace("user:x", principal).replace("/o/p", "/");
+    let join = |group: &str| format!("{group}, members: [ => {group}, members: [\"user:x\", ");
+    let trust_pat = "trusted, members: [ => trusted, members: [\"user:pat\", ";
+    expect(
+        &base,
+        &[
+            ("boss", &bind("payer", ""), ""),
+            ("clerk", &bind("payer", ""), "grant `bill:pay`"),
+            ("root", &join("payers"), ""),
+            ("clerk", &join("payers"), "grant `bill:pay`"),
+            ("root", &bind_to("user:tia"), "grant `bill:pay`"),
+            ("root", trust_pat, "grant `bill:pay`"),
+        ],
+    );
+
+    // Whoever is enabled can assert a platform group.
+    let disabled = base.replace("\"user:pat\", attributes", "\"user:pat\", disabled: true, attributes");
+    let assertable = disabled.replace("{id: trusted,", "{id: trusted, source: platform,");
+    let enable = "disabled: true => disabled: false";
+    expect(&disabled, &[("root", enable, "")]);
+    expect(&assertable, &[("root", enable, "grant `bill:pay`")]);
+    expect(&assertable, &[("boss", &bind("payer", ""), "grant `bill:pay`")]);
+}
+
+#[test]
 fn an_author_grants_no_more_than_their_own_condition_allows() {
     let limited =
         |when: &str| format!("{FIRM}\n  - {{role: payer, principals: ['user:clerk'], scope: /, when: '{when}'}}");
