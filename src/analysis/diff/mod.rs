@@ -62,7 +62,7 @@ use self::resources::Target;
 use self::rules::Rules;
 pub(super) use self::visits::Found;
 use crate::engine::facts::FactId;
-use crate::engine::model::{BindingId, Id, LevelId};
+use crate::engine::model::{BindingId, DenyId, Id};
 use crate::engine::snapshot::Snapshot;
 use crate::engine::symbolic::{Budget, Formulas, OverBudget, SymbolicPolicy};
 
@@ -158,8 +158,8 @@ pub(super) struct Comparison<'a> {
     pub formulas: &'a Formulas,
     pub symbolic: [SymbolicPolicy<'a>; 2],
     pub alignment: Alignment<'a>,
-    /// Only the denies of this many levels, from the root down, are compared.
-    pub deny_levels: usize,
+    /// For each policy, the only denies that are compared. `None` is all.
+    pub only_denies: Option<[Vec<DenyId>; 2]>,
     now: SystemTime,
     rules: Rules,
     changes: Changes<'a>,
@@ -183,13 +183,18 @@ pub(super) struct Analysis<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime, deny_levels: usize) -> Self {
+    fn new(
+        snapshots: [&'a Snapshot; 2],
+        formulas: &'a Formulas,
+        now: SystemTime,
+        only_denies: Option<[Vec<DenyId>; 2]>,
+    ) -> Self {
         let policies = snapshots.map(|snapshot| &snapshot.policy);
         let mut symbolic = policies.map(|policy| SymbolicPolicy::new(policy, formulas));
         // Otherwise one id would be two variables. A note stands for the ids that only their case tells apart.
         symbolic[OLD].open_id_ignores_case = symbolic[NEW].open_id_ignores_case;
         let alignment = Alignment::new(policies);
-        let rules = Rules::new(&alignment, &symbolic, now, deny_levels);
+        let rules = Rules::new(&alignment, &symbolic, now, only_denies.as_ref());
         let changes = Changes::new(&alignment, &rules, &symbolic);
 
         let mut permissions_by_type = HashMap::default();
@@ -215,7 +220,7 @@ impl<'a> Comparison<'a> {
             formulas,
             symbolic,
             alignment,
-            deny_levels,
+            only_denies,
             now,
             rules,
             changes,
@@ -246,15 +251,15 @@ impl<'a> Comparison<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(snapshots: [&'a Snapshot; 2], formulas: &'a Formulas, now: SystemTime) -> Self {
-        Self::of(Comparison::new(snapshots, formulas, now, usize::MAX))
+        Self::of(Comparison::new(snapshots, formulas, now, None))
     }
 
-    /// What would differ if neither policy had any deny at a level or below it.
+    /// What would differ if each policy had only these of its denies.
     ///
     /// Its findings number scopes, permissions, environments and targets as this analysis does.
-    pub fn without_denies_from(&self, level: LevelId) -> Self {
+    pub fn with_only(&self, denies: [Vec<DenyId>; 2]) -> Self {
         let Comparison { snapshots, formulas, now, .. } = self.comparison;
-        Self::of(Comparison::new(snapshots, formulas, now, level.index()))
+        Self::of(Comparison::new(snapshots, formulas, now, Some(denies)))
     }
 
     fn of(comparison: Comparison<'a>) -> Self {

@@ -124,16 +124,17 @@ impl Rule {
 }
 
 impl Rules {
-    /// Only the denies of the first `deny_levels` levels count.
+    /// If `only_denies` is given, each policy's other denies are left out.
     pub fn new(
         alignment: &Alignment<'_>,
         symbolic: &[SymbolicPolicy<'_>; 2],
         now: SystemTime,
-        deny_levels: usize,
+        only_denies: Option<&[Vec<DenyId>; 2]>,
     ) -> Self {
         let mut numbering = Numbering::empty(alignment);
         let of_binding = SIDES.map(|side| numbering.add_bindings(side, &symbolic[side], now));
-        let of_deny = SIDES.map(|side| numbering.add_denies(side, &symbolic[side], now, deny_levels));
+        let of_deny =
+            SIDES.map(|side| numbering.add_denies(side, &symbolic[side], now, only_denies.map(|ids| &ids[side][..])));
         let mut shared_at = vec![Vec::new(); alignment.scopes.len()];
         for (number, rule) in numbering.rules.iter().enumerate().filter(|(_, rule)| rule.is_shared()) {
             shared_at[rule.scope].push(number);
@@ -258,7 +259,7 @@ impl<'a> Numbering<'a> {
         side: usize,
         symbolic: &SymbolicPolicy<'_>,
         now: SystemTime,
-        levels: usize,
+        only: Option<&[DenyId]>,
     ) -> Vec<Option<usize>> {
         let policy = self.alignment.policies[side];
         let mut of_deny = Vec::with_capacity(policy.denies.len());
@@ -279,7 +280,7 @@ impl<'a> Numbering<'a> {
                 message: _,
                 place: _,
             } = policy.deny(id);
-            let is_left_out = policy.scopes[*scope].level.index() >= levels;
+            let is_left_out = only.is_some_and(|ids| !ids.contains(&id));
             if is_left_out || *disabled || expires.is_some_and(|end| end <= now) {
                 of_deny.push(None);
                 continue;

@@ -2,6 +2,10 @@
 //!
 //! That differs from a check in which denies count, so that nobody is locked out for good. The callers say which do.
 
+use std::cell::RefCell;
+
+use foldhash::HashMap;
+
 use super::AdminRights;
 use crate::engine::decision::QueryContext;
 use crate::engine::facts::Facts;
@@ -20,6 +24,8 @@ pub(super) struct Author<'a> {
     pub bindings: Vec<HeldBinding>,
     /// Only those about the author and the request. A fact about some resource or action says nothing of a change.
     facts: Facts,
+    /// The answers of [`Self::can_lift_denies_at`] so far.
+    can_lift_at: RefCell<HashMap<ScopeId, bool>>,
 }
 
 impl<'a> Author<'a> {
@@ -32,7 +38,14 @@ impl<'a> Author<'a> {
                 facts.insert(name, value.clone());
             }
         }
-        Self { rights, symbolic, asker: Asker { party: Party::Author, ..asker }, bindings, facts }
+        Self {
+            rights,
+            symbolic,
+            asker: Asker { party: Party::Author, ..asker },
+            bindings,
+            facts,
+            can_lift_at: RefCell::default(),
+        }
     }
 
     pub fn is_in(&self, group: GroupId) -> bool {
@@ -45,6 +58,10 @@ impl<'a> Author<'a> {
 
     /// Whether the author governs the removal of the denies at a scope. They can be removed together.
     pub fn can_lift_denies_at(&self, scope: ScopeId) -> bool {
+        *self.can_lift_at.borrow_mut().entry(scope).or_insert_with(|| self.governs_removal_at(scope))
+    }
+
+    fn governs_removal_at(&self, scope: ScopeId) -> bool {
         let policy = self.symbolic.policy;
         let context = self.rights.context_in_every_environment(Criticality::Critical);
         let counts = |id| policy.deny(id).scope != scope;

@@ -4,7 +4,7 @@ use super::objects::{Object, ObjectId, ObjectKey, PolicyObjects};
 use crate::analysis::binding::BindingView;
 use crate::base::text::{Escaped, Quoted, quoted_list};
 use crate::base::timestamp;
-use crate::engine::model::{BindingId, Deny, GovernedKind, GroupId, Policy};
+use crate::engine::model::{BindingId, Deny, DenyId, GovernedKind, GroupId, Policy};
 use crate::format::document::Verb;
 
 /// An object that is created, updated or deleted.
@@ -36,17 +36,37 @@ pub(super) fn changed_objects<'a>(old: &'a PolicyObjects<'a>, new: &'a PolicyObj
     changes
 }
 
-/// The ids in the old and the new policy of each binding that says the same in both.
-pub(super) fn kept_bindings(old: &PolicyObjects<'_>, new: &PolicyObjects<'_>) -> Vec<[BindingId; 2]> {
-    let mut kept = Vec::new();
+/// The ids in the old and the new policy of each binding and deny that says the same in both.
+#[derive(Default)]
+pub(super) struct Kept {
+    pub bindings: Vec<[BindingId; 2]>,
+    pub denies: Vec<[DenyId; 2]>,
+}
+
+pub(super) fn kept_objects(old: &PolicyObjects<'_>, new: &PolicyObjects<'_>) -> Kept {
+    let mut kept = Kept::default();
     for (key, object) in &new.by_key {
-        if let ObjectId::Binding(new_id) = object.id
-            && let Some(Object { id: ObjectId::Binding(old_id), .. }) = old.by_key.get(key)
-        {
-            kept.push([*old_id, new_id]);
+        if !matches!(object.id, ObjectId::Binding(_) | ObjectId::Deny(_)) {
+            continue;
+        }
+        match (old.by_key.get(key).map(|object| object.id), object.id) {
+            (Some(ObjectId::Binding(old_id)), ObjectId::Binding(new_id)) => kept.bindings.push([old_id, new_id]),
+            (Some(ObjectId::Deny(old_id)), ObjectId::Deny(new_id)) => kept.denies.push([old_id, new_id]),
+            _ => {}
         }
     }
     kept
+}
+
+/// The denies that are deleted, by their old ids, or those that are created, by their new ones.
+pub(super) fn denies_with(verb: Verb, changes: &[ObjectChange<'_>]) -> Vec<DenyId> {
+    let mut denies = Vec::new();
+    for change in changes.iter().filter(|change| change.verb == verb) {
+        if let ObjectId::Deny(id) = change.id {
+            denies.push(id);
+        }
+    }
+    denies
 }
 
 impl ObjectChange<'_> {

@@ -5,16 +5,10 @@
 //! - One that treats everyone alike binds the recipient as it does the author, so it does not either. Under "never your
 //!   own expense", an approver can still make another. But a change can get round such a deny by altering what it
 //!   reads, such as a resource's `status`. For that gain it counts, unless the author could lift it anyway.
-//! - One for all users that makes exceptions counts for the gains in the diff, and not for those that it hides. Under
-//!   "only the SREs delete in `prod`", a lead can still make a maintainer. Whoever later makes that maintainer an SRE
-//!   grants what the deny hid, and must hold it.
-
-use foldhash::HashMap;
 
 use super::Proposal;
-use super::dormant::enables_a_principal;
 use super::governing::Authority;
-use crate::analysis::diff::{About, Analysis, Comparison};
+use crate::analysis::diff::{About, Comparison};
 use crate::engine::condition::Expression;
 use crate::engine::facts::{FactId, FactSource};
 use crate::engine::model::{Deny, DenyId, GovernedKind, Id, Policy};
@@ -43,7 +37,6 @@ impl Limits {
         let changes_groups = changes_any(&[GovernedKind::Groups, GovernedKind::Members]);
 
         let mut authority = Authority::of(proposal);
-        let mut can_lift_at = HashMap::default();
         let mut limits = Vec::new();
         for id in old.deny_ids() {
             let deny = old.deny(id);
@@ -55,14 +48,12 @@ impl Limits {
                 limits.push(Limit { always: true, ..Limit::default() });
                 continue;
             }
-            let is_of_resource = |fact| fact != FactId::RESOURCE_ID && old.facts[fact].source == FactSource::Resource;
             let limit = Limit {
                 always: changes_coverage,
-                on_changed_resources: changes_resources && reads(old, deny, is_of_resource),
-                on_owned_resources: changes_groups && reads(old, deny, |fact| fact == FactId::RESOURCE_OWNED),
+                on_changed_resources: changes_resources && reads_resource(old, deny),
+                on_owned_resources: changes_groups && reads_ownership(old, deny),
             };
-            let is_moot = limit == Limit::default()
-                || *can_lift_at.entry(deny.scope).or_insert_with(|| author.can_lift_denies_at(deny.scope));
+            let is_moot = limit == Limit::default() || author.can_lift_denies_at(deny.scope);
             limits.push(if is_moot { Limit::default() } else { limit });
         }
         Self(limits)
@@ -81,66 +72,36 @@ impl Limits {
     }
 }
 
-/// The denies that do not count for a [dormant](super::dormant) gain.
-pub(super) fn absent_for_dormant(proposal: &Proposal<'_>) -> Vec<DenyId> {
-    let Proposal { old, new, .. } = *proposal;
-    // Then some of those gains are real, and the diff has only a note of them.
-    if enables_a_principal(old, new) || old.case_insensitive_users != new.case_insensitive_users {
-        return Vec::new();
-    }
-    old.deny_ids().filter(|id| is_for_all_users(old.deny(*id))).collect()
+/// Whether a deny's condition reads something that registering a resource decides.
+pub(super) fn reads_resource(policy: &Policy, deny: &Deny) -> bool {
+    reads(policy, deny, |fact| fact != FactId::RESOURCE_ID && policy.facts[fact].source == FactSource::Resource)
 }
 
-/// The denies that do not count for the gains of an analysis: those that the change edits, and those for all users
-/// that the analysis [leaves out](super::masks).
-pub(super) fn absent_for_analysis(proposal: &Proposal<'_>, analysis: &Analysis<'_>) -> Vec<DenyId> {
-    let Proposal { old, new, .. } = *proposal;
-    // An enabled principal could assert an excepted group, and the diff has only a note of that.
-    let is_enabling = enables_a_principal(old, new);
-    // Whoever lifts a deny is judged as if it were absent. Otherwise a freeze would forbid its own end.
-    let mut absent = proposal.changed_denies.clone();
-    for id in old.deny_ids() {
-        let deny = old.deny(id);
-        let is_left_out = old.scopes[deny.scope].level.index() >= analysis.comparison.deny_levels;
-        let can_be_escaped = is_enabling && excepts_an_assertable_group(old, deny);
-        if is_left_out && is_for_all_users(deny) && !can_be_escaped {
-            absent.push(id);
-        }
-    }
-    absent
+pub(super) fn reads_ownership(policy: &Policy, deny: &Deny) -> bool {
+    reads(policy, deny, |fact| fact == FactId::RESOURCE_OWNED)
 }
 
-fn is_for_all_users(deny: &Deny) -> bool {
-    deny.principals.any_user
-}
-
-/// Asserting a group brings its ancestors too.
-fn excepts_an_assertable_group(policy: &Policy, deny: &Deny) -> bool {
-    if deny.except.groups.is_empty() {
-        return false;
-    }
-    let assertable = policy.groups.ids().filter(|id| policy.is_assertable(*id));
-    policy.parents.closure(assertable).iter().any(|group| deny.except.groups.contains(group))
+/// Whether a deny's condition reads a declared `principal` fact.
+pub(super) fn reads_principal(policy: &Policy, deny: &Deny) -> bool {
+    reads(policy, deny, |fact| fact != FactId::PRINCIPAL_ID && policy.facts[fact].source == FactSource::Principal)
 }
 
 fn reads(policy: &Policy, deny: &Deny, is_wanted: impl Fn(FactId) -> bool) -> bool {
     deny.when.is_some_and(|id| policy.condition(id).facts.iter().any(is_wanted))
 }
 
-/// Whether a deny is for everyone, and its condition does not ask who the principal is. It may still ask how the
-/// principal is related to the resource.
-fn treats_everyone_alike(policy: &Policy, deny: &Deny) -> bool {
-    if !deny.principals.is_everyone() || !deny.except.is_nobody() {
-        return false;
-    }
-    let Some(condition) = deny.when.map(|id| policy.condition(id)) else { return true };
-    let is_about_principal =
-        |fact: FactId| fact != FactId::PRINCIPAL_ID && policy.facts[fact].source == FactSource::Principal;
-    let mut asks_who = condition.facts.iter().any(is_about_principal);
+pub(super) fn treats_everyone_alike(policy: &Policy, deny: &Deny) -> bool {
+    deny.principals.is_everyone() && deny.except.is_nobody() && !asks_who(policy, deny)
+}
+
+/// Whether a deny's condition asks who the principal is, and not just how the principal is related to the resource.
+pub(super) fn asks_who(policy: &Policy, deny: &Deny) -> bool {
+    let Some(condition) = deny.when.map(|id| policy.condition(id)) else { return false };
+    let mut asks_who = reads_principal(policy, deny);
     condition.expression.for_each_leaf(&mut |leaf| {
         if let Expression::Test(test) = leaf {
             asks_who |= test.variables().eq([&FactId::PRINCIPAL_ID]);
         }
     });
-    !asks_who
+    asks_who
 }

@@ -9,7 +9,7 @@
 //! | Is new, or is edited | What it grants beyond the removed bindings that named the same principal |
 //! | Means something else, because of its role, its resource group or the model | What it grants beyond before |
 //! | Names a group that gains a member, or an ancestor of that group | All of it |
-//! | Can be reached by asserting a group, in a change that enables a principal | All of it |
+//! | Is one that a principal who is enabled has, or can reach by asserting a group | All of it |
 //! | Is any, in a change of `case_insensitive_users` | All of it |
 
 use std::collections::BTreeSet;
@@ -18,7 +18,9 @@ use foldhash::HashMap;
 
 use super::Proposal;
 use super::objects::ObjectId;
-use crate::engine::model::{BindingId, GovernedKind, Policy};
+use crate::base::names::Subject;
+use crate::engine::model::{BindingId, GovernedKind, GroupId, Policy};
+use crate::engine::symbolic::Asker;
 use crate::format::document::Verb;
 
 /// A binding of the new policy.
@@ -31,14 +33,17 @@ pub(super) struct ExtendedBinding {
 
 pub(super) fn extended_bindings(proposal: &Proposal<'_>) -> BTreeSet<ExtendedBinding> {
     let mut bindings = added_bindings(proposal);
-    for &[old_id, id] in proposal.kept_bindings {
-        if !proposal.analysis.comparison.means_the_same([old_id, id]) {
-            bindings.insert(ExtendedBinding { id, predecessors: vec![old_id] });
-        }
+    for [old_id, id] in redefined_bindings(proposal) {
+        bindings.insert(ExtendedBinding { id, predecessors: vec![old_id] });
     }
     let counted_in_full = bindings_with_new_holders(proposal).into_iter();
     bindings.extend(counted_in_full.map(|id| ExtendedBinding { id, predecessors: Vec::new() }));
     bindings
+}
+
+/// The old and new ids of the bindings that say the same, but mean something else.
+pub(super) fn redefined_bindings(proposal: &Proposal<'_>) -> impl Iterator<Item = [BindingId; 2]> {
+    proposal.kept.bindings.iter().copied().filter(|ids| !proposal.analysis.comparison.means_the_same(*ids))
 }
 
 /// An edited binding shows as removed and added. With its predecessors taken off, an author can narrow a binding
@@ -84,14 +89,30 @@ fn bindings_with_new_holders(proposal: &Proposal<'_>) -> Vec<BindingId> {
         .changes
         .iter()
         .filter(|change| change.key.kind == GovernedKind::Members && change.verb == Verb::Create);
-    let mut groups: Vec<_> = new_memberships.filter_map(|change| change.group_in(new)).collect();
-    if enables_a_principal(old, new) {
-        groups.extend(new.groups.ids().filter(|id| new.is_assertable(*id)));
+    let mut bindings = bindings_through(new, new_memberships.filter_map(|change| change.group_in(new)));
+    for name in enabled_principals(old, new) {
+        bindings.extend(bindings_within_reach(new, name));
     }
-    new.parents.closure(groups).into_iter().flat_map(|group| new.group_bindings.from(group)).copied().collect()
+    bindings
 }
 
-pub(super) fn enables_a_principal(old: &Policy, new: &Policy) -> bool {
-    let mut disabled = old.principals.ids().filter(|id| old.principals[*id].disabled);
-    disabled.any(|id| !new.is_disabled(old.principals.name(id)))
+/// The bindings that a principal has or can assert. The diff does not list what an enabled principal gains by an
+/// assertion, and that can also come from a binding of its own: through a gate, or as an owner.
+pub(super) fn bindings_within_reach(policy: &Policy, principal: &str) -> Vec<BindingId> {
+    let mut bindings = bindings_through(policy, policy.groups.ids().filter(|id| policy.is_assertable(*id)));
+    if let Some(subject) = Subject::parse(principal) {
+        let (_, held) = Asker::with_bindings(policy, subject, &[]);
+        bindings.extend(held.iter().map(|binding| binding.id));
+    }
+    bindings
+}
+
+fn bindings_through(policy: &Policy, groups: impl Iterator<Item = GroupId>) -> Vec<BindingId> {
+    policy.parents.closure(groups).into_iter().flat_map(|group| policy.group_bindings.from(group)).copied().collect()
+}
+
+/// The names of the principals that are no longer disabled. The new policy may not name them at all.
+pub(super) fn enabled_principals<'a>(old: &'a Policy, new: &Policy) -> Vec<&'a str> {
+    let disabled = old.principals.ids().filter(|id| old.principals[*id].disabled);
+    disabled.map(|id| old.principals.name(id)).filter(|name| !new.is_disabled(name)).collect()
 }

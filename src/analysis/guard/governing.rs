@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 
 use super::changes::ObjectChange;
+use super::dormant::bindings_within_reach;
 use super::objects::ObjectId;
 use super::{AdminRights, Proposal, Refusal};
 use crate::analysis::diff::Direction;
@@ -117,7 +118,8 @@ fn is_change_in(proposal: &Proposal<'_>, change: &ObjectChange<'_>, environment:
         (_, GovernedKind::Environments) => return change.key.name == environment,
         // Removing a member and disabling a principal must work during a freeze.
         (_, GovernedKind::Members | GovernedKind::Principals) => {
-            return proposal.changes_access_in(Direction::Gain, environment);
+            return proposal.changes_access_in(Direction::Gain, environment)
+                || enables_in(proposal, change, environment);
         }
         // A route decides what is asked in any environment.
         (_, GovernedKind::Routes | GovernedKind::Model) => return true,
@@ -128,6 +130,17 @@ fn is_change_in(proposal: &Proposal<'_>, change: &ObjectChange<'_>, environment:
         }
     };
     listed.as_ref().is_none_or(|ids| ids.iter().any(|id| policy.environments.name(*id) == environment))
+}
+
+/// Whether a change enables a principal who can reach a binding for an environment.
+fn enables_in(proposal: &Proposal<'_>, change: &ObjectChange<'_>, environment: &str) -> bool {
+    let Proposal { old, new, .. } = *proposal;
+    let name = &change.key.name;
+    if change.key.kind != GovernedKind::Principals || !old.is_disabled(name) || new.is_disabled(name) {
+        return false;
+    }
+    let environment = new.environments.find(environment);
+    bindings_within_reach(new, name).into_iter().any(|id| new.binding(id).covers_environment(environment))
 }
 
 /// The scopes at which a change requires its governing permissions.

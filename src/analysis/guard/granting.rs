@@ -3,12 +3,11 @@
 //! The author must hold every gain in the diff, whatever brought it about: a binding, a lifted deny, a stored attribute.
 //! And the author must hold the [dormant](super::dormant) gains, which the diff does not show.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::counted::{absent_for_analysis, absent_for_dormant};
 use super::dormant::{ExtendedBinding, extended_bindings};
 use super::holding::{Grant, Holdings};
-use super::{Proposal, Refusal, judged_findings};
+use super::{Proposal, Refusal, excused, judged_findings};
 use crate::analysis::diff::{About, Direction, Finding, NEW, OLD};
 use crate::base::names::SubjectKind;
 use crate::base::text::Quoted;
@@ -17,38 +16,54 @@ use crate::engine::symbolic::{Asker, Atom, Formula, OpenTime, OverBudget, Variab
 
 /// Refuses each gain, actual or dormant, that the author does not hold.
 pub(super) fn check(proposal: &Proposal<'_>, refusals: &mut BTreeSet<Refusal>) -> Result<(), OverBudget> {
+    let mut unheld = Vec::new();
     for analysis in proposal.analyses() {
-        let mut holdings = Holdings::new(proposal, &absent_for_analysis(proposal, analysis));
+        let mut holdings = Holdings::new(proposal, &excused::from_gains_of(proposal, analysis));
         for found in judged_findings(analysis).filter(|found| found.finding.direction == Direction::Gain) {
-            if let Some(permission) = first_unheld(proposal, &found.finding, &mut holdings)? {
-                refusals.insert(refusal(proposal, permission, found.finding.scope));
-            }
+            unheld.extend(first_unheld(proposal, &found.finding, &mut holdings)?);
         }
     }
 
-    let mut holdings = Holdings::new(proposal, &absent_for_dormant(proposal));
+    let mut holdings = Holdings::new(proposal, &excused::from_dormant_gains(proposal));
     for binding in extended_bindings(proposal) {
-        check_dormant(proposal, &binding, &mut holdings, refusals)?;
+        add_unheld_dormant(proposal, &binding, &mut holdings, &mut unheld)?;
+    }
+    refuse(proposal, unheld, refusals)
+}
+
+/// Makes one refusal for each permission and scope, which says if only a deny is in the way.
+fn refuse<'a>(
+    proposal: &Proposal<'a>,
+    unheld: Vec<Grant<'a>>,
+    refusals: &mut BTreeSet<Refusal>,
+) -> Result<(), OverBudget> {
+    let all_denies: Vec<_> = proposal.old.deny_ids().collect();
+    let mut without_denies = Holdings::new(proposal, &all_denies);
+    let mut is_only_denied = BTreeMap::new();
+    for grant in unheld {
+        let so_far = is_only_denied.entry((grant.permission, grant.scope)).or_insert(!all_denies.is_empty());
+        *so_far = *so_far && without_denies.holds(grant)?;
+    }
+
+    let alignment = &proposal.analysis.comparison.alignment;
+    for ((permission, scope), is_only_denied) in is_only_denied {
+        let scope = alignment.scopes[scope].path;
+        let cause = if is_only_denied { "; a deny forbids it to the author" } else { "" };
+        refusals.insert(Refusal {
+            change: format!("grant {} at {}", Quoted(alignment.permissions[permission].name), Quoted(scope)),
+            why: format!("nobody may grant more than they hold, or for longer{cause}"),
+            scope: scope.to_owned(),
+        });
     }
     Ok(())
 }
 
-fn refusal(proposal: &Proposal<'_>, permission: usize, scope: usize) -> Refusal {
-    let alignment = &proposal.analysis.comparison.alignment;
-    let scope = alignment.scopes[scope].path;
-    Refusal {
-        change: format!("grant {} at {}", Quoted(alignment.permissions[permission].name), Quoted(scope)),
-        why: "nobody may grant more than they hold, or for longer".into(),
-        scope: scope.to_owned(),
-    }
-}
-
-/// The first permission of a finding that the author does not hold in full.
+/// The first part of a finding that the author does not hold in full.
 pub(super) fn first_unheld<'a>(
     proposal: &Proposal<'a>,
     finding: &Finding<'a>,
     holdings: &mut Holdings<'_, 'a>,
-) -> Result<Option<usize>, OverBudget> {
+) -> Result<Option<Grant<'a>>, OverBudget> {
     let comparison = &proposal.analysis.comparison;
     let formulas = comparison.formulas;
     let within = formulas.within(comparison.alignment.scopes[finding.scope].path);
@@ -63,14 +78,9 @@ pub(super) fn first_unheld<'a>(
         // Which groups the recipient asserts makes no difference to what the author holds.
         let formula = formulas.all([within, formulas.atom(Atom::AtDepth(depths)), id, finding.case.literals_formula]);
         for environment in finding.environments.ones() {
-            if !holdings.holds(Grant {
-                scope: finding.scope,
-                permission,
-                environment,
-                about: finding.about,
-                formula,
-            })? {
-                return Ok(Some(permission));
+            let grant = Grant { scope: finding.scope, permission, environment, about: finding.about, formula };
+            if !holdings.holds(grant)? {
+                return Ok(Some(grant));
             }
         }
     }
@@ -78,11 +88,11 @@ pub(super) fn first_unheld<'a>(
 }
 
 /// Requires what a binding would grant to anyone, less what its predecessors would.
-fn check_dormant<'a>(
+fn add_unheld_dormant<'a>(
     proposal: &Proposal<'a>,
     binding: &ExtendedBinding,
     holdings: &mut Holdings<'_, 'a>,
-    refusals: &mut BTreeSet<Refusal>,
+    unheld: &mut Vec<Grant<'a>>,
 ) -> Result<(), OverBudget> {
     let comparison = &proposal.analysis.comparison;
     let alignment = &comparison.alignment;
@@ -98,7 +108,7 @@ fn check_dormant<'a>(
             let formula = comparison.formulas.and_not(potential(NEW, binding.id), earlier);
             let grant = Grant { scope, permission, environment, about: About::OpenResource, formula };
             if formula != Formula::FALSE && !holdings.holds(grant)? {
-                refusals.insert(refusal(proposal, permission, scope));
+                unheld.push(grant);
                 break;
             }
         }

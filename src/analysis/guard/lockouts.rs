@@ -12,7 +12,7 @@ use super::counted::Limits;
 use super::granting::first_unheld;
 use super::holding::Holdings;
 use super::objects::ObjectId;
-use super::{Proposal, Refusal};
+use super::{Proposal, Refusal, excused};
 use crate::analysis::diff::{About, Direction, OLD, budgeted_formulas};
 use crate::base::text::Quoted;
 use crate::engine::model::{Deny, GovernedKind, Id, Policy, ScopeId};
@@ -22,11 +22,11 @@ use crate::format::document::Verb;
 /// Refuses a freeze that takes away something which its author could not give back.
 pub(super) fn check(proposal: &Proposal<'_>, refusals: &mut BTreeSet<Refusal>) -> Result<(), OverBudget> {
     let Some(freeze) = proposal.changes.iter().find(|change| sets_a_freeze(proposal, change)) else { return Ok(()) };
-    let mut holdings = Holdings::new(proposal, &proposal.changed_denies);
+    let mut holdings = Holdings::new(proposal, &excused::from_all_gains(proposal));
     for finding in proposal.findings().filter(|finding| finding.direction == Direction::Loss) {
-        let Some(permission) = first_unheld(proposal, finding, &mut holdings)? else { continue };
+        let Some(unheld) = first_unheld(proposal, finding, &mut holdings)? else { continue };
         let alignment = &proposal.analysis.comparison.alignment;
-        let permission = Quoted(alignment.permissions[permission].name);
+        let permission = Quoted(alignment.permissions[unheld.permission].name);
         let scope = Quoted(alignment.scopes[finding.scope].path);
         refusals.insert(Refusal {
             change: freeze.describe(),
@@ -68,7 +68,7 @@ pub(super) fn holds_all_of(proposal: &Proposal<'_>, policy: &Policy, deny: &Deny
     let formulas = budgeted_formulas();
     let symbolic = SymbolicPolicy::new(old, &formulas);
     let author = Author::new(proposal.author.rights, &symbolic);
-    let limits = Limits::new(proposal, &proposal.changed_denies);
+    let limits = Limits::new(proposal, &excused::from_all_gains(proposal));
     let counts = |id| limits.counts(id, About::OpenResource, &analysis.comparison);
     let within = formulas.within(policy.scopes.name(deny.scope));
     let alignment = &analysis.comparison.alignment;
@@ -92,7 +92,7 @@ pub(super) fn holds_all_of(proposal: &Proposal<'_>, policy: &Policy, deny: &Deny
 }
 
 /// Whether a deny covers a permission, or the one that opens its gate.
-fn can_stop(policy: &Policy, deny: &Deny, permission: &str) -> bool {
+pub(super) fn can_stop(policy: &Policy, deny: &Deny, permission: &str) -> bool {
     let Some(id) = policy.permissions.find(permission) else { return false };
     let gate = policy.permissions[id].gate;
     deny.permissions.contains(id.index()) || gate.is_some_and(|gate| deny.permissions.contains(gate.permission.index()))

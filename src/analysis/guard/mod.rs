@@ -10,7 +10,7 @@
 //!   `/payments` hides the one at `/`. Each binding that it takes over then shows as removed and added,
 //!   although nobody touched its line.
 //! - As the findings of the [diff](crate::analysis::diff): who gains and loses which access. A deny can hide a
-//!   gain for a while, so [`masks`] adds those that the change would have without the denies.
+//!   gain for a while, so [`masks`] adds those that the change would have without it.
 //!
 //! It then runs five checks, and allows the change only if none has a refusal. What the [`author`] holds is
 //! always decided by the *old* policy, so a change cannot authorize itself.
@@ -21,7 +21,8 @@
 //! 2. [`containment`] requires that access changes only where the author governs. This stops an object in the
 //!    author's own scope from changing access in another.
 //! 3. [`granting`] requires that the author holds all that the change grants, for at least as long. This
-//!    stops someone who may manage bindings from making themselves, or anyone else, an admin.
+//!    stops someone who may manage bindings from making themselves, or anyone else, an admin. [`counted`] and
+//!    [`excused`] say which denies limit what the author holds.
 //! 4. [`lockouts`] requires that whoever freezes the whole policy could lift that freeze.
 //! 5. [`super_admins`] requires that no super admin is deleted, and that an enabled one remains. This stops
 //!    a change from emptying the group that administers everything.
@@ -60,6 +61,7 @@ mod changes;
 mod containment;
 mod counted;
 mod dormant;
+mod excused;
 mod governing;
 mod granting;
 mod holding;
@@ -69,6 +71,7 @@ mod lifting;
 mod lockouts;
 mod masks;
 mod objects;
+mod recipients;
 mod revoking;
 mod rights;
 mod settings;
@@ -79,14 +82,14 @@ use std::collections::BTreeSet;
 use fixedbitset::FixedBitSet;
 
 use self::author::Author;
-use self::changes::{ObjectChange, changed_objects, kept_bindings};
+use self::changes::{Kept, ObjectChange, changed_objects, denies_with, kept_objects};
 pub use self::judgement::{Judgement, Refusal};
 use self::objects::{ObjectId, list_objects};
 pub(crate) use self::rights::AdminRights;
 use crate::analysis::diff::{About, Analysis, Direction, Finding, Found, NEW, OLD, budgeted_formulas};
 use crate::engine::decision::InvalidQuery;
 use crate::engine::facts::Facts;
-use crate::engine::model::{BindingId, DenyId, Policy};
+use crate::engine::model::{DenyId, Policy};
 use crate::engine::snapshot::Snapshot;
 use crate::format::document::Verb;
 
@@ -96,7 +99,7 @@ struct Proposal<'a> {
     new: &'a Policy,
     author: &'a Author<'a>,
     changes: &'a [ObjectChange<'a>],
-    kept_bindings: &'a [[BindingId; 2]],
+    kept: &'a Kept,
     /// The denies of the old policy that the change removes or edits.
     changed_denies: Vec<DenyId>,
     analysis: &'a Analysis<'a>,
@@ -132,15 +135,15 @@ impl Snapshot {
         let old_objects = list_objects(&self.policy);
         let new_objects = list_objects(&new.policy);
         let changes = changed_objects(&old_objects, &new_objects);
-        let kept_bindings = kept_bindings(&old_objects, &new_objects);
+        let kept = kept_objects(&old_objects, &new_objects);
 
         let formulas = budgeted_formulas();
         let analysis = Analysis::new([self, new], &formulas, rights.now);
         let diff = analysis.to_diff();
         let author = Author::new(&rights, &analysis.comparison.symbolic[OLD]);
-        let unmasked = masks::unmasked_analyses(&analysis, &changes);
+        let unmasked = masks::unmasked_analyses(&analysis, &author, &changes, &kept);
         let is_over_budget = diff.over_budget || unmasked.iter().any(|analysis| analysis.is_over_budget);
-        let refusals = Proposal::new(&author, &changes, &kept_bindings, &analysis, &unmasked).refusals(is_over_budget);
+        let refusals = Proposal::new(&author, &changes, &kept, &analysis, &unmasked).refusals(is_over_budget);
         Ok(Judgement {
             allowed: refusals.is_empty(),
             changes: changes.iter().map(ObjectChange::describe).collect(),
@@ -156,22 +159,17 @@ impl<'a> Proposal<'a> {
     fn new(
         author: &'a Author<'a>,
         changes: &'a [ObjectChange<'a>],
-        kept_bindings: &'a [[BindingId; 2]],
+        kept: &'a Kept,
         analysis: &'a Analysis<'a>,
         unmasked: &'a [Analysis<'a>],
     ) -> Self {
-        let mut changed_denies = Vec::new();
-        for change in changes {
-            if let (Verb::Delete, ObjectId::Deny(id)) = (change.verb, change.id) {
-                changed_denies.push(id);
-            }
-        }
+        let changed_denies = denies_with(Verb::Delete, changes);
         let mut affected_environments: [FixedBitSet; 2] = Default::default();
         for found in [analysis].into_iter().chain(unmasked).flat_map(judged_findings) {
             affected_environments[found.finding.direction as usize].union_with(&found.finding.environments);
         }
         let [old, new] = analysis.comparison.alignment.policies;
-        Self { old, new, author, changes, kept_bindings, changed_denies, analysis, unmasked, affected_environments }
+        Self { old, new, author, changes, kept, changed_denies, analysis, unmasked, affected_environments }
     }
 
     /// Runs every check, even after a refusal, so that the author learns all that is wrong at once.

@@ -123,26 +123,33 @@ fn find_escalation(
     queries: &[TimedQuery],
     dimensions: &Dimensions,
 ) -> Option<String> {
-    let mut authority = Authority::new(author, &old.policy, &new.policy);
+    let authority = Authority::new(author, &old.policy, &new.policy);
     let mut fault = authority.find_unfounded_gain([old, new], queries, dimensions);
     // A gain that a deny hides would come out when that is lifted, by an author who by then holds it.
-    for depth in [1, 0] {
-        authority.kept_denies.retain(|deny| !is_for_all_users(deny) || segments(scope_of(deny)).len() < depth);
-        let [Some(old), Some(new)] = [old, new].map(|side| without_denies_from(depth, &side.policy, queries)) else {
-            continue;
-        };
-        fault = fault.or_else(|| authority.find_unfounded_gain([&old, &new], queries, dimensions));
+    for only in authority.denies_to_compare_alone() {
+        let [Some(old), Some(new)] = [old, new].map(|side| with_only(only, &side.policy, queries)) else { continue };
+        let mut unmasked = Authority::new(author, authority.old, authority.new);
+        let counts = |deny: &Value| only == Some(deny) && !authority.could_lift(deny);
+        unmasked.kept_denies.retain(|deny| !is_for_all_users(deny) || counts(deny));
+        fault = fault.or_else(|| unmasked.find_unfounded_gain([&old, &new], queries, dimensions));
     }
     fault.filter(|_| author.may_replace(old, &new.snapshot))
 }
 
-/// `None` if the policy has no deny that deep.
-fn without_denies_from(depth: usize, policy: &Value, queries: &[TimedQuery]) -> Option<Answered> {
+/// The policy with at most this one deny. `None` if it has no other.
+fn with_only(deny: Option<&Value>, policy: &Value, queries: &[TimedQuery]) -> Option<Answered> {
     let mut policy = policy.clone();
     let denies = policy["denies"].as_array_mut()?;
     let count = denies.len();
-    denies.retain(|deny| segments(scope_of(deny)).len() < depth);
+    denies.retain(|other| deny == Some(other));
     if denies.len() == count { None } else { Answered::new(&policy, queries) }
+}
+
+/// Whether two policies are the same but for one key.
+fn differ_only_in(key: &str, old: &Value, new: &Value) -> bool {
+    let mut old = old.clone();
+    old[key] = new[key].clone();
+    old == *new
 }
 
 /// The one exception: the gain needs the query to name, as the owner, a new group that hides no other.
@@ -207,7 +214,33 @@ impl<'a> Authority<'a> {
             action["gate"] = Value::Null;
         }
         let kept_denies = list(&old["denies"]).iter().filter(|deny| list(&new["denies"]).contains(deny)).collect();
-        Self { author, old, new, ungated, kept_denies }
+        let mut authority = Self { author, old, new, ungated, kept_denies };
+
+        // To change only denies or environments, the author need not first lift another deny that is in the way.
+        let is_in_the_way = |deny: &Value| {
+            (differ_only_in("denies", old, new) && is_for_all_users(deny))
+                || (differ_only_in("environments", old, new) && !deny["environments"].is_null())
+        };
+        let kept = authority.kept_denies.iter().copied();
+        authority.kept_denies = kept.filter(|deny| !(is_in_the_way(deny) && authority.could_lift(deny))).collect();
+        authority
+    }
+
+    /// None, and then each that the edit keeps, unless the edit changes what denies cover.
+    fn denies_to_compare_alone(&self) -> Vec<Option<&'a Value>> {
+        let keeps = |key: &&str| self.old[key] == self.new[key];
+        if !["environments", "resource_types", "facts", "case_insensitive_users"].iter().all(keeps) {
+            return vec![None];
+        }
+        [None].into_iter().chain(self.kept_denies.iter().copied().map(Some)).collect()
+    }
+
+    fn could_lift(&self, deny: &Value) -> bool {
+        let query = self.author.bare_query(GOVERN, &segments(scope_of(deny)), "");
+        let counts = |other: &Value, binding: &Value| {
+            scope_of(other) != scope_of(deny) && within(scope_of(binding), scope_of(other))
+        };
+        self.is_allowed(&query, NOW, &counts)
     }
 
     fn find_unfounded_gain(
@@ -289,7 +322,6 @@ impl<'a> Authority<'a> {
     }
 }
 
-/// Such a deny does not count against a gain that it hides.
 fn is_for_all_users(deny: &Value) -> bool {
     let named = list(&deny["principals"]);
     named.is_empty() || named.contains(&json!("user:*"))

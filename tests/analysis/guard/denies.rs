@@ -153,7 +153,9 @@ fn a_rule_with_exceptions_stops_only_the_grants_to_those_whom_it_spares() {
     let disabled = base.replace("\"user:pat\", attributes", "\"user:pat\", disabled: true, attributes");
     let assertable = disabled.replace("{id: trusted,", "{id: trusted, source: platform,");
     let enable = "disabled: true => disabled: false";
+    let with_staff = disabled.replace("{id: payers,", "{id: payers, source: platform,");
     expect(&disabled, &[("root", enable, "")]);
+    expect(&with_staff, &[("root", enable, "")]);
     expect(&assertable, &[("root", enable, "grant `bill:pay`")]);
     expect(&assertable, &[("boss", &bind("payer", ""), "grant `bill:pay`")]);
 }

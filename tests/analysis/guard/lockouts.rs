@@ -60,3 +60,26 @@ fn only_someone_who_could_lift_it_may_freeze_the_root() {
         ],
     );
 }
+
+#[test]
+fn a_rule_with_exceptions_keeps_no_root_admin_from_freezes_or_environments() {
+    let only_trusted = "{permissions: ['bill:pay'], environments: [prod], except: ['group:trusted']}";
+    let base = with_deny(only_trusted).replace("administration: {", "administration: {environments: 'access:manage', ");
+    let freeze = "{permissions: ['*:*'], environments: [prod]}";
+    let add_environment = "environments: [staging]";
+    expect(
+        &base,
+        &[
+            ("root", &format!("denies: [{freeze}]"), ""),
+            ("root", add_environment, ""),
+            ("clerk", add_environment, "grant `bill:pay`"),
+        ],
+    );
+    let lift = format!("  - {freeze} =>  ");
+    expect(&format!("{base}  - {freeze}"), &[("root", &lift, ""), ("clerk", &lift, "grant `bill:pay`")]);
+
+    // Here the rule is above the author.
+    let lower = "{permissions: ['bill:*'], scope: /o}";
+    let lift = format!("  - {lower} =>  ");
+    expect(&format!("{base}  - {lower}"), &[("boss", &lift, "a deny forbids it to the author"), ("root", &lift, "")]);
+}

@@ -85,3 +85,68 @@ fn getting_round_a_rule_for_everyone_takes_someone_who_could_lift_it() {
         expect(&at("/pay"), &[("olga", edit, "")]);
     }
 }
+
+#[test]
+fn a_deny_at_the_same_level_does_not_hide_it_either() {
+    let locked = "{permissions: ['doc:edit'], when: 'resource.status == \"locked\"'}";
+    let for_olga = "{permissions: ['doc:*'], principals: ['user:olga']}";
+    expect(&with_denies(&[locked, for_olga]), &[("olga", UNLOCK, "grant `doc:edit`"), ("root", UNLOCK, "")]);
+
+    let freeze = "{permissions: ['doc:edit'], scope: /pay}";
+    let only_other = "{permissions: ['doc:edit'], scope: /pay, except: ['group:other']}";
+    expect(&with_denies(&[freeze, only_other]), &[("olga", JOIN, "grant `doc:edit`")]);
+    let not_crew = "{permissions: ['doc:edit'], scope: /pay, principals: ['group:crew']}";
+    expect(&with_denies(&[freeze, not_crew]), &[("olga", LEAVE, "grant `doc:edit`"), ("root", LEAVE, "")]);
+}
+
+#[test]
+fn a_hidden_grant_to_someone_whom_a_guardrail_spares_is_refused() {
+    let rail = "{permissions: ['doc:edit'], environments: [prod], except: ['user:sam']}";
+    let freeze = "{permissions: ['doc:edit']}";
+    let bind = |holder: &str| format!("bindings: [{{role: editor, principals: ['{holder}'], scope: /pay}}]");
+    let with_binding =
+        |binding: &str| with_denies(&[rail]).replace("bindings:\n", &format!("bindings:\n  - {binding}\n"));
+    let refused = "a deny forbids it to the author";
+
+    let frozen = with_denies(&[rail, freeze]);
+    let redundant = with_binding("{role: editor, principals: ['user:sam'], scope: /}");
+    let disabled =
+        with_denies(&[rail]).replace("principals: [{id", "principals: [{id: 'user:sam', disabled: true}, {id");
+    for base in [frozen, redundant, disabled] {
+        for holder in ["user:sam", "group:other", "user:*"] {
+            expect(&base, &[("olga", &bind(holder), refused)]);
+        }
+        expect(&base, &[("olga", &bind("user:x"), ""), ("olga", &bind("group:crew"), "")]);
+    }
+
+    let owners = "  - {role: editor, principals: ['user:*'], scope: /, resources: [{owned: true}]}";
+    let base =
+        format!("{SHOP}\n{owners}\ndenies: [{rail}, {freeze}]\n").replace("owner: \"user:sam", "owner: \"user:y");
+    expect(&base, &[("olga", "user:y => user:sam", refused), ("olga", "user:y => user:z", "")]);
+}
+
+#[test]
+fn enabling_a_principal_grants_what_an_assertion_would_open_to_it() {
+    let base = |binding: &str| {
+        format!("{SHOP}\n  - {binding}")
+            .replace("principals: [{id", "principals: [{id: 'user:eve', disabled: true}, {id")
+            .replace("groups:\n", "groups:\n  - {id: staff, source: platform}\n")
+            .replace("owner: \"user:sam\"", "owner: 'group:staff'")
+            .replace("  - {role: remover, principals: [\"user:*\"], scope: /, when: principal.team == \"sre\"}\n", "")
+    };
+    let enable = "disabled: true => disabled: false";
+    let as_owner =
+        "{role: remover, principals: ['user:eve'], scope: /, resources: [{type: doc, owned: true, ids: [ledger]}]}";
+    expect(&base(as_owner), &[("hr", enable, "grant `doc:delete`"), ("root", enable, "")]);
+
+    let gate = "{id: delete, gate: {level: project, permission: 'access:manage'}}";
+    let at_gate = "{role: remover, principals: ['user:eve'], scope: /}
+  - {role: manager, principals: ['group:staff'], scope: /}";
+    let gated = base(at_gate).replace("[view, edit, delete]", &format!("[view, edit, {gate}]"));
+    expect(&gated, &[("hr", enable, "grant `doc:delete`"), ("root", enable, "")]);
+
+    let in_prod = base("{role: editor, principals: ['group:staff'], scope: /, environments: [prod]}");
+    let frozen = |environment| format!("{in_prod}\ndenies: [{{permissions: ['*:*'], environments: [{environment}]}}]");
+    expect(&frozen("prod"), &[("root", enable, "which a deny forbids")]);
+    expect(&frozen("dev"), &[("root", enable, "")]);
+}

@@ -271,8 +271,7 @@ fn a_deny_without_an_id_is_replaced_and_deleted_by_the_key_that_its_scope_shows(
 
 #[test]
 fn a_deny_of_viewing_hides_a_scope_only_from_those_who_could_not_lift_it() {
-    // Lifting the blackout gives Eve the secret notes back, so its author must hold those.
-    let plane = Plane::with_policy(&POLICY.replace("['user:eve']", "['user:eve', 'user:root']"));
+    let plane = Plane::with_policy(POLICY);
     let blackout = "{id: blackout, permissions: ['*:*'], scope: /a}";
     plane.by("root", &["create", "deny", blackout]).expect(0, "saved as revision 2");
     plane.by("sync", &["show", "scope", "--scope=/a"]).expect(2, "no scope `/a` that you may view");
