@@ -1,13 +1,14 @@
 //! Times Scopegate beside Cedar, and beside an earlier Scopegate, the baseline. They take turns, and must agree.
 //!
-//! The arguments choose among the parts `cedar`, `plain`, `conditions` and `diffs`. Without any, all run. The last
-//! three use a company of 10,000 users, or as many as `USERS` says.
+//! The arguments choose among the parts `cedar`, `plain`, `conditions`, `diffs` and `guard`. Without any, all run. The
+//! last four use a company of 10,000 users, or as many as `USERS` says.
 
 mod cedar;
 #[path = "../support/company.rs"]
 mod company;
 mod conditions;
 mod diffs;
+mod guard;
 mod plain;
 mod rules;
 mod start;
@@ -39,7 +40,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     // Cargo adds `--bench`.
     let mut parts: Vec<_> = env::args().skip(1).filter(|argument| argument != "--bench").collect();
     if parts.is_empty() {
-        parts = ["cedar", "plain", "conditions", "diffs"].map(String::from).into();
+        parts = ["cedar", "plain", "conditions", "diffs", "guard"].map(String::from).into();
     }
     for part in parts {
         match part.as_str() {
@@ -50,7 +51,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             "plain" => plain::report(users)?,
             "conditions" => conditions::report(users)?,
             "diffs" => diffs::report(users)?,
-            _ => return Err(format!("`{part}` is not `cedar`, `plain`, `conditions` or `diffs`").into()),
+            "guard" => guard::report(users)?,
+            _ => return Err(format!("`{part}` is not `cedar`, `plain`, `conditions`, `diffs` or `guard`").into()),
         }
     }
     Ok(())

@@ -232,7 +232,10 @@ impl<'a> Authority<'a> {
         if !["environments", "resource_types", "facts", "case_insensitive_users"].iter().all(keeps) {
             return vec![None];
         }
-        [None].into_iter().chain(self.kept_denies.iter().copied().map(Some)).collect()
+        let kept = self.kept_denies.iter().copied();
+        // If a name in it comes to mean another group, then the edit changes the deny.
+        let unchanged = kept.filter(|deny| scopes_of_groups(self.old, deny) == scopes_of_groups(self.new, deny));
+        [None].into_iter().chain(unchanged.map(Some)).collect()
     }
 
     fn could_lift(&self, deny: &Value) -> bool {
@@ -320,6 +323,14 @@ impl<'a> Authority<'a> {
         let is_gated = segments(scope_of(binding)).len() < depth && depth <= path.len();
         is_gated.then(|| self.author.bare_query(gate["permission"].as_str().unwrap(), &path[..depth], &ask.environment))
     }
+}
+
+/// Where the groups that a deny names are defined.
+fn scopes_of_groups<'a>(policy: &'a Value, deny: &Value) -> Vec<Option<&'a str>> {
+    let interpreter = Interpreter { policy, now: NOW };
+    let names = list(&deny["principals"]).iter().chain(list(&deny["except"]));
+    let groups = names.filter_map(|name| name.as_str()?.strip_prefix("group:"));
+    groups.map(|name| interpreter.resolve("groups", name, scope_of(deny)).map(scope_of)).collect()
 }
 
 fn is_for_all_users(deny: &Value) -> bool {
