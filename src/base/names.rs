@@ -3,7 +3,7 @@
 use crate::base::limits;
 
 /// The part of a principal before its first colon.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 // Copying a `Subject` with padding in it stalls the processor for a tenth of a check.
 #[repr(usize)]
 pub(crate) enum SubjectKind {

@@ -12,14 +12,15 @@
 //! | Is one that a principal who is enabled has, or can reach by asserting a group | All of it |
 //! | Is any, in a change of `case_insensitive_users` | All of it |
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
 use super::Proposal;
 use super::objects::ObjectId;
-use crate::base::names::Subject;
-use crate::engine::model::{BindingId, GovernedKind, GroupId, Policy};
+use super::recipients::Recipient;
+use crate::base::names::{Subject, SubjectKind};
+use crate::engine::model::{BindingId, GroupId, Policy};
 use crate::engine::symbolic::Asker;
 use crate::format::document::Verb;
 
@@ -31,24 +32,29 @@ pub(super) struct ExtendedBinding {
     pub predecessors: Vec<BindingId>,
 }
 
-pub(super) fn extended_bindings(proposal: &Proposal<'_>) -> BTreeSet<ExtendedBinding> {
-    let mut bindings = added_bindings(proposal);
-    for [old_id, id] in redefined_bindings(proposal) {
-        bindings.insert(ExtendedBinding { id, predecessors: vec![old_id] });
-    }
-    let counted_in_full = bindings_with_new_holders(proposal).into_iter();
-    bindings.extend(counted_in_full.map(|id| ExtendedBinding { id, predecessors: Vec::new() }));
-    bindings
-}
+/// Each with those who receive it.
+pub(super) type ExtendedBindings = BTreeMap<ExtendedBinding, BTreeSet<Recipient>>;
 
-/// The old and new ids of the bindings that say the same, but mean something else.
-pub(super) fn redefined_bindings(proposal: &Proposal<'_>) -> impl Iterator<Item = [BindingId; 2]> {
-    proposal.kept.bindings.iter().copied().filter(|ids| !proposal.analysis.comparison.means_the_same(*ids))
+pub(super) fn extended_bindings(proposal: &Proposal<'_>) -> ExtendedBindings {
+    let mut bindings = added_bindings(proposal);
+    for &[old_id, id] in &proposal.kept.bindings {
+        if !proposal.analysis.comparison.means_the_same([old_id, id]) {
+            let recipients = bindings.entry(ExtendedBinding { id, predecessors: vec![old_id] }).or_default();
+            recipients.extend(Recipient::of_binding(proposal.new, id));
+        }
+    }
+    for (ids, recipients) in bindings_with_new_holders(proposal) {
+        for id in ids {
+            let known = bindings.entry(ExtendedBinding { id, predecessors: Vec::new() }).or_default();
+            known.extend(recipients.iter().cloned());
+        }
+    }
+    bindings
 }
 
 /// An edited binding shows as removed and added. With its predecessors taken off, an author can narrow a binding
 /// whose role they do not hold: to fewer principals, resources or environments, or by a condition.
-fn added_bindings(proposal: &Proposal<'_>) -> BTreeSet<ExtendedBinding> {
+fn added_bindings(proposal: &Proposal<'_>) -> ExtendedBindings {
     let mut removed_by_principal = HashMap::<String, Vec<BindingId>>::default();
     let mut added = Vec::new();
     for change in proposal.changes {
@@ -63,51 +69,67 @@ fn added_bindings(proposal: &Proposal<'_>) -> BTreeSet<ExtendedBinding> {
         }
     }
 
-    let mut bindings = BTreeSet::new();
+    let mut bindings = ExtendedBindings::new();
     for id in added {
-        let principals = proposal.new.qualified_principals(id);
-        if principals.is_empty() && removed_by_principal.is_empty() {
-            bindings.insert(ExtendedBinding { id, predecessors: Vec::new() });
+        let recipients = Recipient::of_binding(proposal.new, id);
+        if recipients.is_empty() && removed_by_principal.is_empty() {
+            bindings.entry(ExtendedBinding { id, predecessors: Vec::new() }).or_default();
         }
-        for principal in principals {
+        for recipient in recipients {
+            let principal = recipient.qualified_name(proposal.new);
             let wildcard = principal.split_once(':').map(|(kind, _)| format!("{kind}:*"));
             let names = [Some(principal), wildcard].into_iter().flatten();
             let predecessors = names.filter_map(|name| removed_by_principal.get(&name)).flatten().copied().collect();
-            bindings.insert(ExtendedBinding { id, predecessors });
+            bindings.entry(ExtendedBinding { id, predecessors }).or_default().insert(recipient);
         }
     }
     bindings
 }
 
-/// The bindings that someone new comes to have, or can come to have.
-fn bindings_with_new_holders(proposal: &Proposal<'_>) -> Vec<BindingId> {
+/// Lists of bindings, each with those who come to have them, or can come to have them.
+fn bindings_with_new_holders(proposal: &Proposal<'_>) -> Vec<(Vec<BindingId>, Vec<Recipient>)> {
     let Proposal { old, new, .. } = *proposal;
     if old.case_insensitive_users != new.case_insensitive_users {
-        return new.binding_ids().collect();
+        return vec![(new.binding_ids().collect(), vec![Recipient::Any(SubjectKind::User)])];
     }
-    let new_memberships = proposal
-        .changes
-        .iter()
-        .filter(|change| change.key.kind == GovernedKind::Members && change.verb == Verb::Create);
-    let mut bindings = bindings_through(new, new_memberships.filter_map(|change| change.group_in(new)));
-    for name in enabled_principals(old, new) {
-        bindings.extend(bindings_within_reach(new, name));
+    let mut new_members = BTreeMap::<GroupId, Vec<Recipient>>::new();
+    for change in proposal.changes {
+        if let (Verb::Create, ObjectId::Member(member)) = (change.verb, change.id)
+            && let Some(group) = change.group_in(new)
+        {
+            new_members.entry(group).or_default().push(Recipient::from_holder(new, member));
+        }
     }
-    bindings
+    let mut lists = Vec::new();
+    for (group, members) in new_members {
+        lists.push((bindings_through(new, [group]), members));
+    }
+    let enabled = enabled_principals(old, new);
+    for name in &enabled {
+        lists.push((own_bindings(new, name), vec![Recipient::Principal((*name).to_owned())]));
+    }
+    if !enabled.is_empty() {
+        lists.push((
+            assertable_bindings(new),
+            enabled.into_iter().map(str::to_owned).map(Recipient::Principal).collect(),
+        ));
+    }
+    lists
 }
 
-/// The bindings that a principal has or can assert. The diff does not list what an enabled principal gains by an
-/// assertion, and that can also come from a binding of its own: through a gate, or as an owner.
-pub(super) fn bindings_within_reach(policy: &Policy, principal: &str) -> Vec<BindingId> {
-    let mut bindings = bindings_through(policy, policy.groups.ids().filter(|id| policy.is_assertable(*id)));
-    if let Some(subject) = Subject::parse(principal) {
-        let (_, held) = Asker::with_bindings(policy, subject, &[]);
-        bindings.extend(held.iter().map(|binding| binding.id));
-    }
-    bindings
+/// The diff does not list what an enabled principal gains by an assertion. That can also come from one of these:
+/// through a gate that the asserted group opens, or on a resource that it owns.
+pub(super) fn own_bindings(policy: &Policy, principal: &str) -> Vec<BindingId> {
+    let Some(subject) = Subject::parse(principal) else { return Vec::new() };
+    let (_, held) = Asker::with_bindings(policy, subject, &[]);
+    held.iter().map(|binding| binding.id).collect()
 }
 
-fn bindings_through(policy: &Policy, groups: impl Iterator<Item = GroupId>) -> Vec<BindingId> {
+pub(super) fn assertable_bindings(policy: &Policy) -> Vec<BindingId> {
+    bindings_through(policy, policy.groups.ids().filter(|id| policy.is_assertable(*id)))
+}
+
+fn bindings_through(policy: &Policy, groups: impl IntoIterator<Item = GroupId>) -> Vec<BindingId> {
     policy.parents.closure(groups).into_iter().flat_map(|group| policy.group_bindings.from(group)).copied().collect()
 }
 

@@ -5,12 +5,16 @@
 //! so it counts only against a gain that escapes it. A lead can still make a maintainer. Whoever later makes that
 //! maintainer an SRE grants what the deny hid, and must hold it.
 
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+
 use super::Proposal;
 use super::counted::asks_who;
 use super::dormant::enabled_principals;
-use super::recipients::Recipients;
+use super::recipients::{Recipient, spares_an_assertion};
 use crate::analysis::diff::{Analysis, OLD};
-use crate::engine::model::{DenyId, GovernedKind};
+use crate::engine::model::{DenyId, GovernedKind, Policy};
 
 /// The denies of the old policy that count against no gain or loss of the diff.
 pub(super) fn from_all_gains(proposal: &Proposal<'_>) -> Vec<DenyId> {
@@ -29,32 +33,55 @@ pub(super) fn from_gains_of(proposal: &Proposal<'_>, analysis: &Analysis<'_>) ->
     excused
 }
 
-/// The denies that count against no [dormant](super::dormant) gain.
+/// Says which denies do not count against a [dormant](super::dormant) gain.
 ///
-/// Changing a deny is no licence to make other changes from under it, so the changed ones are not among them.
-pub(super) fn from_dormant_gains(proposal: &Proposal<'_>) -> Vec<DenyId> {
-    let Proposal { old, new, author, .. } = *proposal;
-    // Otherwise some of those gains are real, and the diff has only a note of them.
-    let is_only_dormant =
-        enabled_principals(old, new).is_empty() && old.case_insensitive_users == new.case_insensitive_users;
-    let mut recipients = None;
-    let mut excused = lifted_in_passing(proposal);
-    for &[old_id, new_id] in &proposal.kept.denies {
-        let deny = new.deny(new_id);
-        if !deny.principals.any_user {
-            continue;
+/// Changing a deny is no licence to make other changes from under it, so the changed ones are never among them.
+pub(super) struct FromDormantGains<'a> {
+    new: &'a Policy,
+    always: Vec<DenyId>,
+    /// The old and new ids of those that do not count if they bind all recipients.
+    unless_spared: Vec<[DenyId; 2]>,
+    is_spared: HashMap<(DenyId, Recipient), bool>,
+}
+
+impl<'a> FromDormantGains<'a> {
+    pub fn new(proposal: &Proposal<'a>) -> Self {
+        let Proposal { old, new, author, .. } = *proposal;
+        let always = lifted_in_passing(proposal);
+        let mut excused = Self { new, always, unless_spared: Vec::new(), is_spared: HashMap::default() };
+        // In both of these cases some gains are real, although the diff has only a note of them.
+        if old.case_insensitive_users != new.case_insensitive_users {
+            return excused;
         }
-        let could_lift = is_only_dormant && author.can_lift_denies_at(old.deny(old_id).scope);
-        let mut binds_all_recipients = || {
-            deny.principals.is_everyone()
-                && !asks_who(new, deny)
-                && !recipients.get_or_insert_with(|| Recipients::of(proposal)).may_be_in(&deny.except)
-        };
-        if could_lift || binds_all_recipients() {
-            excused.push(old_id);
+        let is_enabling = !enabled_principals(old, new).is_empty();
+
+        for &[old_id, new_id] in &proposal.kept.denies {
+            let [before, deny] = [old.deny(old_id), new.deny(new_id)];
+            if !deny.principals.any_user || !author.is_named_by(before) {
+                continue;
+            }
+            if !is_enabling && author.can_lift_denies_at(before.scope) {
+                excused.always.push(old_id);
+            } else if !asks_who(new, deny) && !spares_an_assertion(new, deny) {
+                excused.unless_spared.push([old_id, new_id]);
+            }
         }
+        excused
     }
-    excused
+
+    pub fn for_recipients(&mut self, recipients: &BTreeSet<Recipient>) -> Vec<DenyId> {
+        let mut excused = self.always.clone();
+        for &[old_id, new_id] in &self.unless_spared {
+            let spares = |recipient: &Recipient| {
+                let known = self.is_spared.entry((new_id, recipient.clone()));
+                *known.or_insert_with(|| recipient.is_spared_by(self.new, self.new.deny(new_id)))
+            };
+            if !recipients.iter().any(spares) {
+                excused.push(old_id);
+            }
+        }
+        excused
+    }
 }
 
 /// The end of a freeze gives the SREs back what its author is denied, and a new environment is one that a deny of
@@ -67,8 +94,8 @@ fn lifted_in_passing(proposal: &Proposal<'_>) -> Vec<DenyId> {
     let mut lifted = Vec::new();
     for id in old.deny_ids() {
         let deny = old.deny(id);
-        let is_in_the_way =
-            (only_denies && deny.principals.any_user) || (only_environments && deny.environments.is_some());
+        let is_in_the_way = (only_denies && deny.principals.any_user)
+            || (only_environments && (deny.principals.any_user || deny.environments.is_some()));
         if is_in_the_way && author.can_lift_denies_at(deny.scope) {
             lifted.push(id);
         }

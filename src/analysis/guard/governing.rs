@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 
 use super::changes::ObjectChange;
-use super::dormant::bindings_within_reach;
+use super::dormant::{assertable_bindings, own_bindings};
 use super::objects::ObjectId;
 use super::{AdminRights, Proposal, Refusal};
 use crate::analysis::diff::Direction;
@@ -140,7 +140,8 @@ fn enables_in(proposal: &Proposal<'_>, change: &ObjectChange<'_>, environment: &
         return false;
     }
     let environment = new.environments.find(environment);
-    bindings_within_reach(new, name).into_iter().any(|id| new.binding(id).covers_environment(environment))
+    let mut within_reach = own_bindings(new, name).into_iter().chain(assertable_bindings(new));
+    within_reach.any(|id| new.binding(id).covers_environment(environment))
 }
 
 /// The scopes at which a change requires its governing permissions.

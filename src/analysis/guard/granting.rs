@@ -5,6 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashMap;
+
 use super::dormant::{ExtendedBinding, extended_bindings};
 use super::holding::{Grant, Holdings};
 use super::{Proposal, Refusal, excused, judged_findings};
@@ -24,9 +26,12 @@ pub(super) fn check(proposal: &Proposal<'_>, refusals: &mut BTreeSet<Refusal>) -
         }
     }
 
-    let mut holdings = Holdings::new(proposal, &excused::from_dormant_gains(proposal));
-    for binding in extended_bindings(proposal) {
-        add_unheld_dormant(proposal, &binding, &mut holdings, &mut unheld)?;
+    let mut excused = excused::FromDormantGains::new(proposal);
+    let mut by_excused = HashMap::default();
+    for (binding, recipients) in extended_bindings(proposal) {
+        let known = by_excused.entry(excused.for_recipients(&recipients));
+        let holdings = known.or_insert_with_key(|absent| Holdings::new(proposal, absent));
+        add_unheld_dormant(proposal, &binding, holdings, &mut unheld)?;
     }
     refuse(proposal, unheld, refusals)
 }

@@ -28,11 +28,14 @@ pub(super) fn check(proposal: &Proposal<'_>, refusals: &mut BTreeSet<Refusal>) -
         let alignment = &proposal.analysis.comparison.alignment;
         let permission = Quoted(alignment.permissions[unheld.permission].name);
         let scope = Quoted(alignment.scopes[finding.scope].path);
+        // In a change of only denies, the author is excused from more.
+        let is_mixed = proposal.changes.iter().any(|change| change.key.kind != GovernedKind::Denies);
+        let or_split = if is_mixed { "; it may also pass as a change of its own" } else { "" };
         refusals.insert(Refusal {
             change: freeze.describe(),
             why: format!(
                 "it stops its own author, who could not lift it without holding {permission} at {scope}; \
-                 give it `expires`, or leave out the permission that governs denies"
+                 give it `expires`, or leave out the permission that governs denies{or_split}"
             ),
             scope: "/".into(),
         });

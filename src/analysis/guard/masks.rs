@@ -76,9 +76,11 @@ fn may_get_round([old, new]: [&Policy; 2], ids: [DenyId; 2], change: &ObjectChan
             && policy.parents.closure(change.group_in(policy)).iter().any(|group| audience.groups.contains(group))
     };
     match change.key.kind {
-        GovernedKind::Members | GovernedKind::Groups if reads_ownership(old, deny) => true,
+        GovernedKind::Members | GovernedKind::Groups | GovernedKind::Principals if reads_ownership(old, deny) => true,
         GovernedKind::Members if change.verb == Verb::Delete => is_group_in(old, &deny.principals),
-        GovernedKind::Members | GovernedKind::Groups => is_group_in(new, &new.deny(new_id).except),
+        GovernedKind::Members => is_group_in(new, &new.deny(new_id).except),
+        // A group's `source` decides whether asserting it counts.
+        GovernedKind::Groups => is_group_in(old, &deny.principals) || is_group_in(new, &new.deny(new_id).except),
         GovernedKind::Principals => reads_principal(old, deny),
         GovernedKind::Resources => {
             reads_resource(old, deny) && is_within(change.key.scope, old.scopes.name(deny.scope))

@@ -47,6 +47,8 @@
 //!
 //! - The one exception: access that needs a query to name, as the owner, a group that the change creates and that hides
 //!   no other. Without it, nobody below the root could make a team beside a root binding for what one owns.
+//! - A deny that treats everyone alike counts only against the change that gets round it, and only if someone then has
+//!   a binding to gain by it. Under `!resource.owned`, a lead can add someone to the owning team and then bind them.
 //! - An author may take away, where they govern, access that they do not hold themselves.
 //! - `grant_unheld` switches `granting` off. Whoever governs `model` can set it, or rewrite any other rule
 //!   of `administration`, and make use of that in their next change.

@@ -1,72 +1,82 @@
-//! Finds who would receive the [dormant](super::dormant) gains of a change, to see whether a deny spares any of them.
+//! Who would receive a [dormant](super::dormant) gain, and whether a deny spares them.
 
-use std::collections::BTreeSet;
+use crate::base::names::{Subject, SubjectKind};
+use crate::engine::model::{BindingId, Deny, GroupId, Holder, Policy};
+use crate::engine::symbolic::Asker;
 
-use super::Proposal;
-use super::dormant::{enabled_principals, redefined_bindings};
-use super::objects::ObjectId;
-use crate::engine::model::{Audience, BindingId, GroupId, Holder, Policy, PrincipalId};
-use crate::format::document::Verb;
+const KINDS: [SubjectKind; 2] = [SubjectKind::User, SubjectKind::ServiceAccount];
 
-/// All ids are the new policy's.
-pub(super) enum Recipients {
-    Anyone,
-    Some {
-        principals: BTreeSet<PrincipalId>,
-        /// Each group that one of them is in, or could assert.
-        groups: BTreeSet<GroupId>,
-    },
+/// Someone in the new policy.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Recipient {
+    Any(SubjectKind),
+    /// By name, since the policy need not name a principal whom it enables.
+    Principal(String),
+    Group(GroupId),
 }
 
-impl Recipients {
-    pub fn of(proposal: &Proposal<'_>) -> Self {
-        let Proposal { old, new, .. } = *proposal;
-        let mut bindings: Vec<BindingId> = redefined_bindings(proposal).map(|[_, id]| id).collect();
-        let enabled = enabled_principals(old, new).into_iter().filter_map(|name| new.find_principal(name));
-        let mut holders: Vec<Holder> = enabled.map(Holder::Principal).collect();
-        for change in proposal.changes.iter().filter(|change| change.verb == Verb::Create) {
-            match change.id {
-                ObjectId::Binding(id) => bindings.push(id),
-                ObjectId::Member(member) => holders.push(member),
-                ObjectId::Deny(_) | ObjectId::Other => {}
-            }
+impl Recipient {
+    pub fn from_holder(policy: &Policy, holder: Holder) -> Self {
+        match holder {
+            Holder::Principal(id) => Self::Principal(policy.principals.name(id).to_owned()),
+            Holder::Group(id) => Self::Group(id),
         }
-
-        let has_wildcard = |id| [&new.any_user, &new.any_service_account].iter().any(|ids| ids.contains(id));
-        if bindings.iter().any(has_wildcard) || old.case_insensitive_users != new.case_insensitive_users {
-            return Self::Anyone;
-        }
-        for id in bindings {
-            holders.extend(new.inverse().binding_principals.from(id).iter().copied().map(Holder::Principal));
-            holders.extend(new.inverse().binding_groups.from(id).iter().copied().map(Holder::Group));
-        }
-        Self::with_members(new, holders)
     }
 
-    fn with_members(policy: &Policy, holders: Vec<Holder>) -> Self {
-        let mut principals = BTreeSet::new();
-        let mut named_groups = Vec::new();
-        for holder in holders {
-            match holder {
-                Holder::Principal(id) => _ = principals.insert(id),
-                Holder::Group(id) => named_groups.push(id),
-            }
-        }
-        let mut groups = policy.inverse().children.closure(named_groups);
-        if groups.iter().any(|id| policy.is_assertable(*id)) {
-            return Self::Anyone;
-        }
-        principals.extend(groups.iter().flat_map(|id| policy.inverse().members.from(*id)));
-        groups.extend(principals.iter().flat_map(|id| policy.memberships.from(*id)));
-        groups.extend(policy.groups.ids().filter(|id| policy.is_assertable(*id)));
-        Self::Some { principals, groups: policy.parents.closure(groups).into_iter().collect() }
+    /// All whom a binding names.
+    pub fn of_binding(policy: &Policy, id: BindingId) -> Vec<Self> {
+        let inverse = policy.inverse();
+        let wildcards = KINDS.into_iter().filter(|kind| policy.wildcard_bindings(*kind).binary_search(&id).is_ok());
+        let principals = inverse.binding_principals.from(id).iter().copied().map(Holder::Principal);
+        let groups = inverse.binding_groups.from(id).iter().copied().map(Holder::Group);
+        let holders = principals.chain(groups).map(|holder| Self::from_holder(policy, holder));
+        wildcards.map(Self::Any).chain(holders).collect()
     }
 
-    pub fn may_be_in(&self, audience: &Audience) -> bool {
-        let Self::Some { principals, groups } = self else { return !audience.is_nobody() };
-        audience.any_user
-            || audience.any_service_account
-            || audience.principals.iter().any(|id| principals.contains(id))
-            || audience.groups.iter().any(|id| groups.contains(id))
+    /// The name that [`Policy::qualified_principals`] has for it.
+    pub fn qualified_name(&self, policy: &Policy) -> String {
+        match self {
+            Self::Any(SubjectKind::User) => "user:*".to_owned(),
+            Self::Any(_) => "serviceaccount:*".to_owned(),
+            Self::Principal(name) => name.clone(),
+            Self::Group(id) => policy.qualified_group_name(*id),
+        }
     }
+
+    /// Whether a deny's `principals` and `except` leave out anyone whom this stands for, without an assertion.
+    pub fn is_spared_by(&self, policy: &Policy, deny: &Deny) -> bool {
+        match self {
+            Self::Any(kind) => spares_any(deny, *kind),
+            Self::Principal(name) => spares_principal(policy, deny, name),
+            Self::Group(id) => spares_a_member(policy, deny, *id),
+        }
+    }
+}
+
+/// Whether anyone can get out of a deny by asserting a group, which brings the group's ancestors too.
+pub(super) fn spares_an_assertion(policy: &Policy, deny: &Deny) -> bool {
+    let excepted = policy.inverse().children.closure(deny.except.groups.iter().copied());
+    excepted.into_iter().any(|id| policy.is_assertable(id))
+}
+
+fn spares_any(deny: &Deny, kind: SubjectKind) -> bool {
+    !deny.principals.has_wildcard(kind) || deny.except.has_wildcard(kind) || deny.except.holders().next().is_some()
+}
+
+fn spares_principal(policy: &Policy, deny: &Deny, name: &str) -> bool {
+    Subject::parse(name).is_none_or(|subject| !Asker::with_bindings(policy, subject, &[]).0.is_named_by(deny))
+}
+
+/// A group that is excepted counts even while it is empty.
+fn spares_a_member(policy: &Policy, deny: &Deny, group: GroupId) -> bool {
+    let inverse = policy.inverse();
+    let groups = inverse.children.closure([group]);
+    if groups.iter().any(|id| policy.is_assertable(*id)) {
+        return KINDS.into_iter().any(|kind| spares_any(deny, kind));
+    }
+    if policy.parents.closure(groups.iter().copied()).iter().any(|id| deny.except.groups.contains(id)) {
+        return true;
+    }
+    let mut members = groups.iter().flat_map(|id| inverse.members.from(*id));
+    members.any(|id| spares_principal(policy, deny, policy.principals.name(*id)))
 }

@@ -219,7 +219,8 @@ impl<'a> Authority<'a> {
         // To change only denies or environments, the author need not first lift another deny that is in the way.
         let is_in_the_way = |deny: &Value| {
             (differ_only_in("denies", old, new) && is_for_all_users(deny))
-                || (differ_only_in("environments", old, new) && !deny["environments"].is_null())
+                || (differ_only_in("environments", old, new)
+                    && (is_for_all_users(deny) || !deny["environments"].is_null()))
         };
         let kept = authority.kept_denies.iter().copied();
         authority.kept_denies = kept.filter(|deny| !(is_in_the_way(deny) && authority.could_lift(deny))).collect();

@@ -75,6 +75,8 @@ fn a_rule_with_exceptions_keeps_no_root_admin_from_freezes_or_environments() {
             ("clerk", add_environment, "grant `bill:pay`"),
         ],
     );
+    let everywhere = base.replace("environments: [prod], except", "except");
+    expect(&format!("{everywhere}  - {freeze}"), &[("root", add_environment, "")]);
     let lift = format!("  - {freeze} =>  ");
     expect(&format!("{base}  - {freeze}"), &[("root", &lift, ""), ("clerk", &lift, "grant `bill:pay`")]);
 

@@ -150,3 +150,40 @@ fn enabling_a_principal_grants_what_an_assertion_would_open_to_it() {
     expect(&frozen("prod"), &[("root", enable, "which a deny forbids")]);
     expect(&frozen("dev"), &[("root", enable, "")]);
 }
+
+#[test]
+fn a_denied_group_that_can_no_longer_be_asserted_is_a_grant_even_under_a_deny() {
+    let rail = "{permissions: ['doc:edit'], principals: ['group:vendors']}";
+    let freeze = "{permissions: ['doc:edit']}";
+    let base = with_denies(&[rail, freeze]).replace("groups:\n", "groups:\n  - {id: vendors, source: platform}\n");
+    let edit = "source: platform => source: custom";
+    expect(&base, &[("hr", edit, "grant `doc:edit`"), ("root", edit, "")]);
+}
+
+#[test]
+fn the_case_of_names_does_not_get_round_a_rule_about_owners() {
+    let base = with_denies(&["{permissions: ['doc:edit'], when: resource.owned}"])
+        .replace("administration:\n", "administration:\n  model: access:manage\n  denies: doc:delete\n")
+        .replace("remover, permissions: [\"doc:delete\"]", "remover, permissions: []")
+        .replace("all, permissions: [\"*:*\"]", "all, permissions: ['access:manage', 'doc:view', 'doc:edit']");
+    let edit = "case_insensitive_users: true => case_insensitive_users: false";
+    expect(&format!("{base}case_insensitive_users: true"), &[("root", edit, "a deny forbids it to the author")]);
+}
+
+#[test]
+fn a_guardrail_counts_only_against_what_goes_to_someone_whom_it_spares() {
+    let editors = "  - {role: editor, principals: ['user:sam'], scope: /pay}\n";
+    let base = |deny: &str| with_denies(&[deny]).replace("bindings:\n", &format!("bindings:\n{editors}"));
+    let bind = |holder: &str| format!("bindings: [{{role: editor, principals: ['{holder}'], scope: /pay}}]");
+    let two = "bindings: [{role: editor, principals: [user:x], scope: /pay}, {role: manager, principals: [user:sam], scope: /pay}]";
+    expect(
+        &base("{permissions: ['doc:edit'], environments: [prod], except: ['user:sam']}"),
+        &[("olga", "['user:sam'] => ['user:sam', 'user:x']", ""), ("olga", two, "")],
+    );
+    for audience in ["except: ['serviceaccount:*']", "principals: ['user:*']"] {
+        expect(
+            &base(&format!("{{permissions: ['doc:edit'], environments: [prod], {audience}}}")),
+            &[("olga", &bind("user:x"), ""), ("olga", &bind("serviceaccount:x"), "grant `doc:edit`")],
+        );
+    }
+}
