@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::base::text::{Escaped, quoted_list};
 use crate::base::timestamp;
 use crate::engine::decision::{DenyRef, InvalidQuery};
-use crate::engine::model::{Audience, Deny, DenyId, Holder, Id, PermissionId, Policy, ScopeId};
+use crate::engine::model::{Deny, DenyId, Id, PermissionId, Policy, ScopeId};
 use crate::engine::snapshot::Snapshot;
 
 /// A deny in full.
@@ -69,8 +69,8 @@ impl<'a> DenyView<'a> {
             level: policy.levels.name(policy.scopes[deny.scope].level),
             permissions: deny.patterns.iter().map(|pattern| pattern.as_str()).collect(),
             also_covers: unlisted_permissions(policy, deny),
-            principals: audience_names(policy, &deny.principals),
-            except: audience_names(policy, &deny.except),
+            principals: policy.audience_names(&deny.principals),
+            except: policy.audience_names(&deny.except),
             environments: deny.environments.iter().flatten().map(|id| policy.environments.name(*id)).collect(),
             when: deny.when.map(|id| policy.condition(id).text.as_str()),
             starts: deny.starts.map(timestamp::format),
@@ -105,24 +105,6 @@ fn unlisted_permissions<'a>(policy: &'a Policy, deny: &Deny) -> Vec<&'a str> {
 fn stands_for(pattern: &str, permission: &str) -> bool {
     let mut halves = pattern.splitn(2, ':').zip(permission.splitn(2, ':'));
     halves.all(|(written, half)| written == "*" || written == half)
-}
-
-/// Wildcards, then groups, then users and service accounts.
-fn audience_names(policy: &Policy, audience: &Audience) -> Vec<String> {
-    let mut names = Vec::new();
-    if audience.any_user {
-        names.push("user:*".to_owned());
-    }
-    if audience.any_service_account {
-        names.push("serviceaccount:*".to_owned());
-    }
-    for group in &audience.groups {
-        names.push(policy.holder_name(Holder::Group(*group)));
-    }
-    for principal in &audience.principals {
-        names.push(policy.holder_name(Holder::Principal(*principal)));
-    }
-    names
 }
 
 impl fmt::Display for DenyView<'_> {

@@ -81,7 +81,7 @@ fn path_to_holder(
         }
     }
     if names_wildcard {
-        steps.push(format!("{}:*", actor.subject.kind.as_str()));
+        steps.push(actor.subject.kind.wildcard().to_owned());
         return BindingPath { steps, is_asserted: false };
     }
     let asserted: Vec<_> = policy.assertable_groups(actor).collect();

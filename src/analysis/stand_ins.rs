@@ -4,12 +4,13 @@
 //! tell apart only those that it declares, so one undeclared name stands for all the rest. No declared
 //! name is `*`, which makes it that name: `user:*`, the environment `*`, the scope `/payments/*`.
 
+use crate::base::names::SubjectKind;
 use crate::base::names::scope_depth;
 use crate::engine::model::{BindingId, Policy};
 
 /// As a query's principal, this has the bindings that every user has and no others.
-pub(super) const ANY_USER: &str = "user:*";
-pub(super) const ANY_SERVICE_ACCOUNT: &str = "serviceaccount:*";
+pub(super) const ANY_USER: &str = SubjectKind::User.wildcard();
+pub(super) const ANY_SERVICE_ACCOUNT: &str = SubjectKind::ServiceAccount.wildcard();
 
 /// Makes a query well-formed when its permission is ignored, or is filled in after it is resolved.
 pub(crate) const PLACEHOLDER_PERMISSION: &str = "*:*";

@@ -14,6 +14,8 @@ pub(crate) enum SubjectKind {
 
 impl SubjectKind {
     pub const ALL: [Self; 3] = [Self::User, Self::ServiceAccount, Self::Group];
+    /// The kinds that can be a query's principal, and that have a wildcard.
+    pub const PRINCIPALS: [Self; 2] = [Self::User, Self::ServiceAccount];
 
     pub fn parse(text: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.as_str().eq_ignore_ascii_case(text))
@@ -24,6 +26,15 @@ impl SubjectKind {
             Self::User => "user",
             Self::ServiceAccount => "serviceaccount",
             Self::Group => "group",
+        }
+    }
+
+    /// The name that stands for all of this kind.
+    pub const fn wildcard(self) -> &'static str {
+        match self {
+            Self::User => "user:*",
+            Self::ServiceAccount => "serviceaccount:*",
+            Self::Group => "group:*",
         }
     }
 }

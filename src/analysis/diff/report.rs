@@ -227,7 +227,7 @@ impl<'a> Analysis<'a> {
             Label::Asserting(group) => format!("group:{}", self.comparison.formulas.group_name(group)),
             Label::Actor(actor) => match self.asking(actor) {
                 Asking::Named(name) => name.to_owned(),
-                Asking::Unnamed(kind) => format!("{}:*", kind.as_str()),
+                Asking::Unnamed(kind) => kind.wildcard().to_owned(),
             },
         }
     }

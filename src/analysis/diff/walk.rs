@@ -15,7 +15,7 @@ use crate::base::names::SubjectKind;
 use crate::engine::symbolic::OverBudget;
 
 /// The kinds of the first two actors, which are the wildcards.
-pub(super) const WILDCARD_KINDS: [SubjectKind; 2] = [SubjectKind::User, SubjectKind::ServiceAccount];
+pub(super) const WILDCARD_KINDS: [SubjectKind; 2] = SubjectKind::PRINCIPALS;
 
 struct Walk<'c, 'a> {
     comparison: &'c Comparison<'a>,

@@ -4,8 +4,6 @@ use crate::base::names::{Subject, SubjectKind};
 use crate::engine::model::{BindingId, Deny, GroupId, Holder, Policy};
 use crate::engine::symbolic::Asker;
 
-const KINDS: [SubjectKind; 2] = [SubjectKind::User, SubjectKind::ServiceAccount];
-
 /// Someone in the new policy.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Recipient {
@@ -26,7 +24,9 @@ impl Recipient {
     /// All whom a binding names.
     pub fn of_binding(policy: &Policy, id: BindingId) -> Vec<Self> {
         let inverse = policy.inverse();
-        let wildcards = KINDS.into_iter().filter(|kind| policy.wildcard_bindings(*kind).binary_search(&id).is_ok());
+        let wildcards = SubjectKind::PRINCIPALS
+            .into_iter()
+            .filter(|kind| policy.wildcard_bindings(*kind).binary_search(&id).is_ok());
         let principals = inverse.binding_principals.from(id).iter().copied().map(Holder::Principal);
         let groups = inverse.binding_groups.from(id).iter().copied().map(Holder::Group);
         let holders = principals.chain(groups).map(|holder| Self::from_holder(policy, holder));
@@ -36,8 +36,7 @@ impl Recipient {
     /// The name that [`Policy::qualified_principals`] has for it.
     pub fn qualified_name(&self, policy: &Policy) -> String {
         match self {
-            Self::Any(SubjectKind::User) => "user:*".to_owned(),
-            Self::Any(_) => "serviceaccount:*".to_owned(),
+            Self::Any(kind) => kind.wildcard().to_owned(),
             Self::Principal(name) => name.clone(),
             Self::Group(id) => policy.qualified_group_name(*id),
         }
@@ -72,7 +71,7 @@ fn spares_a_member(policy: &Policy, deny: &Deny, group: GroupId) -> bool {
     let inverse = policy.inverse();
     let groups = inverse.children.closure([group]);
     if groups.iter().any(|id| policy.is_assertable(*id)) {
-        return KINDS.into_iter().any(|kind| spares_any(deny, kind));
+        return SubjectKind::PRINCIPALS.into_iter().any(|kind| spares_any(deny, kind));
     }
     if policy.parents.closure(groups.iter().copied()).iter().any(|id| deny.except.groups.contains(id)) {
         return true;

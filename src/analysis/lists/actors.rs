@@ -10,7 +10,6 @@ use std::time::SystemTime;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use crate::analysis::stand_ins::{ANY_SERVICE_ACCOUNT, ANY_USER};
 use crate::analysis::substitution::substitute;
 use crate::base::names::{Subject, SubjectKind};
 use crate::engine::condition::{FactReader, Operand, Test};
@@ -22,12 +21,6 @@ use crate::engine::symbolic::{
     Asker, Atom, Bounds, Case, CountedDenies, Formula, Formulas, HeldBinding, OpenFacts, OpenOwner, OpenQuery,
     OpenResource, OpenScope, OpenTime, OverBudget, SymbolicPolicy, Variable,
 };
-
-pub(super) const PRINCIPAL_KINDS: [SubjectKind; 2] = [SubjectKind::User, SubjectKind::ServiceAccount];
-
-pub(super) fn wildcard_of(kind: SubjectKind) -> &'static str {
-    if kind == SubjectKind::User { ANY_USER } else { ANY_SERVICE_ACCOUNT }
-}
 
 pub(super) struct OpenActor<'a> {
     pub policy: &'a Policy,
@@ -72,7 +65,7 @@ impl<'a> OpenActor<'a> {
     fn find_unnamed_individuals(&self) -> BTreeSet<String> {
         let owner = self.query.resource.owner.filter(|owner| owner.kind != SubjectKind::Group);
         let mut names: Vec<String> = owner.iter().map(|owner| self.policy.canonical_name(*owner)).collect();
-        for kind in PRINCIPAL_KINDS {
+        for kind in SubjectKind::PRINCIPALS {
             for (_, atom) in self.formulas.atoms(&[self.allows_stranger(kind)]) {
                 for text in compared_texts(&atom) {
                     let with_kind = format!("{}:{text}", kind.as_str());

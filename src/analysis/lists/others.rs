@@ -8,7 +8,7 @@ use std::fmt;
 use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
-use super::actors::{OpenActor, PRINCIPAL_KINDS, wildcard_of};
+use super::actors::OpenActor;
 use super::{Permitted, PermittedKind};
 use crate::analysis::stand_ins::{ANY_SERVICE_ACCOUNT, ANY_USER};
 use crate::base::names::{Subject, SubjectKind};
@@ -44,11 +44,11 @@ pub(super) fn add_others(
     let group_ids = groups.filter_map(|entry| entry.principal.strip_prefix("group:"));
     let by_listed_group = formulas.asserts(group_ids.map(|id| formulas.group_number(id)).collect());
 
-    for kind in PRINCIPAL_KINDS.into_iter().filter(|kind| !listed_names.contains(wildcard_of(*kind))) {
+    for kind in SubjectKind::PRINCIPALS.into_iter().filter(|kind| !listed_names.contains(kind.wildcard())) {
         let allows_stranger = actor.allows_stranger(kind);
         let mut stated = Vec::new();
         for assertions in least_assertions(actor, allows_stranger, by_listed_group, kind)? {
-            others.push(entry(actor, wildcard_of(kind), &assertions)?);
+            others.push(entry(actor, kind.wildcard(), &assertions)?);
             if !assertions.is_empty() {
                 stated.push(formulas.all(assertions.into_iter().map(|groups| formulas.asserts(groups))));
             }

@@ -10,7 +10,7 @@ use std::time::SystemTime;
 
 use serde::Serialize;
 
-use super::actors::{OpenActor, PRINCIPAL_KINDS, wildcard_of};
+use super::actors::OpenActor;
 use super::candidates::Candidates;
 use super::others::{OtherAccess, add_others};
 use crate::analysis::stand_ins::ANY_USER;
@@ -140,15 +140,15 @@ fn permitted(snapshot: &Snapshot, query: &ResolvedQuery<'_>, actor: Option<&Open
     candidates.principals.sort_unstable();
     candidates.principals.dedup();
     let allows_anyone = |kind: SubjectKind, asserted: &[String]| {
-        is_allowed_as(snapshot, query, wildcard_of(kind), asserted)
+        is_allowed_as(snapshot, query, kind.wildcard(), asserted)
             && actor.is_none_or(|actor| actor.allows_everyone(kind, asserted))
     };
 
     let mut found = Vec::new();
     let mut other_kinds = Vec::new();
-    for kind in PRINCIPAL_KINDS {
+    for kind in SubjectKind::PRINCIPALS {
         if allows_anyone(kind, &[]) {
-            found.push(Permitted { kind: PermittedKind::Any, principal: wildcard_of(kind).to_owned() });
+            found.push(Permitted { kind: PermittedKind::Any, principal: kind.wildcard().to_owned() });
         } else {
             other_kinds.push(kind);
         }

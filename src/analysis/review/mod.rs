@@ -55,9 +55,9 @@ impl Snapshot {
         let mut write_row = |row: Row| write(&row.cells()[..width]);
         let review = Review::new(policy);
 
-        for kind in [SubjectKind::User, SubjectKind::ServiceAccount] {
+        for kind in SubjectKind::PRINCIPALS {
             let subject = RowSubject {
-                name: &format!("{}:*", kind.as_str()),
+                name: kind.wildcard(),
                 who: Who::Any(kind),
                 is_disabled: false,
                 direct_groups: &[],

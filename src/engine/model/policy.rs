@@ -169,7 +169,7 @@ impl Policy {
     /// Whom an audience names, each as `kind:id`: wildcards, then groups, then users and service accounts.
     pub fn audience_names(&self, audience: &Audience) -> Vec<String> {
         let wildcards = SubjectKind::ALL.into_iter().filter(|kind| audience.has_wildcard(*kind));
-        let mut names: Vec<_> = wildcards.map(|kind| format!("{}:*", kind.as_str())).collect();
+        let mut names: Vec<_> = wildcards.map(|kind| kind.wildcard().to_owned()).collect();
         names.extend(audience.groups.iter().map(|id| self.holder_name(Holder::Group(*id))));
         names.extend(audience.principals.iter().map(|id| self.holder_name(Holder::Principal(*id))));
         names

@@ -115,7 +115,7 @@ impl<'s> Search<'s, '_> {
 
         let bound_groups = inverse.binding_groups.from(self.id).iter();
         let by_assertion = symbolic.formulas.any(bound_groups.map(|group| symbolic.asserting(*group)));
-        for kind in [SubjectKind::User, SubjectKind::ServiceAccount] {
+        for kind in SubjectKind::PRINCIPALS {
             let has_wildcard = policy.wildcard_bindings(kind).binary_search(&self.id).is_ok();
             let is_named = if has_wildcard { Formula::TRUE } else { by_assertion };
             if is_named != Formula::FALSE && self.survives_for_any_of(kind, is_named)? {

@@ -135,8 +135,8 @@ fn remove_reached_by_wildcards(snapshot: &Snapshot, query: &Query<'_>, who: &mut
         policy.scopes.is_within(resolved.position.nearest, binding.scope)
             && policy.roles[binding.role].widest().contains(permission.index())
     };
-    for kind in [SubjectKind::User, SubjectKind::ServiceAccount] {
-        let wildcard = format!("{}:*", kind.as_str());
+    for kind in SubjectKind::PRINCIPALS {
+        let wildcard = kind.wildcard();
         let is_listed = who.principals.iter().any(|entry| entry.principal == wildcard);
         let mut for_anyone = policy.wildcard_bindings(kind).iter().filter(|id| may_grant(id));
         if !is_listed && !for_anyone.any(|id| may_allow_many(policy, policy.binding(*id))) {
